@@ -1,0 +1,72 @@
+"""How many animals are there? Posterior and likelihood intervals from trap data.
+
+>>> import bayesrecap as br
+>>> scheme = br.SelfMarking({"red": 2, "blue": 1})
+>>> post = br.fit(scheme, {"unmarked": 61, "red": 14, "blue": 6, "red+blue": 3})
+>>> post.estimate, post.interval(0.95)
+(382.0, (256.0, 597.0))
+
+Every name loads on first use, so importing the package costs nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from bayesrecap import datasets as datasets
+    from bayesrecap import frequentist as frequentist
+    from bayesrecap.analysis.compare import compare_intervals as compare_intervals
+    from bayesrecap.analysis.compare import plot_intervals as plot_intervals
+    from bayesrecap.bayes.fitting import fit as fit
+    from bayesrecap.bayes.model import build_model as build_model
+    from bayesrecap.bayes.posterior import Posterior as Posterior
+    from bayesrecap.data.captures import Histories as Histories
+    from bayesrecap.data.captures import Summary as Summary
+    from bayesrecap.data.checks import InputError as InputError
+    from bayesrecap.io.reading import read as read
+    from bayesrecap.io.reading import read_groups as read_groups
+    from bayesrecap.priors import Beta as Beta
+    from bayesrecap.priors import Between as Between
+    from bayesrecap.priors import Flat as Flat
+    from bayesrecap.priors import Reciprocal as Reciprocal
+    from bayesrecap.schemes.base import Parameter as Parameter
+    from bayesrecap.schemes.base import Scheme as Scheme
+    from bayesrecap.schemes.closed import Closed as Closed
+    from bayesrecap.schemes.self_marking import SelfMarking as SelfMarking
+
+_SUBPACKAGES = ("datasets", "frequentist")
+_HOMES = {
+    "Beta": "priors",
+    "Between": "priors",
+    "Closed": "schemes.closed",
+    "Flat": "priors",
+    "Histories": "data.captures",
+    "InputError": "data.checks",
+    "Parameter": "schemes.base",
+    "Posterior": "bayes.posterior",
+    "Reciprocal": "priors",
+    "Scheme": "schemes.base",
+    "SelfMarking": "schemes.self_marking",
+    "Summary": "data.captures",
+    "build_model": "bayes.model",
+    "compare_intervals": "analysis.compare",
+    "fit": "bayes.fitting",
+    "plot_intervals": "analysis.compare",
+    "read": "io.reading",
+    "read_groups": "io.reading",
+}
+__all__ = [*_HOMES, *_SUBPACKAGES]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBPACKAGES:
+        return import_module(f"bayesrecap.{name}")
+    if name in _HOMES:
+        return getattr(import_module(f"bayesrecap.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'bayesrecap' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

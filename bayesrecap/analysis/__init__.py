@@ -1,0 +1,1 @@
+"""Both sides together: the table of estimates, for one data set or many."""

@@ -1,0 +1,1 @@
+"""The posterior: by numerical integration, and as a PyMC model."""

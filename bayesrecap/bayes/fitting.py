@@ -1,0 +1,171 @@
+"""From data to a posterior, by whichever method suits the scheme."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bayesrecap.bayes.exact import Integral, has_no_size, improper_error, integrate, is_exact
+from bayesrecap.bayes.missed import Tabulated
+from bayesrecap.bayes.posterior import Posterior, Solution
+from bayesrecap.data.checks import InputError, one_of, whole
+from bayesrecap.numerics.special import NUMPY, Array
+from bayesrecap.priors import Between, choose
+from bayesrecap.schemes.base import (
+    EMPTY_NOTE,
+    Family,
+    Scheme,
+    default_priors,
+    dimension,
+    theta_at,
+    values_at,
+)
+
+SAMPLERS = ("auto", "exact", "nuts")
+_CHAINS = 4  # independent draws are laid out as chains too, since ArviZ's diagnostics need some
+
+
+def fit(
+    scheme: Family,
+    data: Any,
+    *,
+    priors: Mapping[str, Any] | None = None,
+    sampler: str = "auto",
+    draws: int = 4000,
+    seed: int | None = None,
+) -> Posterior:
+    """The posterior of the population size N.
+
+    ``priors`` overrides the defaults by name. N takes `Reciprocal` (1/N, the default), `Between`
+    or `Flat`, and a probability takes `Beta`. Any PyMC distribution made with ``.dist()`` works
+    too, through sampling. Priors that leave the posterior improper are refused.
+
+    ``sampler`` is one of
+
+    - "exact": numerical integration. Quantiles of N have no Monte Carlo error, the draws are
+      independent, and PyMC is not imported.
+    - "nuts": PyMC. The status is "failed" unless R-hat is at most 1.01, the effective sample size
+      is at least 400, and no transition diverged.
+    - "auto": exact where the scheme and the priors allow it.
+
+    >>> import bayesrecap as br
+    >>> catch = {"unmarked": 80, "red": 12}
+    >>> br.fit(br.SelfMarking("A"), catch).interval()
+    (213.0, 645.0)
+    >>> br.fit(br.SelfMarking("A"), catch, priors={"N": br.Between(100, 400)}).interval()
+    (200.0, 423.0)
+    """
+    one_of(sampler, SAMPLERS, "the sampler")
+    draws = whole(draws, "the number of draws", least=4 * _CHAINS, most=10**7)
+    seed = choose_seed(seed)
+    bound = scheme.bind(data)
+    counts, chosen = bound.count(data), choose(default_priors(bound), priors)
+    solution = fit_counts(bound, counts, chosen, sampler, draws, seed)
+    status, note = verdict(bound, counts, chosen, solution.median, solution.fault)
+    return Posterior(scheme, data, chosen, solution.sampler, seed, status, note, solution)
+
+
+def fit_counts(
+    scheme: Scheme,
+    counts: Array,
+    priors: Mapping[str, Any],
+    sampler: str,
+    draws: int,
+    seed: int | None,
+) -> Solution:
+    """The work of `fit`, on checked input."""
+    exact, seed = is_exact(scheme, priors), choose_seed(seed)
+    if sampler == "exact" and not exact:
+        raise InputError(
+            "exact integration needs plain priors, and a scheme with one parameter or a binomial "
+            "form; use sampler='auto'"
+        )
+    if has_no_size(scheme, counts, priors):
+        return Solution("none", None, dict, dict)
+    solve = _integrated if exact and sampler != "nuts" else _sampled
+    return solve(scheme, counts, priors, draws, seed)
+
+
+def choose_seed(seed: int | None) -> int:
+    """The user's seed, or a fresh one that can be recorded."""
+    if seed is None:
+        return int(np.random.default_rng().integers(2**31))
+    return whole(seed, "the seed", most=2**63 - 1)
+
+
+def verdict(
+    scheme: Scheme, counts: Array, priors: Mapping[str, Any], missed: float, fault: str = ""
+) -> tuple[str, str]:
+    """The status and note of a posterior with this median number missed."""
+    status, caught, belief = str(scheme.status(counts)), scheme.caught(counts), priors["N"]
+    if fault:
+        return "failed", fault
+    if caught == 0:
+        if np.isnan(missed):
+            return "empty", f"{EMPTY_NOTE} A posterior needs a stated prior range for N."
+        return "empty", f"{EMPTY_NOTE} This posterior comes from the priors."
+    if status == "unbounded":
+        return status, f"{scheme.note(status)} The median and the upper end come from the prior."
+    if isinstance(belief, Between) and not belief.lower <= caught + missed <= belief.upper:
+        return "weak", (
+            f"The data put N outside the prior's range, {belief}, and the estimate is a "
+            "compromise. Check the prior, and compare with the likelihood."
+        )
+    if missed == 0:
+        status = "boundary"
+    return status, "" if status == "ok" else scheme.note(status)
+
+
+def _integrated(
+    scheme: Scheme, counts: Array, priors: Mapping[str, Any], draws: int, seed: int
+) -> Solution:
+    integral = integrate(scheme, counts[None], priors)
+    if integral.improper[0]:
+        raise improper_error(priors)
+    source = (integral, scheme, float(scheme.caught(counts)))
+    return Solution(
+        "exact",
+        integral.missed,
+        partial(_random_draws, *source, draws, seed),
+        partial(_even_draws, *source),
+    )
+
+
+def _random_draws(
+    integral: Integral, scheme: Scheme, caught: float, draws: int, seed: int
+) -> dict[str, Array]:
+    rng = np.random.default_rng(seed)
+    uniform = rng.random((_CHAINS * -(-draws // _CHAINS), 1 + dimension(scheme)))
+    return _named(scheme, caught, *integral.draw(uniform, rng))
+
+
+def _even_draws(integral: Integral, scheme: Scheme, caught: float) -> dict[str, Array]:
+    """Evenly spread points, so that a summary of the parameters does not depend on the seed."""
+    from scipy.stats import qmc
+
+    uniform = qmc.Sobol(1 + dimension(scheme), rng=0).random_base2(13)
+    return _named(scheme, caught, *integral.draw(uniform, np.random.default_rng(0)))
+
+
+def _named(scheme: Scheme, caught: float, missed: Array, free: Array) -> dict[str, Array]:
+    free = free.reshape(_CHAINS, -1, free.shape[-1])
+    unseen = np.exp(scheme.log_unseen(theta_at(scheme, free), NUMPY))
+    return {
+        "N": caught + missed.reshape(_CHAINS, -1),
+        **values_at(scheme, free),
+        "p_unseen": unseen,
+    }
+
+
+def _sampled(
+    scheme: Scheme, counts: Array, priors: Mapping[str, Any], draws: int, seed: int
+) -> Solution:
+    from bayesrecap.bayes.sampling import diagnose, sample
+
+    found, stats = sample(scheme, counts, priors, draws, seed)
+    missed, times = np.unique(found["N"] - scheme.caught(counts), return_counts=True)
+    below = times.cumsum() / times.sum()
+    steps = np.column_stack([missed - 1, missed]).ravel().astype(float)
+    table = Tabulated(steps[None, 1:], np.repeat(below, 2)[None, :-1])
+    return Solution("nuts", table, found.copy, found.copy, stats, diagnose(found, stats))

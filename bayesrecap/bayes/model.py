@@ -1,0 +1,192 @@
+"""A scheme as a PyMC model."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayesrecap.bayes.exact import has_no_size, improper_error, integrate, is_exact
+from bayesrecap.bayes.step import mark_population
+from bayesrecap.data.checks import InputError
+from bayesrecap.numerics.special import Array, Tensor
+from bayesrecap.priors import PopulationPrior, choose, is_plain
+from bayesrecap.schemes.base import (
+    Family,
+    Parameter,
+    Scheme,
+    default_priors,
+    theta_drawn,
+    theta_from,
+)
+
+CEILING = 10**15
+"""Where 1/N and the flat prior are cut off, so that the prior predictive can be drawn."""
+
+
+def build_model(
+    scheme: Family,
+    data: Any,
+    *,
+    priors: Mapping[str, Any] | None = None,
+    marginal: bool = False,
+    name: str = "",
+) -> pm.Model:
+    """The PyMC model of a data set, ready for ``pm.sample()`` or for terms of your own.
+
+    The free variables are the integer ``N`` and the scheme's parameters, and ``p_unseen`` is the
+    chance of never being caught. An observed value cannot depend on N, so the multinomial is split
+    in two: ``caught`` is Binomial(N, 1 − p_unseen), and ``counts`` shares those among the cells.
+    A plain ``pm.sample()`` moves N and the parameters together, and mixes well.
+
+    ``marginal=True`` sums N out, which leaves a model for gradient samplers.
+
+    ``priors`` are as for `fit`. Inside ``with pm.Model():`` the new model becomes part of yours,
+    under the prefix ``name``, and a parameter's prior may be any expression of your variables.
+
+    >>> import bayesrecap as br
+    >>> model = br.build_model(br.SelfMarking("A"), {"unmarked": 80, "red": 12})
+    >>> sorted(variable.name for variable in model.free_RVs)
+    ['N', 'p']
+    """
+    bound = scheme.bind(data)
+    return model_of(bound, bound.count(data), choose(default_priors(bound), priors), marginal, name)
+
+
+def model_of(
+    scheme: Scheme, counts: Array, priors: Mapping[str, Any], marginal: bool, name: str = ""
+) -> pm.Model:
+    """`build_model` on checked input."""
+    _refuse_improper(scheme, counts, priors)
+    if marginal and not is_plain(priors["N"]):
+        raise InputError(
+            "N sums out only under Between, Reciprocal or Flat; use one, or marginal=False"
+        )
+    coords = {"cell": scheme.cells, **{p.dim: p.labels for p in scheme.parameters if p.dim}}
+    with pm.Model(name=name, coords=coords) as model:
+        values = {p.name: _parameter(model, p, priors[p.name]) for p in scheme.parameters}
+        log_unseen = scheme.log_unseen(theta_from(scheme, values, pt), pt)
+        pm.Deterministic("p_unseen", pt.exp(log_unseen))
+        n = int(scheme.caught(counts))
+        if marginal:
+            caught = _marginal_catch(priors["N"], log_unseen, n)
+        else:
+            population = _population(priors["N"], n)
+            mark_population(population, priors["N"])
+            caught = pm.Binomial("caught", population, -pt.expm1(log_unseen), observed=n)
+        _counts(scheme, values, caught, counts)
+    return model
+
+
+def _refuse_improper(scheme: Scheme, counts: Array, priors: Mapping[str, Any]) -> None:
+    """A sampler cannot tell that a posterior is improper, so integration is asked first."""
+    if has_no_size(scheme, counts, priors) or (
+        is_exact(scheme, priors) and integrate(scheme, counts[None], priors, 256).improper[0]
+    ):
+        raise improper_error(priors)
+
+
+def _parameter(model: pm.Model, parameter: Parameter, prior: Any) -> Tensor:
+    name, shape = parameter.name, (parameter.size,) if parameter.dim else ()
+    if is_plain(prior):
+        return prior.to_pymc(name, parameter.dim)
+    if prior.ndim > len(shape):
+        raise InputError(f"the prior for {name} has too many dimensions; its shape must be {shape}")
+    if prior.name is None and isinstance(getattr(prior.owner, "op", None), pm.Distribution):
+        if prior.ndim < len(shape):
+            prior = pm.distributions.shape_utils.change_dist_size(prior, shape)
+        variable = prior.owner.clone().default_output()  # leave the user's object unnamed
+        return model.register_rv(variable, name, dims=parameter.dim)
+    return pm.Deterministic(name, pt.broadcast_to(prior, shape), dims=parameter.dim)
+
+
+def _random_population(prior: Any, size: Any) -> Tensor:
+    if not is_plain(prior):
+        return prior.owner.clone().default_output()
+    if prior.log_c < 0:
+        return pm.NegativeBinomial.dist(n=prior.r, p=-math.expm1(prior.log_c), size=size)
+    if prior.r == 1:
+        return pm.DiscreteUniform.dist(0, CEILING, size=size)
+    return pt.exp(pm.Uniform.dist(0, math.log(CEILING + 1), size=size)).astype("int64")
+
+
+def _population(prior: Any, caught: int) -> Tensor:
+    """N, starting from a value that the catch allows."""
+    start = 2 * caught + 1
+    if not is_plain(prior):
+        if prior.name is not None or prior.ndim or not prior.dtype.startswith("int"):
+            raise InputError(
+                "the prior for N must be one discrete distribution made with .dist(), "
+                "such as pm.Poisson.dist(300)"
+            )
+        start = max(caught, int(np.median(pm.draw(prior, 101, random_seed=0, mode="FAST_COMPILE"))))
+
+    def logp(value: Tensor) -> Tensor:
+        if not is_plain(prior) or prior.log_c < 0:
+            return pm.logp(_random_population(prior, None), value)
+        if prior.r == 1:
+            return pm.logp(pm.DiscreteUniform.dist(0, CEILING), value)
+        total = math.log(CEILING) + np.euler_gamma
+        return pt.switch((value >= 1) & (value <= CEILING), -pt.log(value * total), -np.inf)
+
+    return pm.CustomDist(
+        "N",
+        dist=lambda size: _random_population(prior, size),
+        logp=logp,
+        support_point=lambda rv, size: pt.full_like(rv, start),
+        dtype="int64",
+    )
+
+
+def _marginal_catch(prior: PopulationPrior, log_unseen: Tensor, caught: int) -> Tensor:
+    """The number caught, with N summed out; up to a constant if the prior is improper."""
+    r, log_c = prior.r, prior.log_c
+    constant = r * math.log(-math.expm1(log_c)) - math.lgamma(r) if log_c < 0 else 0.0
+
+    def logp(n: Tensor, log_unseen: Tensor) -> Tensor:
+        ways = pt.gammaln(n + np.float64(r)) - pt.gammaln(n + np.float64(1)) + constant
+        seen = n * (log_c + pt.log1mexp(log_unseen))
+        return ways + seen - (n + np.float64(r)) * pt.log1mexp(log_c + log_unseen)
+
+    def dist(log_unseen: Tensor, size: Any) -> Tensor:
+        return pm.Binomial.dist(_random_population(prior, size), -pt.expm1(log_unseen), size=size)
+
+    return pm.CustomDist("caught", log_unseen, dist=dist, logp=logp, observed=caught, dtype="int64")
+
+
+def _counts(scheme: Scheme, values: Mapping[str, Tensor], caught: Tensor, counts: Array) -> None:
+    """The counts, given the number caught."""
+    if scheme.is_table:
+        share = pt.special.softmax(scheme.log_cells(theta_from(scheme, values, pt), pt), axis=-1)
+        pm.Multinomial("counts", caught, share, observed=counts, dims="cell")
+        return
+
+    def logp(value: Tensor, _: Tensor, caught: Tensor, *given: Tensor) -> Tensor:
+        theta = theta_from(scheme, dict(zip(values, given, strict=True)), pt)
+        log_seen = pt.log1mexp(scheme.log_unseen(theta, pt))
+        return (value * scheme.log_cells(theta, pt)).sum(axis=-1) - caught * log_seen
+
+    def random(
+        _: Array, caught: Array, *given: Array, rng: np.random.Generator, size: Any
+    ) -> Array:
+        theta = theta_drawn(scheme, dict(zip(values, given, strict=True)))
+        return scheme.simulate(np.broadcast_to(caught, size or np.shape(caught)), theta, rng)
+
+    # Predictive draws call the scheme's NumPy simulator by design, and are fast enough so.
+    warnings.filterwarnings("ignore", r"Numba will use object mode to run CustomDist_\S*counts")
+    inputs = ",".join(f"({p.dim or ''})" for p in scheme.parameters)
+    pm.CustomDist(
+        "counts",
+        np.zeros(len(counts)),  # only to give the result its length
+        caught,
+        *values.values(),
+        logp=logp,
+        random=random,
+        signature=f"(cell),(),{inputs}->(cell)",
+        dtype="int64",
+        observed=counts,
+        dims="cell",
+    )

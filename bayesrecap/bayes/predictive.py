@@ -1,0 +1,78 @@
+"""The posterior predictive check of fit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayesrecap.numerics.special import Array
+from bayesrecap.schemes.base import Scheme, spare_counts, theta_drawn
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+_REPLICATES = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class PredictiveCheck:
+    """The observed counts beside those that the fitted model predicts.
+
+    ``p_value`` is the share of predicted data sets that lie further from their expected counts
+    than the real one does, by the Freeman-Tukey distance. It is NaN when the model has no count
+    to spare. ``table`` has each count with its predicted mean and 95% range.
+
+    >>> import bayesrecap as br
+    >>> catch = {"unmarked": 60, "red": 25, "blue": 1, "red+blue": 0}
+    >>> check = br.fit(br.SelfMarking("C"), catch, seed=1).check()
+    >>> check.p_value < 0.01, list(check.table.columns)
+    (True, ['observed', 'expected', 'lower', 'upper'])
+    """
+
+    p_value: float
+    note: str
+    table: "pd.DataFrame"
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw each count against its predicted range."""
+        from bayesrecap.plots.checks import plot_counts
+
+        tested = "" if np.isnan(self.p_value) else f": P = {self.p_value:.2f}"
+        title = f"Posterior predictive check{tested}"
+        return plot_counts(list(self.table.index), *self.table.to_numpy().T, title=title, ax=ax)
+
+
+def predictive_check(
+    scheme: Scheme, counts: Array, draws: Mapping[str, Array], rng: np.random.Generator
+) -> PredictiveCheck:
+    """Simulate catches of the observed size, since N can match any size and so tests nothing."""
+    import pandas as pd
+
+    picked = rng.integers(draws["N"].size, size=_REPLICATES)
+    values = {name: v.reshape(-1, *v.shape[2:])[picked] for name, v in draws.items()}
+    theta, caught = theta_drawn(scheme, values), int(scheme.caught(counts))
+    simulated = scheme.simulate(np.full(_REPLICATES, caught), theta, rng)
+    observed, expected, predicted = (
+        np.stack(list(scheme.compared(table).values()), axis=-1)
+        for table in (counts, caught * scheme.expected(theta), simulated)
+    )
+    real, fake = (((x**0.5 - expected**0.5) ** 2).sum(axis=1) for x in (observed, predicted))
+    p_value = float(np.mean(fake >= real - 1e-12))
+    if spare_counts(scheme) == 0 or caught == 0:
+        p_value, note = np.nan, "These data have no count to spare, so the fit cannot be checked."
+    elif p_value <= 0.05:
+        note = "The model rarely predicts counts like these, so an assumption is probably broken."
+    else:
+        note = "No sign of misfit, though the check has little power."
+    lower, upper = np.quantile(predicted, [0.025, 0.975], axis=0, method="inverted_cdf")
+    columns = {
+        "observed": observed,
+        "expected": expected.mean(axis=0),
+        "lower": lower,
+        "upper": upper,
+    }
+    return PredictiveCheck(
+        p_value, note, pd.DataFrame(columns, index=list(scheme.compared(counts)))
+    )

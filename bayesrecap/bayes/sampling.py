@@ -1,0 +1,83 @@
+"""The posterior by PyMC's samplers, with the checks that they need."""
+
+import logging
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import arviz as az
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from bayesrecap.bayes.missed import draw_missed, log_odds_missed
+from bayesrecap.bayes.model import model_of
+from bayesrecap.numerics.special import NUMPY, Array
+from bayesrecap.priors import is_plain
+from bayesrecap.schemes.base import Scheme, theta_drawn
+
+CHAINS = 4
+MAX_RHAT = 1.01
+MIN_ESS = 400
+
+
+def sample(
+    scheme: Scheme, counts: Array, priors: Mapping[str, Any], draws: int, seed: int
+) -> tuple[dict[str, Array], dict[str, Array]]:
+    """Draws and sampler statistics by name, each of shape (chain, draw, ...).
+
+    Where the prior allows, NUTS runs with N summed out, and N is drawn afterwards.
+    """
+    marginal = is_plain(priors["N"])
+    model = model_of(scheme, counts, priors, marginal)
+    logger = logging.getLogger("pymc")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        with warnings.catch_warnings():
+            # Overflow in a rejected trajectory is harmless; `diagnose` reports what is not.
+            warnings.simplefilter("ignore", RuntimeWarning)
+            warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # none is used
+            trace = pm.sample(
+                -(-draws // CHAINS),
+                tune=1000,
+                chains=CHAINS,
+                cores=1,
+                model=model,
+                nuts_sampler="pymc",
+                target_accept=0.9,
+                random_seed=seed,
+                progressbar=False,
+                compute_convergence_checks=False,
+            )
+    finally:
+        logger.setLevel(level)
+    found = {str(name): value.to_numpy() for name, value in trace["posterior"].data_vars.items()}
+    if marginal:
+        caught, belief = scheme.caught(counts), priors["N"]
+        odds = log_odds_missed(scheme.log_unseen(theta_drawn(scheme, found), NUMPY), belief)
+        found["N"] = caught + draw_missed(caught + belief.r, odds, np.random.default_rng(seed))
+    stats = trace["sample_stats"].data_vars
+    return found, {str(k): v.to_numpy() for k, v in stats.items() if v.ndim == 2}
+
+
+def diagnose(draws: Mapping[str, Array], stats: Mapping[str, Array]) -> str:
+    """What is wrong with the chains, or nothing."""
+    columns = np.concatenate([v.reshape(*v.shape[:2], -1) for v in draws.values()], axis=2)
+    varying = columns[:, :, np.ptp(columns, axis=(0, 1)) > 0]
+    table = xr.Dataset({"x": (("chain", "draw", "value"), varying)})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # a chain that holds one value of N
+        rhat, ess = float(az.rhat(table)["x"].max()), float(az.ess(table)["x"].min())
+    divergences = int(np.sum(stats.get("diverging", 0)))
+    faults = [
+        f"R-hat is {rhat:.3f}, above {MAX_RHAT}" * (not rhat <= MAX_RHAT),
+        f"the effective sample size is {ess:.0f}, below {MIN_ESS}" * (not ess >= MIN_ESS),
+        f"{divergences} transitions diverged" * (divergences > 0),
+    ]
+    if not any(faults):
+        return ""
+    return (
+        f"Sampling did not pass its checks: {'; '.join(filter(None, faults))}. "
+        "Ask for more draws, or give narrower priors."
+    )

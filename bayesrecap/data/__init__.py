@@ -1,0 +1,1 @@
+"""Checked, frozen observations."""

@@ -1,0 +1,74 @@
+"""Input is checked once, here, and refused with the value and the remedy."""
+
+import math
+from collections.abc import Collection
+from decimal import Decimal, InvalidOperation
+from numbers import Real
+from typing import Any
+
+MAX_COUNT = 10**9
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the value and the remedy.
+
+    >>> import bayesrecap as br
+    >>> try:
+    ...     br.SelfMarking({"red": 0})
+    ... except br.InputError as error:
+    ...     print(error)
+    the ratio of 'red' stations to traps is 0; it must be a positive number
+    """
+
+
+def show(value: Any) -> str:
+    """A value as a message quotes it."""
+    text = repr(value.item() if getattr(value, "ndim", None) == 0 else value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def whole(value: Any, what: str, *, least: int = 0, most: int = MAX_COUNT) -> int:
+    """A whole number, from a number or from its text."""
+    try:
+        number = Decimal("NaN" if "_" in str(value) else str(value))
+    except InvalidOperation:
+        number = Decimal("NaN")
+    if not number.is_finite():
+        fault = "is not a number"
+    elif number < least:
+        fault = "is negative" if number < 0 else "is too small"
+    elif number > most:
+        fault = "is too large"
+    elif number != number.to_integral_value():
+        fault = "is not whole"
+    else:
+        return int(number)
+    raise InputError(
+        f"{what} is {show(value)}, which {fault}; give a whole number from {least:,} to {most:,}"
+    )
+
+
+def _is_real(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def positive(value: Any, what: str, *, or_zero: bool = False) -> float:
+    """A finite number above zero."""
+    if not _is_real(value) or value < 0 or (value == 0 and not or_zero):
+        wanted = "zero or a positive number" if or_zero else "a positive number"
+        raise InputError(f"{what} is {show(value)}; it must be {wanted}")
+    return float(value)
+
+
+def probability(value: Any, what: str) -> float:
+    """A number strictly between 0 and 1."""
+    if not _is_real(value) or not 0 < value < 1:
+        raise InputError(f"{what} is {show(value)}; it must lie between 0 and 1 (95% is 0.95)")
+    return float(value)
+
+
+def one_of(value: Any, options: Collection[str], what: str) -> str:
+    """One of a fixed set of names."""
+    if not isinstance(value, str) or value not in options:
+        raise InputError(f"{what} is {show(value)}; choose from {', '.join(options)}")
+    return value

@@ -1,0 +1,98 @@
+"""What a frequentist method returns, for one data set and for a batch."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bayesrecap.data.checks import probability
+from bayesrecap.numerics.special import Array
+from bayesrecap.schemes.base import EMPTY_NOTE, Scheme
+
+Limits = Callable[[float], tuple[Array, Array]]
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """An estimate of N, with its standard error, status and note.
+
+    ``estimate`` is infinite when the likelihood has no peak. What does not exist is NaN.
+    ``parameters`` holds the other parameters at the estimate.
+
+    >>> import bayesrecap as br
+    >>> result = br.frequentist.mle(br.SelfMarking("A"), {"unmarked": 80, "red": 12})
+    >>> print(result)
+    mle: N = 352.7 (SE 100.1), 95% interval 210.6 to 646.3, from 92 caught
+    """
+
+    method: str
+    caught: int
+    estimate: float
+    se: float
+    status: str
+    note: str
+    parameters: dict[str, float | Array]
+    _limits: Limits = field(repr=False)
+
+    def interval(self, level: float = 0.95) -> tuple[float, float]:
+        """The confidence interval (lower, upper). Neither end is below the number caught."""
+        lower, upper = self._limits(probability(level, "the level"))
+        return float(lower[0]), float(upper[0])
+
+    def __str__(self) -> str:
+        lower, upper = self.interval()
+        text = (
+            f"{self.method}: N = {self.estimate:,.1f} (SE {self.se:,.1f}), 95% interval "
+            f"{lower:,.1f} to {upper:,.1f}, from {self.caught:,} caught"
+        )
+        return text if self.status == "ok" else f"{text}\n{self.status}: {self.note}"
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """One method's results for a batch of data sets."""
+
+    method: str
+    scheme: Scheme
+    caught: Array
+    estimate: Array
+    se: Array
+    status: Array
+    parameters: dict[str, Array]
+    interval: Limits
+    failure: str = "The likelihood is too flat to give a standard error. Try a simpler model."
+
+    def note(self, row: int) -> str:
+        status = str(self.status[row])
+        fixed = {"ok": "", "empty": EMPTY_NOTE, "failed": self.failure}
+        return fixed[status] if status in fixed else self.scheme.note(status)
+
+    def only(self) -> Estimate:
+        """The result of a batch of one."""
+        return Estimate(
+            self.method,
+            int(self.caught[0]),
+            float(self.estimate[0]),
+            float(self.se[0]),
+            str(self.status[0]),
+            self.note(0),
+            {name: v[0] if v.ndim > 1 else float(v[0]) for name, v in self.parameters.items()},
+            self.interval,
+        )
+
+
+def spread(values: Array, where: Array, fill: float = np.nan) -> Array:
+    """Values for the rows where a mask is true, laid out over all the rows."""
+    result = np.full((len(where), *values.shape[1:]), fill)
+    result[where] = values
+    return result
+
+
+def status_of(scheme: Scheme, counts: Array, estimate: Array, unbounded: Array) -> Array:
+    """The gravest status that applies to each estimate."""
+    caught, given = scheme.caught(counts), scheme.status(counts)
+    return np.select(
+        [caught == 0, unbounded | (given == "unbounded"), np.isnan(estimate), estimate == caught],
+        ["empty", "unbounded", "failed", "boundary"],
+        given,
+    )

@@ -1,0 +1,43 @@
+"""Standard errors from the expected information."""
+
+import numpy as np
+from scipy.special import expit
+
+from bayesrecap.numerics.special import Array
+from bayesrecap.schemes.base import Scheme, dimension, theta_at
+from bayesrecap.schemes.curve import conditional_form, curve_of
+
+_EDGE = 16.0  # stands in for the free value of a probability of 0 or 1
+_STEP = 1e-3
+
+
+def off_edge(free: Array) -> Array:
+    """Free values, with those at an end of their range moved just inside it."""
+    return np.where(np.abs(free) < 50, free, np.sign(free) * _EDGE)
+
+
+def standard_error(scheme: Scheme, population: Array, free: Array) -> Array:
+    """The large-sample standard error of the estimate of N, at these values of N and θ.
+
+    Var = N·p0/(1 − p0) + N/(1 − p0)³ · gᵀI⁻¹g, where g is the gradient of p0 and I is the expected
+    information about θ in one caught animal.
+    """
+    free, size = off_edge(free), dimension(scheme)
+    if size == 1 and scheme.is_table:
+        curve = curve_of(scheme)
+        form, slopes = curve(free[:, 0]), curve.slope(free)
+        expected_slopes = np.exp(form[:, None, :-1]) * slopes[..., :-1]
+    else:
+        form = conditional_form(scheme, free)
+        up, down = (free[:, None] + sign * _STEP * np.eye(size) for sign in (1, -1))
+        slopes = (conditional_form(scheme, up) - conditional_form(scheme, down)) / (2 * _STEP)
+        above, below = (scheme.expected(theta_at(scheme, point)) for point in (up, down))
+        expected_slopes = (above - below) / (2 * _STEP)
+    # The expected score is zero at every θ. Differentiating that gives I from first derivatives.
+    information = np.einsum("baj,bcj->bac", expected_slopes, slopes[..., :-1])
+    scale = np.sqrt(np.abs(np.einsum("baa->ba", information))) + 1e-150
+    inverse = np.linalg.pinv(information / scale[:, :, None] / scale[:, None, :], rcond=1e-13)
+    gradient, z = slopes[..., -1] / scale, form[:, -1]
+    spread = np.einsum("ba,bac,bc->b", gradient, inverse, gradient)
+    with np.errstate(invalid="ignore"):
+        return np.sqrt(population * np.exp(z) * (1 + expit(z) * spread))

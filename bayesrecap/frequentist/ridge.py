@@ -1,0 +1,147 @@
+"""The best θ for a given number of missed animals.
+
+Both maximum likelihood estimates and the whole profile lie on this ridge, so each is a search
+in one variable. Only the way of finding θ depends on the scheme.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import expit, xlog1py, xlogy
+
+from bayesrecap.numerics.search import find_root
+from bayesrecap.numerics.special import NUMPY, Array, softplus
+from bayesrecap.schemes.base import Scheme, Trials, dimension, theta_at
+from bayesrecap.schemes.curve import Curve, curve_of
+
+
+class Point(NamedTuple):
+    """Σ x_j log π_j + missed · log p0 at its maximum, with log p0 and the free θ there."""
+
+    height: Array
+    log_unseen: Array
+    free: Array
+
+
+Ridge = Callable[[Array, Array], Point]
+"""Called with the number missed, and the data set that each such number belongs to."""
+
+
+def ridge_of(scheme: Scheme, counts: Array) -> Ridge:
+    if scheme.trials is not None:
+        return partial(_binomial, scheme.trials, counts)
+    if dimension(scheme) == 1:
+        curve = curve_of(scheme)
+        return partial(_along_curve, curve, counts, scheme.caught(counts))
+    return _Climber(scheme, counts)
+
+
+def rounding(caught: Array) -> Array:
+    """Differences in log likelihood that are too small to mean anything."""
+    return 1e-12 + 1e-13 * caught
+
+
+def _binomial(trials: Trials, counts: Array, missed: Array, rows: Array) -> Point:
+    hits = counts[rows] @ trials.hits
+    misses = counts[rows] @ trials.misses + missed[:, None] * trials.unseen
+    p = hits / np.maximum(hits + misses, 1e-300)
+    height = (xlogy(hits, p) + xlog1py(misses, -np.minimum(p, 1 - 1e-16))).sum(axis=1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        free = np.where(hits > 0, np.log(hits) - np.log(misses), -np.inf)
+    return Point(height, -(softplus(np.minimum(free, 700)) * trials.unseen).sum(axis=1), free)
+
+
+def _refine(curve: Curve, nearest: Array, slope: Callable[[Array, Array], Array]) -> Array:
+    """The peak next to each given node of the curve's grid, to machine precision."""
+    start = curve.grid[nearest]
+    low, high = np.clip([start - 0.25, start + 0.25], curve.grid.min(), curve.grid.max())
+    rows = np.arange(len(start))
+    aside = np.where(start + 0.05 < high, 0.05, -0.05)
+    here = slope(start, rows)
+    bend = (here - slope(start + aside, rows)) / aside
+    with np.errstate(all="ignore"):
+        start = np.where(bend > 0, start + here / bend, start)
+    return find_root(lambda u, rows: -slope(u, rows), low, high, start, bend, 1e-11)
+
+
+def _along_curve(curve: Curve, counts: Array, caught: Array, missed: Array, rows: Array) -> Point:
+    x, n = counts[rows], caught[rows]
+    z = curve.table[:, -1]
+    table = np.column_stack([curve.table[:, :-1], -softplus(-z), -softplus(z)])
+    nearest = (np.column_stack([x, missed, n]) @ table.T).argmax(axis=1)
+
+    def slope(u: Array, i: Array) -> Array:
+        z, change = curve(u)[:, -1], curve.slope(u)
+        pull = missed[i] * expit(-z) - n[i] * expit(z)
+        return np.einsum("ij,ij->i", x[i], change[:, :-1]) + pull * change[:, -1]
+
+    free = _refine(curve, nearest, slope)
+    form = curve(free)
+    log_unseen = -softplus(-form[:, -1])
+    height = (x * form[:, :-1]).sum(axis=1) + missed * log_unseen - n * softplus(form[:, -1])
+    return Point(height, log_unseen, free[:, None])
+
+
+def conditional_peak(scheme: Scheme, counts: Array) -> tuple[Array, Array]:
+    """A one-parameter scheme's conditional MLE: the number missed, and the free θ.
+
+    The jackknife multiplies this function's error by n, so it solves the score equation itself.
+    """
+    curve, caught = curve_of(scheme), scheme.caught(counts)
+    scan = counts @ curve.table[:, :-1].T
+    noise = rounding(caught)
+    # A peak at p0 = 0 must not hide a higher one inside, which the grid only samples.
+    rising = scan > np.minimum.accumulate(scan, axis=1) + noise[:, None]
+    rows = np.flatnonzero(rising.any(axis=1) & (scan[:, -1] < scan.max(axis=1) - noise))
+    x, free = counts[rows], np.full(len(counts), curve.grid[0])
+    free[rows] = _refine(
+        curve,
+        np.where(rising[rows], scan[rows], -np.inf).argmax(axis=1),
+        lambda u, i: np.einsum("ij,ij->i", x[i], curve.slope(u)[:, :-1]),
+    )
+    form = curve(free)
+    height = (counts * form[:, :-1]).sum(axis=1)
+    inside = height > scan[:, 0] + noise
+    missed = np.where(inside, caught * np.exp(form[:, -1]), 0.0)
+    endless = (scan[:, -1] >= np.maximum(height, scan.max(axis=1)) - noise) & (caught > 0)
+    edge = np.copysign(np.inf, curve.grid[-1] - curve.grid[0])
+    free = np.select([endless, inside], [edge, free], -edge)
+    return np.where(endless, np.inf, missed), free[:, None]
+
+
+class _Climber:
+    """Any scheme's ridge, by quasi-Newton steps from the nearest point already found."""
+
+    def __init__(self, scheme: Scheme, counts: Array) -> None:
+        self.scheme, self.counts = scheme, counts
+        size = dimension(scheme)
+        self.offsets = 1e-5 * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
+        self.found: list[dict[float, Array]] = [{} for _ in counts]
+
+    def __call__(self, missed: Array, rows: Array) -> Point:
+        points = [self._climb(k, row) for k, row in zip(missed, rows, strict=True)]
+        return Point(*(np.array(part) for part in zip(*points, strict=True)))
+
+    def _climb(self, missed: float, row: int) -> tuple[float, float, Array]:
+        counts, found, size = self.counts[row], self.found[row], self.offsets.shape[1]
+        scale = max(float(self.scheme.caught(counts)), 1.0)
+
+        def cost(free: Array) -> tuple[float, Array]:
+            theta = theta_at(self.scheme, free + self.offsets)
+            height = self.scheme.log_cells(theta, NUMPY) @ counts
+            height = (height + missed * self.scheme.log_unseen(theta, NUMPY)) / scale
+            return -height[0], (height[1 + size :] - height[1 : 1 + size]) / 2e-5
+
+        near = min(found, key=lambda k: abs(np.log1p(k) - np.log1p(missed)), default=None)
+        start = np.zeros(size) if near is None else np.clip(found[near], -30, 8)
+        options = {"ftol": 1e-15, "gtol": 1e-9}
+        best = minimize(cost, start, jac=True, bounds=[(-60, 60)] * size, options=options)
+        found[missed] = best.x
+        return (
+            -best.fun * scale,
+            self.scheme.log_unseen(theta_at(self.scheme, best.x), NUMPY),
+            best.x,
+        )

@@ -1,0 +1,1 @@
+"""Matplotlib drawings of plain arrays. Nothing here knows about schemes or fits."""

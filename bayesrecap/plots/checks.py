@@ -1,0 +1,35 @@
+"""Observed counts against a model's predictions."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import NDArray
+
+from bayesrecap.plots.style import BLUE, ORANGE, PLAIN, axes
+
+
+def plot_counts(
+    labels: Sequence[str],
+    observed: NDArray[Any],
+    expected: NDArray[Any],
+    lower: NDArray[Any],
+    upper: NDArray[Any],
+    *,
+    title: str,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a row for each count: its predicted range and mean, and what was observed."""
+    ax = axes(ax, (7, 1.6 + 0.22 * len(labels)))
+    y, outside = np.arange(len(labels)), (observed < lower) | (observed > upper)
+    ax.hlines(y, lower, upper, color=BLUE, alpha=0.3, linewidth=8, label="predicted 95% range")
+    ax.plot(expected, y, "|", color=BLUE, markersize=9, label="expected")
+    ax.plot(observed[~outside], y[~outside], "o", color="black", markersize=4, label="observed")
+    if outside.any():
+        ax.plot(observed[outside], y[outside], "D", color=ORANGE, label="observed, out of range")
+    ax.set_yticks(y, labels, **PLAIN)
+    ax.set(xlabel="Animals", ylim=(len(labels) - 0.4, -0.6))
+    ax.set_title(title, loc="left", fontsize="medium", **PLAIN)
+    ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
+    return ax

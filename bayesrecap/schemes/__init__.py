@@ -1,0 +1,1 @@
+"""Sampling schemes: the interface, and one file for each family."""

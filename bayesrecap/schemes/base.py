@@ -1,0 +1,215 @@
+"""The interface between a sampling scheme and everything else.
+
+Each of N animals falls into an observable cell with probability π_j(θ), or is never seen, with
+probability p0(θ). With counts x_j, and n animals caught in all,
+
+    L(N, θ) = N! / (N − n)! · p0^(N − n) · Π π_j^x_j
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from bayesrecap.data.catch import counts_of
+from bayesrecap.numerics.special import NUMPY, Array, Tensor
+from bayesrecap.priors import Prior, Reciprocal
+
+Theta: TypeAlias = Mapping[str, Any]
+"""Parameters by name. A probability has ``.log`` and ``.log1m``; leading axes are a batch."""
+
+FEW = 5
+"""Fewer marked animals or recaptures than this make an estimate weak."""
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A scheme's parameter, with its default prior. A vector names its dimension and entries.
+
+    >>> import bayesrecap as br
+    >>> Parameter("p", br.Beta(1, 1), dim="occasion", labels=(1, 2, 3)).size
+    3
+    """
+
+    name: str
+    prior: Prior
+    dim: str | None = field(default=None, kw_only=True)
+    labels: tuple[Any, ...] = field(default=(), kw_only=True)
+
+    @property
+    def size(self) -> int:
+        """The number of values that the parameter holds."""
+        return len(self.labels) if self.dim else 1
+
+
+@dataclass(frozen=True)
+class Trials:
+    """A likelihood that is a product of binomials, one for each probability in θ.
+
+    ``hits`` and ``misses`` (cells × probabilities) say what each count adds to each binomial, and
+    ``unseen`` how many misses an animal that is never caught adds. θ then integrates and
+    maximises out in closed form.
+    """
+
+    hits: Array
+    misses: Array
+    unseen: Array
+
+
+class Family(ABC):
+    """Something that becomes a scheme once it has seen the shape of the data."""
+
+    @property
+    def name(self) -> str:
+        """The name in tables and plots."""
+        return type(self).__name__
+
+    @abstractmethod
+    def bind(self, data: Any = None) -> "Scheme":
+        """The scheme for these data, or for simulating when there are none."""
+
+
+class Scheme(Family):
+    """A way of sampling. Subclass it, as a frozen dataclass, to get every method of the package.
+
+    Supply `cells`, `parameters`, `log_unseen` and `log_cells`. The last two must run on NumPy
+    arrays and PyTensor variables alike: take functions from ``xp``, and treat leading axes as a
+    batch. This one has two observers who each see an animal with probability p:
+
+    >>> from dataclasses import dataclass
+    >>> import bayesrecap as br
+    >>> @dataclass(frozen=True)
+    ... class TwoObservers(br.Scheme):
+    ...     cells = ("one", "both")
+    ...     parameters = (br.Parameter("p", br.Beta(1, 1)),)
+    ...     def log_unseen(self, theta, xp):
+    ...         return 2 * theta["p"].log1m
+    ...     def log_cells(self, theta, xp):
+    ...         p = theta["p"]
+    ...         return xp.stack([xp.log(2.0) + p.log + p.log1m, 2 * p.log], axis=-1)
+    >>> round(br.frequentist.mle(TwoObservers(), {"one": 40, "both": 10}).estimate)
+    90
+
+    A scheme with too many cells to list works from sufficient statistics instead. Its "cells"
+    are then those statistics, and `log_cells` gives what each multiplies in the log likelihood.
+    It sets `is_table` to false, and overrides `caught`, `expected` and `simulate`.
+    """
+
+    is_table = True
+
+    @property
+    @abstractmethod
+    def cells(self) -> tuple[str, ...]:
+        """The names of the counts."""
+
+    @property
+    @abstractmethod
+    def parameters(self) -> tuple[Parameter, ...]:
+        """The parameters other than N."""
+
+    @abstractmethod
+    def log_unseen(self, theta: Theta, xp: Any) -> Tensor:
+        """log p0."""
+
+    @abstractmethod
+    def log_cells(self, theta: Theta, xp: Any) -> Tensor:
+        """log π_j, with the cells on the last axis."""
+
+    def bind(self, data: Any = None) -> "Scheme":
+        return self
+
+    def count(self, data: Any) -> Array:
+        """Check one data set and return its counts."""
+        return np.array(counts_of(data, self.cells))
+
+    def caught(self, counts: Tensor) -> Tensor:
+        """The number of different animals caught; a linear function of the counts."""
+        return counts.sum(axis=-1)
+
+    def expected(self, theta: Theta) -> Array:
+        """The expected counts for each animal caught."""
+        cells = self.log_cells(theta, NUMPY)
+        return np.exp(cells - NUMPY.logsumexp(cells)[..., None])
+
+    def simulate(self, caught: Array, theta: Theta, rng: np.random.Generator) -> Array:
+        """Random counts, given the number of animals caught in each data set."""
+        return rng.multinomial(caught, self.expected(theta))
+
+    def compared(self, counts: Array) -> dict[str, Array]:
+        """The counts, by name, that checks of fit compare with their expected values."""
+        return {cell: counts[..., j] for j, cell in enumerate(self.cells)}
+
+    def status(self, counts: Array) -> Array:
+        """What the counts alone say of each data set: "ok", "weak" or "unbounded"."""
+        return np.full(counts.shape[:-1], "ok")
+
+    def note(self, status: str) -> str:
+        """The cause of a "weak", "unbounded" or "boundary" status, and what to do."""
+        return {
+            "weak": "The estimate rests on very few animals. Collect more data.",
+            "unbounded": "The data give no upper limit for N. Collect more data.",
+            "boundary": "The estimate equals the number caught: few animals, if any, were missed.",
+        }[status]
+
+    @property
+    def trials(self) -> Trials | None:
+        """The likelihood's binomial form, if it has one."""
+        return None
+
+
+EMPTY_NOTE = "Nothing was caught, so the data cannot tell a small population from poor trapping."
+
+
+def status_by_recaptures(recaptures: Array) -> Array:
+    """The status of data whose information about N is their marked animals."""
+    return np.where(recaptures == 0, "unbounded", np.where(recaptures < FEW, "weak", "ok"))
+
+
+def default_priors(scheme: Scheme) -> dict[str, Any]:
+    return {"N": Reciprocal(), **{p.name: p.prior for p in scheme.parameters}}
+
+
+def dimension(scheme: Scheme) -> int:
+    """The length of θ as one vector."""
+    return sum(parameter.size for parameter in scheme.parameters)
+
+
+def spare_counts(scheme: Scheme) -> int:
+    """The degrees of freedom that are left for testing fit, once N and θ are estimated."""
+    return max(len(scheme.compared(np.zeros(len(scheme.cells)))) - 1 - dimension(scheme), 0)
+
+
+def _split(scheme: Scheme, free: Array) -> list[tuple[Parameter, Array]]:
+    ends = np.cumsum([parameter.size for parameter in scheme.parameters])
+    return [
+        (p, free[..., end - p.size : end] if p.dim else free[..., end - 1])
+        for p, end in zip(scheme.parameters, ends, strict=True)
+    ]
+
+
+def theta_at(scheme: Scheme, free: Array) -> Theta:
+    """θ as a scheme takes it, from free vectors on the last axis."""
+    return {p.name: p.prior.argument(part) for p, part in _split(scheme, free)}
+
+
+def values_at(scheme: Scheme, free: Array) -> dict[str, Array]:
+    """θ as people read it, from free vectors on the last axis."""
+    return {p.name: p.prior.value(part) for p, part in _split(scheme, free)}
+
+
+def log_prior_at(scheme: Scheme, priors: Mapping[str, Any], free: Array) -> Array:
+    """The log prior density of free vectors on the last axis."""
+    parts = [(p, priors[p.name].log_density(part)) for p, part in _split(scheme, free)]
+    return np.sum([part.sum(axis=-1) if p.dim else part for p, part in parts], axis=0)
+
+
+def theta_drawn(scheme: Scheme, draws: Mapping[str, Array]) -> Theta:
+    """θ as a scheme takes it, from random draws, which rounding may have put on an edge."""
+    return theta_from(scheme, {p.name: p.prior.inside(draws[p.name]) for p in scheme.parameters})
+
+
+def theta_from(scheme: Scheme, values: Mapping[str, Tensor], xp: Any = NUMPY) -> Theta:
+    """θ as a scheme takes it, from the parameters' own values."""
+    return {p.name: p.prior.wrap(values[p.name], xp) for p in scheme.parameters}
