@@ -1,0 +1,103 @@
+"""Options that several commands share, and their text forms."""
+
+import argparse
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from bayesrecap.data.checks import InputError
+
+
+def names(text: str) -> list[str]:
+    """A list written with commas."""
+    found = [part.strip() for part in text.split(",")]
+    if not all(found):
+        raise argparse.ArgumentTypeError(f"{text!r} has an empty entry")
+    return found
+
+
+def real(text: str, what: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{what} is {text!r}, which is not a number") from None
+
+
+def add_marks(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--marks",
+        metavar="red=2,blue=1",
+        help="marking stations per trap for each colour (a fraction such as 2/5 is fine), "
+        "or A, B, C or D for a scheme of Wileyto's paper",
+    )
+
+
+def marks_of(text: str) -> Mapping[str, float] | str:
+    """What `SelfMarking` takes, from the text of --marks."""
+    if len(text) == 1:
+        return text
+    marks = {}
+    for part in text.split(","):
+        colour, equals, ratio = (piece.strip() for piece in part.partition("="))
+        if not equals or colour in marks:
+            raise InputError(
+                f"--marks has {part!r}; give each colour once with its stations per trap, "
+                "as in red=2,blue=1"
+            )
+        stations, slash, traps = ratio.partition("/")
+        what = f"the ratio of {colour!r} stations to traps"
+        marks[colour] = real(stations, what) / ((real(traps, what) if slash else 1) or float("nan"))
+    return marks
+
+
+def add_priors(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--prior-n",
+        metavar="LOW:HIGH",
+        help="the range that holds N with 95%% probability, or 'flat' (default: 1/N)",
+    )
+    parser.add_argument("--prior-p", metavar="ALPHA,BETA", help="a Beta prior for p")
+
+
+def priors_of(arguments: argparse.Namespace) -> dict[str, Any]:
+    from bayesrecap.priors import Beta, Between, Flat, Reciprocal
+
+    priors: dict[str, Any] = {}
+    if (text := arguments.prior_n) is not None:
+        if text in ("flat", "1/N"):
+            priors["N"] = Flat() if text == "flat" else Reciprocal()
+        elif text.count(":") == 1:
+            priors["N"] = Between(*text.split(":"))
+        else:
+            raise InputError(f"--prior-n is {text!r}; give a range such as 200:2000, or flat")
+    if (text := arguments.prior_p) is not None:
+        if text.count(",") != 1:
+            raise InputError(f"--prior-p is {text!r}; give a Beta's two shapes, such as 8,2")
+        priors["p"] = Beta(*(real(part, "a shape in --prior-p") for part in text.split(",")))
+    return priors
+
+
+def add_level_and_seed(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--level", type=float, default=0.95, help="of intervals (default: 0.95)")
+    parser.add_argument("--seed", type=int, help="makes anything random repeatable")
+
+
+def add_output(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--format", choices=("table", "csv", "json"), default="table")
+
+
+def emit(
+    arguments: argparse.Namespace, rows: Sequence[Mapping[str, Any]], table: Callable[[], str]
+) -> None:
+    """Print the rows in the format asked for."""
+    from bayesrecap.io.output import as_csv, as_json
+
+    writers = {"json": as_json, "csv": as_csv}
+    sys.stdout.write(table() if arguments.format == "table" else writers[arguments.format](rows))
+
+
+def remark(text: str) -> None:
+    """Tell the user something that is not part of the result."""
+    from bayesrecap.io.output import paragraph
+
+    sys.stderr.write(paragraph(text))
