@@ -1,0 +1,132 @@
+from itertools import product
+
+import numpy as np
+import pytest
+from scipy.special import betaln, gammaln
+
+import bayesrecap as br
+from bayesrecap.numerics.special import NUMPY
+from bayesrecap.schemes.base import theta_from
+
+from helpers import HARES
+from reference_closed import COUNTS, MLES
+
+SETTINGS = {"M0": {"p": 0.3}, "Mt": {"p": [0.2, 0.5, 0.1, 0.4]}, "Mb": {"p": 0.3, "c": 0.6}}
+
+
+@pytest.mark.parametrize(
+    ("file", "model", "likelihood", "estimate", "se", "limits", "origin"), MLES
+)
+def test_agreement_with_r(file, model, likelihood, estimate, se, limits, origin):
+    caught, new, times = COUNTS[file]
+    # M0 depends only on how often animals were caught, so any such histories will do.
+    data = br.Summary(caught, new) if caught else br.Histories(np.tri(len(times)), frequency=times)
+    result = br.frequentist.mle(br.Closed(model), data, likelihood=likelihood)
+    assert result.estimate == pytest.approx(estimate, abs=0.02, rel=1e-5)
+    assert se is None or result.se == pytest.approx(se, rel=0.01)
+    assert limits is None or result.interval() == pytest.approx(limits, rel=0.01)
+
+
+@pytest.mark.parametrize(("model", "printed"), [("M0", 55.893), ("Mt", 55.724), ("Mb", 60.608)])
+def test_agreement_with_capture_on_the_pocket_mice(model, printed):
+    mice = br.read(br.datasets.example("pocket-mice").path)
+    result = br.frequentist.mle(br.Closed(model), mice, likelihood="full")
+    assert result.estimate == pytest.approx(printed, abs=0.001)
+
+
+@pytest.mark.parametrize("file", [file for file, counts in COUNTS.items() if counts[0]])
+def test_real_histories_give_the_published_counts(real_data, file):
+    assert br.read(real_data / file).summary() == br.Summary(*COUNTS[file][:2])
+
+
+def chance_of(history, p, c=None):
+    chance, seen = 1.0, False
+    for caught, first in zip(history, np.broadcast_to(p, len(history)), strict=True):
+        now = c if seen and c else first
+        chance, seen = chance * (now if caught else 1 - now), seen or caught
+    return chance
+
+
+@pytest.mark.parametrize("model", SETTINGS)
+def test_likelihood_expectation_and_simulator_match_an_enumeration(model):
+    never, *histories = product((0, 1), repeat=4)
+    scheme = br.Closed(model).bind(br.Histories(histories))
+    theta = theta_from(scheme, {name: np.array(v) for name, v in SETTINGS[model].items()})
+    chances = np.array([chance_of(history, **SETTINGS[model]) for history in histories])
+    counts = np.array([scheme.count(br.Histories([history])) for history in histories])
+    np.testing.assert_allclose(counts @ scheme.log_cells(theta, NUMPY), np.log(chances))
+    assert np.exp(scheme.log_unseen(theta, NUMPY)) == pytest.approx(
+        chance_of(never, **SETTINGS[model])
+    )
+    expected = chances @ counts / chances.sum()
+    np.testing.assert_allclose(scheme.expected(theta), expected, atol=1e-14)
+    simulated = scheme.simulate(np.full(4000, 100), theta, np.random.default_rng(1))
+    np.testing.assert_allclose(simulated.mean(axis=0), 100 * expected, atol=0.3)
+
+
+@pytest.mark.parametrize(
+    "data", [HARES, br.Summary([20, 15], [20, 14]), br.Summary([9, 9], [9, 0])]
+)
+@pytest.mark.parametrize("model", SETTINGS)
+def test_posterior_matches_a_direct_sum(model, data):
+    n, u, t = np.array(data.caught), np.array(data.new), data.occasions
+    size = np.arange(u.sum(), 2_000_000)
+    waits = (t * (size - u.sum()) + np.arange(t) @ u) + 1
+    integral = {
+        "M0": lambda: betaln(n.sum() + 1, t * size - n.sum() + 1),
+        "Mt": lambda: sum(betaln(caught + 1 / t, size - caught + 1) for caught in n),
+        "Mb": lambda: betaln(u.sum() + 1, waits),
+    }[model]()
+    log_mass = gammaln(size) - gammaln(size - u.sum() + 1) + integral
+    below = np.exp(log_mass - log_mass.max()).cumsum()
+    expected = size[np.searchsorted(below / below[-1], [0.025, 0.5, 0.975])]
+    post = br.fit(br.Closed(model), data)
+    found = [post.interval()[0], post.estimate, post.interval()[1]]
+    np.testing.assert_allclose(found, expected, rtol=0.002)
+
+
+def test_histories_summaries_and_arrays_agree():
+    rows = [[1, 0, 1]] * 9 + [[0, 1, 0]] * 7 + [[1, 1, 0]] * 4 + [[0, 0, 1]] * 5
+    merged = br.Histories([[1, 0, 1], [0, 1, 0], [1, 1, 0], [0, 0, 1]], frequency=[9, 7, 4, 5])
+    forms = [rows, np.array(rows), merged, {"caught": [13, 11, 14], "new": [13, 7, 5]}]
+    assert merged == br.Histories(rows)
+    assert len({br.frequentist.mle(br.Closed("Mt"), form).estimate for form in forms}) == 1
+
+
+@pytest.mark.parametrize(
+    ("model", "caught", "new", "status"),
+    [
+        ("Mt", [20, 15], [20, 15], "unbounded"),
+        ("M0", [10, 10], [10, 8], "weak"),
+        ("Mb", [100, 80, 250], [100, 75, 240], "unbounded"),
+        ("Mb", [20, 25], [20, 15], "unbounded"),
+        ("Mt", [9, 9], [9, 0], "boundary"),
+        ("M0", [0, 0], [0, 0], "empty"),
+    ],
+)
+def test_both_sides_give_weak_data_the_same_status(model, caught, new, status):
+    table = br.compare_intervals(br.Closed(model), br.Summary(caught, new))
+    assert set(table.status) == {status}
+    assert not (table[["estimate", "lower", "upper"]] < sum(new)).any(axis=None)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: br.Summary([5, 3], [5, 4]), "occasion 2 has 4 new"),
+        (lambda: br.Summary([2, 9], [2, 1]), "only 2 animals were marked"),
+        (lambda: br.Summary([2, 9], [2]), "every occasion"),
+        (lambda: br.Summary([2, -9], [2, 1]), "occasion 2 is -9"),
+        (lambda: br.Histories([[1, 2]]), "2 on occasion 2"),
+        (lambda: br.Histories([[1, 0], [0, 0]]), "history 2 has no capture"),
+        (lambda: br.Histories([[1, 0], [1]]), "a row for each animal"),
+        (lambda: br.Histories([[1, 0]], frequency=[1, 2]), "one frequency"),
+        (lambda: br.Closed("Mx"), "M0, Mt, Mb"),
+        (lambda: br.fit(br.Closed("M0"), [[1], [1]]), "at least 2 occasions"),
+        (lambda: br.fit(br.Closed("M0", occasions=3), HARES), "6 occasions"),
+        (lambda: br.fit(br.Closed("M0"), {"unmarked": 1, "red": 1}), "SelfMarking"),
+    ],
+)
+def test_bad_input_is_named(make, message):
+    with pytest.raises(br.InputError, match=message):
+        make()

@@ -1,0 +1,141 @@
+import arviz as az
+import numpy as np
+import pymc as pm
+import pytest
+from scipy import stats
+from scipy.special import logit, logsumexp
+
+import bayesrecap as br
+
+from helpers import HARES, A, survey
+
+CATCH = {"unmarked": 80, "red": 12}
+
+
+def sample(model, **options):
+    quiet = {"progressbar": False, "compute_convergence_checks": False, "cores": 1, "chains": 4}
+    return pm.sample(model=model, random_seed=1, **{**quiet, **options})
+
+
+def assert_follows(draws, cdf):
+    """The draws' own quantiles sit at the right levels, within four Monte Carlo errors."""
+    draws = np.asarray(draws)
+    for level in (0.025, 0.5, 0.975):
+        point = np.quantile(draws, level, method="inverted_cdf")
+        below = draws <= point
+        error = np.sqrt(level * (1 - level) / az.ess(below.astype(float), method="mean"))
+        assert below.mean() == pytest.approx(cdf(point), abs=4 * float(error))
+
+
+def test_the_log_likelihood_is_scipys_multinomial():
+    scheme, catch = survey("D", [61, 14, 6, 3])
+    model = br.build_model(scheme, catch)
+    assert (model["N"].dtype, model.named_vars_to_dims["counts"]) == ("int64", ("cell",))
+    assert model.coords["cell"] == scheme.cells
+    logp = model.compile_logp(model.observed_RVs)
+    for n, p in [(84, 0.01), (382, 0.78), (10**6, 0.9999)]:
+        cells = np.array(list(scheme.cell_probabilities(p).values()))
+        expected = stats.multinomial.logpmf([n - 84, *catch.values()], n, cells)
+        assert logp({"N": n, "p_logodds__": logit(p)}) == pytest.approx(expected, rel=1e-8)
+    assert logp({"N": 83, "p_logodds__": 0.0}) == -np.inf
+
+
+def test_the_marginal_model_is_the_sum_over_n():
+    priors = {"N": br.Between(50, 400)}
+    joint = br.build_model(br.Closed("Mb"), HARES, priors=priors).compile_logp()
+    marginal = br.build_model(br.Closed("Mb"), HARES, priors=priors, marginal=True)
+    point = {"p_logodds__": -1.2, "c_logodds__": 0.3}
+    assert {variable.name for variable in marginal.free_RVs} == {"p", "c"}
+    total = logsumexp([joint({**point, "N": n}) for n in range(68, 400)])
+    assert marginal.compile_logp()(point) == pytest.approx(total, rel=1e-7)
+
+
+@pytest.mark.parametrize("counts", [(80, 12), (8000, 300)])
+def test_a_plain_sample_mixes_and_agrees_with_the_exact_fit(counts):
+    exact = br.fit(*survey("A", counts))
+    posterior = sample(exact.model)["posterior"]
+    assert posterior["N"].size == 4000
+    assert az.ess(posterior["N"].to_numpy()) >= 800
+    assert az.rhat(posterior["N"].to_numpy()) <= 1.01
+    assert_follows(posterior["N"], exact.cdf)
+
+
+def test_a_users_own_term_counts():
+    exact, size = br.fit(A, CATCH), np.arange(92, 3000)
+    with br.build_model(A, CATCH) as model:
+        pm.Normal("census", model["N"], 15, observed=420)
+    mass = np.diff(exact.cdf(np.arange(91, 3000))) * stats.norm.pdf(420, size, 15)
+    draws = sample(model)["posterior"]["N"].to_numpy()
+    assert az.ess(draws) >= 800
+    assert_follows(draws, lambda n: mass[size <= n].sum() / mass.sum())
+
+
+def test_fixing_either_variable_leaves_a_model_that_samples():
+    model = br.build_model(A, CATCH)
+    draws = sample(pm.do(model.copy(), {"p": 0.7}), draws=300, tune=100)["posterior"]["N"]
+    assert_follows(draws, lambda n: stats.nbinom.cdf(n - 92, 92, 0.3))
+    fixed = sample(pm.do(model, {"N": 350}), draws=200, tune=200)["posterior"]
+    assert float(fixed["p"].mean()) == pytest.approx(1 - 92 / 350, abs=0.01)
+
+
+def test_other_models_keep_their_own_steps():
+    br.build_model(A, CATCH)
+    with pm.Model() as model:
+        pm.Poisson("N", 3)
+    _, chosen = pm.sampling.mcmc.assign_step_methods(model)
+    assert list(chosen) == [pm.Metropolis]
+
+
+@pytest.mark.parametrize(
+    ("scheme", "data"),
+    [(A, CATCH), pytest.param(br.Closed("Mt"), HARES, marks=pytest.mark.slow)],
+)
+def test_nuts_agrees_with_the_exact_fit(scheme, data):
+    post = br.fit(scheme, data, sampler="nuts", seed=1)
+    assert (post.sampler, post.status) == ("nuts", "ok")
+    assert "diverging" in post.idata["sample_stats"]
+    assert_follows(post.draws["N"], br.fit(scheme, data).cdf)
+    assert post.estimate == np.quantile(post.draws["N"], 0.5, method="inverted_cdf")
+
+
+def test_too_few_draws_fail_the_checks():
+    post = br.fit(A, CATCH, sampler="nuts", draws=80, seed=1)
+    assert post.status == "failed"
+    assert "effective sample size" in post.note
+
+
+@pytest.mark.slow
+def test_any_pymc_prior_works_through_sampling():
+    priors = {"N": pm.DiscreteUniform.dist(100, 5000), "p": pm.Uniform.dist(0, 1)}
+    post = br.fit(A, CATCH, priors=priors, seed=1)
+    assert (post.sampler, post.status) == ("nuts", "ok")
+    assert_follows(
+        post.draws["N"], br.fit(A, CATCH, priors={"N": br.Flat(), "p": br.Beta(1, 1)}).cdf
+    )
+    assert priors["p"].name is None
+    with pytest.raises(br.InputError, match="plain priors"):
+        br.fit(A, CATCH, priors=priors, sampler="exact")
+    with pytest.raises(br.InputError, match="discrete"):
+        br.build_model(A, CATCH, priors={"N": pm.Normal.dist(300, 20)})
+
+
+@pytest.mark.parametrize(
+    ("scheme", "data"), [survey("D", [61, 14, 6, 3]), (br.Closed("Mt"), HARES)]
+)
+def test_predictive_sampling_and_log_likelihood(scheme, data):
+    post, bound = br.fit(scheme, data, seed=1, draws=400), scheme.bind(data)
+    prior = pm.sample_prior_predictive(50, model=post.model, random_seed=1)
+    caught = prior["prior_predictive"]["caught"].to_numpy()
+    assert np.array_equal(bound.caught(prior["prior_predictive"]["counts"].to_numpy()), caught)
+    assert np.all(caught <= prior["prior"]["N"])
+    quiet = {"model": post.model, "progressbar": False}
+    again = pm.sample_posterior_predictive(post.idata, random_seed=1, **quiet)
+    means = again["posterior_predictive"]["counts"].mean(["chain", "draw"])
+    np.testing.assert_allclose(means, bound.count(data), atol=4)
+    pm.compute_log_likelihood(post.idata, **quiet)
+    assert np.isfinite(post.idata["log_likelihood"]["counts"]).all()
+
+
+def test_an_empty_catch_has_no_model_under_the_default_prior():
+    with pytest.raises(br.InputError, match="no proper posterior"):
+        br.build_model(*survey("A", [0, 0]))
