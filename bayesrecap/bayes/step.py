@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.step_methods.compound import BlockedStep, Competence, StepMethodState
+from pymc.step_methods.compound import BlockedStep, Competence
 from pytensor.graph.traversal import ancestors
 
 from bayesrecap.bayes.missed import draw_missed
@@ -46,7 +46,6 @@ class JointStep(BlockedStep):
     name = "joint"
     default_tune_steps = 1000
     stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"joint_accept": (np.float64, [])}
-    _state_class = StepMethodState  # the hook through which PyMC's subclasses declare their state
 
     def __init__(
         self, vars: Any, *, model: Any = None, initial_point: Any = None, rng: Any = None, **_: Any
