@@ -16,6 +16,7 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from bayesrecap import datasets as datasets
+    from bayesrecap import design as design
     from bayesrecap import frequentist as frequentist
     from bayesrecap.analysis.compare import compare_intervals as compare_intervals
     from bayesrecap.analysis.compare import plot_intervals as plot_intervals
@@ -36,7 +37,7 @@ if TYPE_CHECKING:
     from bayesrecap.schemes.closed import Closed as Closed
     from bayesrecap.schemes.self_marking import SelfMarking as SelfMarking
 
-_SUBPACKAGES = ("datasets", "frequentist")
+_SUBPACKAGES = ("datasets", "design", "frequentist")
 _HOMES = {
     "Beta": "priors",
     "Between": "priors",

@@ -6,10 +6,10 @@ import sys
 from collections.abc import Sequence
 
 from bayesrecap import __version__
-from bayesrecap.cli import estimate
+from bayesrecap.cli import estimate, plan, simulate
 from bayesrecap.data.checks import InputError
 
-COMMANDS = (estimate,)
+COMMANDS = (estimate, simulate, plan)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

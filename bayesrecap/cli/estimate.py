@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="posterior,mle",
         help="posterior, mle, jackknife (the default three), leave-one-out or closed-form",
     )
-    parser.add_argument("--likelihood", choices=("conditional", "full"), default="conditional")
+    options.add_likelihood(parser)
     options.add_priors(parser)
     options.add_level_and_seed(parser)
     options.add_output(parser)
@@ -67,12 +67,10 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _schemes(data: Any, marking: Any, models: list[str] | None) -> list[Any]:
-    from bayesrecap.schemes.closed import MODELS, Closed
+    from bayesrecap.schemes.closed import MODELS
 
     if not isinstance(data, dict):
-        spelled = {model.casefold(): model for model in MODELS}
-        asked = (spelled.get(model.casefold(), model) for model in models or MODELS)
-        return [Closed(model) for model in dict.fromkeys(asked)]
+        return list(dict.fromkeys(map(options.closed, models or MODELS)))
     if models:
         raise InputError("--model is for capture histories, and this is a self-marking catch")
     if marking is None:

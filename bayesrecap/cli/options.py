@@ -23,7 +23,23 @@ def real(text: str, what: str) -> float:
         raise InputError(f"{what} is {text!r}, which is not a number") from None
 
 
-def add_marks(parser: argparse.ArgumentParser) -> None:
+def share(text: str) -> float:
+    """A number written as 0.25 or as 25%."""
+    return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+
+
+def closed(model: str, **options: Any) -> Any:
+    """A closed-population model, from its name in any letter case."""
+    from bayesrecap.schemes.closed import MODELS, Closed
+
+    return Closed({m.casefold(): m for m in MODELS}.get(model.casefold(), model), **options)
+
+
+def add_likelihood(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--likelihood", choices=("conditional", "full"), default="conditional")
+
+
+def add_marks(parser: Any) -> None:
     parser.add_argument(
         "--marks",
         metavar="red=2,blue=1",

@@ -12,6 +12,8 @@ from bayesrecap.frequentist.profile import conditional_fit
 from bayesrecap.numerics.special import Array
 from bayesrecap.schemes.base import EMPTY_NOTE, Family, Scheme, spare_counts, theta_at
 
+_BLOCK = 4000  # bootstrap catches at a time
+
 
 @dataclass(frozen=True)
 class FitTest:
@@ -64,17 +66,32 @@ def fit_test(scheme: Scheme, counts: Array, replicates: int, rng: np.random.Gene
         reason = "With no finite estimate there is no fitted model to test."
     if reason:
         return FitTest(name, np.nan, df, np.nan, reason)
-    (observed,), free = deviance(scheme, counts[None])
-    simulated = scheme.simulate(np.full(replicates, caught), theta_at(scheme, free[0]), rng)
-    distinct, times = np.unique(simulated, axis=0, return_counts=True)
-    worse = times[deviance(scheme, distinct)[0] >= observed - 1e-6].sum()
-    p_value = float((1 + worse) / (1 + replicates))
+    observed, p_value = (float(x[0]) for x in p_values(scheme, counts[None], replicates, rng))
     note = (
         "The counts do not fit the model, so an assumption is probably broken."
         if p_value <= 0.05
         else "No sign of misfit, though the test has little power."
     )
-    return FitTest(name, float(observed), df, p_value, note)
+    return FitTest(name, observed, df, p_value, note)
+
+
+def p_values(
+    scheme: Scheme, counts: Array, replicates: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Each data set's deviance and bootstrap P value; NaN where there is no fitted model."""
+    caught, (observed, p_value) = scheme.caught(counts), np.full((2, len(counts)), np.nan)
+    fitted = (caught > 0) & ~(scheme.is_table & (scheme.status(counts) == "unbounded"))
+    for rows in np.array_split(np.flatnonzero(fitted), 1 + fitted.sum() * replicates // _BLOCK):
+        if not len(rows):
+            continue
+        observed[rows], free = deviance(scheme, counts[rows])
+        theta = theta_at(scheme, free)
+        simulated = scheme.simulate(np.tile(caught[rows], (replicates, 1)), theta, rng)
+        flat = simulated.reshape(-1, counts.shape[1])
+        distinct, which = np.unique(flat, axis=0, return_inverse=True)
+        others = deviance(scheme, distinct)[0][which.reshape(replicates, -1)]
+        p_value[rows] = (1 + (others >= observed[rows] - 1e-6).sum(axis=0)) / (1 + replicates)
+    return observed, p_value
 
 
 def deviance(scheme: Scheme, counts: Array) -> tuple[Array, Array]:

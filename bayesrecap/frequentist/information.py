@@ -16,14 +16,14 @@ def off_edge(free: Array) -> Array:
     return np.where(np.abs(free) < 50, free, np.sign(free) * _EDGE)
 
 
-def standard_error(scheme: Scheme, population: Array, free: Array) -> Array:
+def standard_error(scheme: Scheme, population: Array, free: Array, once: bool = False) -> Array:
     """The large-sample standard error of the estimate of N, at these values of N and θ.
 
     Var = N·p0/(1 − p0) + N/(1 − p0)³ · gᵀI⁻¹g, where g is the gradient of p0 and I is the expected
-    information about θ in one caught animal.
+    information about θ in one caught animal. A scheme used only ``once`` is not tabulated.
     """
     free, size = off_edge(free), dimension(scheme)
-    if size == 1 and scheme.is_table:
+    if size == 1 and scheme.is_table and not once:
         curve = curve_of(scheme)
         form, slopes = curve(free[:, 0]), curve.slope(free)
         expected_slopes = np.exp(form[:, None, :-1]) * slopes[..., :-1]

@@ -68,7 +68,7 @@ class Family(ABC):
 
     @abstractmethod
     def bind(self, data: Any = None) -> "Scheme":
-        """The scheme for these data, or for simulating when there are none."""
+        """The scheme for these data, for those that another scheme simulates, or for simulating."""
 
 
 class Scheme(Family):

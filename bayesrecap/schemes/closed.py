@@ -55,7 +55,11 @@ class Closed(Family):
         return self.model
 
     def bind(self, data: Any = None) -> Scheme:
-        occasions = self.occasions if data is None else _summary(data).occasions
+        occasions = self.occasions
+        if isinstance(data, Scheme):  # the scheme that simulates the data
+            occasions = getattr(data, "occasions", occasions)
+        elif data is not None:
+            occasions = _summary(data).occasions
         if occasions is None:
             raise InputError(f"say how many occasions: Closed({self.model!r}, occasions=5)")
         if self.occasions not in (None, occasions):

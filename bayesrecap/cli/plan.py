@@ -1,0 +1,185 @@
+"""Find the design that a study needs: stations and days, occasions, or a grid."""
+
+import argparse
+import dataclasses
+import math
+from typing import Any
+
+from bayesrecap.cli import options
+from bayesrecap.data.checks import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    kinds = parser.add_subparsers(metavar="KIND", required=True)
+    for name, summary, add, plan in (
+        ("self-marking", "traps, stations, colours and days", _add_self_marking, _self_marking),
+        ("occasions", "live trapping: the occasions or the p needed", _add_occasions, _occasions),
+        ("grid", "live trapping: spacing, size and least density", _add_grid, _grid),
+    ):
+        kind = kinds.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        add(kind)
+        options.add_output(kind)
+        kind.set_defaults(plan=plan)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    rows, text = arguments.plan(arguments)
+    options.emit(arguments, rows, lambda: text)
+
+
+def _given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+
+
+def _add_self_marking(parser: argparse.ArgumentParser) -> None:
+    belief = parser.add_argument_group("what is believed: --population and --rate, or a pilot")
+    belief.add_argument("--population", metavar="N|LOW:HIGH")
+    belief.add_argument("--rate", metavar="R|LOW:HIGH", help="of capture, per trap and day")
+    belief.add_argument("--pilot", metavar="FILE", help="a pilot catch; its rows are summed")
+    options.add_marks(belief)
+    belief.add_argument("--pilot-traps", metavar="N", help="traps, not counting stations")
+    belief.add_argument("--pilot-days", type=float, metavar="D")
+    limits = parser.add_argument_group("limits")
+    limits.add_argument("--days", required=True, metavar="D", help="the most, or a list: 3,7,14")
+    limits.add_argument("--devices", metavar="N", help="traps and stations together")
+    limits.add_argument("--budget", type=float)
+    limits.add_argument(
+        "--costs", metavar="trap=12,station=8", help="of a trap, station, colour, day, device_day"
+    )
+    limits.add_argument("--colours", metavar="N", help="the most to use (default: 2)")
+    target = parser.add_argument_group("target")
+    target.add_argument("--cv", type=options.share)
+    target.add_argument("--within", type=options.share, metavar="25%", help="interval, each way")
+    target.add_argument(
+        "--probability", type=options.share, help="of meeting it (default: CV 0.5, interval 0.8)"
+    )
+    parser.add_argument("--replicates", metavar="N", help="for each design tried (default: 2000)")
+    options.add_level_and_seed(parser)
+
+
+def _self_marking(arguments: argparse.Namespace) -> tuple[list[dict[str, Any]], str]:
+    from bayesrecap.design import plan_self_marking
+    from bayesrecap.io.output import aligned, number, paragraph
+
+    belief, days = _belief(arguments), arguments.days
+    options.remark(repr(belief).strip("<>"))
+    plan = plan_self_marking(
+        belief,
+        days=[options.real(day, "a number of days") for day in days.split(",") if day]
+        if "," in days
+        else days,
+        costs=_costs(arguments.costs),
+        **_given(arguments, "devices", "budget", "colours", "cv", "within", "probability"),
+        **_given(arguments, "replicates", "level", "seed"),
+    )
+    rows = plan.table.to_dict("records")
+    digits = {"cv": 3, "within": 2, "chance": 2, "coverage": 2, "weak": 3, "useless": 3}
+    header = ["traps", "stations", "days", "cost", *digits]
+    body = []
+    for rank, row in enumerate(rows):
+        row["stations"] = "+".join(map(str, row["stations"]))
+        design = [str(row["traps"]), row["stations"], f"{row['days']:g}", f"{row['cost']:,.10g}"]
+        body.append([*design, *(number(row[name], d) for name, d in digits.items())])
+        row |= {"chosen": rank == 0, "met": plan.met if rank == 0 else None}
+        row["note"] = plan.note if rank == 0 else ""
+    key = (
+        "stations: for each colour. cv: by large-sample formula. within, chance (of meeting the "
+        "target), coverage: simulated. weak, useless: the chance of under five marked animals, and "
+        "of none."
+    )
+    return rows, f"{paragraph(plan.note)}\n{aligned(header, body, header)}\n{paragraph(key)}"
+
+
+def _belief(arguments: argparse.Namespace) -> Any:
+    import bayesrecap as br
+    from bayesrecap.io.reading import read_file
+
+    stated = _given(arguments, "population", "rate")
+    pilot = _given(arguments, "pilot", "marks", "pilot_traps", "pilot_days")
+    if (len(stated), len(pilot)) == (2, 0):
+        ends = [[options.real(x, f"--{k}") for x in text.split(":")] for k, text in stated.items()]
+        return br.design.Belief(*(x if len(x) > 1 else x[0] for x in ends))
+    if (len(stated), len(pilot)) != (0, 4):
+        raise InputError(
+            "say what is believed: either --population and --rate, "
+            "or --pilot with its --marks, --pilot-traps and --pilot-days"
+        )
+    scheme = br.SelfMarking(options.marks_of(arguments.marks))
+    reading = read_file(arguments.pilot, by=[], pool=True, colours=scheme.colours)
+    options.remark(reading.account)
+    post = br.fit(scheme, reading.groups[0][1], seed=arguments.seed)
+    return br.design.Belief.from_pilot(post, traps=arguments.pilot_traps, days=arguments.pilot_days)
+
+
+def _costs(text: str | None) -> Any:
+    from bayesrecap.design import Costs
+
+    if text is None:
+        return None
+    known, prices = [field.name for field in dataclasses.fields(Costs)], {}
+    for part in text.split(","):
+        name, _, price = (piece.strip() for piece in part.partition("="))
+        if name not in known or name in prices:
+            raise InputError(f"--costs has {part!r}; price each of {', '.join(known)} at most once")
+        prices[name] = options.real(price, f"the cost of a {name}")
+    return Costs(**prices)
+
+
+def _add_occasions(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--population", required=True, metavar="N")
+    parser.add_argument("--p", type=float, help="the chance of capture on one occasion")
+    parser.add_argument("--occasions", metavar="T", help="to find the least p instead")
+    parser.add_argument("--cv", type=options.share, help="the target precision")
+    parser.add_argument("--share", type=options.share, help="or: catch more than this share of N")
+    parser.add_argument("--probability", type=options.share, help="of that share (default: 0.95)")
+    parser.add_argument("--removal", action="store_true", help="animals are not released")
+
+
+def _occasions(arguments: argparse.Namespace) -> tuple[list[dict[str, Any]], str]:
+    from bayesrecap.design import plan_occasions
+
+    names = ("population", "p", "occasions", "cv", "share", "probability", "removal")
+    plan = plan_occasions(**_given(arguments, *names))
+    return _said(
+        plan,
+        f"{plan.occasions} occasions at p = {plan.p:.3g} catch about {plan.caught:,.0f} different "
+        f"animals, and give a CV of {plan.cv:.3g}, if all are equally catchable.",
+    )
+
+
+def _add_grid(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--radius", type=float, required=True, help="of a home range")
+    parser.add_argument("--density", type=float, help="per hectare or acre; finds the grid")
+    parser.add_argument("--grid", metavar="15x15", help="rows and columns; finds the least density")
+    parser.add_argument("--spacing", type=float, help="default: four traps in a home range")
+    parser.add_argument("--population", type=float, help="that the grid must hold (default: 50)")
+    parser.add_argument("--caught", type=float, help="or: different animals to be caught")
+    parser.add_argument("--p", type=float, help="the chance of capture on one occasion")
+    parser.add_argument("--occasions", metavar="T")
+    parser.add_argument("--units", choices=("metres", "feet"), default="metres")
+
+
+def _grid(arguments: argparse.Namespace) -> tuple[list[dict[str, Any]], str]:
+    from bayesrecap.design import plan_grid
+
+    names = ("radius", "density", "spacing", "population", "caught", "p", "occasions", "units")
+    grid = None if arguments.grid is None else arguments.grid.lower().replace("×", "x").split("x")
+    plan = plan_grid(grid=grid, **_given(arguments, *names))
+    area = "hectare" if plan.units == "metres" else "acre"
+    side = f"The grid needs a side of at least {plan.least_side:,.0f} {plan.units}. "
+    return _said(
+        plan,
+        side
+        * math.isfinite(plan.least_side)
+        + f"{plan.rows} x {plan.columns} traps, {plan.spacing:.3g} {plan.units} apart, cover "
+        f"{plan.area:,.2f} {area}s with their boundary strip, and put {plan.traps_per_range:.1f} "
+        f"traps in a home range. To hold {plan.population:,.0f} animals they need at least "
+        f"{plan.least_density:.4g} per {area}.",
+    )
+
+
+def _said(plan: Any, sentence: str) -> tuple[list[dict[str, Any]], str]:
+    from bayesrecap.io.output import paragraph
+
+    row = {**dataclasses.asdict(plan), "warnings": " ".join(plan.warnings)}
+    return [row], "".join(map(paragraph, [sentence, *(f"Warning: {w}" for w in plan.warnings)]))

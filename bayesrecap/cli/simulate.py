@@ -1,0 +1,139 @@
+"""Measure the bias, width and coverage of each method on simulated studies."""
+
+import argparse
+import math
+from contextlib import nullcontext
+from typing import Any
+
+from bayesrecap.cli import options
+from bayesrecap.data.checks import InputError
+
+_DEPARTURES = {
+    "arrivals": "unmarked animals that arrive, as a multiple of N",
+    "deaths": "the rate of death, per length of the study",
+    "fading": "the rate at which a mark is lost, per length of the study",
+    "attractiveness": "of a station, relative to a trap",
+    "activity_cv": "how much animals differ in activity",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    scheme = parser.add_mutually_exclusive_group(required=True)
+    options.add_marks(scheme)
+    scheme.add_argument("--model", metavar="M0", help="a closed-population model")
+    parser.add_argument("--occasions", metavar="T", help="of a closed-population study")
+    parser.add_argument("--population", type=options.names, required=True, metavar="250,1000")
+    parser.add_argument(
+        "--p",
+        required=True,
+        metavar="0.8,0.9",
+        help="the chance of staying uncaught (self-marking) or of capture on one occasion "
+        "(closed models; 0.1:0.2:0.3 gives one for each occasion)",
+    )
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="c=0.3,0.5",
+        help="true values of another parameter; may be repeated",
+    )
+    parser.add_argument("--analyse-as", metavar="MARKS|MODEL", help="default: the true scheme")
+    parser.add_argument("--method", type=options.names, metavar="posterior,mle")
+    parser.add_argument("--replicates", default=1000, metavar="N", help="default: 1000")
+    parser.add_argument(
+        "--require-marked", action="store_true", help="repeat trials that have no marked animal"
+    )
+    parser.add_argument("--test-fit", action="store_true", help="add the power of the test of fit")
+    broken = parser.add_argument_group("broken assumptions of self-marking")
+    for name, meaning in _DEPARTURES.items():
+        broken.add_argument(f"--{name.replace('_', '-')}", type=float, metavar="X", help=meaning)
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    options.add_likelihood(parser)
+    options.add_priors(parser)
+    options.add_level_and_seed(parser)
+    options.add_output(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from bayesrecap.design.cluster import dask_executor
+    from bayesrecap.design.study import simulate
+
+    source, analyst = _schemes(arguments)
+    parameters, priors = _parameters(arguments), options.priors_of(arguments)
+    with dask_executor(arguments.scheduler) if arguments.scheduler else nullcontext() as executor:
+        study = simulate(
+            source,
+            arguments.population,
+            parameters,
+            replicates=arguments.replicates,
+            methods=arguments.method,
+            analyse_as=analyst,
+            require_marked=arguments.require_marked,
+            test_fit=arguments.test_fit,
+            level=arguments.level,
+            likelihood=arguments.likelihood,
+            priors=priors,
+            seed=arguments.seed,
+            executor=executor,
+        )
+    options.remark(
+        f"Simulated: {study.replicates:,} trials of {study.scheme.item()} in each setting, "
+        f"with seed {study.seed}."
+    )
+    keys = ["population", *parameters, "method"]
+    rows = study.squeeze("scheme", drop=True).to_dataframe(keys).reset_index().to_dict("records")
+    options.emit(arguments, rows, lambda: _table(rows, keys))
+
+
+def _schemes(arguments: argparse.Namespace) -> tuple[Any, Any]:
+    """What makes the data, and what analyses them."""
+    from bayesrecap.design.broken import BrokenAssumptions
+    from bayesrecap.schemes.self_marking import SelfMarking
+
+    given = {k: v for k in _DEPARTURES if (v := getattr(arguments, k)) is not None}
+    other = arguments.analyse_as
+    if arguments.model is None:
+        if arguments.occasions is not None:
+            raise InputError("--occasions is for --model; self-marking reads the traps once")
+        scheme = SelfMarking(options.marks_of(arguments.marks))
+        analyst = None if other is None else SelfMarking(options.marks_of(other))
+        return BrokenAssumptions(scheme, **given) if given else scheme, analyst
+    if given:
+        raise InputError(f"--{next(iter(given)).replace('_', '-')} is for --marks, not --model")
+    if arguments.occasions is None:
+        raise InputError("--model needs the number of occasions, as in --occasions 5")
+    source = options.closed(arguments.model, occasions=arguments.occasions)
+    return source, None if other is None else options.closed(other)
+
+
+def _parameters(arguments: argparse.Namespace) -> dict[str, list[Any]]:
+    found: dict[str, list[Any]] = {}
+    for entry in (f"p={arguments.p}", *arguments.set):
+        name, equals, text = entry.partition("=")
+        if not equals or name in found:
+            raise InputError(f"--set is {entry!r}; name each parameter once, as in c=0.3,0.5")
+        values = [[options.real(x, name) for x in value.split(":")] for value in text.split(",")]
+        found[name] = [value if len(value) > 1 else value[0] for value in values]
+    return found
+
+
+def _table(rows: list[dict[str, Any]], keys: list[str]) -> str:
+    from bayesrecap.io.output import aligned, number, paragraph
+
+    digits = {"median": 0, "mean": 1, "bias": 1, "rmse": 1, "width": 1, "coverage": 3, "useless": 3}
+    digits |= {"power": 3} if "power" in rows[0] else {}
+    body = [
+        [*(str(row[key]) for key in keys), *(number(row[k], d) for k, d in digits.items())]
+        for row in rows
+    ]
+    error = max(row["coverage_mcse"] for row in rows)
+    notes = {
+        f"The Monte Carlo error of coverage is at most {error:.3f}.": True,
+        "Useless trials caught nothing or gave no upper limit. They make some means infinite (-) "
+        "or very large: read the median.": any(row["useless"] for row in rows),
+        "This design leaves no count to spare, so its fit cannot be tested.": any(
+            math.isnan(row.get("power", 0)) for row in rows
+        ),
+    }
+    text = aligned([*keys, *digits], body, right=["population", *digits])
+    return text + "\n" + "".join(paragraph(note) for note, due in notes.items() if due)

@@ -1,0 +1,21 @@
+"""Study design: will this design give a usable answer, and what is the cheapest one that will?"""
+
+from bayesrecap.design.beliefs import Belief
+from bayesrecap.design.broken import BrokenAssumptions
+from bayesrecap.design.grids import GridPlan, plan_grid
+from bayesrecap.design.occasions import OccasionsPlan, plan_occasions
+from bayesrecap.design.stations import Costs, SelfMarkingPlan, plan_self_marking
+from bayesrecap.design.study import simulate
+
+__all__ = [
+    "Belief",
+    "BrokenAssumptions",
+    "Costs",
+    "GridPlan",
+    "OccasionsPlan",
+    "SelfMarkingPlan",
+    "plan_grid",
+    "plan_occasions",
+    "plan_self_marking",
+    "simulate",
+]

@@ -1,0 +1,89 @@
+"""Ways to lay out a self-marking study, with their cost and large-sample precision."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from bayesrecap.data.checks import positive
+from bayesrecap.design.beliefs import Belief
+from bayesrecap.frequentist.information import standard_error
+from bayesrecap.numerics.special import Array, log1mexp
+from bayesrecap.schemes.self_marking import SelfMarking
+
+MAX_DEVICES = 10_000
+_MAX_HAZARD = 12.0  # past this, every animal is caught for all purposes
+
+
+@dataclass(frozen=True, kw_only=True)
+class Costs:
+    """The price of a trap, a station, a colour, a day, and of running one device for one day.
+
+    >>> Costs(trap=12, station=8, day=40).day
+    40
+    """
+
+    trap: float = 0
+    station: float = 0
+    colour: float = 0
+    day: float = 0
+    device_day: float = 0
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            positive(getattr(self, field.name), f"the cost of a {field.name}", or_zero=True)
+
+
+class Layout(NamedTuple):
+    """Stations are shared among the colours as evenly as they can be."""
+
+    traps: int
+    stations: int
+    colours: int
+    days: float
+
+    @property
+    def by_colour(self) -> tuple[int, ...]:
+        each, spare = divmod(self.stations, self.colours)
+        return tuple(each + (k < spare) for k in range(self.colours))
+
+    @property
+    def scheme(self) -> SelfMarking:
+        return SelfMarking({f"colour {k}": s / self.traps for k, s in enumerate(self.by_colour)})
+
+    def cost(self, costs: Costs) -> float:
+        daily = costs.day + costs.device_day * (self.traps + self.stations)
+        fixed = costs.trap * self.traps + costs.station * self.stations
+        return fixed + costs.colour * self.colours + daily * self.days
+
+    def hazard(self, belief: Belief) -> Array:
+        """−log p under each belief."""
+        return np.clip(belief.rate * self.traps * self.days, 1e-12, _MAX_HAZARD)
+
+
+def totals_up_to(most: int) -> list[int]:
+    """Every number of devices up to 25, then steps of about 5%."""
+    steps = np.geomspace(2, max(most, 2), int(np.log(max(most, 2) / 2) / 0.05) + 2)
+    return sorted({*np.round(steps).astype(int).tolist(), *range(2, min(most, 25) + 1)})
+
+
+def splits(total: int, colours: int, fine: bool) -> Iterator[Layout]:
+    """One-day layouts of these devices. Precision is flat near the best split, so few will do."""
+    shares = np.linspace(0.01, 0.99, 197) if fine else np.linspace(0.06, 0.9, 15)
+    for traps in np.unique(np.clip(np.round(total * shares), 1, total - 1)).astype(int).tolist():
+        for used in range(1, min(colours, total - traps) + 1):
+            yield Layout(traps, total - traps, used, 1)
+
+
+def large_sample_cv(layouts: Sequence[Layout], belief: Belief) -> Array:
+    """The CV of the estimate, for layouts that differ only in days (rows) and each belief."""
+    wanted = np.log([layout.hazard(belief) for layout in layouts])
+    nodes = np.unique(wanted)
+    if tabulated := len(nodes) > 16:
+        nodes = np.linspace(nodes[0], nodes[-1], 16)
+    free = -np.exp(nodes) - log1mexp(-np.exp(nodes))
+    unit = np.log(standard_error(layouts[0].scheme, np.ones(len(nodes)), free[:, None], once=True))
+    unit = CubicSpline(nodes, unit)(wanted) if tabulated else unit[np.searchsorted(nodes, wanted)]
+    return np.exp(unit) / np.sqrt(belief.population)

@@ -1,0 +1,56 @@
+"""How well a method did over many trials, with the Monte Carlo error of each measure."""
+
+import numpy as np
+
+from bayesrecap.numerics.special import Array
+
+MEASURES = {
+    "mean": "mean estimate",
+    "bias": "mean estimate less the true N",
+    "rmse": "root mean squared error",
+    "median": "median estimate",
+    "width": "mean width of the interval",
+    "median_width": "median width of the interval",
+    "coverage": "share of trials whose interval holds the true N",
+    "useless": "share of trials that caught nothing or gave no upper limit",
+}
+
+
+def measure(outcomes: Array, method: int, population: int) -> dict[str, tuple[float, float]]:
+    """Each of `MEASURES` and its error.
+
+    A trial with no answer at all counts as a miss and as useless, and is left out of the rest. One
+    infinite estimate makes the mean infinite: dropping it would flatter the method.
+    """
+    estimate, lower, upper = (outcomes[name][:, method] for name in ("estimate", "lower", "upper"))
+    useless = outcomes["useless"] | ~np.isfinite(estimate) | ~np.isfinite(upper)
+    covered = (lower <= population) & (population <= upper)
+    estimate, width = estimate[~np.isnan(estimate)], (upper - lower)[~np.isnan(upper)]
+    mean, mean_error = average(estimate)
+    square, square_error = average((estimate - population) ** 2)
+    return {
+        "mean": (mean, mean_error),
+        "bias": (mean - population, mean_error),
+        "rmse": (square**0.5, square_error / (2 * square**0.5) if square else 0.0),
+        "median": _median(estimate),
+        "width": average(width),
+        "median_width": _median(width),
+        "coverage": average(covered),
+        "useless": average(useless),
+    }
+
+
+def average(values: Array) -> tuple[float, float]:
+    """The mean and its standard error."""
+    if len(values) < 2 or not np.isfinite(values).all():
+        return float(values.mean()) if len(values) else np.nan, np.nan
+    return float(values.mean()), float(values.std(ddof=1) / np.sqrt(len(values)))
+
+
+def _median(values: Array) -> tuple[float, float]:
+    """The median, and a quarter of its distribution-free interval of two standard errors."""
+    if not len(values):
+        return np.nan, np.nan
+    levels = np.clip(0.5 + np.array([-1, 0, 1]) / np.sqrt(len(values)), 0, 1)
+    low, middle, high = map(float, np.quantile(values, levels, method="inverted_cdf"))
+    return middle, (high - low) / 4 if np.isfinite(high) else np.nan

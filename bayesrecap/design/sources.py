@@ -1,0 +1,78 @@
+"""Where simulated data come from: a scheme itself, or a process that departs from one."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesrecap.data.catch import colours_in
+from bayesrecap.data.checks import InputError, show
+from bayesrecap.numerics.special import NUMPY, Array, Tensor
+from bayesrecap.schemes.base import Family, Parameter, Scheme, theta_from
+
+
+class Source(ABC):
+    """A process that yields the counts of ``scheme``, whether or not it meets its assumptions."""
+
+    scheme: Scheme
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        """The parameters that need true values."""
+        return self.scheme.parameters
+
+    @property
+    def label(self) -> str:
+        return repr(self)
+
+    @abstractmethod
+    def draw(
+        self, population: Array, values: Mapping[str, Tensor], rng: np.random.Generator
+    ) -> Array:
+        """A row of counts for each true population."""
+
+
+@dataclass(frozen=True)
+class Ideal(Source):
+    """A scheme whose assumptions hold."""
+
+    scheme: Scheme
+    family: Family
+
+    @property
+    def label(self) -> str:
+        return repr(self.family)
+
+    def draw(
+        self, population: Array, values: Mapping[str, Tensor], rng: np.random.Generator
+    ) -> Array:
+        theta = theta_from(self.scheme, values)
+        caught = rng.binomial(population, -np.expm1(self.scheme.log_unseen(theta, NUMPY)))
+        return self.scheme.simulate(caught, theta, rng)
+
+
+def source_of(given: object) -> Source:
+    if isinstance(given, Source):
+        return given
+    if not isinstance(given, Family):
+        raise InputError(f"the scheme is {show(given)}; give one such as SelfMarking('A')")
+    return Ideal(given.bind(), given)
+
+
+def columns_for(analyst: Scheme, source: Source) -> list[int]:
+    """Where the analysing scheme finds its counts among the source's. No animal may be left out."""
+    where = {colours_in(cell): j for j, cell in enumerate(source.scheme.cells)}
+    columns = [where.get(colours_in(cell), -1) for cell in analyst.cells]
+    each = np.eye(len(where))
+    if -1 in columns or np.any(analyst.caught(each[:, columns]) != source.scheme.caught(each)):
+        raise InputError(
+            f"{source.label} does not give the counts that {analyst!r} analyses; "
+            "use the same colours, or the same number of occasions, in both"
+        )
+    return columns
+
+
+def is_useless(scheme: Scheme, counts: Array) -> Array:
+    """Whether each data set is empty, or gives no upper limit for N."""
+    return (scheme.caught(counts) == 0) | (scheme.status(counts) == "unbounded")
