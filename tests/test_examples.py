@@ -18,12 +18,13 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("script", "true_values"),
     [
         ("single_marking", {"N": 350}),
         ("double_marking", {"N": 382}),
-        pytest.param("rate_covariate", {"slope": 0.08}, marks=pytest.mark.slow),
+        ("rate_covariate", {"slope": 0.08}),
     ],
 )
 def test_model_scripts(script, true_values):

@@ -50,7 +50,7 @@ def test_the_marginal_model_is_the_sum_over_n():
     assert marginal.compile_logp()(point) == pytest.approx(total, rel=1e-7)
 
 
-@pytest.mark.parametrize("counts", [(80, 12), (8000, 300)])
+@pytest.mark.parametrize("counts", [(80, 12), pytest.param((8000, 300), marks=pytest.mark.slow)])
 def test_a_plain_sample_mixes_and_agrees_with_the_exact_fit(counts):
     exact = br.fit(*survey("A", counts))
     posterior = sample(exact.model)["posterior"]
@@ -60,6 +60,7 @@ def test_a_plain_sample_mixes_and_agrees_with_the_exact_fit(counts):
     assert_follows(posterior["N"], exact.cdf)
 
 
+@pytest.mark.slow
 def test_a_users_own_term_counts():
     exact, size = br.fit(A, CATCH), np.arange(92, 3000)
     with br.build_model(A, CATCH) as model:
@@ -70,6 +71,7 @@ def test_a_users_own_term_counts():
     assert_follows(draws, lambda n: mass[size <= n].sum() / mass.sum())
 
 
+@pytest.mark.slow
 def test_fixing_either_variable_leaves_a_model_that_samples():
     model = br.build_model(A, CATCH)
     draws = sample(pm.do(model.copy(), {"p": 0.7}), draws=300, tune=100)["posterior"]["N"]
@@ -98,6 +100,7 @@ def test_nuts_agrees_with_the_exact_fit(scheme, data):
     assert post.estimate == np.quantile(post.draws["N"], 0.5, method="inverted_cdf")
 
 
+@pytest.mark.slow
 def test_too_few_draws_fail_the_checks():
     post = br.fit(A, CATCH, sampler="nuts", draws=80, seed=1)
     assert post.status == "failed"

@@ -4,6 +4,7 @@ import argparse
 import os
 import sys
 from collections.abc import Sequence
+from concurrent.futures import BrokenExecutor
 
 from bayesrecap import __version__
 from bayesrecap.cli import estimate, plan, simulate
@@ -32,6 +33,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(f"bayesrecap: error: {error}", file=sys.stderr)
         return 2
+    except BrokenExecutor:
+        print("bayesrecap: a worker process died; there is no result", file=sys.stderr)
+        return 1
     except KeyboardInterrupt:
         print("bayesrecap: interrupted; there is no result", file=sys.stderr)
         return 130

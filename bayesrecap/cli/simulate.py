@@ -81,7 +81,8 @@ def run(arguments: argparse.Namespace) -> None:
         f"with seed {study.seed}."
     )
     keys = ["population", *parameters, "method"]
-    rows = study.squeeze("scheme", drop=True).to_dataframe(keys).reset_index().to_dict("records")
+    study = study.squeeze("scheme", drop=True).rename(estimator="method")
+    rows = study.to_dataframe(keys).reset_index().to_dict("records")
     options.emit(arguments, rows, lambda: _table(rows, keys))
 
 

@@ -78,7 +78,7 @@ def plan_occasions(
 
     if occasions is None:
         assert p is not None
-        occasions = next((t for t in range(2, _MOST) if shortfall(p, t) <= 0), _MOST)
+        occasions = next((t for t in range(2, _MOST) if shortfall(p, t) <= 1e-9), _MOST)
     elif p is None and share is not None:
         p = 1 - (1 - float(betaincinv(*_more_than(share, size), probability))) ** (1 / occasions)
     elif p is None:

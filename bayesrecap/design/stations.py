@@ -3,7 +3,6 @@
 import math
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
-from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any
@@ -25,7 +24,7 @@ from bayesrecap.design.layouts import (
     totals_up_to,
 )
 from bayesrecap.design.sources import source_of
-from bayesrecap.design.trials import Analyst, analyse, or_local
+from bayesrecap.design.trials import Analyst, analyse
 from bayesrecap.schemes.base import FEW
 from bayesrecap.schemes.self_marking import MAX_COLOURS
 
@@ -96,7 +95,7 @@ def plan_self_marking(
 
     >>> plan = plan_self_marking(Belief(1000, 0.01), devices=12, days=14, within=0.25, seed=1)
     >>> plan.met, plan.traps, plan.stations, plan.days
-    (True, 7, (3, 2), 8)
+    (True, 7, (3, 2), 9)
     """
     import pandas as pd
 
@@ -116,15 +115,14 @@ def plan_self_marking(
         if not ladder or score[layout] < score[ladder[-1]]:
             ladder.append(layout)
 
-    with or_local(None, options) as pool:
-        tried = cache(partial(_try, belief, costs, target, options, replicates, seed, pool))
+    tried = cache(partial(_try, belief, costs, target, options, replicates, seed))
 
-        def meets(layout: Layout) -> bool:
-            return tried(layout)["chance"] >= target.probability
+    def meets(layout: Layout) -> bool:
+        return tried(layout)["chance"] >= target.probability
 
-        shortlist = _shortlist(ladder, score, costs, meets)
-        rows = [tried(layout) for layout in shortlist]
-        met = meets(shortlist[0]) or not target.kind
+    shortlist = _shortlist(ladder, score, costs, meets)
+    rows = [tried(layout) for layout in shortlist]
+    met = meets(shortlist[0]) or not target.kind
     best = rows[0]
     note, table = _note(best, target, met), pd.DataFrame(rows)
     return SelfMarkingPlan(best["traps"], best["stations"], best["days"], met, note, table, seed)
@@ -208,7 +206,6 @@ def _try(
     options: Options,
     replicates: int,
     seed: int,
-    executor: Executor,
     layout: Layout,
 ) -> Row:
     """A layout's row of the table."""
@@ -218,7 +215,7 @@ def _try(
     population = belief.population[picked]
     counts = source_of(scheme).draw(population, {"p": p[picked]}, np.random.default_rng(seed))
     analyst = Analyst(scheme, ["posterior", "mle"][: 1 + (target.kind == "cv")], options)
-    found = analyse(analyst, counts, [seed], executor)
+    found = analyse(analyst, counts, [seed])
     estimate, lower, upper = (found[name][:, 0] for name in ("estimate", "lower", "upper"))
     reach = np.where(
         found["useless"], np.inf, np.maximum(upper / estimate - 1, 1 - lower / estimate)

@@ -13,7 +13,7 @@ from bayesrecap.bayes.fitting import choose_seed
 from bayesrecap.data.checks import InputError, whole
 from bayesrecap.design.measures import MEASURES, average, measure
 from bayesrecap.design.sources import Source, columns_for, is_useless, source_of
-from bayesrecap.design.trials import Analyst, analyse, or_local
+from bayesrecap.design.trials import Analyst, analyse
 from bayesrecap.design.truths import truths
 from bayesrecap.numerics.special import Array
 from bayesrecap.priors import choose
@@ -52,7 +52,8 @@ def simulate(
     run. One value of a vector parameter is a list inside the list. Data are analysed by the scheme
     that made them, or by ``analyse_as``.
 
-    The result has the dimensions scheme, population, each parameter, and method. It holds
+    The result has the dimensions scheme, population, each parameter, and ``estimator``, which
+    names the method (xarray keeps the word "method" for itself in ``sel``). It holds
     ``mean``, ``bias``, ``rmse``, ``median``, ``width``, ``median_width``, ``coverage`` and
     ``useless``, each with its Monte Carlo error as ``<name>_mcse``. ``test_fit`` adds ``power``,
     the share of trials in which the test of fit rejects at 5%.
@@ -65,10 +66,10 @@ def simulate(
     Dask client's ``get_executor()``. A seed gives the same result on all of them.
 
     >>> import bayesrecap as br
-    >>> study = simulate(br.SelfMarking("D"), 250, {"p": [0.9, 0.7]}, seed=1)
+    >>> study = simulate(br.SelfMarking("D"), 250, {"p": [0.9, 0.7]}, replicates=5000, seed=1)
     >>> dict(study.sizes)
-    {'scheme': 1, 'population': 1, 'p': 2, 'method': 3}
-    >>> bool(study.coverage.sel(method="posterior").min() > 0.93)
+    {'scheme': 1, 'population': 1, 'p': 2, 'estimator': 3}
+    >>> bool(study.coverage.sel(estimator="posterior").min() > 0.93)
     True
     """
     from tqdm import tqdm
@@ -83,10 +84,10 @@ def simulate(
     power = np.full((len(analysts), settings, 2), np.nan)
     total = len(analysts) * settings * replicates
     bar = tqdm(total=total, unit=" trials", delay=2, mininterval=0.5, disable=not progress)
-    with or_local(executor, options) as pool, bar:
+    with bar:
         for i, (source, analyst) in enumerate(zip(grid.sources, analysts, strict=True)):
             draws = _draws(source, analyst, grid.settings[i], replicates, require_marked, (seed, i))
-            for j, outcomes in _outcomes(analyst, draws, (seed, i), pool, bar.update):
+            for j, outcomes in _outcomes(analyst, draws, (seed, i), executor, bar.update):
                 power[i, j] = average(outcomes["rejected"]) if analyst.test_fit else np.nan
                 for k, method in enumerate(analyst.methods):
                     for name, pair in measure(outcomes, k, grid.settings[i][j][0]).items():
@@ -148,7 +149,7 @@ def _outcomes(
     analyst: Analyst,
     draws: Iterator[tuple[int, Array]],
     seed: Sequence[int],
-    executor: Executor,
+    executor: Executor | None,
     advance: Callable[[int], object],
 ) -> Iterator[tuple[int, Array]]:
     """The outcomes of each setting's trials. Settings share a round, and so their duplicates."""
@@ -184,7 +185,7 @@ def _dataset(
     for name, pairs in found.items():
         meaning = MEASURES.get(name, "share of trials in which the test of fit rejects at 5%")
         pairs = pairs.reshape(*shape, *pairs.shape[2:])
-        dims = (*coords, "method")[: pairs.ndim - 1]
+        dims = (*coords, "estimator")[: pairs.ndim - 1]
         variables[name] = (dims, pairs[..., 0], {"long_name": meaning})
         variables[f"{name}_mcse"] = (dims, pairs[..., 1], {"long_name": "Monte Carlo error"})
-    return xr.Dataset(variables, {**coords, "method": methods}, made)
+    return xr.Dataset(variables, {**coords, "estimator": methods}, made)

@@ -3,25 +3,28 @@
 Chunks and their seeds depend on the data alone, never on the executor or its size.
 """
 
-import os
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
-from contextlib import contextmanager
+import signal
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor, as_completed
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bayesrecap.analysis.methods import Options, run
+from bayesrecap.bayes.exact import is_exact
 from bayesrecap.design.sources import is_useless
 from bayesrecap.frequentist.fit_test import p_values
 from bayesrecap.numerics.special import Array
-from bayesrecap.priors import is_plain
-from bayesrecap.schemes.base import Scheme
+from bayesrecap.priors import choose
+from bayesrecap.schemes.base import Scheme, default_priors
 
 NODES = 256
 """Posterior limits on this coarser grid are within one animal or 0.3% of those of `fit`."""
 
 _CHUNK = 1000
+_SLOW_CHUNK = 10  # for data sets that must be fitted one at a time
+_WORTH_SHARING = 4.0  # seconds of work that repay starting other processes
 _BOOTSTRAP = 199
 
 
@@ -42,6 +45,13 @@ class Analyst:
         ]
         return np.dtype([*each, ("useless", bool), ("rejected", bool)])
 
+    @property
+    def chunk(self) -> int:
+        """The number of data sets in one piece of work."""
+        if not is_exact(self.scheme, choose(default_priors(self.scheme), self.options.priors)):
+            return _SLOW_CHUNK
+        return max(min(_CHUNK, 16 * _CHUNK // len(self.scheme.cells)), 1)
+
     def __call__(self, counts: Array, seed: Sequence[int]) -> Array:
         found, rng = np.zeros(len(counts), self.outcome), np.random.default_rng(seed)
         options = replace(self.options, seed=int(rng.integers(2**31)), nodes=NODES)
@@ -59,36 +69,47 @@ def analyse(
     analyst: Analyst,
     counts: Array,
     seed: Sequence[int],
-    executor: Executor,
+    executor: Executor | None = None,
     advance: Callable[[int], object] = int,
 ) -> Array:
-    """The `Analyst.outcome` of each row of counts. If any chunk fails, its error is raised."""
+    """The `Analyst.outcome` of each row of counts. If any chunk fails, its error is raised.
+
+    With no executor the work starts in this process, and moves to all the cores if it proves long.
+    """
     distinct, which, times = np.unique(counts, axis=0, return_inverse=True, return_counts=True)
-    found = np.zeros(len(distinct), analyst.outcome)
-    size = max(min(_CHUNK, 16 * _CHUNK // counts.shape[1]), 1)
-    futures = {}
+    found, size = np.zeros(len(distinct), analyst.outcome), analyst.chunk
+    futures, begun = {}, time.monotonic()
+
+    def keep(rows: slice, outcomes: Array) -> None:
+        found[rows] = outcomes
+        advance(int(times[rows].sum()))
+
     try:
         for start in range(0, len(distinct), size):
             rows = slice(start, start + size)
-            futures[executor.submit(analyst, distinct[rows], (*seed, start))] = rows
+            if executor is not None:
+                futures[executor.submit(analyst, distinct[rows], (*seed, start))] = rows
+                continue
+            keep(rows, analyst(distinct[rows], (*seed, start)))
+            if (time.monotonic() - begun) * (len(distinct) / rows.stop - 1) > _WORTH_SHARING:
+                executor = _local_cores()
         for future in as_completed(futures):
-            found[futures[future]] = future.result()
-            advance(int(times[futures[future]].sum()))
+            keep(futures[future], future.result())
     finally:
         for future in futures:
             future.cancel()
     return found[which.ravel()]
 
 
-@contextmanager
-def or_local(executor: Executor | None, options: Options) -> Iterator[Executor]:
-    """The user's executor, or threads on this machine's cores; NumPy lets them run together."""
-    if executor is not None:
-        yield executor
-        return
-    from threadpoolctl import threadpool_limits
+def _local_cores() -> Executor | None:
+    """Unlike the standard pool, loky's takes schemes defined in a notebook or unguarded script."""
+    import loky
 
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    needs_pymc = not all(map(is_plain, (options.priors or {}).values()))  # it is not thread-safe
-    with threadpool_limits(1), ThreadPoolExecutor(1 if needs_pymc else min(cores or 1, 8)) as pool:
-        yield pool
+    if (cores := loky.cpu_count()) == 1:
+        return None
+    return loky.get_reusable_executor(
+        min(cores, 16),
+        env=dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
+        initializer=signal.signal,  # an interrupt is for the parent to handle
+        initargs=(signal.SIGINT, signal.SIG_IGN),
+    )

@@ -93,20 +93,24 @@ def conditional_peak(scheme: Scheme, counts: Array) -> tuple[Array, Array]:
     curve, caught = curve_of(scheme), scheme.caught(counts)
     scan = counts @ curve.table[:, :-1].T
     noise = rounding(caught)
+    best = scan.argmax(axis=1)
+    top = scan[np.arange(len(scan)), best]
     # A peak at p0 = 0 must not hide a higher one inside, which the grid only samples.
-    rising = scan > np.minimum.accumulate(scan, axis=1) + noise[:, None]
-    rows = np.flatnonzero(rising.any(axis=1) & (scan[:, -1] < scan.max(axis=1) - noise))
+    low = top <= scan[:, 0] + noise
+    rising = scan[low] > np.minimum.accumulate(scan[low], axis=1) + noise[low, None]
+    best[low] = np.where(rising, scan[low], -np.inf).argmax(axis=1)
+    rows = np.flatnonzero((best > 0) & (scan[:, -1] < top - noise))
     x, free = counts[rows], np.full(len(counts), curve.grid[0])
     free[rows] = _refine(
         curve,
-        np.where(rising[rows], scan[rows], -np.inf).argmax(axis=1),
+        best[rows],
         lambda u, i: np.einsum("ij,ij->i", x[i], curve.slope(u)[:, :-1]),
     )
     form = curve(free)
     height = (counts * form[:, :-1]).sum(axis=1)
     inside = height > scan[:, 0] + noise
     missed = np.where(inside, caught * np.exp(form[:, -1]), 0.0)
-    endless = (scan[:, -1] >= np.maximum(height, scan.max(axis=1)) - noise) & (caught > 0)
+    endless = (scan[:, -1] >= np.maximum(height, top) - noise) & (caught > 0)
     edge = np.copysign(np.inf, curve.grid[-1] - curve.grid[0])
     free = np.select([endless, inside], [edge, free], -edge)
     return np.where(endless, np.inf, missed), free[:, None]

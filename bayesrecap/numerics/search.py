@@ -73,15 +73,16 @@ class Tables:
 
     def __init__(self, x: Array, y: Array) -> None:
         self.x, self.y = x, y
-        # Complex numbers sort by real part first, so one search serves every row exactly.
-        self._keys = (np.arange(len(x))[:, None] + 1j * x).ravel()
 
     def __call__(self, at: Array, rows: Array) -> Array:
         """The values at ``at``, of shape (rows, points); constant beyond a table's ends."""
         width = self.x.shape[1]
-        first = rows[:, None] * width
-        right = np.searchsorted(self._keys, rows[:, None] + 1j * at)
-        right = np.clip(right, first + 1, first + width - 1)
+        if len(self.x) == 1:
+            right = np.clip(np.searchsorted(self.x[0], at), 1, width - 1)
+        else:  # a binary search of every row at once
+            right, span = np.broadcast_to(rows[:, None] * width + 1, at.shape), width - 1
+            while half := span // 2:
+                right, span = right + half * (self.x.take(right + (half - 1)) < at), span - half
         x0, y0 = self.x.take(right - 1), self.y.take(right - 1)
         share = np.clip((at - x0) / np.maximum(self.x.take(right) - x0, 1e-200), 0, 1)
         return y0 + share * (self.y.take(right) - y0)
