@@ -18,39 +18,57 @@ if TYPE_CHECKING:
     from bayesrecap import datasets as datasets
     from bayesrecap import design as design
     from bayesrecap import frequentist as frequentist
+    from bayesrecap.analysis.average import Average as Average
+    from bayesrecap.analysis.average import average_models as average_models
     from bayesrecap.analysis.compare import compare_intervals as compare_intervals
     from bayesrecap.analysis.compare import plot_intervals as plot_intervals
     from bayesrecap.bayes.fitting import fit as fit
     from bayesrecap.bayes.model import build_model as build_model
     from bayesrecap.bayes.posterior import Posterior as Posterior
     from bayesrecap.data.captures import Histories as Histories
-    from bayesrecap.data.captures import Summary as Summary
     from bayesrecap.data.checks import InputError as InputError
+    from bayesrecap.data.counts import Frequencies as Frequencies
+    from bayesrecap.data.counts import Passes as Passes
+    from bayesrecap.data.counts import Summary as Summary
     from bayesrecap.io.reading import read as read
     from bayesrecap.io.reading import read_groups as read_groups
     from bayesrecap.priors import Beta as Beta
     from bayesrecap.priors import Between as Between
     from bayesrecap.priors import Flat as Flat
+    from bayesrecap.priors import HalfNormal as HalfNormal
+    from bayesrecap.priors import LogNormal as LogNormal
+    from bayesrecap.priors import LogitNormal as LogitNormal
+    from bayesrecap.priors import Normal as Normal
     from bayesrecap.priors import Reciprocal as Reciprocal
     from bayesrecap.schemes.base import Parameter as Parameter
     from bayesrecap.schemes.base import Scheme as Scheme
     from bayesrecap.schemes.closed import Closed as Closed
+    from bayesrecap.schemes.removal import Removal as Removal
     from bayesrecap.schemes.self_marking import SelfMarking as SelfMarking
 
 _SUBPACKAGES = ("datasets", "design", "frequentist")
 _HOMES = {
+    "Average": "analysis.average",
     "Beta": "priors",
     "Between": "priors",
     "Closed": "schemes.closed",
     "Flat": "priors",
+    "Frequencies": "data.counts",
+    "HalfNormal": "priors",
     "Histories": "data.captures",
     "InputError": "data.checks",
+    "LogNormal": "priors",
+    "LogitNormal": "priors",
+    "Normal": "priors",
     "Parameter": "schemes.base",
+    "Passes": "data.counts",
     "Posterior": "bayes.posterior",
     "Reciprocal": "priors",
+    "Removal": "schemes.removal",
     "Scheme": "schemes.base",
     "SelfMarking": "schemes.self_marking",
-    "Summary": "data.captures",
+    "Summary": "data.counts",
+    "average_models": "analysis.average",
     "build_model": "bayes.model",
     "compare_intervals": "analysis.compare",
     "fit": "bayes.fitting",

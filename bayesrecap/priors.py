@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayesrecap.data.checks import InputError, positive, probability, show, whole
+from bayesrecap.data.checks import InputError, finite, positive, probability, show, whole
 from bayesrecap.numerics.special import Array, Tensor, is_symbolic, softplus
 
 
@@ -25,61 +25,135 @@ class Chance:
 
 
 class Prior(ABC):
-    """The prior of a parameter. It also fixes the parameter's range.
+    """The prior of a parameter. It also fixes the parameter's range, by default every number.
 
     Numerical work is done on the *free* scale, where that range is the whole real line.
     """
 
+    kinds = "Normal"
+    """The priors that share this one's range, and so can replace it."""
+
     @abstractmethod
     def log_density(self, free: Array) -> Array:
-        """The log density of the free value."""
+        """The joint log density of the free values on the last axis."""
 
     @abstractmethod
+    def to_pymc(self, name: str, dims: str | None, size: int) -> Tensor:
+        """Add the parameter to the current PyMC model."""
+
+    @property
+    def middle(self) -> float:
+        """A free value at which to start a search."""
+        return 0.0
+
     def value(self, free: Array) -> Array:
         """The parameter, from its free value."""
+        return free
 
-    @abstractmethod
     def argument(self, free: Array) -> Any:
         """What a scheme is handed for this free value."""
+        return self.value(free)
 
-    @abstractmethod
     def wrap(self, value: Tensor, xp: Any) -> Any:
         """What a scheme is handed for this value of the parameter."""
+        return value
 
     def inside(self, value: Array) -> Array:
         """Drawn values, with any that were rounded onto an end of the range moved off it."""
         return value
 
-    @abstractmethod
     def check(self, value: Any, what: str) -> float:
         """Refuse a value outside the parameter's range."""
+        return finite(value, what)
 
-    @abstractmethod
-    def to_pymc(self, name: str, dims: str | None) -> Tensor:
-        """Add the parameter to the current PyMC model."""
+    def __str__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{x:.3g}' for x in vars(self).values())})"
+
+
+def _log_normal_density(x: Array, mu: float, sigma: float) -> Array:
+    return (-(((x - mu) / sigma) ** 2) / 2 - math.log(sigma * math.sqrt(math.tau))).sum(axis=-1)
 
 
 @dataclass(frozen=True)
-class Beta(Prior):
-    """A Beta prior for a probability, with mean alpha / (alpha + beta).
+class Normal(Prior):
+    """A normal prior for an effect or a slope.
 
-    >>> print(Beta(8, 2))
-    Beta(8, 2)
+    >>> print(Normal(0, 1.5))
+    Normal(0, 1.5)
     """
 
-    alpha: float
-    beta: float
+    mu: float
+    sigma: float
 
     def __post_init__(self) -> None:
-        positive(self.alpha, "the Beta prior's alpha")
-        positive(self.beta, "the Beta prior's beta")
-
-    def __str__(self) -> str:
-        return f"Beta({self.alpha:.3g}, {self.beta:.3g})"
+        finite(self.mu, "the prior's mu")
+        positive(self.sigma, "the prior's sigma")
 
     def log_density(self, free: Array) -> Array:
-        kernel = self.alpha * free - (self.alpha + self.beta) * softplus(free)
-        return kernel - special.betaln(self.alpha, self.beta)
+        return _log_normal_density(free, self.mu, self.sigma)
+
+    def to_pymc(self, name: str, dims: str | None, size: int) -> Tensor:
+        import pymc as pm
+
+        return pm.Normal(name, self.mu, self.sigma, dims=dims)
+
+
+class _Positive(Prior):
+    kinds = "HalfNormal, LogNormal"
+
+    def value(self, free: Array) -> Array:
+        return np.exp(free)
+
+    def check(self, value: Any, what: str) -> float:
+        return positive(value, what)
+
+
+@dataclass(frozen=True)
+class HalfNormal(_Positive):
+    """A prior for a spread, which may be near zero.
+
+    >>> print(HalfNormal(1.5))
+    HalfNormal(1.5)
+    """
+
+    sigma: float
+
+    def __post_init__(self) -> None:
+        positive(self.sigma, "the prior's sigma")
+
+    @property
+    def middle(self) -> float:
+        return math.log(self.sigma / 2)
+
+    def log_density(self, free: Array) -> Array:
+        return _log_normal_density(np.exp(free), 0, self.sigma) + (free + math.log(2)).sum(axis=-1)
+
+    def to_pymc(self, name: str, dims: str | None, size: int) -> Tensor:
+        import pymc as pm
+
+        return pm.HalfNormal(name, self.sigma, dims=dims)
+
+
+@dataclass(frozen=True)
+class LogNormal(_Positive, Normal):
+    """A prior for a positive number whose log is Normal(mu, sigma).
+
+    >>> print(LogNormal(0, 1))
+    LogNormal(0, 1)
+    """
+
+    @property
+    def middle(self) -> float:
+        return self.mu
+
+    def to_pymc(self, name: str, dims: str | None, size: int) -> Tensor:
+        import pymc as pm
+
+        return pm.LogNormal(name, self.mu, self.sigma, dims=dims)
+
+
+class _Probability(Prior):
+    kinds = "Beta, LogitNormal"
 
     def value(self, free: Array) -> Array:
         return special.expit(free)
@@ -97,10 +171,64 @@ class Beta(Prior):
     def check(self, value: Any, what: str) -> float:
         return probability(value, what)
 
-    def to_pymc(self, name: str, dims: str | None) -> Tensor:
+
+@dataclass(frozen=True)
+class Beta(_Probability):
+    """A Beta prior for a probability, with mean alpha / (alpha + beta).
+
+    >>> print(Beta(8, 2))
+    Beta(8, 2)
+    """
+
+    alpha: float
+    beta: float
+
+    def __post_init__(self) -> None:
+        positive(self.alpha, "the Beta prior's alpha")
+        positive(self.beta, "the Beta prior's beta")
+
+    def log_density(self, free: Array) -> Array:
+        kernel = self.alpha * free - (self.alpha + self.beta) * softplus(free)
+        return (kernel - special.betaln(self.alpha, self.beta)).sum(axis=-1)
+
+    def to_pymc(self, name: str, dims: str | None, size: int) -> Tensor:
         import pymc as pm
 
         return pm.Beta(name, self.alpha, self.beta, dims=dims)
+
+
+@dataclass(frozen=True)
+class LogitNormal(_Probability, Normal):
+    """Probabilities whose logits share a Normal(mu, sigma) level, and differ from it by ``spread``.
+
+    Unlike a prior for each, this says no more about the level when there are more of them.
+
+    >>> print(LogitNormal(-1, 2, spread=0.7))
+    LogitNormal(-1, 2, 0.7)
+    """
+
+    spread: float = field(default=0.7, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        positive(self.spread, "the prior's spread")
+
+    def log_density(self, free: Array) -> Array:
+        size, level = free.shape[-1], free.mean(axis=-1, keepdims=True)
+        error = self.spread / math.sqrt(size)
+        about = _log_normal_density(free - level, 0, self.spread)
+        about += math.log(error * math.sqrt(math.tau))
+        return about + _log_normal_density(level, self.mu, math.hypot(self.sigma, error))
+
+    def to_pymc(self, name: str, dims: str | None, size: int) -> Tensor:
+        import pymc as pm
+
+        if dims is None:
+            return pm.LogitNormal(name, self.mu, math.hypot(self.sigma, self.spread))
+        # The level is a variable of its own, so that a sampler can move all the logits at once.
+        level = pm.Normal(f"{name}_level", self.mu, math.hypot(self.sigma, self.spread / size**0.5))
+        about = pm.ZeroSumNormal(f"{name}_about_level", self.spread, dims=dims)
+        return pm.Deterministic(name, pm.math.sigmoid(level + about), dims=dims)
 
 
 class PopulationPrior:
@@ -110,6 +238,7 @@ class PopulationPrior:
     success probability 1 − c·p0.
     """
 
+    kinds = "Between(lower, upper), Reciprocal(), Flat()"
     r: float
     log_c: float
 
@@ -212,11 +341,9 @@ def choose(defaults: dict[str, Any], given: Any) -> dict[str, Any]:
             raise InputError(
                 f"there is a prior for {show(name)}, but the parameters are {', '.join(defaults)}"
             )
-        kind = PopulationPrior if name == "N" else type(defaults[name])
-        if not (isinstance(prior, kind) or is_symbolic(prior)):
-            wanted = "Between(lower, upper), Reciprocal(), Flat()" if name == "N" else kind.__name__
+        if not (is_symbolic(prior) or (is_plain(prior) and prior.kinds == defaults[name].kinds)):
             raise InputError(
-                f"the prior for {name} is {show(prior)}; give {wanted} or a PyMC distribution "
-                "made with .dist()"
+                f"the prior for {name} is {show(prior)}; give {defaults[name].kinds} or a PyMC "
+                "distribution made with .dist()"
             )
     return {**defaults, **given}

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesrecap.analysis.methods import Options, choose_methods, methods_for, run
+from bayesrecap.analysis.methods import Options, choose_methods, run
 from bayesrecap.analysis.table import estimate_rows
 from bayesrecap.bayes.fitting import fit
 from bayesrecap.bayes.posterior import plot_title, population_edges
@@ -30,7 +30,8 @@ def compare_intervals(
     """A table of estimates and intervals, with a row for each method that suits the scheme.
 
     The methods are "posterior" (median, equal-tailed interval) and "mle" (profile interval), and
-    for self-marking "jackknife", "leave-one-out" and scheme A's "closed-form" (each ± 2 SE).
+    for self-marking "jackknife", "leave-one-out" and scheme A's "closed-form" (each ± 2 SE). A
+    closed model also gets the estimators of `frequentist.classical` that assume it.
 
     >>> import bayesrecap as br
     >>> table = br.compare_intervals(br.SelfMarking("A"), {"unmarked": 80, "red": 12})
@@ -44,7 +45,7 @@ def compare_intervals(
     """
     import pandas as pd
 
-    methods = methods_for(scheme.bind(data)) if methods is None else methods
+    methods = "all" if methods is None else methods
     rows = estimate_rows([scheme], [({}, data)], methods, Options(level, likelihood, priors, seed))
     return pd.DataFrame(rows).drop(columns="group")
 
@@ -71,11 +72,11 @@ def plot_intervals(
     options, bound = Options(level, likelihood), scheme.bind(data)
     post, counts = fit(scheme, data, priors=priors, seed=seed), bound.count(data)[None]
     intervals = {"posterior": (post.estimate, *post.interval(level))}
-    for method in choose_methods(bound, None)[1:] if post.caught else []:
+    for method in choose_methods([bound], None)[1:] if post.caught else []:
         found = run(method, bound, counts, options)
         intervals[method] = (found.estimate[0], found.lower[0], found.upper[0])
     edges, curve = population_edges(post, list(intervals.values())), None
-    if post.caught:
+    if post.caught and not bound.has_kinds:
         population = np.geomspace(max(edges[0], post.caught), edges[-1], 120)
         profile = Profile(bound, counts.astype(float), likelihood)
         drop = profile.drop(np.maximum(population - post.caught, 0), np.zeros(120, dtype=int))

@@ -1,14 +1,17 @@
 """The table of estimates: a row for each data set, model and method."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from bayesrecap.analysis.methods import Options, choose_methods, run
+from bayesrecap.analysis.averaging import AVERAGE, average_of, own_options
+from bayesrecap.analysis.methods import Options, Results, choose_methods, methods_for, run
 from bayesrecap.data.checks import InputError
-from bayesrecap.schemes.base import Family, Scheme
+from bayesrecap.numerics.special import Array
+from bayesrecap.priors import choose
+from bayesrecap.schemes.base import Family, Scheme, default_priors
 
 Row = dict[str, Any]
 Group = tuple[Mapping[str, str], Any]
@@ -16,48 +19,75 @@ _BATCH = 250  # data sets at a time, which bounds memory
 
 
 def estimate_rows(
-    schemes: Sequence[Family],
+    families: Sequence[Family] | Callable[[Any], Sequence[Family]],
     groups: Sequence[Group],
     methods: Sequence[str] | None,
     options: Options,
+    average: bool = False,
 ) -> list[Row]:
-    """Analyse each (label, data) group by each scheme. Groups of one shape run as a batch."""
+    """Analyse each (label, data) group by each family, or by those that a function picks for it.
+
+    Groups of one shape run as a batch.
+    """
+    shapes: dict[str, list[Scheme]] = {}
+    alike = defaultdict(list)
+    for index, (label, data) in enumerate(groups):
+        bound = bind_all(families(data) if callable(families) else families, label, data)
+        key = repr([scheme for scheme, _ in bound])
+        shapes.setdefault(key, [scheme for scheme, _ in bound])
+        alike[key].append((index, [counts for _, counts in bound]))
+    every = [scheme for schemes in shapes.values() for scheme in schemes]
+    methods = choose_methods(every, methods)
+    check_priors(every, options)
     rows: list[list[Row]] = [[] for _ in groups]
-    for family in schemes:
-        for scheme, members in _batches(family, groups):
-            counts = np.array([counts for _, counts in members])
-            for method in choose_methods(scheme, methods):
-                found = run(method, scheme, counts, options)
-                for i, (index, _) in enumerate(members):
-                    status, note = found.verdict(i)
-                    numbers = ("estimate", "se", "lower", "upper")
-                    rows[index].append(
-                        {
-                            "group": dict(groups[index][0]),
-                            "model": family.name,
-                            "method": method,
-                            "caught": int(scheme.caught(counts[i])),
-                            **{name: float(getattr(found, name)[i]) for name in numbers},
-                            "status": status,
-                            "note": note,
-                        }
-                    )
+    for key, members in alike.items():
+        for start in range(0, len(members), _BATCH):
+            indices, counts = zip(*members[start : start + _BATCH], strict=True)
+            tables = [np.array(table) for table in zip(*counts, strict=True)]
+            caught = shapes[key][0].caught(tables[0])
+            for model, method, found, extra in _analyse(shapes[key], tables, methods, options, average):
+                for i, index in enumerate(indices):
+                    lead = {"group": dict(groups[index][0]), "model": model, "method": method}
+                    more = {name: float(values[i]) for name, values in extra.items()}
+                    rows[index].append({**lead, "caught": int(caught[i]), **row_of(found, i), **more})
     return [row for group in rows for row in group]
 
 
-def _batches(family: Family, groups: Sequence[Group]) -> list[tuple[Scheme, list[Any]]]:
-    schemes: dict[str, Scheme] = {}
-    alike = defaultdict(list)
-    for index, (label, data) in enumerate(groups):
-        try:
-            scheme = family.bind(data)
-            key = "" if scheme is family else repr(scheme)
-            alike[key].append((index, schemes.setdefault(key, scheme).count(data)))
-        except InputError as error:
-            where = ", ".join(f"{name} {value!r}" for name, value in label.items())
-            raise InputError(f"{where}: {error}" if where else str(error)) from None
-    return [
-        (schemes[key], members[start : start + _BATCH])
-        for key, members in alike.items()
-        for start in range(0, len(members), _BATCH)
-    ]
+def row_of(found: Results, i: int) -> Row:
+    """The numbers, status and note of one data set."""
+    status, note = found.verdict(i)
+    numbers = {name: float(getattr(found, name)[i]) for name in ("estimate", "se", "lower", "upper")}
+    return {**numbers, "status": status, "note": note}
+
+
+def bind_all(families: Sequence[Family], label: Mapping[str, str], data: Any) -> list[tuple[Scheme, Array]]:
+    """Each family's scheme and counts for one group, whose label goes into any error."""
+    try:
+        return [(scheme := family.bind(data), scheme.count(data)) for family in families]
+    except InputError as error:
+        where = ", ".join(f"{name} {value!r}" for name, value in label.items())
+        raise InputError(f"{where}: {error}" if where else str(error)) from None
+
+
+def check_priors(schemes: Sequence[Scheme], options: Options) -> None:
+    """Each prior must suit a parameter of one of the schemes."""
+    choose({k: v for s in schemes for k, v in default_priors(s).items()}, options.priors)
+
+
+def _analyse(
+    schemes: list[Scheme], tables: list[Array], methods: list[str], options: Options, average: bool
+) -> list[tuple[str, str, Results, dict[str, Array]]]:
+    """Each model's name, method, results and further columns."""
+    mixed = average_of(dict(zip(schemes, tables, strict=True)), options) if average else None
+    found = []
+    for k, (scheme, counts) in enumerate(zip(schemes, tables, strict=True)):
+        extra = {} if mixed is None else {"weight": mixed.weight[k], "aicc": mixed.aicc[k]}
+        for method in (method for method in methods if method in methods_for(scheme)):
+            if mixed is not None and method == "posterior":
+                found.append((scheme.name, method, mixed.each[k], extra))
+            else:
+                found.append((scheme.name, method, run(method, scheme, counts, own_options(scheme, options)), extra))
+    if mixed is not None:
+        blank = np.full(len(tables[0]), np.nan)
+        found.append((AVERAGE, "posterior", mixed.results, {"weight": blank, "aicc": blank}))
+    return found

@@ -12,7 +12,7 @@ from bayesrecap.bayes.missed import Missed, Mixture, Tabulated, draw_missed, log
 from bayesrecap.data.checks import InputError
 from bayesrecap.numerics.search import find_support
 from bayesrecap.numerics.special import Array, log_rising, softplus
-from bayesrecap.priors import is_plain
+from bayesrecap.priors import Flat, Reciprocal, is_plain
 from bayesrecap.schemes.base import Scheme, Trials, dimension, log_prior_at
 from bayesrecap.schemes.curve import curve_of
 
@@ -45,6 +45,17 @@ def is_exact(scheme: Scheme, priors: Mapping[str, Any]) -> bool:
 def has_no_size(scheme: Scheme, counts: Array, priors: Mapping[str, Any]) -> Array:
     """Where nothing was caught and the prior is 1/N, which leaves no posterior."""
     return scheme.caught(counts) + getattr(priors["N"], "r", 1) == 0
+
+
+def check_belief(scheme: Scheme, priors: Mapping[str, Any]) -> None:
+    """Refuse a prior on N that this scheme cannot take, or cannot be shown to be safe with."""
+    if scheme.has_kinds and not isinstance(priors["N"], Reciprocal):
+        raise InputError("with individual covariates N takes no prior of its own; leave it out")
+    if isinstance(priors["N"], Flat) and all(map(is_plain, priors.values())) and not is_exact(scheme, priors):
+        raise InputError(
+            f"a flat prior on N may leave {scheme.name} with no proper posterior; use the default, "
+            "or a range, as in priors={'N': Between(200, 2000)} or --prior-n 200:2000"
+        )
 
 
 def improper_error(priors: Mapping[str, Any]) -> InputError:

@@ -1,17 +1,18 @@
 """From data to a posterior, by whichever method suits the scheme."""
 
 from collections.abc import Mapping
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
-from bayesrecap.bayes.exact import Integral, has_no_size, improper_error, integrate, is_exact
-from bayesrecap.bayes.missed import Tabulated
+from bayesrecap.bayes.exact import Integral, check_belief, has_no_size, improper_error, integrate, is_exact
+from bayesrecap.bayes.importance import Target, Weighted, draw_missed_at, importance_sample, missed_of, rests_on_prior
+from bayesrecap.bayes.missed import tabulate
 from bayesrecap.bayes.posterior import Posterior, Solution
 from bayesrecap.data.checks import InputError, one_of, whole
 from bayesrecap.numerics.special import NUMPY, Array
-from bayesrecap.priors import Between, choose
+from bayesrecap.priors import Between, choose, is_plain
 from bayesrecap.schemes.base import (
     EMPTY_NOTE,
     Family,
@@ -22,7 +23,8 @@ from bayesrecap.schemes.base import (
     values_at,
 )
 
-SAMPLERS = ("auto", "exact", "nuts")
+SAMPLERS = ("auto", "exact", "importance", "nuts")
+MIN_ESS = 400
 _CHAINS = 4  # independent draws are laid out as chains too, since ArviZ's diagnostics need some
 
 
@@ -45,9 +47,11 @@ def fit(
 
     - "exact": numerical integration. Quantiles of N have no Monte Carlo error, the draws are
       independent, and PyMC is not imported.
+    - "importance": weighted independent draws, for any scheme with plain priors, also without
+      PyMC. It goes on until the weights are worth ``draws``, and fails if they are not worth 400.
     - "nuts": PyMC. The status is "failed" unless R-hat is at most 1.01, the effective sample size
       is at least 400, and no transition diverged.
-    - "auto": exact where the scheme and the priors allow it.
+    - "auto": the first of these that the scheme and the priors allow, and that does not fail.
 
     >>> import bayesrecap as br
     >>> catch = {"unmarked": 80, "red": 12}
@@ -81,10 +85,21 @@ def fit_counts(
             "exact integration needs plain priors, and a scheme with one parameter or a binomial "
             "form; use sampler='auto'"
         )
+    plain = all(map(is_plain, priors.values()))
+    if sampler == "importance" and not plain:
+        raise InputError("importance sampling needs plain priors; use sampler='auto'")
+    check_belief(scheme, priors)
     if has_no_size(scheme, counts, priors):
         return Solution("none", None, dict, dict)
-    solve = _integrated if exact and sampler != "nuts" else _sampled
-    return solve(scheme, counts, priors, draws, seed)
+    if exact:  # integration also refuses an improper posterior, which no sampler can tell
+        solution = _integrated(scheme, counts, priors, draws, seed)
+        if sampler in ("auto", "exact"):
+            return solution
+    if plain and sampler != "nuts":
+        solution = _weighted(scheme, counts, priors, draws, seed)
+        if sampler == "importance" or not solution.fault:
+            return solution
+    return _sampled(scheme, counts, priors, draws, seed)
 
 
 def choose_seed(seed: int | None) -> int:
@@ -105,8 +120,10 @@ def verdict(
         if np.isnan(missed):
             return "empty", f"{EMPTY_NOTE} A posterior needs a stated prior range for N."
         return "empty", f"{EMPTY_NOTE} This posterior comes from the priors."
-    if status == "unbounded":
-        return status, f"{scheme.note(status)} The median and the upper end come from the prior."
+    # With several parameters, no simple count can tell whether the data bound N.
+    climbs = scheme.trials is None and dimension(scheme) > 1
+    if status == "unbounded" or (climbs and rests_on_prior(Target(scheme, counts, priors), missed)):
+        return "unbounded", f"{scheme.note('unbounded')} The median and the upper end come from the prior."
     if isinstance(belief, Between) and not belief.lower <= caught + missed <= belief.upper:
         return "weak", (
             f"The data put N outside the prior's range, {belief}, and the estimate is a "
@@ -158,14 +175,33 @@ def _named(scheme: Scheme, caught: float, missed: Array, free: Array) -> dict[st
     }
 
 
+def _weighted(
+    scheme: Scheme, counts: Array, priors: Mapping[str, Any], draws: int, seed: int
+) -> Solution:
+    target, rng = Target(scheme, counts.astype(float), priors), np.random.default_rng(seed)
+    sample, fault = importance_sample(target, max(draws, 2 * MIN_ESS), rng), ""
+    if sample.effective < MIN_ESS:
+        fault = (
+            f"The importance weights are worth {sample.effective:.0f} draws, below {MIN_ESS}. "
+            "Use sampler='nuts', or give narrower priors."
+        )
+    drawn = cache(partial(_resampled, target, sample, draws, seed))
+    return Solution("importance", missed_of(target, sample, rng), drawn, drawn, {}, fault)
+
+
+def _resampled(target: Target, sample: Weighted, draws: int, seed: int) -> dict[str, Array]:
+    rng = np.random.default_rng([seed, 2])
+    free = sample.free[sample.resample(_CHAINS * -(-draws // _CHAINS), rng)]
+    caught = target.scheme.caught(target.counts)
+    return _named(target.scheme, caught, draw_missed_at(target, free, rng), free)
+
+
 def _sampled(
     scheme: Scheme, counts: Array, priors: Mapping[str, Any], draws: int, seed: int
 ) -> Solution:
     from bayesrecap.bayes.sampling import diagnose, sample
 
     found, stats = sample(scheme, counts, priors, draws, seed)
-    missed, times = np.unique(found["N"] - scheme.caught(counts), return_counts=True)
-    below = times.cumsum() / times.sum()
-    steps = np.column_stack([missed - 1, missed]).ravel().astype(float)
-    table = Tabulated(steps[None, 1:], np.repeat(below, 2)[None, :-1])
-    return Solution("nuts", table, found.copy, found.copy, stats, diagnose(found, stats))
+    table = tabulate(found["N"] - scheme.caught(counts))
+    fault = diagnose(found, stats, MIN_ESS)
+    return Solution("nuts", table, found.copy, found.copy, stats, fault)

@@ -101,6 +101,13 @@ class Mixture:
         return np.where(level < self._total, np.ceil(np.expm1(root)), np.inf)
 
 
+def tabulate(draws: Array) -> "Tabulated":
+    """The distribution of some whole numbers."""
+    missed, times = np.unique(draws, return_counts=True)
+    steps = np.column_stack([missed - 1, missed]).ravel().astype(float)
+    return Tabulated(steps[None, 1:], np.repeat(times.cumsum() / times.sum(), 2)[None, :-1])
+
+
 class Tabulated:
     """A distribution function known at whole numbers, and linear between them."""
 

@@ -9,7 +9,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayesrecap.bayes.exact import has_no_size, improper_error, integrate, is_exact
+from bayesrecap.bayes.exact import check_belief, has_no_size, improper_error, integrate, is_exact
 from bayesrecap.bayes.step import mark_population
 from bayesrecap.data.checks import InputError
 from bayesrecap.numerics.special import Array, Tensor
@@ -42,7 +42,8 @@ def build_model(
     in two: ``caught`` is Binomial(N, 1 − p_unseen), and ``counts`` shares those among the cells.
     A plain ``pm.sample()`` moves N and the parameters together, and mixes well.
 
-    ``marginal=True`` sums N out, which leaves a model for gradient samplers.
+    ``marginal=True`` sums N out, which leaves a model for gradient samplers. With individual
+    covariates the free integers are the numbers ``missed`` of each kind, and N follows from them.
 
     ``priors`` are as for `fit`. Inside ``with pm.Model():`` the new model becomes part of yours,
     under the prefix ``name``, and a parameter's prior may be any expression of your variables.
@@ -71,7 +72,11 @@ def model_of(
         log_unseen = scheme.log_unseen(theta_from(scheme, values, pt), pt)
         pm.Deterministic("p_unseen", pt.exp(log_unseen))
         n = int(scheme.caught(counts))
-        if marginal:
+        if scheme.has_kinds and not marginal:  # each animal caught stands for its own missed
+            animals, each = scheme.kinds(theta_from(scheme, values, pt), pt)
+            missed = pm.NegativeBinomial("missed", n=animals, p=-pt.expm1(each))
+            pm.Deterministic("N", n + missed.sum())
+        if marginal or scheme.has_kinds:
             caught = _marginal_catch(priors["N"], log_unseen, n)
         else:
             population = _population(priors["N"], n)
@@ -83,6 +88,7 @@ def model_of(
 
 def _refuse_improper(scheme: Scheme, counts: Array, priors: Mapping[str, Any]) -> None:
     """A sampler cannot tell that a posterior is improper, so integration is asked first."""
+    check_belief(scheme, priors)
     if has_no_size(scheme, counts, priors) or (
         is_exact(scheme, priors) and integrate(scheme, counts[None], priors, 256).improper[0]
     ):
@@ -92,7 +98,7 @@ def _refuse_improper(scheme: Scheme, counts: Array, priors: Mapping[str, Any]) -
 def _parameter(model: pm.Model, parameter: Parameter, prior: Any) -> Tensor:
     name, shape = parameter.name, (parameter.size,) if parameter.dim else ()
     if is_plain(prior):
-        return prior.to_pymc(name, parameter.dim)
+        return prior.to_pymc(name, parameter.dim, parameter.size)
     if prior.ndim > len(shape):
         raise InputError(f"the prior for {name} has too many dimensions; its shape must be {shape}")
     if prior.name is None and isinstance(getattr(prior.owner, "op", None), pm.Distribution):

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayesrecap.numerics.special import Array
-from bayesrecap.schemes.base import Scheme, spare_counts, theta_drawn
+from bayesrecap.schemes.base import DEATHS_NOTE, Scheme, spare_counts, theta_drawn
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-_REPLICATES = 2000
+_REPLICATES = (20, 100)  # in blocks, which bounds memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,18 +50,25 @@ def predictive_check(
     """Simulate catches of the observed size, since N can match any size and so tests nothing."""
     import pandas as pd
 
-    picked = rng.integers(draws["N"].size, size=_REPLICATES)
-    values = {name: v.reshape(-1, *v.shape[2:])[picked] for name, v in draws.items()}
-    theta, caught = theta_drawn(scheme, values), int(scheme.caught(counts))
-    simulated = scheme.simulate(np.full(_REPLICATES, caught), theta, rng)
-    observed, expected, predicted = (
-        np.stack(list(scheme.compared(table).values()), axis=-1)
-        for table in (counts, caught * scheme.expected(theta), simulated)
-    )
+    caught = int(scheme.caught(counts))
+
+    def columns_of(table: Array) -> Array:
+        return np.stack(list(scheme.compared(table).values()), axis=-1)
+
+    def block(picked: Array) -> list[Array]:
+        values = {name: v.reshape(-1, *v.shape[2:])[picked] for name, v in draws.items()}
+        theta = theta_drawn(scheme, values)
+        simulated = scheme.simulate(np.full(len(picked), caught), theta, rng)
+        return [columns_of(caught * scheme.expected(theta)), columns_of(simulated)]
+
+    blocks = [block(picked) for picked in rng.integers(draws["N"].size, size=_REPLICATES)]
+    observed, (expected, predicted) = columns_of(counts), np.concatenate(blocks, axis=1)
     real, fake = (((x**0.5 - expected**0.5) ** 2).sum(axis=1) for x in (observed, predicted))
     p_value = float(np.mean(fake >= real - 1e-12))
     if spare_counts(scheme) == 0 or caught == 0:
         p_value, note = np.nan, "These data have no count to spare, so the fit cannot be checked."
+    elif not scheme.can_simulate:
+        p_value, note = np.nan, DEATHS_NOTE
     elif p_value <= 0.05:
         note = "The model rarely predicts counts like these, so an assumption is probably broken."
     else:

@@ -10,15 +10,14 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from bayesrecap.bayes.missed import draw_missed, log_odds_missed
+from bayesrecap.bayes.importance import missed_given
 from bayesrecap.bayes.model import model_of
-from bayesrecap.numerics.special import NUMPY, Array
+from bayesrecap.numerics.special import Array
 from bayesrecap.priors import is_plain
 from bayesrecap.schemes.base import Scheme, theta_drawn
 
 CHAINS = 4
 MAX_RHAT = 1.01
-MIN_ESS = 400
 
 
 def sample(
@@ -52,16 +51,16 @@ def sample(
             )
     finally:
         logger.setLevel(level)
-    found = {str(name): value.to_numpy() for name, value in trace["posterior"].data_vars.items()}
+    names = ["N"] * (not marginal) + [p.name for p in scheme.parameters] + ["p_unseen"]
+    found = {name: trace["posterior"][name].to_numpy() for name in names}
     if marginal:
-        caught, belief = scheme.caught(counts), priors["N"]
-        odds = log_odds_missed(scheme.log_unseen(theta_drawn(scheme, found), NUMPY), belief)
-        found["N"] = caught + draw_missed(caught + belief.r, odds, np.random.default_rng(seed))
+        theta, caught = theta_drawn(scheme, found), scheme.caught(counts)
+        found["N"] = caught + missed_given(scheme, theta, caught, priors["N"], np.random.default_rng(seed))
     stats = trace["sample_stats"].data_vars
     return found, {str(k): v.to_numpy() for k, v in stats.items() if v.ndim == 2}
 
 
-def diagnose(draws: Mapping[str, Array], stats: Mapping[str, Array]) -> str:
+def diagnose(draws: Mapping[str, Array], stats: Mapping[str, Array], least: int) -> str:
     """What is wrong with the chains, or nothing."""
     columns = np.concatenate([v.reshape(*v.shape[:2], -1) for v in draws.values()], axis=2)
     varying = columns[:, :, np.ptp(columns, axis=(0, 1)) > 0]
@@ -72,7 +71,7 @@ def diagnose(draws: Mapping[str, Array], stats: Mapping[str, Array]) -> str:
     divergences = int(np.sum(stats.get("diverging", 0)))
     faults = [
         f"R-hat is {rhat:.3f}, above {MAX_RHAT}" * (not rhat <= MAX_RHAT),
-        f"the effective sample size is {ess:.0f}, below {MIN_ESS}" * (not ess >= MIN_ESS),
+        f"the effective sample size is {ess:.0f}, below {least}" * (not ess >= least),
         f"{divergences} transitions diverged" * (divergences > 0),
     ]
     if not any(faults):

@@ -52,6 +52,13 @@ def _is_real(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
+def finite(value: Any, what: str) -> float:
+    """A number."""
+    if not _is_real(value):
+        raise InputError(f"{what} is {show(value)}; it must be a number")
+    return float(value)
+
+
 def positive(value: Any, what: str, *, or_zero: bool = False) -> float:
     """A finite number above zero."""
     if not _is_real(value) or value < 0 or (value == 0 and not or_zero):

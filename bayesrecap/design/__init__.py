@@ -4,6 +4,7 @@ from bayesrecap.design.beliefs import Belief
 from bayesrecap.design.broken import BrokenAssumptions
 from bayesrecap.design.grids import GridPlan, plan_grid
 from bayesrecap.design.occasions import OccasionsPlan, plan_occasions
+from bayesrecap.design.scenarios import Scenario
 from bayesrecap.design.stations import Costs, SelfMarkingPlan, plan_self_marking
 from bayesrecap.design.study import simulate
 
@@ -13,6 +14,7 @@ __all__ = [
     "Costs",
     "GridPlan",
     "OccasionsPlan",
+    "Scenario",
     "SelfMarkingPlan",
     "plan_grid",
     "plan_occasions",

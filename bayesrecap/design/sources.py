@@ -16,6 +16,8 @@ class Source(ABC):
     """A process that yields the counts of ``scheme``, whether or not it meets its assumptions."""
 
     scheme: Scheme
+    methods: tuple[str, ...] | None = None
+    """The methods to use if the study names none."""
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -31,6 +33,10 @@ class Source(ABC):
         self, population: Array, values: Mapping[str, Tensor], rng: np.random.Generator
     ) -> Array:
         """A row of counts for each true population."""
+
+    def rejections(self, population: int, replicates: int, rng: np.random.Generator) -> dict[str, Array]:
+        """For any tests that need more than the counts: whether each trial rejects at 5%."""
+        return {}
 
 
 @dataclass(frozen=True)
@@ -60,14 +66,13 @@ def source_of(given: object) -> Source:
     return Ideal(given.bind(), given)
 
 
-def columns_for(analyst: Scheme, source: Source) -> list[int]:
+def columns_for(analyst: Scheme, source: Scheme) -> list[int]:
     """Where the analysing scheme finds its counts among the source's. No animal may be left out."""
-    where = {colours_in(cell): j for j, cell in enumerate(source.scheme.cells)}
+    where = {colours_in(cell): j for j, cell in enumerate(source.cells)}
     columns = [where.get(colours_in(cell), -1) for cell in analyst.cells]
-    each = np.eye(len(where))
-    if -1 in columns or np.any(analyst.caught(each[:, columns]) != source.scheme.caught(each)):
+    if -1 in columns or set(np.flatnonzero(source.animals_per_count)) - set(columns):
         raise InputError(
-            f"{source.label} does not give the counts that {analyst!r} analyses; "
+            f"the simulated study does not give the counts that {analyst.name} analyses; "
             "use the same colours, or the same number of occasions, in both"
         )
     return columns

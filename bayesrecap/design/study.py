@@ -1,5 +1,6 @@
 """Simulation studies: how well each method does on a grid of designs and truths."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from itertools import groupby
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesrecap import __version__
+from bayesrecap.analysis.averaging import AVERAGE
 from bayesrecap.analysis.methods import Options, choose_methods
 from bayesrecap.bayes.fitting import choose_seed
 from bayesrecap.data.checks import InputError, whole
@@ -47,16 +49,19 @@ def simulate(
 ) -> "xr.Dataset":
     """Simulate a study many times, analyse each by each method, and measure how they did.
 
-    ``schemes`` is a scheme or `BrokenAssumptions`, a list of them, or a dict that names them.
+    ``schemes`` is a scheme, `BrokenAssumptions` or `Scenario`, a list of them, or a dict that
+    names them.
     ``population`` and each entry of ``parameters`` is a value or a list, and every combination is
     run. One value of a vector parameter is a list inside the list. Data are analysed by the scheme
-    that made them, or by ``analyse_as``.
+    that made them, or by ``analyse_as``. Closed and removal studies also take the method
+    "average", which is `average_models`.
 
     The result has the dimensions scheme, population, each parameter, and ``estimator``, which
     names the method (xarray keeps the word "method" for itself in ``sel``). It holds
     ``mean``, ``bias``, ``rmse``, ``median``, ``width``, ``median_width``, ``coverage`` and
     ``useless``, each with its Monte Carlo error as ``<name>_mcse``. ``test_fit`` adds ``power``,
-    the share of trials in which the test of fit rejects at 5%.
+    the share of trials in which the test of fit rejects at 5%; for a `Scenario` it adds
+    ``power_1`` to ``power_closure``, one for each of CAPTURE's tests.
 
     A useless trial caught nothing or gives no upper limit. One infinite estimate makes the mean
     infinite, so read the medians where such trials occur. An empty catch counts against coverage.
@@ -81,14 +86,18 @@ def simulate(
     names = list(dict.fromkeys(method for analyst in analysts for method in analyst.methods))
     settings = len(grid.settings[0])
     found = {name: np.full((len(analysts), settings, len(names), 2), np.nan) for name in MEASURES}
-    power = np.full((len(analysts), settings, 2), np.nan)
+    power: dict[str, Array] = defaultdict(lambda: np.full((len(analysts), settings, 2), np.nan))
     total = len(analysts) * settings * replicates
     bar = tqdm(total=total, unit=" trials", delay=2, mininterval=0.5, disable=not progress)
     with bar:
         for i, (source, analyst) in enumerate(zip(grid.sources, analysts, strict=True)):
             draws = _draws(source, analyst, grid.settings[i], replicates, require_marked, (seed, i))
             for j, outcomes in _outcomes(analyst, draws, (seed, i), executor, bar.update):
-                power[i, j] = average(outcomes["rejected"]) if analyst.test_fit else np.nan
+                if test_fit:
+                    rng, size = np.random.default_rng([seed, i, j, 3]), grid.settings[i][j][0]
+                    tests = {f"power_{k}": v for k, v in source.rejections(size, replicates, rng).items()}
+                    for name, rejected in (tests or {"power": outcomes["rejected"]}).items():
+                        power[name][i, j] = average(rejected) if tests or analyst.test_fit else np.nan
                 for k, method in enumerate(analyst.methods):
                     for name, pair in measure(outcomes, k, grid.settings[i][j][0]).items():
                         found[name][i, j, names.index(method)] = pair
@@ -101,7 +110,7 @@ def simulate(
         "require_marked": int(require_marked),
         "analysed_as": "the generating scheme" if analyse_as is None else repr(analyse_as),
     }
-    return _dataset({**found, **({"power": power} if test_fit else {})}, grid.coords, names, made)
+    return _dataset({**found, **power}, grid.coords, names, made)
 
 
 def _analyst(
@@ -110,10 +119,13 @@ def _analyst(
     scheme = source.scheme
     if family is not None:
         scheme = family.bind(scheme) if isinstance(family, Family) else source_of(family).scheme
-    columns_for(scheme, source)
+    columns_for(scheme, source.scheme)
     choose(default_priors(scheme), options.priors)
-    testable = test_fit and spare_counts(scheme) > 0
-    return Analyst(scheme, choose_methods(scheme, methods), options, testable)
+    testable = test_fit and spare_counts(scheme) > 0 and not source.methods
+    if methods is None and family is None:
+        methods = source.methods
+    methods = choose_methods([scheme], methods, [AVERAGE] * bool(scheme.rivals))
+    return Analyst(scheme, methods, options, testable)
 
 
 def _draws(
@@ -125,7 +137,7 @@ def _draws(
     seed: Sequence[int],
 ) -> Iterator[tuple[int, Array]]:
     """Blocks of simulated counts, each with the number of its setting."""
-    columns = columns_for(analyst.scheme, source)
+    columns = columns_for(analyst.scheme, source.scheme)
     most = max(_ROUND // len(source.scheme.cells), 1)
     for j, (population, values) in enumerate(settings):
         rng, drawn, kept = np.random.default_rng([*seed, j, 1]), 0, 0
@@ -183,7 +195,7 @@ def _dataset(
 
     variables, shape = {}, [len(labels) for labels in coords.values()]
     for name, pairs in found.items():
-        meaning = MEASURES.get(name, "share of trials in which the test of fit rejects at 5%")
+        meaning = MEASURES.get(name, "share of trials in which the test rejects at 5%")
         pairs = pairs.reshape(*shape, *pairs.shape[2:])
         dims = (*coords, "estimator")[: pairs.ndim - 1]
         variables[name] = (dims, pairs[..., 0], {"long_name": meaning})

@@ -11,9 +11,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bayesrecap.analysis.averaging import AVERAGE, average_of
 from bayesrecap.analysis.methods import Options, run
 from bayesrecap.bayes.exact import is_exact
-from bayesrecap.design.sources import is_useless
+from bayesrecap.design.sources import columns_for, is_useless
 from bayesrecap.frequentist.fit_test import p_values
 from bayesrecap.numerics.special import Array
 from bayesrecap.priors import choose
@@ -48,15 +49,20 @@ class Analyst:
     @property
     def chunk(self) -> int:
         """The number of data sets in one piece of work."""
-        if not is_exact(self.scheme, choose(default_priors(self.scheme), self.options.priors)):
+        priors = choose(default_priors(self.scheme), self.options.priors)
+        if AVERAGE in self.methods or not is_exact(self.scheme, priors):
             return _SLOW_CHUNK
         return max(min(_CHUNK, 16 * _CHUNK // len(self.scheme.cells)), 1)
 
     def __call__(self, counts: Array, seed: Sequence[int]) -> Array:
         found, rng = np.zeros(len(counts), self.outcome), np.random.default_rng(seed)
-        options = replace(self.options, seed=int(rng.integers(2**31)), nodes=NODES)
+        options = replace(self.options, seed=int(rng.integers(2**31)), nodes=NODES, draws=1000)
         for j, method in enumerate(self.methods):
-            result = run(method, self.scheme, counts, options)
+            if method == AVERAGE:
+                rivals = {x: counts[:, columns_for(x, self.scheme)] for x in self.scheme.rivals}
+                result = average_of(rivals, options).results
+            else:
+                result = run(method, self.scheme, counts, options)
             for name in ("estimate", "se", "lower", "upper"):
                 found[name][:, j] = getattr(result, name)
         found["useless"] = is_useless(self.scheme, counts)

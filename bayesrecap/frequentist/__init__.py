@@ -1,8 +1,21 @@
 """Likelihood estimates and tests. They share no code with the posterior, which they check."""
 
+from bayesrecap.frequentist.assumptions import capture_tests
 from bayesrecap.frequentist.bias import closed_form, jackknife
 from bayesrecap.frequentist.estimate import Estimate
 from bayesrecap.frequentist.fit_test import FitTest, goodness_of_fit
 from bayesrecap.frequentist.likelihood import mle
+from bayesrecap.frequentist.removal_table import generalized_removal
+from bayesrecap.frequentist.textbook import classical
 
-__all__ = ["Estimate", "FitTest", "closed_form", "goodness_of_fit", "jackknife", "mle"]
+__all__ = [
+    "Estimate",
+    "FitTest",
+    "capture_tests",
+    "classical",
+    "closed_form",
+    "generalized_removal",
+    "goodness_of_fit",
+    "jackknife",
+    "mle",
+]

@@ -40,7 +40,7 @@ def jackknife(scheme: Family, data: Any, *, variant: str = "add-one") -> Estimat
     if not has_jackknife(bound):
         raise InputError(
             f"the jackknife bias correction needs a table of cells with one parameter, such as "
-            f"self-marking; for {bound.name} use mle"
+            f"self-marking; for {bound.name} use mle, or classical('jackknife', data)"
         )
     return jackknife_batch(bound, bound.count(data)[None], variant).only()
 

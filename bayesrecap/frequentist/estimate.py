@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.special import ndtri
 
 from bayesrecap.data.checks import probability
 from bayesrecap.numerics.special import Array
@@ -61,10 +62,11 @@ class Estimates:
     parameters: dict[str, Array]
     interval: Limits
     failure: str = "The likelihood is too flat to give a standard error. Try a simpler model."
+    caveat: str = ""
 
     def note(self, row: int) -> str:
         status = str(self.status[row])
-        fixed = {"ok": "", "empty": EMPTY_NOTE, "failed": self.failure}
+        fixed = {"ok": self.caveat, "empty": EMPTY_NOTE, "failed": self.failure}
         return fixed[status] if status in fixed else self.scheme.note(status)
 
     def only(self) -> Estimate:
@@ -86,6 +88,16 @@ def spread(values: Array, where: Array, fill: float = np.nan) -> Array:
     result = np.full((len(where), *values.shape[1:]), fill)
     result[where] = values
     return result
+
+
+def log_normal_interval(caught: Array, estimate: Array, se: Array, level: float) -> tuple[Array, Array]:
+    """The interval that takes the log of the number missed as normal (Chao 1987)."""
+    missed = estimate - caught
+    with np.errstate(divide="ignore", invalid="ignore"):
+        factor = np.exp(ndtri((1 + level) / 2) * np.sqrt(np.log1p((se / missed) ** 2)))
+        lower = np.where(np.isinf(missed) | (missed == 0), 0, missed / factor)
+        upper = np.where(np.isinf(missed) | (missed == 0), missed, missed * factor)
+    return caught + lower, caught + upper
 
 
 def status_of(scheme: Scheme, counts: Array, estimate: Array, unbounded: Array) -> Array:

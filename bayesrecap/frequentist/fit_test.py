@@ -10,7 +10,7 @@ from bayesrecap.data.checks import whole
 from bayesrecap.frequentist.information import off_edge
 from bayesrecap.frequentist.profile import conditional_fit
 from bayesrecap.numerics.special import Array
-from bayesrecap.schemes.base import EMPTY_NOTE, Family, Scheme, spare_counts, theta_at
+from bayesrecap.schemes.base import DEATHS_NOTE, EMPTY_NOTE, Family, Scheme, spare_counts, theta_at
 
 _BLOCK = 4000  # bootstrap catches at a time
 
@@ -59,6 +59,8 @@ def fit_test(scheme: Scheme, counts: Array, replicates: int, rng: np.random.Gene
     reason = None
     if caught == 0:
         reason = EMPTY_NOTE
+    elif not scheme.can_simulate:
+        reason = DEATHS_NOTE
     elif df == 0:
         reason = "The model has as many parameters as the data have counts, so its fit cannot be "
         reason += "tested."

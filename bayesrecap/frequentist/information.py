@@ -1,9 +1,13 @@
 """Standard errors from the expected information."""
 
+from functools import partial
+
 import numpy as np
 from scipy.special import expit
 
-from bayesrecap.numerics.special import Array
+from bayesrecap.frequentist.ridge import conditional_height
+from bayesrecap.numerics.climb import curvature
+from bayesrecap.numerics.special import NUMPY, Array
 from bayesrecap.schemes.base import Scheme, dimension, theta_at
 from bayesrecap.schemes.curve import conditional_form, curve_of
 
@@ -16,13 +20,18 @@ def off_edge(free: Array) -> Array:
     return np.where(np.abs(free) < 50, free, np.sign(free) * _EDGE)
 
 
-def standard_error(scheme: Scheme, population: Array, free: Array, once: bool = False) -> Array:
+def standard_error(
+    scheme: Scheme, population: Array, free: Array, counts: Array | None = None, once: bool = False
+) -> Array:
     """The large-sample standard error of the estimate of N, at these values of N and θ.
 
     Var = N·p0/(1 − p0) + N/(1 − p0)³ · gᵀI⁻¹g, where g is the gradient of p0 and I is the expected
-    information about θ in one caught animal. A scheme used only ``once`` is not tabulated.
+    information about θ in one caught animal. A scheme used only ``once`` is not tabulated. Where
+    nothing can be expected, as after trap deaths, the observed information in ``counts`` serves.
     """
     free, size = off_edge(free), dimension(scheme)
+    if not len(free):
+        return np.empty(0)
     if size == 1 and scheme.is_table and not once:
         curve = curve_of(scheme)
         form, slopes = curve(free[:, 0]), curve.slope(free)
@@ -35,9 +44,17 @@ def standard_error(scheme: Scheme, population: Array, free: Array, once: bool = 
         expected_slopes = (above - below) / (2 * _STEP)
     # The expected score is zero at every θ. Differentiating that gives I from first derivatives.
     information = np.einsum("baj,bcj->bac", expected_slopes, slopes[..., :-1])
+    if not scheme.can_simulate and counts is not None:
+        information = curvature(partial(conditional_height, scheme, counts), free)
+        information /= scheme.caught(counts)[:, None, None]
     scale = np.sqrt(np.abs(np.einsum("baa->ba", information))) + 1e-150
+    scale[scale < 1e-4 * scale.max(axis=1, keepdims=True)] = np.inf  # held at an end of its range
     inverse = np.linalg.pinv(information / scale[:, :, None] / scale[:, None, :], rcond=1e-13)
     gradient, z = slopes[..., -1] / scale, form[:, -1]
     spread = np.einsum("ba,bac,bc->b", gradient, inverse, gradient)
+    chance = population * np.exp(z)
+    if scheme.has_kinds:
+        animals, log_unseen = scheme.kinds(theta_at(scheme, free), NUMPY)
+        chance = (np.exp(log_unseen) / np.expm1(log_unseen) ** 2) @ animals
     with np.errstate(invalid="ignore"):
-        return np.sqrt(population * np.exp(z) * (1 + expit(z) * spread))
+        return np.sqrt(chance + population * np.exp(z) * expit(z) * spread)

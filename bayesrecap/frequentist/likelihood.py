@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from bayesrecap.data.checks import one_of
-from bayesrecap.frequentist.estimate import Estimate, Estimates, spread, status_of
+from bayesrecap.data.checks import InputError, one_of
+from bayesrecap.frequentist.estimate import Estimate, Estimates, log_normal_interval, spread, status_of
 from bayesrecap.frequentist.information import standard_error
-from bayesrecap.frequentist.profile import LIKELIHOODS, Profile
-from bayesrecap.numerics.special import Array
-from bayesrecap.schemes.base import Family, Scheme, values_at
+from bayesrecap.frequentist.profile import LIKELIHOODS, Profile, conditional_fit
+from bayesrecap.frequentist.ridge import conditional_height
+from bayesrecap.numerics.special import NUMPY, Array
+from bayesrecap.schemes.base import Family, Scheme, dimension, theta_at, values_at
 
 
 def mle(scheme: Family, data: Any, *, likelihood: str = "conditional") -> Estimate:
@@ -22,7 +23,8 @@ def mle(scheme: Family, data: Any, *, likelihood: str = "conditional") -> Estima
 
     The interval holds every N whose profile likelihood ratio, measured from the reported
     estimate, passes a χ² test with one degree of freedom. The standard error comes from the
-    expected information.
+    expected information. With individual covariates there is no likelihood for N: the estimate is
+    Horvitz and Thompson's, and the interval is log-normal.
 
     >>> import bayesrecap as br
     >>> result = mle(br.SelfMarking("A"), {"unmarked": 10, "red": 14})
@@ -38,6 +40,8 @@ def mle_batch(scheme: Scheme, counts: Array, likelihood: str = "conditional") ->
     """`mle` for each row of counts."""
     caught = scheme.caught(counts)
     some = caught > 0
+    if scheme.has_kinds:
+        return _horvitz_thompson(scheme, counts, likelihood)
     profile = Profile(scheme, counts[some].astype(float), likelihood)
     estimate = caught + spread(profile.missed, some)
     finite = np.isfinite(estimate)
@@ -48,11 +52,45 @@ def mle_batch(scheme: Scheme, counts: Array, likelihood: str = "conditional") ->
         scheme,
         caught,
         estimate,
-        spread(standard_error(scheme, estimate[finite], free), finite),
+        spread(standard_error(scheme, estimate[finite], free, counts[finite]), finite),
         status_of(scheme, counts, estimate, spread(profile.is_unbounded(0.95), some, 0) > 0),
         values_at(scheme, spread(free, finite)),
         interval,
     )
+
+
+def _horvitz_thompson(scheme: Scheme, counts: Array, likelihood: str) -> Estimates:
+    if likelihood != "conditional":
+        raise InputError("individual covariates allow only the conditional likelihood; use that")
+    caught, free = scheme.caught(counts), conditional_fit(scheme, counts.astype(float))
+    estimate = caught / -np.expm1(scheme.log_unseen(theta_at(scheme, free), NUMPY))
+    se = standard_error(scheme, estimate, free, counts)
+    # The search has run off towards p = 0, where the likelihood is flat.
+    endless = ~(se < 10 * estimate) | (scheme.status(counts) == "unbounded")
+    estimate, se = np.where(endless, np.inf, estimate), np.where(endless, np.nan, se)
+    return Estimates(
+        "mle",
+        scheme,
+        caught,
+        estimate,
+        se,
+        status_of(scheme, counts, estimate, endless),
+        values_at(scheme, free),
+        partial(log_normal_interval, caught, estimate, se),
+    )
+
+
+def aicc(scheme: Scheme, counts: Array) -> Array:
+    """AICc of the conditional likelihood, with animals times occasions as the sample size.
+
+    No model's likelihood holds a combinatorial constant, so models of the same data compare.
+    """
+    caught, size = scheme.caught(counts), dimension(scheme)
+    some, occasions = caught > 0, getattr(scheme, "occasions", 1)
+    x = counts[some].astype(float)
+    free = np.clip(conditional_fit(scheme, x), -40, 40)[:, None]
+    top = spread(conditional_height(scheme, x, free, np.arange(len(x)))[:, 0], some)
+    return -2 * top + 2 * size + 2 * size * (size + 1) / np.maximum(caught * occasions - size - 1, 1)
 
 
 def _interval(profile: Profile, some: Array, level: float) -> tuple[Array, Array]:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import chdtri, xlog1py
 
-from bayesrecap.frequentist.ridge import conditional_peak, ridge_of, rounding
+from bayesrecap.frequentist.ridge import conditional_climb, conditional_peak, ridge_of, rounding
 from bayesrecap.numerics.search import find_root
 from bayesrecap.numerics.special import Array, log_rising, log_rising_slope
 from bayesrecap.schemes.base import Scheme, dimension
@@ -23,6 +23,9 @@ class Profile:
         self.caught = scheme.caught(counts).astype(float)
         self._ridge = ridge_of(scheme, counts)
         self._rows = np.arange(len(counts))
+        # A ridge that must be climbed is dear and less precise, so it gets a coarser search.
+        self._climbs = scheme.trials is None and dimension(scheme) > 1
+        self._tolerance = 1e-6 if self._climbs else 1e-10
         known = None
         if scheme.trials is None and dimension(scheme) == 1:
             known = conditional_peak(scheme, counts)
@@ -44,7 +47,7 @@ class Profile:
 
     def _scan(self, past: Array) -> None:
         """Walk up the ridge until the likelihood has fallen away, or N is beyond all reason."""
-        self._grid = np.concatenate([[0], 2.0 ** np.arange(-2, 90)])
+        self._grid = np.concatenate([[0], 2.0 ** np.arange(-2, 92, 1 + self._climbs)])[: 48 if self._climbs else 93]
         self._ridge_heights = np.full((len(self._rows), len(self._grid)), -np.inf)
         self._heights = self._ridge_heights.copy()
         self._end = np.zeros(len(self._rows))
@@ -58,7 +61,8 @@ class Profile:
             self._end[rows] = missed[-1]
             heights = self._heights[rows, : first + block]
             fallen = (heights[:, -1] < heights.max(axis=1) - _FAR) & (missed[-1] > past[rows])
-            rows = rows[~fallen & (missed[-1] < 1e6 * np.maximum(caught**2 + 100, past[rows]))]
+            reach = (1e2 if self._climbs else 1e6) * np.maximum(caught**2 + 100, past[rows])
+            rows = rows[~fallen & (missed[-1] < reach)]
             if not len(rows):
                 break
 
@@ -72,7 +76,7 @@ class Profile:
             stirling = xlog1py(grid, n / np.maximum(grid, _TINY)) + n * np.log(n + grid)
             heights = self._ridge_heights + stirling
         last = np.searchsorted(grid, self._end)
-        endless = heights[self._rows, last] >= heights.max(axis=1) - 100 * rounding(caught)
+        endless = heights[self._rows, last] >= heights.max(axis=1) - (1e3 * self._tolerance**1.5 + 100 * rounding(caught))
         rows = self._rows[~endless]
         best = heights[rows].argmax(axis=1)
 
@@ -83,7 +87,7 @@ class Profile:
 
         low, start, high = (np.log(grid[np.maximum(best + i, 0)] + _TINY) for i in (-1, 0, 1))
         missed = np.full(len(caught), np.inf)
-        missed[rows] = np.exp(find_root(falling, low, high, start, 0.1, 1e-10))
+        missed[rows] = np.exp(find_root(falling, low, high, start, 0.1, self._tolerance))
         return np.where(missed < 1e-6, 0.0, missed)
 
     def is_unbounded(self, level: float) -> Array:
@@ -125,13 +129,15 @@ class Profile:
             np.maximum(near, far),
             near - within / slope,
             np.abs(slope),
-            1e-9,
+            10 * self._tolerance,
         )
         return np.expm1(root)
 
 
 def conditional_fit(scheme: Scheme, counts: Array) -> Array:
     """The free θ at the conditional MLE, by the shortest route."""
-    if scheme.trials is None and dimension(scheme) == 1:
+    if scheme.trials is not None:
+        return Profile(scheme, counts, "conditional").free
+    if dimension(scheme) == 1:
         return conditional_peak(scheme, counts)[1]
-    return Profile(scheme, counts, "conditional").free
+    return conditional_climb(scheme, counts)

@@ -9,12 +9,12 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import expit, xlog1py, xlogy
 
+from bayesrecap.numerics.climb import maximise
 from bayesrecap.numerics.search import find_root
-from bayesrecap.numerics.special import NUMPY, Array, softplus
-from bayesrecap.schemes.base import Scheme, Trials, dimension, theta_at
+from bayesrecap.numerics.special import Array, log1mexp, softplus
+from bayesrecap.schemes.base import Scheme, Trials, dimension, starting_point, weigh_at
 from bayesrecap.schemes.curve import Curve, curve_of
 
 
@@ -116,36 +116,43 @@ def conditional_peak(scheme: Scheme, counts: Array) -> tuple[Array, Array]:
     return np.where(endless, np.inf, missed), free[:, None]
 
 
+def conditional_height(scheme: Scheme, counts: Array, free: Array, rows: Array) -> Array:
+    """The log likelihood given capture, at free vectors of shape (rows, points, θ)."""
+    total, log_unseen = weigh_at(scheme, free, counts[rows])
+    return total - scheme.caught(counts[rows])[:, None] * log1mexp(np.minimum(log_unseen, -1e-300))
+
+
+def conditional_climb(scheme: Scheme, counts: Array) -> Array:
+    """Any scheme's free θ at the conditional MLE."""
+    start = np.tile(starting_point(scheme), (len(counts), 1))
+    height = partial(conditional_height, scheme, counts)
+    return maximise(height, start, 100 * rounding(scheme.caught(counts)))[0]
+
+
 class _Climber:
     """Any scheme's ridge, by quasi-Newton steps from the nearest point already found."""
 
     def __init__(self, scheme: Scheme, counts: Array) -> None:
         self.scheme, self.counts = scheme, counts
-        size = dimension(scheme)
-        self.offsets = 1e-5 * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
-        self.found: list[dict[float, Array]] = [{} for _ in counts]
+        self.found: list[dict[float, tuple[Array, Array]]] = [{} for _ in counts]
 
     def __call__(self, missed: Array, rows: Array) -> Point:
-        points = [self._climb(k, row) for k, row in zip(missed, rows, strict=True)]
-        return Point(*(np.array(part) for part in zip(*points, strict=True)))
+        if not len(rows):
+            return Point(missed, missed, np.empty((0, dimension(self.scheme))))
+        counts, places = self.counts[rows], np.log1p(missed).tolist()
 
-    def _climb(self, missed: float, row: int) -> tuple[float, float, Array]:
-        counts, found, size = self.counts[row], self.found[row], self.offsets.shape[1]
-        scale = max(float(self.scheme.caught(counts)), 1.0)
+        def height(free: Array, i: Array) -> Array:
+            total, log_unseen = weigh_at(self.scheme, free, counts[i])
+            return total + missed[i, None] * log_unseen
 
-        def cost(free: Array) -> tuple[float, Array]:
-            theta = theta_at(self.scheme, free + self.offsets)
-            height = self.scheme.log_cells(theta, NUMPY) @ counts
-            height = (height + missed * self.scheme.log_unseen(theta, NUMPY)) / scale
-            return -height[0], (height[1 + size :] - height[1 : 1 + size]) / 2e-5
-
-        near = min(found, key=lambda k: abs(np.log1p(k) - np.log1p(missed)), default=None)
-        start = np.zeros(size) if near is None else np.clip(found[near], -30, 8)
-        options = {"ftol": 1e-15, "gtol": 1e-9}
-        best = minimize(cost, start, jac=True, bounds=[(-60, 60)] * size, options=options)
-        found[missed] = best.x
-        return (
-            -best.fun * scale,
-            self.scheme.log_unseen(theta_at(self.scheme, best.x), NUMPY),
-            best.x,
-        )
+        start, inverse = np.tile(starting_point(self.scheme), (len(rows), 1)), None
+        if all(self.found[row] for row in rows):
+            near = [
+                min(self.found[row].items(), key=lambda item: abs(item[0] - place))[1]  # noqa: B023
+                for place, row in zip(places, rows, strict=True)
+            ]
+            start, inverse = (np.array(part) for part in zip(*near, strict=True))
+        free, top, inverse = maximise(height, start, 10 * rounding(self.scheme.caught(counts)), inverse)
+        for place, row, *state in zip(places, rows, free, inverse, strict=True):
+            self.found[row][place] = (state[0], state[1])
+        return Point(top, weigh_at(self.scheme, free[:, None], counts)[1][:, 0], free)

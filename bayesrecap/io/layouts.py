@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesrecap.data.captures import Histories, Summary
+from bayesrecap.data.captures import Histories
+from bayesrecap.data.counts import Summary
 from bayesrecap.data.catch import UNMARKED, colours_in
 from bayesrecap.data.checks import InputError
 from bayesrecap.io.table import Table

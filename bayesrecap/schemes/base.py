@@ -98,6 +98,8 @@ class Scheme(Family):
     """
 
     is_table = True
+    has_kinds = False
+    """Whether animals differ in p0 by something that is known only for those caught."""
 
     @property
     @abstractmethod
@@ -127,6 +129,34 @@ class Scheme(Family):
     def caught(self, counts: Tensor) -> Tensor:
         """The number of different animals caught; a linear function of the counts."""
         return counts.sum(axis=-1)
+
+    @property
+    def animals_per_count(self) -> Array:
+        """What each count adds to the number caught."""
+        return self.caught(np.eye(len(self.cells)))
+
+    @property
+    def free_counts(self) -> int:
+        """How many of the `compared` counts can vary, given the number caught."""
+        return len(self.compared(np.zeros(len(self.cells)))) - 1
+
+    @property
+    def can_simulate(self) -> bool:
+        """Whether `expected` and `simulate` describe all that happened in the study."""
+        return True
+
+    @property
+    def rivals(self) -> tuple["Scheme", ...]:
+        """The models to average over, whose counts are among this scheme's."""
+        return ()
+
+    def weigh(self, theta: Theta, counts: Array) -> tuple[Array, Array]:
+        """Σ x_j log π_j and log p0, in NumPy. Override it only where that can be done faster."""
+        return np.vecdot(self.log_cells(theta, NUMPY), counts), self.log_unseen(theta, NUMPY)
+
+    def kinds(self, theta: Theta, xp: Any) -> tuple[Array, Tensor]:
+        """With `has_kinds`: the number caught of each kind, and log p0 for each on the last axis."""
+        raise NotImplementedError
 
     def expected(self, theta: Theta) -> Array:
         """The expected counts for each animal caught."""
@@ -159,6 +189,7 @@ class Scheme(Family):
         return None
 
 
+DEATHS_NOTE = "The model does not predict trap deaths, so its fit to these data cannot be checked."
 EMPTY_NOTE = "Nothing was caught, so the data cannot tell a small population from poor trapping."
 
 
@@ -178,7 +209,7 @@ def dimension(scheme: Scheme) -> int:
 
 def spare_counts(scheme: Scheme) -> int:
     """The degrees of freedom that are left for testing fit, once N and θ are estimated."""
-    return max(len(scheme.compared(np.zeros(len(scheme.cells)))) - 1 - dimension(scheme), 0)
+    return max(scheme.free_counts - dimension(scheme), 0)
 
 
 def _split(scheme: Scheme, free: Array) -> list[tuple[Parameter, Array]]:
@@ -199,10 +230,28 @@ def values_at(scheme: Scheme, free: Array) -> dict[str, Array]:
     return {p.name: p.prior.value(part) for p, part in _split(scheme, free)}
 
 
+def starting_point(scheme: Scheme) -> Array:
+    """A free vector in the middle of the default priors."""
+    return np.concatenate([np.full(p.size, p.prior.middle) for p in scheme.parameters])
+
+
+def weigh_at(scheme: Scheme, free: Array, counts: Array) -> tuple[Array, Array]:
+    """`Scheme.weigh` at free vectors of shape (data sets, points, θ), in blocks that fit a cache."""
+    step = max(2**14 // len(scheme.cells), 8)
+    across = max(step // free.shape[1], 1)
+    found = np.empty((2, *free.shape[:2]))
+    for i in range(0, len(free), across):
+        for j in range(0, free.shape[1], step):
+            block = np.s_[i : i + across, j : j + step]
+            theta = theta_at(scheme, free[block])
+            found[0][block], found[1][block] = scheme.weigh(theta, counts[i : i + across, None])
+    return found[0], found[1]
+
+
 def log_prior_at(scheme: Scheme, priors: Mapping[str, Any], free: Array) -> Array:
     """The log prior density of free vectors on the last axis."""
-    parts = [(p, priors[p.name].log_density(part)) for p, part in _split(scheme, free)]
-    return np.sum([part.sum(axis=-1) if p.dim else part for p, part in parts], axis=0)
+    parts = [(priors[p.name], x if p.dim else x[..., None]) for p, x in _split(scheme, free)]
+    return np.sum([prior.log_density(part) for prior, part in parts], axis=0)
 
 
 def theta_drawn(scheme: Scheme, draws: Mapping[str, Array]) -> Theta:

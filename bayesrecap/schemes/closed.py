@@ -1,203 +1,133 @@
-"""Capture-recapture in a closed population."""
+"""Capture-recapture in a closed population: from a model's name and some data to a scheme."""
 
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from bayesrecap.data.captures import Histories, Summary
-from bayesrecap.data.checks import InputError, one_of, show, whole
-from bayesrecap.numerics.special import NUMPY, Array, Tensor, logsumexp
-from bayesrecap.priors import Beta
-from bayesrecap.schemes.base import (
-    FEW,
-    Family,
-    Parameter,
-    Scheme,
-    Theta,
-    Trials,
-    status_by_recaptures,
-)
+from bayesrecap.data.captures import Histories
+from bayesrecap.data.checks import InputError, one_of, whole
+from bayesrecap.data.counts import Frequencies, Summary, hold
+from bayesrecap.schemes.base import Family, Scheme
+from bayesrecap.schemes.captures import MAX_COMPLEX, MODELS, Captures
+from bayesrecap.schemes.covariates import Huggins, kinds_of, standardised
+from bayesrecap.schemes.heterogeneity import DISTRIBUTIONS
+from bayesrecap.schemes.tallies import deaths_in, observations
 
-MODELS = ("M0", "Mt", "Mb")
+MAX_OCCASIONS = 400
 
 
-@dataclass(frozen=True)
+class Unsupported(InputError):
+    """The data are sound, but lack something that this model needs."""
+
+
+@dataclass(frozen=True, repr=False)
 class Closed(Family):
-    """A closed-population model, for capture histories or a `Summary` of them.
+    """A closed-population model, for `Histories`, a `Summary` or `Frequencies`.
 
-    Here p is the chance of **capture** on one occasion.
+    Here p is the chance of **capture** on one occasion. The letters after "M" name the effects,
+    which add on the logit scale: "M0", "Mt", "Mb", "Mh", "Mtb", "Mth", "Mbh" or "Mtbh".
 
-    - "M0": one p for every animal and occasion.
-    - "Mt": a p for each occasion.
-    - "Mb": p until an animal's first capture, and c after it.
+    - t, time: a p for each occasion.
+    - b, behaviour: ``b`` is added to logit p after an animal's first capture. Mb has the chance of
+      recapture, ``c``, in its place.
+    - h, ``heterogeneity`` among animals: "logit-normal" with SD ``sigma`` and median p; "mixture",
+      in which a ``share`` of them has a logit higher by ``gap``; or for Mh alone "beta", with
+      mean p and correlation ``rho``.
 
-    ``occasions`` is needed only to simulate; otherwise it comes from the data.
+    The odds of capture are proportional to effort. ``covariates`` names some of those in the
+    histories; p is then for an average animal and occasion. ``occasions`` is needed only to
+    simulate.
 
     >>> import bayesrecap as br
-    >>> mice = br.Summary(caught=[23, 22, 17, 17, 22, 25, 34], new=[23, 9, 3, 5, 6, 6, 3])
-    >>> round(br.frequentist.mle(Closed("Mb"), mice, likelihood="full").estimate, 2)
-    60.61
+    >>> hares = br.Frequencies([25, 22, 13, 5, 1, 2])
+    >>> round(br.frequentist.mle(Closed("Mh"), hares).estimate, 1)
+    91.7
     """
 
     model: str
-    occasions: int | None = field(default=None, kw_only=True)
+    _: KW_ONLY
+    heterogeneity: str = "logit-normal"
+    covariates: Sequence[str] = ()
+    occasions: int | None = None
 
     def __post_init__(self) -> None:
         one_of(self.model, MODELS, "the model")
+        one_of(self.heterogeneity, DISTRIBUTIONS, "the heterogeneity")
+        names = [self.covariates] if isinstance(self.covariates, str) else self.covariates
+        hold(self, covariates=tuple(dict.fromkeys(names)))
         if self.occasions is not None:
-            occasions = whole(self.occasions, "the number of occasions", least=2, most=1000)
-            object.__setattr__(self, "occasions", occasions)
+            what = "the number of occasions"
+            hold(self, occasions=whole(self.occasions, what, least=2, most=MAX_OCCASIONS))
+
+    def __repr__(self) -> str:
+        plain = vars(Closed(self.model))
+        changed = "".join(f", {k}={v!r}" for k, v in vars(self).items() if v != plain[k])
+        return f"Closed({self.model!r}{changed})"
 
     @property
     def name(self) -> str:
         return self.model
 
     def bind(self, data: Any = None) -> Scheme:
-        occasions = self.occasions
-        if isinstance(data, Scheme):  # the scheme that simulates the data
-            occasions = getattr(data, "occasions", occasions)
-        elif data is not None:
-            occasions = _summary(data).occasions
-        if occasions is None:
-            raise InputError(f"say how many occasions: Closed({self.model!r}, occasions=5)")
-        if self.occasions not in (None, occasions):
+        if data is not None and not isinstance(data, Scheme):
+            data = observations(data)
+        shape = replace(self._shape(data), heterogeneity=self.heterogeneity)
+        traits = [name for name in self.covariates if name in getattr(data, "covariates", ())]
+        if conditions := [name for name in self.covariates if name not in traits]:
+            shape = replace(shape, slopes=_conditions(data, conditions))
+        scheme = shape.as_model(self.model)
+        if data is None or isinstance(data, Scheme):  # a study may fit rival models to these counts
+            scheme = replace(scheme, blocks=shape.blocks)
+        need = scheme.lacks()
+        if "h" in self.model and isinstance(data, Summary) and scheme.deaths:
+            need = "capture histories when some animals died"
+        if "h" in self.model and traits and self.heterogeneity == "beta":
+            need = "logit-normal or mixture heterogeneity when there are covariates"
+        if need:
+            raise Unsupported(f"{self.model} needs {need}")
+        if not traits or not data.animals:
+            return scheme
+        labels, design, kind = kinds_of(data, traits)
+        animals = np.bincount(kind, data.frequency).astype(int).tolist()
+        return Huggins(scheme, tuple(traits), labels, tuple(map(tuple, design.tolist())), tuple(animals))
+
+    def _shape(self, data: Any) -> Captures:
+        """Everything that the data hold, under no model in particular."""
+        if isinstance(data, Captures):  # the scheme that simulates the data
+            return data
+        if data is None or isinstance(data, Scheme):
+            if self.occasions is None:
+                raise InputError(f"say how many occasions: Closed({self.model!r}, occasions=5)")
+            blocks = ("occasions", "times", "pairs")
+            if self.occasions > MAX_COMPLEX:
+                blocks = blocks[: 1 + ("h" in self.model)]
+            return Captures(self.model, tuple(range(1, self.occasions + 1)), blocks)
+        if self.occasions not in (None, data.occasions):
             raise InputError(
-                f"the data have {occasions} occasions but the scheme has {self.occasions}; "
+                f"the data have {data.occasions} occasions but the scheme has {self.occasions}; "
                 "leave out occasions= to take it from the data"
             )
-        if occasions < 2:
-            raise InputError(f"capture-recapture needs at least 2 occasions, not {occasions}")
-        return Homogeneous(self.model, occasions)
+        whole(data.occasions, "the number of occasions", most=MAX_OCCASIONS)
+        effort = np.array(getattr(data, "effort", [1] * data.occasions))
+        labels, effort = tuple((np.flatnonzero(effort) + 1).tolist()), effort[effort > 0]
+        offsets = tuple(np.log(effort / effort.mean()).tolist()) if len(set(effort)) > 1 else ()
+        if isinstance(data, Frequencies):
+            return Captures(self.model, labels, ("times",))
+        known = 3 if isinstance(data, Histories) else 1 + (data.frequencies is not None)
+        blocks = ("occasions", "times", "pairs")[:known]
+        return Captures(self.model, labels, blocks, deaths=deaths_in(data), offsets=offsets)
 
 
-def _summary(data: Any) -> Summary:
-    if isinstance(data, Summary):
-        return data
-    if hasattr(data, "keys") and set(data.keys()) - {"occasion"} == {"caught", "new"}:
-        return Summary(data["caught"], data["new"])
-    if isinstance(data, dict):
+def _conditions(data: Any, names: Sequence[str]) -> tuple[tuple[str, tuple[float, ...]], ...]:
+    known = getattr(data, "occasion_covariates", {})
+    if unknown := [name for name in names if name not in known]:
+        held = ", ".join([*getattr(data, "covariates", ()), *known]) or "none"
         raise InputError(
-            f"a closed-population model needs Histories or a Summary, not {show(data)}; "
-            "for counts of mark combinations use SelfMarking"
+            f"there is no covariate {unknown[0]!r} (the data have {held}); pass it to Histories, "
+            "or name it in read(..., covariates=)"
         )
-    return (data if isinstance(data, Histories) else Histories(data)).summary()
-
-
-@dataclass(frozen=True)
-class Homogeneous(Scheme):
-    """M0, Mt and Mb. The counts are the new animals on each occasion, then the recaptures."""
-
-    model: str
-    occasions: int
-    is_table = False
-
-    @property
-    def name(self) -> str:
-        return self.model
-
-    @property
-    def cells(self) -> tuple[str, ...]:
-        t = self.occasions
-        return tuple(f"{kind} {j + 1}" for kind in ("new", "recaptured") for j in range(t))
-
-    @property
-    def parameters(self) -> tuple[Parameter, ...]:
-        t = self.occasions
-        if self.model == "Mt":  # uniform priors would act as t extra captures
-            return (Parameter("p", Beta(1 / t, 1), dim="occasion", labels=tuple(range(1, t + 1))),)
-        if self.model == "Mb":
-            return (Parameter("p", Beta(1, 1)), Parameter("c", Beta(1, 1)))
-        return (Parameter("p", Beta(1, 1)),)
-
-    @cached_property
-    def _applies(self) -> tuple[Array, Array]:
-        """Which probability governs first capture, and recapture, on each occasion."""
-        t = self.occasions
-        first = np.arange(t) if self.model == "Mt" else np.zeros(t, dtype=int)
-        return first, first + (self.model == "Mb")
-
-    @cached_property
-    def trials(self) -> Trials:
-        first, again = (np.eye(self._applies[1].max() + 1)[i] for i in self._applies)
-        before = np.tri(self.occasions, k=-1)
-        # A new animal is counted as missed on all other occasions; a recapture takes one back.
-        misses = np.vstack([before @ first + before.T @ again, -again])
-        return Trials(np.vstack([first, again]), misses, first.sum(axis=0))
-
-    def _logs(self, theta: Theta, xp: Any) -> tuple[Tensor, Tensor]:
-        """log p and log(1 − p) for each probability, on the last axis."""
-        if self.model == "Mt":
-            return theta["p"].log, theta["p"].log1m
-        chances = [theta[parameter.name] for parameter in self.parameters]
-        return (
-            xp.stack([chance.log for chance in chances], axis=-1),
-            xp.stack([chance.log1m for chance in chances], axis=-1),
-        )
-
-    def log_unseen(self, theta: Theta, xp: Any) -> Tensor:
-        return (self._logs(theta, xp)[1] * self.trials.unseen).sum(axis=-1)
-
-    def log_cells(self, theta: Theta, xp: Any) -> Tensor:
-        (hit, miss), (first, again) = self._logs(theta, xp), self._applies
-        waiting = xp.cumsum(miss[..., first], axis=-1) - miss[..., first]
-        after = miss[..., again].sum(axis=-1, keepdims=True) - xp.cumsum(miss[..., again], axis=-1)
-        return xp.concatenate(
-            [waiting + hit[..., first] + after, (hit - miss)[..., again]], axis=-1
-        )
-
-    def count(self, data: Any) -> Array:
-        summary = _summary(data)
-        return np.concatenate([summary.new, np.subtract(summary.caught, summary.new)])
-
-    def caught(self, counts: Tensor) -> Tensor:
-        return counts[..., : self.occasions].sum(axis=-1)
-
-    def _process(self, theta: Theta) -> tuple[Array, Array]:
-        """Each occasion's share of the first captures, and its chance of recapture."""
-        (hit, miss), (first, again) = self._logs(theta, NUMPY), self._applies
-        waiting = np.cumsum(miss[..., first[:-1]], axis=-1)
-        new = hit[..., first] + np.concatenate([np.zeros_like(hit[..., :1]), waiting], axis=-1)
-        return np.exp(new - logsumexp(new)[..., None]), np.exp(hit[..., again])
-
-    def expected(self, theta: Theta) -> Array:
-        new, recapture = self._process(theta)
-        return np.concatenate([new, (new.cumsum(axis=-1) - new) * recapture], axis=-1)
-
-    def simulate(self, caught: Array, theta: Theta, rng: np.random.Generator) -> Array:
-        share, recapture = self._process(theta)
-        new = rng.multinomial(caught, share)
-        return np.concatenate([new, rng.binomial(new.cumsum(axis=-1) - new, recapture)], axis=-1)
-
-    def compared(self, counts: Array) -> dict[str, Array]:
-        named = super().compared(counts)
-        del named["recaptured 1"]
-        return named
-
-    def status(self, counts: Array) -> Array:
-        new, recaptured = np.split(counts, 2, axis=-1)
-        if self.model == "Mb":
-            return _status_by_depletion(new)
-        return status_by_recaptures(recaptured.sum(axis=-1))
-
-    def note(self, status: str) -> str:
-        if status == "boundary":
-            return super().note(status)
-        cause = {
-            (False, "weak"): f"There were fewer than {FEW} recaptures, so the estimate is rough.",
-            (False, "unbounded"): "No animal was recaptured, so the data give only a lower limit.",
-            (True, "weak"): "Mb rests on the fall in first captures, and these were very few.",
-            (True, "unbounded"): "Mb rests on the fall in first captures, and they did not fall "
-            "enough to give an upper limit.",
-        }[self.model == "Mb", status]
-        return f"{cause} Add occasions or traps."
-
-
-def _status_by_depletion(new: Array) -> Array:
-    """Unbounded unless a likelihood ratio test at 5% finds that first captures decline."""
-    t, caught = new.shape[-1], new.sum(axis=-1)
-    decline = -np.geomspace(1e-6, 40, 2000)[:, None] * np.arange(t)
-    share = decline - logsumexp(decline)[:, None]
-    gain = (new @ share.T).max(axis=-1) + caught * np.log(t)
-    return np.where(2 * gain <= 3.841459, "unbounded", np.where(caught < 2 * FEW, "weak", "ok"))
+    sampled = np.array(data.effort) > 0
+    columns = standardised({k: v[sampled] for k, v in known.items()}, names, np.ones(sampled.sum()))
+    return tuple((label, tuple(values.tolist())) for label, values in columns.items())

@@ -21,7 +21,7 @@ def conditional_form(scheme: Scheme, free: Array) -> Array:
     theta = theta_at(scheme, free)
     cells, log_unseen = scheme.log_cells(theta, NUMPY), scheme.log_unseen(theta, NUMPY)
     log_seen = log1mexp(log_unseen)[..., None]
-    cells = cells - log_seen * scheme.caught(np.eye(cells.shape[-1]))
+    cells = cells - log_seen * scheme.animals_per_count
     if scheme.is_table and cells.shape[-1] > 1:
         # A cell that holds nearly every animal is known precisely only through the others.
         most = cells > -0.5

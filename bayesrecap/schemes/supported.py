@@ -1,0 +1,40 @@
+"""Models by name, and which of them some data can support."""
+
+import re
+from typing import Any
+
+from bayesrecap.data.checks import InputError
+from bayesrecap.data.counts import Passes
+from bayesrecap.schemes.base import Family
+from bayesrecap.schemes.captures import MODELS
+from bayesrecap.schemes.closed import Closed, Unsupported
+from bayesrecap.schemes.removal import Removal
+
+
+def named_model(name: str, occasions: Any = None, **options: Any) -> Family:
+    """A `Closed` or `Removal` model, from its name in any letter case."""
+    if match := re.fullmatch(r"removal(?:-(\d+))?", name.casefold()):
+        if options.get("covariates"):
+            raise InputError("the removal model takes no covariates; use Mb on capture histories")
+        return Removal(k=match[1] or 1, passes=occasions)  # type: ignore[arg-type]
+    model = {model.casefold(): model for model in MODELS}.get(name.casefold())
+    if model is None:
+        raise InputError(f"the model is {name!r}; choose from {', '.join(MODELS)}, removal, removal-2")
+    return Closed(model, occasions=occasions, **options)
+
+
+def supported_models(data: Any, **options: Any) -> list[Family]:
+    """Every model that can be fitted to these data. ``options`` are those of `Closed`."""
+    if isinstance(data, Passes):
+        return [named_model(x.name, **options) for x in Removal().bind(data).rivals]
+    found: list[Family] = []
+    reasons = []
+    for family in (Closed(model, **options) for model in MODELS):
+        try:
+            family.bind(data)
+            found.append(family)
+        except Unsupported as reason:
+            reasons.append(reason)
+    if not found:
+        raise reasons[0]
+    return found

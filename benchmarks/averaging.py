@@ -1,0 +1,46 @@
+"""Ways to weight the eight models, on the scenarios of White et al. (1982), Figs 7.7 and 7.8."""
+
+import loky
+import numpy as np
+
+import bayesrecap as br
+from bayesrecap.analysis.averaging import average_of, mix, weights_of
+from bayesrecap.analysis.methods import Options
+from bayesrecap.design.sources import columns_for
+from bayesrecap.schemes.base import dimension
+
+SIZE, TRIALS, CHUNK = 77, 400, 20
+TIME = [0.6, 0.6, 0.5, 0.5, 0.6, 0.6, 0.7]
+SCENARIOS = {
+    "7.7": br.design.Scenario({0.1: 20, 0.2: 20, 0.65: 37}, occasions=7, behaviour=1.4),
+    "7.8": br.design.Scenario({0.3: 30, 0.5: 30, 0.9: 17}, time=TIME, behaviour=1.4),
+}
+
+
+def trial(scenario, seed):
+    counts = scenario.draw(np.full(CHUNK, SIZE), {}, np.random.default_rng(seed))
+    rivals = {x: counts[:, columns_for(x, scenario.scheme)] for x in scenario.scheme.rivals}
+    found, caught = average_of(rivals, Options(seed=seed, draws=1000)), scenario.scheme.caught(counts)
+    sizes = np.array([[dimension(x)] for x in rivals])
+    scores = {
+        "AICc weights": found.aicc,
+        "least AICc": 1e6 * found.aicc,
+        "BIC weights": found.aicc + sizes * (np.log(caught) - 2),
+        "equal weights": 0 * found.aicc,
+    }
+    mixed = {name: mix(found.each, weights_of(x), caught, 0.95) for name, x in scores.items()}
+    return {name: (x.estimate, x.lower, x.upper) for name, x in mixed.items()}
+
+
+if __name__ == "__main__":
+    for figure, scenario in SCENARIOS.items():
+        seeds = range(TRIALS // CHUNK)
+        chunks = list(loky.get_reusable_executor().map(trial, [scenario] * len(seeds), seeds))
+        for name in chunks[0]:
+            estimate, lower, upper = np.concatenate([chunk[name] for chunk in chunks], axis=1)
+            covered = np.mean((lower <= SIZE) & (upper >= SIZE))
+            print(
+                f"Fig. {figure}, {name:14} coverage {covered:.3f}, median width "
+                f"{np.median(upper - lower):.0f}, median estimate {np.median(estimate):.0f}",
+                flush=True,
+            )
