@@ -25,19 +25,23 @@ if TYPE_CHECKING:
     from bayesrecap.bayes.fitting import fit as fit
     from bayesrecap.bayes.model import build_model as build_model
     from bayesrecap.bayes.posterior import Posterior as Posterior
+    from bayesrecap.bayes.saved import load as load
     from bayesrecap.data.captures import Histories as Histories
+    from bayesrecap.data.checks import DataWarning as DataWarning
     from bayesrecap.data.checks import InputError as InputError
     from bayesrecap.data.counts import Frequencies as Frequencies
     from bayesrecap.data.counts import Passes as Passes
     from bayesrecap.data.counts import Summary as Summary
+    from bayesrecap.data.traps import Traps as Traps
+    from bayesrecap.io.mark import write_inp as write_inp
     from bayesrecap.io.reading import read as read
     from bayesrecap.io.reading import read_groups as read_groups
     from bayesrecap.priors import Beta as Beta
     from bayesrecap.priors import Between as Between
     from bayesrecap.priors import Flat as Flat
     from bayesrecap.priors import HalfNormal as HalfNormal
-    from bayesrecap.priors import LogNormal as LogNormal
     from bayesrecap.priors import LogitNormal as LogitNormal
+    from bayesrecap.priors import LogNormal as LogNormal
     from bayesrecap.priors import Normal as Normal
     from bayesrecap.priors import Reciprocal as Reciprocal
     from bayesrecap.schemes.base import Parameter as Parameter
@@ -52,6 +56,7 @@ _HOMES = {
     "Beta": "priors",
     "Between": "priors",
     "Closed": "schemes.closed",
+    "DataWarning": "data.checks",
     "Flat": "priors",
     "Frequencies": "data.counts",
     "HalfNormal": "priors",
@@ -68,13 +73,16 @@ _HOMES = {
     "Scheme": "schemes.base",
     "SelfMarking": "schemes.self_marking",
     "Summary": "data.counts",
+    "Traps": "data.traps",
     "average_models": "analysis.average",
     "build_model": "bayes.model",
     "compare_intervals": "analysis.compare",
     "fit": "bayes.fitting",
+    "load": "bayes.saved",
     "plot_intervals": "analysis.compare",
     "read": "io.reading",
     "read_groups": "io.reading",
+    "write_inp": "io.mark",
 }
 __all__ = [*_HOMES, *_SUBPACKAGES]
 

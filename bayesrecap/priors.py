@@ -324,7 +324,7 @@ def is_plain(prior: object) -> bool:
 
 def describe(prior: Any) -> str:
     """A prior in a few words."""
-    if is_plain(prior):
+    if is_plain(prior) or isinstance(prior, str):  # a PyMC prior is saved as its description
         return str(prior)
     op = getattr(getattr(prior, "owner", None), "op", None)
     return f"PyMC {getattr(op, 'name', None) or 'expression'}"

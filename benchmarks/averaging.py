@@ -1,4 +1,4 @@
-"""Ways to weight the eight models, on the scenarios of White et al. (1982), Figs 7.7 and 7.8."""
+"""Ways to weight the closed models, on the scenarios of White et al. (1982), Figs 7.7 and 7.8."""
 
 import loky
 import numpy as np
@@ -20,10 +20,14 @@ SCENARIOS = {
 def trial(scenario, seed):
     counts = scenario.draw(np.full(CHUNK, SIZE), {}, np.random.default_rng(seed))
     rivals = {x: counts[:, columns_for(x, scenario.scheme)] for x in scenario.scheme.rivals}
-    found, caught = average_of(rivals, Options(seed=seed, draws=1000)), scenario.scheme.caught(counts)
+    found, caught = (
+        average_of(rivals, Options(seed=seed, draws=1000)),
+        scenario.scheme.caught(counts),
+    )
     sizes = np.array([[dimension(x)] for x in rivals])
     scores = {
         "AICc weights": found.aicc,
+        "no mixtures": np.where([["2" in x.name] for x in rivals], np.inf, found.aicc),
         "least AICc": 1e6 * found.aicc,
         "BIC weights": found.aicc + sizes * (np.log(caught) - 2),
         "equal weights": 0 * found.aicc,

@@ -21,7 +21,9 @@ def coverage(model, setting, effects):
         known = {"p": timed if "t" in model else p, "c": 1.5 * p, "b": b, "sigma": sigma}
         true = {parameter.name: known[parameter.name] for parameter in scheme.bind().parameters}
     trials = 2000 if model in ("M0", "Mt", "Mb", "removal") else 400
-    study = br.design.simulate(scheme, size, true, replicates=trials, methods="posterior", seed=1, progress=False)
+    study = br.design.simulate(
+        scheme, size, true, replicates=trials, methods="posterior", seed=1, progress=False
+    )
     return study.coverage.item()
 
 

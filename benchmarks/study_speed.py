@@ -16,6 +16,7 @@ from scipy.optimize import brentq, minimize_scalar
 from scipy.special import betainc, expit
 
 import bayesrecap as br
+
 from wileyto import SCHEMES, SIZES, TRIALS, P, study
 
 SAMPLE = 10

@@ -84,3 +84,36 @@ MLES = [
     ('rodli_trout_2sample.csv', 'M0', 'full', 356.7467, 28.2321, None, 'secr 5.4.1'),
     ('rodli_trout_2sample.csv', 'Mt', 'full', 336.4659, 25.1514, None, 'secr 5.4.1'),
 ]
+
+# file: Mh logit-normal, conditional (2,001-point quadrature); Mh beta, full (secr 5.4.1)
+MH = {
+    "hare.csv": (91.711, 90.8169),
+    "cottontail.csv": (160.75, 252.6854),
+    "deermice_vgam.csv": (47.011, 44.8717),
+    "taxicab_frequencies.csv": (391.995, 391.2504),
+    "hiv_rome.csv": (22133.8, None),
+}
+
+# (file, method, estimate, SE, interval), from secr 5.4.1 and FSA 0.10.0
+CLASSICAL = [
+    ('hare.csv', 'jackknife', 87.3166, 6.755, [77.9267, 105.5884]),
+    ('hare.csv', 'chao', 82.2045, 7.4605, [73.3988, 105.3731]),
+    ('hare.csv', 'sample-coverage', 89.4275, 8.8518, [77.8422, 114.6499]),
+    ('hare.csv', 'schnabel', 76.6753, None, None),
+    ('hare.csv', 'schumacher-eschmeyer', 75.3434, None, None),
+    ('cottontail.csv', 'jackknife', 143.8743, 21.2424, [113.2825, 199.5678]),
+    ('cottontail.csv', 'chao', 133.7812, 24.0213, [102.4195, 202.3716]),
+    ('cottontail.csv', 'sample-coverage', 138.8914, 22.0546, [108.2631, 198.5962]),
+    ('cottontail.csv', 'schnabel', 86.1061, None, None),
+    ('cottontail.csv', 'schumacher-eschmeyer', 96.8521, None, None),
+    ('deermice_vgam.csv', 'jackknife', 43.6293, 4.0481, [39.5882, 57.9529]),
+    ('deermice_vgam.csv', 'chao', 44.75, 5.8816, [39.5472, 67.4484]),
+    ('deermice_vgam.csv', 'sample-coverage', 43.6366, 3.7683, [39.7125, 56.5527]),
+    ('taxicab_frequencies.csv', 'jackknife', 471.2959, 36.3202, [412.4644, 556.8615]),
+    ('taxicab_frequencies.csv', 'chao', 407.4691, 27.4253, [364.2322, 473.7196]),
+    ('hiv_rome.csv', 'jackknife', 4489.9564, 81.3932, [4335.272, 4654.4499]),
+    ('hiv_rome.csv', 'chao', 15578.9391, 1436.6127, [13040.3319, 18695.8248]),
+    ('hiv_rome.csv', 'sample-coverage', 21165.5841, 1973.941, [17668.6355, 25437.8407]),
+    ('rodli_trout_2sample.csv', 'petersen', 338.4737, None, None),
+    ('rodli_trout_2sample.csv', 'chapman', 336.5862, 24.811, None),
+]

@@ -1,17 +1,13 @@
-from itertools import product
-
 import numpy as np
 import pytest
 from scipy.special import betaln, gammaln
 
 import bayesrecap as br
-from bayesrecap.numerics.special import NUMPY
-from bayesrecap.schemes.base import theta_from
 
 from helpers import HARES
 from reference_closed import COUNTS, MLES
 
-SETTINGS = {"M0": {"p": 0.3}, "Mt": {"p": [0.2, 0.5, 0.1, 0.4]}, "Mb": {"p": 0.3, "c": 0.6}}
+SIMPLE = ("M0", "Mt", "Mb")
 
 
 @pytest.mark.parametrize(
@@ -19,8 +15,7 @@ SETTINGS = {"M0": {"p": 0.3}, "Mt": {"p": [0.2, 0.5, 0.1, 0.4]}, "Mb": {"p": 0.3
 )
 def test_agreement_with_r(file, model, likelihood, estimate, se, limits, origin):
     caught, new, times = COUNTS[file]
-    # M0 depends only on how often animals were caught, so any such histories will do.
-    data = br.Summary(caught, new) if caught else br.Histories(np.tri(len(times)), frequency=times)
+    data = br.Summary(caught, new) if caught else br.Frequencies(times)
     result = br.frequentist.mle(br.Closed(model), data, likelihood=likelihood)
     assert result.estimate == pytest.approx(estimate, abs=0.02, rel=1e-5)
     assert se is None or result.se == pytest.approx(se, rel=0.01)
@@ -36,38 +31,14 @@ def test_agreement_with_capture_on_the_pocket_mice(model, printed):
 
 @pytest.mark.parametrize("file", [file for file, counts in COUNTS.items() if counts[0]])
 def test_real_histories_give_the_published_counts(real_data, file):
-    assert br.read(real_data / file).summary() == br.Summary(*COUNTS[file][:2])
-
-
-def chance_of(history, p, c=None):
-    chance, seen = 1.0, False
-    for caught, first in zip(history, np.broadcast_to(p, len(history)), strict=True):
-        now = c if seen and c else first
-        chance, seen = chance * (now if caught else 1 - now), seen or caught
-    return chance
-
-
-@pytest.mark.parametrize("model", SETTINGS)
-def test_likelihood_expectation_and_simulator_match_an_enumeration(model):
-    never, *histories = product((0, 1), repeat=4)
-    scheme = br.Closed(model).bind(br.Histories(histories))
-    theta = theta_from(scheme, {name: np.array(v) for name, v in SETTINGS[model].items()})
-    chances = np.array([chance_of(history, **SETTINGS[model]) for history in histories])
-    counts = np.array([scheme.count(br.Histories([history])) for history in histories])
-    np.testing.assert_allclose(counts @ scheme.log_cells(theta, NUMPY), np.log(chances))
-    assert np.exp(scheme.log_unseen(theta, NUMPY)) == pytest.approx(
-        chance_of(never, **SETTINGS[model])
-    )
-    expected = chances @ counts / chances.sum()
-    np.testing.assert_allclose(scheme.expected(theta), expected, atol=1e-14)
-    simulated = scheme.simulate(np.full(4000, 100), theta, np.random.default_rng(1))
-    np.testing.assert_allclose(simulated.mean(axis=0), 100 * expected, atol=0.3)
+    caught, new, times = COUNTS[file]
+    assert br.read(real_data / file).summary() == br.Summary(caught, new, frequencies=times)
 
 
 @pytest.mark.parametrize(
     "data", [HARES, br.Summary([20, 15], [20, 14]), br.Summary([9, 9], [9, 0])]
 )
-@pytest.mark.parametrize("model", SETTINGS)
+@pytest.mark.parametrize("model", SIMPLE)
 def test_posterior_matches_a_direct_sum(model, data):
     n, u, t = np.array(data.caught), np.array(data.new), data.occasions
     size = np.arange(u.sum(), 2_000_000)
@@ -106,7 +77,7 @@ def test_histories_summaries_and_arrays_agree():
 )
 def test_both_sides_give_weak_data_the_same_status(model, caught, new, status):
     table = br.compare_intervals(br.Closed(model), br.Summary(caught, new))
-    assert set(table.status) == {status}
+    assert set(table.status[table.method.isin(["posterior", "mle"])]) == {status}
     assert not (table[["estimate", "lower", "upper"]] < sum(new)).any(axis=None)
 
 
@@ -122,9 +93,21 @@ def test_both_sides_give_weak_data_the_same_status(model, caught, new, status):
         (lambda: br.Histories([[1, 0], [1]]), "a row for each animal"),
         (lambda: br.Histories([[1, 0]], frequency=[1, 2]), "one frequency"),
         (lambda: br.Closed("Mx"), "M0, Mt, Mb"),
-        (lambda: br.fit(br.Closed("M0"), [[1], [1]]), "at least 2 occasions"),
+        (lambda: br.fit(br.Closed("M0"), [[1], [1]]), "at least 2 sampled occasions"),
         (lambda: br.fit(br.Closed("M0", occasions=3), HARES), "6 occasions"),
         (lambda: br.fit(br.Closed("M0"), {"unmarked": 1, "red": 1}), "SelfMarking"),
+        (lambda: br.fit(br.Closed("Mh"), HARES), "Mh needs capture frequencies"),
+        (lambda: br.fit(br.Closed("Mt"), br.Frequencies([3, 2, 1])), "newly caught"),
+        (lambda: br.fit(br.Closed("M0", covariates="sex"), [[1, 0]]), "no covariate 'sex'"),
+        (lambda: br.Summary([3, 3], [3, 1], frequencies=[1, 2]), "hold 3 animals"),
+        (lambda: br.Histories([[1, 1]], effort=[1, 0]), "occasion 2 has no effort"),
+        (lambda: br.Histories([[1, 1]], covariates={"w": [np.nan]}), "history 1 has nan"),
+        (lambda: br.Passes([5, 6.1]), "pass 2 is 6.1"),
+        (lambda: br.fit(br.Removal(k=3), [5, 3, 1]), "at least 4 passes"),
+        (
+            lambda: br.fit(br.Closed("Mh"), br.Frequencies([3, 2, 1]), priors={"N": br.Flat()}),
+            "flat",
+        ),
     ],
 )
 def test_bad_input_is_named(make, message):

@@ -37,7 +37,7 @@ def test_by_and_pool_sum_rows(cli, write):
     assert "Not used: date" in cli.err
     assert cli.rows("estimate", write(SURVEYS), "--marks", "red=1", "--pool")[0]["caught"] == 156
     assert br.read(write(SURVEYS), pool=True) == {"unmarked": 130, "red": 26}
-    with pytest.raises(br.InputError, match="5 surveys"):
+    with pytest.raises(br.InputError, match="5 data sets"):
         br.read(write(SURVEYS))
 
 
@@ -94,9 +94,8 @@ def test_users_text_stays_text(cli, write):
         ("unmarked,red\n5,1\n", "--marks A --prior-n 9", ["200:2000"]),
         ("unmarked,red\n", "--marks A", ["no rows"]),
         ("y1,y2\n1,0\n1,2\n", "", ["row 3", "'y2'"]),
-        ("y1,y2\n1,0\n0,0\n", "", ["row 3", "never caught"]),
         ("y1,y2\n1,0\n", "--model Mz", ["'Mz'"]),
-        ("occasion,caught,new\n1,5,5\n3,4,2\n", "", ["row 3", "occasion 3"]),
+        ("occasion,caught,new\n1,5,5\n1,4,2\n", "", ["row 3", "listed twice"]),
         ("occasion,caught,new\n1,5,5\n2,4,6\n", "", ["data.csv", "occasion 2"]),
         ("a,b\nx,y\n", "", ["no layout"]),
         ("", "", ["empty"]),

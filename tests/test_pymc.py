@@ -1,3 +1,5 @@
+from itertools import product
+
 import arviz as az
 import numpy as np
 import pymc as pm
@@ -6,6 +8,8 @@ from scipy import stats
 from scipy.special import logit, logsumexp
 
 import bayesrecap as br
+from bayesrecap.bayes.importance import Target
+from bayesrecap.schemes.base import default_priors
 
 from helpers import HARES, A, survey
 
@@ -142,3 +146,50 @@ def test_predictive_sampling_and_log_likelihood(scheme, data):
 def test_an_empty_catch_has_no_model_under_the_default_prior():
     with pytest.raises(br.InputError, match="no proper posterior"):
         br.build_model(*survey("A", [0, 0]))
+
+
+@pytest.mark.slow
+def test_nuts_agrees_with_importance_sampling_on_mh():
+    family, hares = br.Closed("Mh"), br.Frequencies([25, 22, 13, 5, 1, 2])
+    post = br.fit(family, hares, sampler="nuts", seed=1)
+    assert post.status == "ok"
+    assert_follows(post.draws["N"], br.fit(family, hares, seed=1, draws=20_000).cdf)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "family",
+    [
+        br.Closed("Mtbh"),
+        br.Closed("Mh", heterogeneity="beta"),
+        br.Closed("Mbh", heterogeneity="mixture", covariates="size"),
+        br.Removal(k=2),
+    ],
+    ids=lambda family: family.name,
+)
+def test_the_pymc_density_is_the_one_that_numpy_samples(family):
+    rows = list(product((0, 1), repeat=4))[1:]
+    data = br.Histories(rows, dead=np.arange(15) % 4 == 1, covariates={"size": np.arange(15) % 3})
+    scheme, rng = family.bind(data), np.random.default_rng(1)
+    model = br.build_model(family, data, marginal=True)
+    outputs = [
+        model.logp(jacobian=True),
+        *model.replace_rvs_by_values([model[p.name] for p in scheme.parameters]),
+    ]
+    evaluate = model.compile_fn(outputs, inputs=model.value_vars, mode="FAST_COMPILE")
+    target, gaps = Target(scheme, scheme.count(data), default_priors(scheme)), []
+    for _ in range(3):
+        point = {
+            v.name: rng.normal(
+                size=v.type.shape if None not in v.type.shape else model.eval_rv_shapes()[v.name]
+            )
+            for v in model.value_vars
+        }
+        logp, *values = evaluate(point)
+        scale = {"Beta": logit, "LogitNormal": logit, "HalfNormal": np.log, "Normal": np.array}
+        free = [
+            scale[type(p.prior).__name__](v) for p, v in zip(scheme.parameters, values, strict=True)
+        ]
+        gaps.append(logp - target(np.hstack(free))[0])
+    assert np.ptp(gaps) < 1e-6
+    assert "N" in br.build_model(family, data).named_vars

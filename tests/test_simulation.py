@@ -80,7 +80,7 @@ def test_large_sample_ratios(departure, ratio):
 
 
 def follow_animals(start, rate, world, rng):
-    """Live each animal's life, event by event. The result is its cell, or -1 if it is not caught."""
+    """Live each animal's life, event by event, to its cell, or to -1 if it is not caught."""
     cv = world.activity_cv
     trapping = rate * (rng.gamma(cv**-2, cv**2, len(start)) if cv else np.ones(len(start)))
     red, blue = (world.attractiveness * ratio * trapping for ratio in world.scheme.ratios)

@@ -27,8 +27,8 @@ class Average:
 
     >>> import bayesrecap as br
     >>> result = br.average_models(br.Frequencies([142, 81, 49, 7, 3, 1, 0, 0, 0, 0]), seed=1)
-    >>> result.table.weight.round(2).to_dict()
-    {'M0': 0.49, 'Mh': 0.51}
+    >>> result.table.weight.round(1).to_dict()
+    {'M0': 0.5, 'Mh': 0.3, 'Mh2': 0.2}
     """
 
     caught: int
@@ -56,7 +56,10 @@ class Average:
         from bayesrecap.plots.forest import plot_forest
 
         labels = [f"{model} ({weight:.0%})" for model, weight in self.table.weight.items()]
-        rows = [*self.table[["estimate", "lower", "upper"]].to_numpy(), (self.estimate, *self.interval())]
+        rows = [
+            *self.table[["estimate", "lower", "upper"]].to_numpy(),
+            (self.estimate, *self.interval()),
+        ]
         title = f"{self.caught:,} caught: posterior medians, 95% intervals and weights"
         return plot_forest([*labels, AVERAGE], np.array(rows), title=title, stress=-1, ax=ax)
 
@@ -101,4 +104,6 @@ def average_models(
     table = pd.DataFrame(rows, names, ["aicc", "weight", "estimate", "lower", "upper", "status"])
     scheme, counts = next(iter(rivals.items()))
     estimate, (status, note) = float(parts.results.estimate[0]), parts.results.verdict(0)
-    return Average(int(scheme.caught(counts[0])), estimate, status, note, table, options.seed or 0, parts)
+    return Average(
+        int(scheme.caught(counts[0])), estimate, status, note, table, options.seed or 0, parts
+    )

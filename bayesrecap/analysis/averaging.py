@@ -36,9 +36,16 @@ def average_of(rivals: Mapping[Scheme, Array], options: Options) -> Averaged:
     each = [run("posterior", s, counts, own_options(s, options)) for s, counts in rivals.items()]
     scores = np.array([aicc(scheme, counts) for scheme, counts in rivals.items()])
     first, counts = next(iter(rivals.items()))
-    weight = weights_of(np.where([np.isnan(x.estimate) for x in each], np.inf, np.nan_to_num(scores)))
+    weight = weights_of(
+        np.where([np.isnan(x.estimate) for x in each], np.inf, np.nan_to_num(scores))
+    )
     judge = partial(_verdict, [scheme.name for scheme in rivals], each, weight)
-    return Averaged(replace(mix(each, weight, first.caught(counts), options.level), verdict=judge), each, scores, weight)
+    return Averaged(
+        replace(mix(each, weight, first.caught(counts), options.level), verdict=judge),
+        each,
+        scores,
+        weight,
+    )
 
 
 def weights_of(scores: Array) -> Array:
@@ -61,7 +68,10 @@ def mix(each: list[Results], weight: Array, caught: Array, level: float) -> Resu
                 break
             middle = np.floor(np.sqrt((low + 2) * (high + 2)) - 2).clip(low + 1, None)
             reached = cdf(middle) >= level
-            low, high = np.where(wide & ~reached, middle, low), np.where(wide & reached, middle, high)
+            low, high = (
+                np.where(wide & ~reached, middle, low),
+                np.where(wide & reached, middle, high),
+            )
         return np.where(np.isnan(weight[0]), np.nan, np.where(high < 1e15, caught + high, np.inf))
 
     tail, no_se = (1 - level) / 2, np.full(len(caught), np.nan)
@@ -97,7 +107,7 @@ def _verdict(names: list[str], each: list[Results], weights: Array, row: int) ->
             f"The data cannot tell {', '.join(names[i] for i in rivals)} apart; their estimates "
             f"run from {min(medians):,.0f} to {max(medians):,.0f}."
         )
-    if sum(w for name, w in zip(names, weight, strict=True) if name.endswith("h")) >= 0.5:
+    if sum(w for name, w in zip(names, weight, strict=True) if "h" in name) >= 0.5:
         notes.append(
             "Animals seem to differ in catchability, so N rests on the assumed distribution of "
             "those differences, which no data can check for the animals never caught."

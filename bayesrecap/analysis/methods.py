@@ -7,7 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from bayesrecap.bayes.exact import NODES, check_belief, has_no_size, improper_error, integrate, is_exact
+from bayesrecap.bayes.exact import (
+    NODES,
+    check_belief,
+    has_no_size,
+    improper_error,
+    integrate,
+    is_exact,
+)
 from bayesrecap.bayes.fitting import fit_counts, verdict
 from bayesrecap.data.checks import InputError, one_of, probability
 from bayesrecap.frequentist import bias
@@ -54,10 +61,18 @@ class Results:
 def methods_for(scheme: Scheme) -> list[str]:
     """The methods that apply to a scheme."""
     jackknives = ["jackknife", "leave-one-out"] * bias.has_jackknife(scheme)
-    return ["posterior", "mle", *jackknives, *["closed-form"] * bias.has_closed_form(scheme), *classical_for(scheme)]
+    return [
+        "posterior",
+        "mle",
+        *jackknives,
+        *["closed-form"] * bias.has_closed_form(scheme),
+        *classical_for(scheme),
+    ]
 
 
-def choose_methods(schemes: Sequence[Scheme], methods: Sequence[str] | None, also: Sequence[str] = ()) -> list[str]:
+def choose_methods(
+    schemes: Sequence[Scheme], methods: Sequence[str] | None, also: Sequence[str] = ()
+) -> list[str]:
     """The methods asked for, each of which must suit one of the schemes or be in ``also``.
 
     The default is the posterior, the MLE and any jackknife, and "all" is all that apply.
@@ -69,7 +84,9 @@ def choose_methods(schemes: Sequence[Scheme], methods: Sequence[str] | None, als
     if not asked:
         raise InputError(f"no method was asked for; choose from {', '.join(known)}")
     what = f"the method for {', '.join(dict.fromkeys(scheme.name for scheme in schemes))}"
-    return known if asked == ["all"] else [one_of(method, [*known, *also], what) for method in asked]
+    return (
+        known if asked == ["all"] else [one_of(method, [*known, *also], what) for method in asked]
+    )
 
 
 def run(method: str, scheme: Scheme, counts: Array, options: Options) -> Results:
@@ -102,7 +119,9 @@ def _posterior(scheme: Scheme, counts: Array, options: Options) -> Results:
     some = ~has_no_size(scheme, counts, priors)
     check_belief(scheme, priors)
     if not is_exact(scheme, priors):
-        fits = [fit_counts(scheme, row, priors, "auto", options.draws, options.seed) for row in counts]
+        fits = [
+            fit_counts(scheme, row, priors, "auto", options.draws, options.seed) for row in counts
+        ]
         parts = [(f.missed, [row]) for row, f in enumerate(fits) if f.missed is not None]
         median, lower, upper = caught + np.array([[f.quantile(q) for f in fits] for q in levels])
         faults = [f.fault for f in fits]

@@ -51,7 +51,11 @@ def check_belief(scheme: Scheme, priors: Mapping[str, Any]) -> None:
     """Refuse a prior on N that this scheme cannot take, or cannot be shown to be safe with."""
     if scheme.has_kinds and not isinstance(priors["N"], Reciprocal):
         raise InputError("with individual covariates N takes no prior of its own; leave it out")
-    if isinstance(priors["N"], Flat) and all(map(is_plain, priors.values())) and not is_exact(scheme, priors):
+    if (
+        isinstance(priors["N"], Flat)
+        and all(map(is_plain, priors.values()))
+        and not is_exact(scheme, priors)
+    ):
         raise InputError(
             f"a flat prior on N may leave {scheme.name} with no proper posterior; use the default, "
             "or a range, as in priors={'N': Between(200, 2000)} or --prior-n 200:2000"

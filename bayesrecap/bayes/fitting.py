@@ -6,8 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from bayesrecap.bayes.exact import Integral, check_belief, has_no_size, improper_error, integrate, is_exact
-from bayesrecap.bayes.importance import Target, Weighted, draw_missed_at, importance_sample, missed_of, rests_on_prior
+from bayesrecap.bayes.exact import (
+    Integral,
+    check_belief,
+    has_no_size,
+    improper_error,
+    integrate,
+    is_exact,
+)
+from bayesrecap.bayes.importance import (
+    Target,
+    Weighted,
+    draw_missed_at,
+    importance_sample,
+    missed_of,
+    rests_on_prior,
+)
 from bayesrecap.bayes.missed import tabulate
 from bayesrecap.bayes.posterior import Posterior, Solution
 from bayesrecap.data.checks import InputError, one_of, whole
@@ -123,7 +137,10 @@ def verdict(
     # With several parameters, no simple count can tell whether the data bound N.
     climbs = scheme.trials is None and dimension(scheme) > 1
     if status == "unbounded" or (climbs and rests_on_prior(Target(scheme, counts, priors), missed)):
-        return "unbounded", f"{scheme.note('unbounded')} The median and the upper end come from the prior."
+        return (
+            "unbounded",
+            f"{scheme.note('unbounded')} The median and the upper end come from the prior.",
+        )
     if isinstance(belief, Between) and not belief.lower <= caught + missed <= belief.upper:
         return "weak", (
             f"The data put N outside the prior's range, {belief}, and the estimate is a "

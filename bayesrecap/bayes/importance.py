@@ -34,7 +34,9 @@ class Target:
     def likelihood(self, free: Array) -> tuple[Array, Array]:
         """The log likelihood given capture, and log p0, at points on the last axis."""
         flat = free.reshape(1, -1, free.shape[-1])
-        total, log_unseen = (x.reshape(free.shape[:-1]) for x in weigh_at(self.scheme, flat, self.counts[None]))
+        total, log_unseen = (
+            x.reshape(free.shape[:-1]) for x in weigh_at(self.scheme, flat, self.counts[None])
+        )
         log_unseen = np.clip(log_unseen, -700, -1e-300)
         return total - self.scheme.caught(self.counts) * log1mexp(log_unseen), log_unseen
 
@@ -74,13 +76,17 @@ def importance_sample(target: Target, effective: int, rng: np.random.Generator) 
     free, height, odds = np.empty((0, size)), np.empty(0), np.empty(0)
     while True:
         each = rng.multinomial(int(wanted), share / share.sum())
-        noise = [rng.standard_normal((n, size)) / np.sqrt(rng.chisquare(freedom, (n, 1)) / freedom) for n in each]
+        noise = [
+            rng.standard_normal((n, size)) / np.sqrt(rng.chisquare(freedom, (n, 1)) / freedom)
+            for n in each
+        ]
         new = np.concatenate([c + x @ r.T for c, r, x in zip(centre, root, noise, strict=True)])
         with np.errstate(all="ignore"):
             values = target(new)
         good, drawn = np.isfinite(values).all(axis=0), drawn + each
         free, height, odds = (
-            np.concatenate([old, x[good]]) for old, x in zip((free, height, odds), (new, *values), strict=True)
+            np.concatenate([old, x[good]])
+            for old, x in zip((free, height, odds), (new, *values), strict=True)
         )
         log_weight = height - _log_mixture(free, centre, root, drawn, freedom)
         found = Weighted(free, odds, np.exp(log_weight - logsumexp(log_weight)))
@@ -133,7 +139,7 @@ def _root(precision: Array) -> Array:
 
 
 def missed_of(target: Target, sample: Weighted, rng: np.random.Generator) -> Missed:
-    """The posterior of N − n. Its negative binomial step is integrated, not drawn, where it can be."""
+    """The posterior of N − n. Its negative binomial step is integrated where it can be."""
     if target.scheme.has_kinds:
         return tabulate(draw_missed_at(target, sample.free[sample.resample(20_000, rng)], rng))
     order = sample.odds.argsort()
@@ -149,11 +155,16 @@ def draw_missed_at(target: Target, free: Array, rng: np.random.Generator) -> Arr
     blocks = np.array_split(free, 1 + len(free) * len(target.counts) // 2**18)
     caught, belief = target.scheme.caught(target.counts), target.priors["N"]
     return np.concatenate(
-        [missed_given(target.scheme, theta_at(target.scheme, x), caught, belief, rng) for x in blocks]
+        [
+            missed_given(target.scheme, theta_at(target.scheme, x), caught, belief, rng)
+            for x in blocks
+        ]
     )
 
 
-def missed_given(scheme: Scheme, theta: Any, caught: Any, belief: Any, rng: np.random.Generator) -> Array:
+def missed_given(
+    scheme: Scheme, theta: Any, caught: Any, belief: Any, rng: np.random.Generator
+) -> Array:
     """A draw of N − n given θ. With kinds of animal, each one caught stands for its own missed."""
     if scheme.has_kinds:
         animals, log_unseen = scheme.kinds(theta, NUMPY)

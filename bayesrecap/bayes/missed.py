@@ -1,7 +1,7 @@
 """The posterior of the number of animals missed, N − n, for a batch of data sets."""
 
 from functools import cache
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.special import betainc, expit, logit, ndtri
@@ -14,6 +14,9 @@ _SURE = 40.0  # the logit of a probability that is 1 for all purposes
 
 
 class Missed(Protocol):
+    arguments: dict[str, Any]
+    """What it was made from, for saving."""
+
     def cdf(self, missed: Array, rows: Array) -> Array:
         """P(N − n ≤ missed), for one number in each of the given data sets."""
 
@@ -59,6 +62,7 @@ class Mixture:
     """
 
     def __init__(self, size: Array, z: Array, below: Array, order: int) -> None:
+        self.arguments = {"size": size, "z": z, "below": below, "order": order}
         self._size, self._order = size, order
         logits = safe_logit(below)  # nearly linear in z, in light tails and heavy ones
         self._logit_below, self._z_at = Tables(z, logits), Tables(logits, z)
@@ -112,6 +116,7 @@ class Tabulated:
     """A distribution function known at whole numbers, and linear between them."""
 
     def __init__(self, missed: Array, below: Array) -> None:
+        self.arguments: dict[str, Any] = {"missed": missed, "below": below}
         missed = np.column_stack([missed[:, 0] - 1, missed])
         below = np.column_stack([np.zeros(len(below)), below])
         self._below, self.invert, self._total = (

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -165,6 +166,12 @@ class Posterior:
             title=plot_title(self, level),
             ax=ax,
         )
+
+    def save(self, path: str | Path) -> None:
+        """Write a netCDF file that `load` and ArviZ can open. It is whole or not written at all."""
+        from bayesrecap.bayes.saved import save
+
+        save(self, path)
 
     def __repr__(self) -> str:
         lower, upper = self.interval()

@@ -55,7 +55,9 @@ def sample(
     found = {name: trace["posterior"][name].to_numpy() for name in names}
     if marginal:
         theta, caught = theta_drawn(scheme, found), scheme.caught(counts)
-        found["N"] = caught + missed_given(scheme, theta, caught, priors["N"], np.random.default_rng(seed))
+        found["N"] = caught + missed_given(
+            scheme, theta, caught, priors["N"], np.random.default_rng(seed)
+        )
     stats = trace["sample_stats"].data_vars
     return found, {str(k): v.to_numpy() for k, v in stats.items() if v.ndim == 2}
 

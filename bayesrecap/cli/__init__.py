@@ -7,10 +7,11 @@ from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
 
 from bayesrecap import __version__
-from bayesrecap.cli import estimate, plan, simulate
+from bayesrecap.cli import check, estimate, plan, results, simulate
 from bayesrecap.data.checks import InputError
+from bayesrecap.io.output import printable
 
-COMMANDS = (estimate, simulate, plan)
+COMMANDS = (estimate, check, simulate, plan)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -27,11 +28,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         module.add_arguments(command)
         command.set_defaults(run=module.run)
     arguments = parser.parse_args(argv)
+    arguments.words = ["bayesrecap", *(sys.argv[1:] if argv is None else argv)]
     try:
+        results.check_targets(arguments)
         arguments.run(arguments)
         sys.stdout.flush()
     except InputError as error:
-        print(f"bayesrecap: error: {error}", file=sys.stderr)
+        print(f"bayesrecap: error: {printable(str(error))}", file=sys.stderr)
         return 2
     except BrokenExecutor:
         print("bayesrecap: a worker process died; there is no result", file=sys.stderr)

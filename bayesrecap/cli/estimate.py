@@ -1,84 +1,80 @@
 """Estimate a population from a file of trap data."""
 
 import argparse
+from functools import partial
 from typing import Any
 
-from bayesrecap.cli import options
+from bayesrecap.cli import inputs, options, results
 from bayesrecap.data.checks import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    source = parser.add_mutually_exclusive_group(required=True)
-    source.add_argument("file", nargs="?", metavar="FILE", help="the trap data, as CSV")
-    source.add_argument("--example", metavar="NAME", help="warehouse (simulated) or pocket-mice")
+    inputs.add_source(parser)
     options.add_marks(parser)
     parser.add_argument(
-        "--model", type=options.names, metavar="M0,Mt", help="closed-population models to fit"
-    )
-    grouping = parser.add_mutually_exclusive_group()
-    grouping.add_argument(
-        "--by",
+        "--model",
         type=options.names,
-        default=[],
-        metavar="site,date",
-        help="rows that share these columns form one data set",
+        metavar="M0,Mt",
+        help="M0, Mt, Mb, Mh, Mtb, Mth, Mbh, Mtbh or removal; add 'average' to average them "
+        "(default: all that the data support, and their average)",
     )
-    grouping.add_argument("--pool", action="store_true", help="sum all self-marking rows")
+    parser.add_argument("--heterogeneity", choices=("logit-normal", "beta", "mixture"))
+    parser.add_argument("--covariates", type=options.names, metavar="sex,weight", help="of capture")
     parser.add_argument(
         "--method",
         type=options.names,
         metavar="posterior,mle",
-        help="posterior, mle, jackknife (the default three), leave-one-out or closed-form",
+        help="posterior, mle, jackknife (the default three), a classical estimator, or all",
     )
     options.add_likelihood(parser)
     options.add_priors(parser)
     options.add_level_and_seed(parser)
-    options.add_output(parser)
+    inputs.add_arguments(parser)
+    results.add_arguments(parser, report=True)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from bayesrecap import datasets
     from bayesrecap.analysis.methods import Options
     from bayesrecap.analysis.table import estimate_rows
     from bayesrecap.io.output import estimates_table
-    from bayesrecap.io.reading import read_file
-    from bayesrecap.schemes.self_marking import SelfMarking
 
     chosen = Options(
         arguments.level, arguments.likelihood, options.priors_of(arguments), arguments.seed
     )
-    path, marks = arguments.file, arguments.marks and options.marks_of(arguments.marks)
-    if arguments.example is not None:
-        example = datasets.example(arguments.example)
-        path, marks = example.path, marks or example.marks
-        options.remark(example.origin)
-    marking = SelfMarking(marks) if marks else None
-    reading = read_file(
-        path, by=arguments.by, pool=arguments.pool, colours=marking.colours if marking else ()
-    )
-    if arguments.example is None:
-        options.remark(reading.account)
+    reading, marking = inputs.read(arguments)
     try:
-        schemes = _schemes(reading.groups[0][1], marking, arguments.model)
-        rows = estimate_rows(schemes, reading.groups, arguments.method, chosen)
+        families, average = _families(arguments, marking)
+        rows = estimate_rows(families, reading.groups, arguments.method, chosen, average)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    options.emit(arguments, rows, lambda: estimates_table(rows, chosen.level) + _key(rows, chosen))
+        raise InputError(f"{reading.name}: {error}") from None
+    if arguments.report:
+        from bayesrecap.report.estimates import write_report
+
+        write_report(arguments.report, reading, families, rows, chosen, arguments.words)
+    results.emit(arguments, rows, lambda: estimates_table(rows, chosen.level) + _key(rows, chosen))
 
 
-def _schemes(data: Any, marking: Any, models: list[str] | None) -> list[Any]:
-    from bayesrecap.schemes.closed import MODELS
+def _families(arguments: argparse.Namespace, marking: Any) -> tuple[Any, bool]:
+    """The families to fit, or a function that picks them for each group; and whether to average."""
+    from bayesrecap.schemes.supported import named_model, supported_models
 
-    if not isinstance(data, dict):
-        return list(dict.fromkeys(map(options.closed, models or MODELS)))
-    if models:
-        raise InputError("--model is for capture histories, and this is a self-marking catch")
-    if marking is None:
+    given = options.given(arguments, "heterogeneity", "covariates")
+    if marking is not None:
+        for option in options.given(arguments, "model", *given):
+            raise InputError(
+                f"--{option} is for capture histories, and this is a self-marking catch"
+            )
+        return [marking], False
+    names = [name for name in arguments.model or () if name.casefold() != "average"]
+    if not names:
+        return partial(supported_models, **given), True
+    families = list(dict.fromkeys(named_model(name, **given) for name in names))
+    average = len(names) < len(arguments.model)
+    if average and len({type(family) for family in families}) > 1:
         raise InputError(
-            "a self-marking catch needs the marking stations per trap for each colour, "
-            "as in --marks red=2,blue=1"
+            "removal ignores the recaptures, so it cannot be averaged with closed models"
         )
-    return [marking]
+    return families, average
 
 
 def _key(rows: list[dict[str, Any]], chosen: Any) -> str:
@@ -86,10 +82,14 @@ def _key(rows: list[dict[str, Any]], chosen: Any) -> str:
     from bayesrecap.io.output import paragraph
 
     priors = "; ".join(f"{name} {prior}" for name, prior in {"N": "1/N", **chosen.priors}.items())
+    marking = rows[0]["model"] == "self-marking"
     meaning = {
         "posterior": f"median and credible interval (prior: {priors})",
         "mle": f"{chosen.likelihood} maximum likelihood and profile interval",
-        "jackknife": "bias-corrected, give or take two standard errors",
+        "jackknife": "bias-corrected, give or take two standard errors"
+        if marking
+        else "Burnham and Overton's, with a log-normal interval",
+        "average": "the models' posteriors, mixed by their AICc weights",
     }
-    shown = {row["method"] for row in rows}
+    shown = {row[key] for row in rows for key in ("method", "model")}
     return "\n" + "".join(paragraph(f"{m}: {text}") for m, text in meaning.items() if m in shown)

@@ -1,8 +1,7 @@
 """Options that several commands share, and their text forms."""
 
 import argparse
-import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from bayesrecap.data.checks import InputError
@@ -28,11 +27,17 @@ def share(text: str) -> float:
     return float(text[:-1]) / 100 if text.endswith("%") else float(text)
 
 
-def closed(model: str, **options: Any) -> Any:
-    """A closed-population model, from its name in any letter case."""
-    from bayesrecap.schemes.closed import MODELS, Closed
+def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
+    """Those of the named options that the user gave."""
+    return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
 
-    return Closed({m.casefold(): m for m in MODELS}.get(model.casefold(), model), **options)
+
+def pairs(text: str) -> dict[str, str]:
+    """Names and values written as a=1,b=2."""
+    found = [[piece.strip() for piece in part.split("=")] for part in names(text)]
+    if any(len(pair) != 2 for pair in found) or len({pair[0] for pair in found}) < len(found):
+        raise argparse.ArgumentTypeError(f"{text!r} must name each entry once, as in a=1,b=2")
+    return dict(found)
 
 
 def add_likelihood(parser: argparse.ArgumentParser) -> None:
@@ -95,25 +100,4 @@ def priors_of(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def add_level_and_seed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--level", type=float, default=0.95, help="of intervals (default: 0.95)")
-    parser.add_argument("--seed", type=int, help="makes anything random repeatable")
-
-
-def add_output(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--format", choices=("table", "csv", "json"), default="table")
-
-
-def emit(
-    arguments: argparse.Namespace, rows: Sequence[Mapping[str, Any]], table: Callable[[], str]
-) -> None:
-    """Print the rows in the format asked for."""
-    from bayesrecap.io.output import as_csv, as_json
-
-    writers = {"json": as_json, "csv": as_csv}
-    sys.stdout.write(table() if arguments.format == "table" else writers[arguments.format](rows))
-
-
-def remark(text: str) -> None:
-    """Tell the user something that is not part of the result."""
-    from bayesrecap.io.output import paragraph
-
-    sys.stderr.write(paragraph(text))
+    parser.add_argument("--seed", type=int, default=1, help="of anything random (default: 1)")

@@ -5,7 +5,7 @@ import dataclasses
 import math
 from typing import Any
 
-from bayesrecap.cli import options
+from bayesrecap.cli import options, results
 from bayesrecap.data.checks import InputError
 
 
@@ -18,17 +18,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     ):
         kind = kinds.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         add(kind)
-        options.add_output(kind)
+        results.add_arguments(kind)
         kind.set_defaults(plan=plan)
 
 
 def run(arguments: argparse.Namespace) -> None:
     rows, text = arguments.plan(arguments)
-    options.emit(arguments, rows, lambda: text)
-
-
-def _given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
-    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    results.emit(arguments, rows, lambda: text)
 
 
 def _add_self_marking(parser: argparse.ArgumentParser) -> None:
@@ -62,15 +58,15 @@ def _self_marking(arguments: argparse.Namespace) -> tuple[list[dict[str, Any]], 
     from bayesrecap.io.output import aligned, number, paragraph
 
     belief, days = _belief(arguments), arguments.days
-    options.remark(repr(belief).strip("<>"))
+    results.remark(repr(belief).strip("<>"))
     plan = plan_self_marking(
         belief,
         days=[options.real(day, "a number of days") for day in days.split(",") if day]
         if "," in days
         else days,
         costs=_costs(arguments.costs),
-        **_given(arguments, "devices", "budget", "colours", "cv", "within", "probability"),
-        **_given(arguments, "replicates", "level", "seed"),
+        **options.given(arguments, "devices", "budget", "colours", "cv", "within", "probability"),
+        **options.given(arguments, "replicates", "level", "seed"),
     )
     rows = plan.table.to_dict("records")
     digits = {"cv": 3, "within": 2, "chance": 2, "coverage": 2, "weak": 3, "useless": 3}
@@ -92,10 +88,11 @@ def _self_marking(arguments: argparse.Namespace) -> tuple[list[dict[str, Any]], 
 
 def _belief(arguments: argparse.Namespace) -> Any:
     import bayesrecap as br
+    from bayesrecap.io.options import ReadOptions
     from bayesrecap.io.reading import read_file
 
-    stated = _given(arguments, "population", "rate")
-    pilot = _given(arguments, "pilot", "marks", "pilot_traps", "pilot_days")
+    stated = options.given(arguments, "population", "rate")
+    pilot = options.given(arguments, "pilot", "marks", "pilot_traps", "pilot_days")
     if (len(stated), len(pilot)) == (2, 0):
         ends = [[options.real(x, f"--{k}") for x in text.split(":")] for k, text in stated.items()]
         return br.design.Belief(*(x if len(x) > 1 else x[0] for x in ends))
@@ -105,8 +102,8 @@ def _belief(arguments: argparse.Namespace) -> Any:
             "or --pilot with its --marks, --pilot-traps and --pilot-days"
         )
     scheme = br.SelfMarking(options.marks_of(arguments.marks))
-    reading = read_file(arguments.pilot, by=[], pool=True, colours=scheme.colours)
-    options.remark(reading.account)
+    reading = read_file(arguments.pilot, ReadOptions(pool=True, colours=scheme.colours))
+    results.remark(reading.account)
     post = br.fit(scheme, reading.groups[0][1], seed=arguments.seed)
     return br.design.Belief.from_pilot(post, traps=arguments.pilot_traps, days=arguments.pilot_days)
 
@@ -139,7 +136,7 @@ def _occasions(arguments: argparse.Namespace) -> tuple[list[dict[str, Any]], str
     from bayesrecap.design import plan_occasions
 
     names = ("population", "p", "occasions", "cv", "share", "probability", "removal")
-    plan = plan_occasions(**_given(arguments, *names))
+    plan = plan_occasions(**options.given(arguments, *names))
     return _said(
         plan,
         f"{plan.occasions} occasions at p = {plan.p:.3g} catch about {plan.caught:,.0f} different "
@@ -164,7 +161,7 @@ def _grid(arguments: argparse.Namespace) -> tuple[list[dict[str, Any]], str]:
 
     names = ("radius", "density", "spacing", "population", "caught", "p", "occasions", "units")
     grid = None if arguments.grid is None else arguments.grid.lower().replace("×", "x").split("x")
-    plan = plan_grid(grid=grid, **_given(arguments, *names))
+    plan = plan_grid(grid=grid, **options.given(arguments, *names))
     area = "hectare" if plan.units == "metres" else "acre"
     side = f"The grid needs a side of at least {plan.least_side:,.0f} {plan.units}. "
     return _said(

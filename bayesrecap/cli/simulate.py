@@ -5,7 +5,7 @@ import math
 from contextlib import nullcontext
 from typing import Any
 
-from bayesrecap.cli import options
+from bayesrecap.cli import options, results
 from bayesrecap.data.checks import InputError
 
 _DEPARTURES = {
@@ -20,12 +20,23 @@ _DEPARTURES = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     scheme = parser.add_mutually_exclusive_group(required=True)
     options.add_marks(scheme)
-    scheme.add_argument("--model", metavar="M0", help="a closed-population model")
+    scheme.add_argument("--model", metavar="M0", help="a closed-population model, or removal")
+    scheme.add_argument(
+        "--classes",
+        type=options.pairs,
+        metavar="0.1=20,0.6=37",
+        help="a CAPTURE scenario: each chance of capture, and the animals that have it",
+    )
+    parser.add_argument(
+        "--time-factors", type=options.names, metavar="1,0.8,1", help="of a scenario"
+    )
+    parser.add_argument(
+        "--behaviour", type=float, metavar="1.4", help="a scenario's factor after first capture"
+    )
     parser.add_argument("--occasions", metavar="T", help="of a closed-population study")
     parser.add_argument("--population", type=options.names, required=True, metavar="250,1000")
     parser.add_argument(
         "--p",
-        required=True,
         metavar="0.8,0.9",
         help="the chance of staying uncaught (self-marking) or of capture on one occasion "
         "(closed models; 0.1:0.2:0.3 gives one for each occasion)",
@@ -43,7 +54,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--require-marked", action="store_true", help="repeat trials that have no marked animal"
     )
-    parser.add_argument("--test-fit", action="store_true", help="add the power of the test of fit")
+    parser.add_argument(
+        "--test-fit", action="store_true", help="add the power of the test of fit, or of CAPTURE's"
+    )
     broken = parser.add_argument_group("broken assumptions of self-marking")
     for name, meaning in _DEPARTURES.items():
         broken.add_argument(f"--{name.replace('_', '-')}", type=float, metavar="X", help=meaning)
@@ -51,7 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_likelihood(parser)
     options.add_priors(parser)
     options.add_level_and_seed(parser)
-    options.add_output(parser)
+    results.add_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -76,40 +89,53 @@ def run(arguments: argparse.Namespace) -> None:
             seed=arguments.seed,
             executor=executor,
         )
-    options.remark(
+    results.remark(
         f"Simulated: {study.replicates:,} trials of {study.scheme.item()} in each setting, "
         f"with seed {study.seed}."
     )
     keys = ["population", *parameters, "method"]
     study = study.squeeze("scheme", drop=True).rename(estimator="method")
     rows = study.to_dataframe(keys).reset_index().to_dict("records")
-    options.emit(arguments, rows, lambda: _table(rows, keys))
+    results.emit(arguments, rows, lambda: _table(rows, keys))
 
 
 def _schemes(arguments: argparse.Namespace) -> tuple[Any, Any]:
     """What makes the data, and what analyses them."""
     from bayesrecap.design.broken import BrokenAssumptions
+    from bayesrecap.design.scenarios import Scenario
     from bayesrecap.schemes.self_marking import SelfMarking
+    from bayesrecap.schemes.supported import named_model
 
-    given = {k: v for k in _DEPARTURES if (v := getattr(arguments, k)) is not None}
+    given = options.given(arguments, *_DEPARTURES)
     other = arguments.analyse_as
-    if arguments.model is None:
+    if arguments.classes is None and options.given(arguments, "time_factors", "behaviour"):
+        raise InputError("--time-factors and --behaviour are for --classes")
+    if arguments.marks is not None:
         if arguments.occasions is not None:
             raise InputError("--occasions is for --model; self-marking reads the traps once")
         scheme = SelfMarking(options.marks_of(arguments.marks))
         analyst = None if other is None else SelfMarking(options.marks_of(other))
         return BrokenAssumptions(scheme, **given) if given else scheme, analyst
     if given:
-        raise InputError(f"--{next(iter(given)).replace('_', '-')} is for --marks, not --model")
-    if arguments.occasions is None:
-        raise InputError("--model needs the number of occasions, as in --occasions 5")
-    source = options.closed(arguments.model, occasions=arguments.occasions)
-    return source, None if other is None else options.closed(other)
+        raise InputError(f"--{next(iter(given)).replace('_', '-')} is for --marks")
+    if arguments.occasions is None and arguments.time_factors is None:
+        raise InputError("give the number of occasions, as in --occasions 5")
+    model = None if other is None else named_model(other)
+    if arguments.model is not None:
+        return named_model(arguments.model, arguments.occasions), model
+    classes = {
+        options.real(p, "a chance in --classes"): options.real(n, "a size in --classes")
+        for p, n in arguments.classes.items()
+    }
+    time = arguments.time_factors and [
+        options.real(x, "a time factor") for x in arguments.time_factors
+    ]
+    return Scenario(classes, time=time, **options.given(arguments, "occasions", "behaviour")), model
 
 
 def _parameters(arguments: argparse.Namespace) -> dict[str, list[Any]]:
     found: dict[str, list[Any]] = {}
-    for entry in (f"p={arguments.p}", *arguments.set):
+    for entry in [f"p={arguments.p}"] * (arguments.p is not None) + arguments.set:
         name, equals, text = entry.partition("=")
         if not equals or name in found:
             raise InputError(f"--set is {entry!r}; name each parameter once, as in c=0.3,0.5")
@@ -122,7 +148,7 @@ def _table(rows: list[dict[str, Any]], keys: list[str]) -> str:
     from bayesrecap.io.output import aligned, number, paragraph
 
     digits = {"median": 0, "mean": 1, "bias": 1, "rmse": 1, "width": 1, "coverage": 3, "useless": 3}
-    digits |= {"power": 3} if "power" in rows[0] else {}
+    digits |= {key: 3 for key in rows[0] if key.startswith("power") and not key.endswith("mcse")}
     body = [
         [*(str(row[key]) for key in keys), *(number(row[k], d) for k, d in digits.items())]
         for row in rows

@@ -45,8 +45,10 @@ class Histories:
         matrix, sampled = _binary_matrix(captures)
         weights, died = np.ones(len(matrix), dtype=np.int64), np.zeros(len(matrix), dtype=bool)
         if frequency is not None:
-            given = _one_each(frequency, len(matrix), "frequency", "history")
-            weights = np.array(counts(given, "the frequency of history"), dtype=np.int64)
+            given = counts(frequency, "the frequency of history")
+            weights = np.array(
+                _one_each(given, len(matrix), "frequency", "history"), dtype=np.int64
+            )
         if dead is not None:
             died = np.array(_one_each(dead, len(matrix), "value of dead", "history"))
             if not np.isin(died, (0, 1)).all():

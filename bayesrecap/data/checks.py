@@ -21,6 +21,21 @@ class InputError(ValueError):
     """
 
 
+class Unsupported(InputError):
+    """The data are sound, but lack something that this model needs."""
+
+
+class DataWarning(UserWarning):
+    """Some rows of a file did not count. The message says which, and why.
+
+    >>> import bayesrecap as br, warnings
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     mice = br.read({"tag": ["a", "", "a"], "night": [1, 1, 2]})
+    >>> print(caught[0].message)
+    the data: Set aside, with no tag: 1 row (3).
+    """
+
+
 def show(value: Any) -> str:
     """A value as a message quotes it."""
     text = repr(value.item() if getattr(value, "ndim", None) == 0 else value)

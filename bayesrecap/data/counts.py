@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from bayesrecap.data.checks import InputError, positive, show, whole
+from bayesrecap.data.checks import MAX_COUNT, InputError, positive, show, whole
 
 
 def listed(values: Any, what: str) -> list[Any]:
@@ -15,7 +15,11 @@ def listed(values: Any, what: str) -> list[Any]:
 
 
 def counts(values: Any, what: str) -> tuple[int, ...]:
-    return tuple(whole(v, f"{what} {j}") for j, v in enumerate(listed(values, what), start=1))
+    given = values.tolist() if getattr(values, "ndim", 0) == 1 else listed(values, what)
+    return tuple(
+        v if type(v) is int and 0 <= v <= MAX_COUNT else whole(v, f"{what} {j}")
+        for j, v in enumerate(given, start=1)
+    )
 
 
 def efforts(effort: Any, caught: Iterable[int]) -> tuple[float, ...]:
@@ -23,7 +27,9 @@ def efforts(effort: Any, caught: Iterable[int]) -> tuple[float, ...]:
     caught = list(caught)
     given = [1] * len(caught) if effort is None else listed(effort, "the effort")
     if len(given) != len(caught):
-        raise InputError(f"there are {len(given)} efforts for {len(caught)} occasions; give one each")
+        raise InputError(
+            f"there are {len(given)} efforts for {len(caught)} occasions; give one each"
+        )
     for j, (value, n) in enumerate(zip(given, caught, strict=True), start=1):
         if not positive(value, f"the effort on occasion {j}", or_zero=True) and n:
             raise InputError(f"occasion {j} has no effort but {n} caught; correct one of them")
@@ -107,7 +113,8 @@ class Summary:
             captures = sum(k * f for k, f in enumerate(self.frequencies, start=1))
             if (sum(self.frequencies), captures) != (self.animals, sum(total)):
                 raise InputError(
-                    f"the frequencies hold {sum(self.frequencies)} animals and {captures} captures, "
+                    f"the frequencies hold {sum(self.frequencies)} animals and {captures} "
+                    "captures, "
                     f"but the occasions hold {self.animals} and {sum(total)}; check both"
                 )
 
@@ -162,7 +169,9 @@ class Passes:
     def __init__(self, catch: Iterable[Any], *, effort: Iterable[Any] | None = None) -> None:
         given = listed(catch, "the removal catch")
         made = [not (x is None or (isinstance(x, float) and math.isnan(x))) for x in given]
-        taken = counts([x if m else 0 for x, m in zip(given, made, strict=True)], "the catch of pass")
+        taken = counts(
+            [x if m else 0 for x, m in zip(given, made, strict=True)], "the catch of pass"
+        )
         spent = [1] * len(made) if effort is None else listed(effort, "the effort")
         if len(spent) == len(made):
             spent = [e if m else 0 for e, m in zip(spent, made, strict=True)]

@@ -49,12 +49,16 @@ class Scenario(Source):
         behaviour: float = 1.0,
     ) -> None:
         if not isinstance(classes, Mapping) or not classes:
-            raise InputError(f"the classes are {show(classes)}; give {{chance of capture: animals}}")
+            raise InputError(
+                f"the classes are {show(classes)}; give {{chance of capture: animals}}"
+            )
         for chance, size in classes.items():
             positive(size, f"the number of animals with a chance of {chance}")
             if positive(chance, "a class's chance of capture") > 1:
                 raise InputError(f"a class's chance of capture is {chance}; it cannot exceed 1")
-        factors = None if time is None else [positive(x, "a time factor") for x in listed(time, "time")]
+        factors = (
+            None if time is None else [positive(x, "a time factor") for x in listed(time, "time")]
+        )
         given = len(factors) if occasions is None and factors else occasions
         count = whole(given, "the number of occasions", least=2, most=MAX_COMPLEX)
         if factors is not None and len(factors) != count:
@@ -71,17 +75,27 @@ class Scenario(Source):
     def parameters(self) -> tuple[Parameter, ...]:
         return ()
 
-    def draw(self, population: Array, values: Mapping[str, Tensor], rng: np.random.Generator) -> Array:
+    def draw(
+        self, population: Array, values: Mapping[str, Tensor], rng: np.random.Generator
+    ) -> Array:
         return np.array([self.scheme.count(self._histories(size, rng)) for size in population])
 
-    def rejections(self, population: int, replicates: int, rng: np.random.Generator) -> dict[str, Array]:
+    def rejections(
+        self, population: int, replicates: int, rng: np.random.Generator
+    ) -> dict[str, Array]:
         trials = [capture_tests(self._histories(population, rng)) for _ in range(replicates)]
-        return {key: np.array([tests[key].p_value <= 0.05 for tests in trials]) for key in trials[0]}
+        return {
+            key: np.array([tests[key].p_value <= 0.05 for tests in trials]) for key in trials[0]
+        }
 
     def _histories(self, population: int, rng: np.random.Generator) -> Histories:
         ends = np.cumsum(list(self.classes.values()))
-        places = (np.arange(whole(population, "a scenario's population", most=_MOST)) + 0.5) / population
-        chance = np.outer(np.array(list(self.classes))[np.searchsorted(ends / ends[-1], places)], self.time)
+        places = (
+            np.arange(whole(population, "a scenario's population", most=_MOST)) + 0.5
+        ) / population
+        chance = np.outer(
+            np.array(list(self.classes))[np.searchsorted(ends / ends[-1], places)], self.time
+        )
         luck = rng.random(chance.shape)
         naive = luck < chance
         captures = np.where(naive.cumsum(axis=1) > naive, luck < chance * self.behaviour, naive)

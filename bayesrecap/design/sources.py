@@ -34,7 +34,9 @@ class Source(ABC):
     ) -> Array:
         """A row of counts for each true population."""
 
-    def rejections(self, population: int, replicates: int, rng: np.random.Generator) -> dict[str, Array]:
+    def rejections(
+        self, population: int, replicates: int, rng: np.random.Generator
+    ) -> dict[str, Array]:
         """For any tests that need more than the counts: whether each trial rejects at 5%."""
         return {}
 

@@ -95,9 +95,13 @@ def simulate(
             for j, outcomes in _outcomes(analyst, draws, (seed, i), executor, bar.update):
                 if test_fit:
                     rng, size = np.random.default_rng([seed, i, j, 3]), grid.settings[i][j][0]
-                    tests = {f"power_{k}": v for k, v in source.rejections(size, replicates, rng).items()}
+                    tests = {
+                        f"power_{k}": v for k, v in source.rejections(size, replicates, rng).items()
+                    }
                     for name, rejected in (tests or {"power": outcomes["rejected"]}).items():
-                        power[name][i, j] = average(rejected) if tests or analyst.test_fit else np.nan
+                        power[name][i, j] = (
+                            average(rejected) if tests or analyst.test_fit else np.nan
+                        )
                 for k, method in enumerate(analyst.methods):
                     for name, pair in measure(outcomes, k, grid.settings[i][j][0]).items():
                         found[name][i, j, names.index(method)] = pair

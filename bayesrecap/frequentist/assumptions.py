@@ -39,12 +39,18 @@ class _Counts:
         """The animals caught, newly caught, and marked before each occasion."""
         if not isinstance(self.summary, Summary):
             raise _Untestable("It needs the numbers caught and newly caught on each occasion.")
-        n, u = (np.array(x, dtype=float)[self.sampled] for x in (self.summary.caught, self.summary.new))
+        n, u = (
+            np.array(x, dtype=float)[self.sampled] for x in (self.summary.caught, self.summary.new)
+        )
         return n, u, u.cumsum() - u
 
     @cached_property
     def f(self) -> Array:
-        given = self.summary.frequencies if isinstance(self.summary, Summary) else self.summary.individuals
+        given = (
+            self.summary.frequencies
+            if isinstance(self.summary, Summary)
+            else self.summary.individuals
+        )
         if given is None:
             raise _Untestable("It needs capture frequencies or histories.")
         return np.array(given[: self.t], dtype=float)
@@ -101,8 +107,13 @@ def _time(x: _Counts) -> Statistic:
     return weights @ (p - weights @ p / weights.sum()) ** 2, x.t - 1
 
 
-def _evenness(x: _Counts, caught: Array, f: Array) -> float:
-    return (x.t - 1) / x.t * ((caught - caught.mean()) ** 2).sum() / (f @ (x.k / x.t * (1 - x.k / x.t)))
+def _evenness(x: _Counts, caught: Array, f: Array) -> Any:
+    return (
+        (x.t - 1)
+        / x.t
+        * ((caught - caught.mean()) ** 2).sum()
+        / (f @ (x.k / x.t * (1 - x.k / x.t)))
+    )
 
 
 def _fit_of_mh(x: _Counts) -> Statistic:
@@ -167,12 +178,20 @@ _TESTS: dict[str, tuple[Callable[[_Counts], Statistic], str, str]] = {
     "2": (_behaviour, "M0 against Mb", "capture changes an animal's behaviour"),
     "3": (_time, "M0 against Mt", "catchability varies with the occasion"),
     "4": (_fit_of_mh, "fit of Mh", "heterogeneity alone fails to explain the catches"),
-    "4a": (_fit_of_mh_by_frequency, "fit of Mh, by frequency", "heterogeneity alone fails to explain the catches"),
+    "4a": (
+        _fit_of_mh_by_frequency,
+        "fit of Mh, by frequency",
+        "heterogeneity alone fails to explain the catches",
+    ),
     "5": (_fit_of_mb, "fit of Mb", "trap response alone fails to explain the catches"),
     "5a": (_first_captures, "fit of Mb, first captures", "the chance of first capture varies"),
     "5b": (_recaptures, "fit of Mb, recaptures", "the chance of recapture varies"),
     "6": (_fit_of_mt, "fit of Mt", "time alone fails to explain the catches"),
-    "7": (_behaviour_given_heterogeneity, "Mh against Mbh", "there is trap response or a time effect, beyond heterogeneity"),
+    "7": (
+        _behaviour_given_heterogeneity,
+        "Mh against Mbh",
+        "there is trap response or a time effect, beyond heterogeneity",
+    ),
     "closure": (_closure, "closure", "the population is open, or capture changes behaviour"),
 }
 

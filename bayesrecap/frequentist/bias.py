@@ -62,7 +62,7 @@ def closed_form(scheme: SelfMarking, data: Any, *, unbiased: bool = True) -> Est
 
 
 def has_jackknife(scheme: Scheme) -> bool:
-    return scheme.is_table and dimension(scheme) == 1
+    return scheme.is_table and dimension(scheme) == 1 and not scheme.rivals
 
 
 def has_closed_form(scheme: Family) -> bool:

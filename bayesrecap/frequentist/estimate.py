@@ -90,7 +90,9 @@ def spread(values: Array, where: Array, fill: float = np.nan) -> Array:
     return result
 
 
-def log_normal_interval(caught: Array, estimate: Array, se: Array, level: float) -> tuple[Array, Array]:
+def log_normal_interval(
+    caught: Array, estimate: Array, se: Array, level: float
+) -> tuple[Array, Array]:
     """The interval that takes the log of the number missed as normal (Chao 1987)."""
     missed = estimate - caught
     with np.errstate(divide="ignore", invalid="ignore"):

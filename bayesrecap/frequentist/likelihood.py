@@ -6,7 +6,13 @@ from typing import Any
 import numpy as np
 
 from bayesrecap.data.checks import InputError, one_of
-from bayesrecap.frequentist.estimate import Estimate, Estimates, log_normal_interval, spread, status_of
+from bayesrecap.frequentist.estimate import (
+    Estimate,
+    Estimates,
+    log_normal_interval,
+    spread,
+    status_of,
+)
 from bayesrecap.frequentist.information import standard_error
 from bayesrecap.frequentist.profile import LIKELIHOODS, Profile, conditional_fit
 from bayesrecap.frequentist.ridge import conditional_height
@@ -90,7 +96,9 @@ def aicc(scheme: Scheme, counts: Array) -> Array:
     x = counts[some].astype(float)
     free = np.clip(conditional_fit(scheme, x), -40, 40)[:, None]
     top = spread(conditional_height(scheme, x, free, np.arange(len(x)))[:, 0], some)
-    return -2 * top + 2 * size + 2 * size * (size + 1) / np.maximum(caught * occasions - size - 1, 1)
+    return (
+        -2 * top + 2 * size + 2 * size * (size + 1) / np.maximum(caught * occasions - size - 1, 1)
+    )
 
 
 def _interval(profile: Profile, some: Array, level: float) -> tuple[Array, Array]:

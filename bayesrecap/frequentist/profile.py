@@ -47,7 +47,9 @@ class Profile:
 
     def _scan(self, past: Array) -> None:
         """Walk up the ridge until the likelihood has fallen away, or N is beyond all reason."""
-        self._grid = np.concatenate([[0], 2.0 ** np.arange(-2, 92, 1 + self._climbs)])[: 48 if self._climbs else 93]
+        self._grid = np.concatenate([[0], 2.0 ** np.arange(-2, 92, 1 + self._climbs)])[
+            : 48 if self._climbs else 93
+        ]
         self._ridge_heights = np.full((len(self._rows), len(self._grid)), -np.inf)
         self._heights = self._ridge_heights.copy()
         self._end = np.zeros(len(self._rows))
@@ -76,7 +78,9 @@ class Profile:
             stirling = xlog1py(grid, n / np.maximum(grid, _TINY)) + n * np.log(n + grid)
             heights = self._ridge_heights + stirling
         last = np.searchsorted(grid, self._end)
-        endless = heights[self._rows, last] >= heights.max(axis=1) - (1e3 * self._tolerance**1.5 + 100 * rounding(caught))
+        endless = heights[self._rows, last] >= heights.max(axis=1) - (
+            1e3 * self._tolerance**1.5 + 100 * rounding(caught)
+        )
         rows = self._rows[~endless]
         best = heights[rows].argmax(axis=1)
 

@@ -19,7 +19,8 @@ def generalized_removal(data: Any, *, level: float = 0.95) -> "pd.DataFrame":
     """The full MLE and Pearson's test of fit for each `Removal` model k that can be tested.
 
     A model fails unless the catches from pass k onwards decline. ``chosen`` marks the least k that
-    fits at P > 0.2, or else the best fit; that rule has not been checked against Otis et al. (1978).
+    fits at P > 0.2, or else the best fit. That rule has not been checked against Otis et al.
+    (1978).
 
     >>> table = generalized_removal([23, 9, 3, 5, 6, 6, 3])
     >>> table.estimate.round(2).tolist(), table.k[table.chosen].item()
@@ -32,7 +33,9 @@ def generalized_removal(data: Any, *, level: float = 0.95) -> "pd.DataFrame":
     if (passes := len(scheme.cells)) < 3:
         raise InputError(f"a test of the removal model needs at least 3 passes, not {passes}")
     counts = scheme.count(data)
-    table = pd.DataFrame([_row(Depletion(k, scheme.effort), counts, level) for k in range(1, passes - 1)])
+    table = pd.DataFrame(
+        [_row(Depletion(k, scheme.effort), counts, level) for k in range(1, passes - 1)]
+    )
     fits = table.k[table.p_value > 0.2]
     best = table.k[table.p_value == table.p_value.max()]
     return table.assign(chosen=table.k == (fits if len(fits) else best).min())
@@ -48,7 +51,16 @@ def _row(scheme: Depletion, counts: Array, level: float) -> dict[str, Any]:
         return {"k": k, **found, "df": df, "p_value": np.nan, "status": "failed", "note": note}
     fit = mle_batch(scheme, counts[None], "full").only()
     with np.errstate(all="ignore"):
-        expected = fit.estimate * np.exp(scheme.log_cells(theta_drawn(scheme, {"p": np.array(fit.parameters["p"])}), NUMPY))
+        expected = fit.estimate * np.exp(
+            scheme.log_cells(theta_drawn(scheme, {"p": np.array(fit.parameters["p"])}), NUMPY)
+        )
         statistic = ((counts - expected) ** 2 / np.maximum(expected, 1e-12)).sum()
     found = dict(zip(found, (fit.estimate, fit.se, *fit.interval(level), statistic), strict=True))
-    return {"k": k, **found, "df": df, "p_value": chdtrc(df, statistic), "status": fit.status, "note": fit.note}
+    return {
+        "k": k,
+        **found,
+        "df": df,
+        "p_value": chdtrc(df, statistic),
+        "status": fit.status,
+        "note": fit.note,
+    }

@@ -148,11 +148,13 @@ class _Climber:
         start, inverse = np.tile(starting_point(self.scheme), (len(rows), 1)), None
         if all(self.found[row] for row in rows):
             near = [
-                min(self.found[row].items(), key=lambda item: abs(item[0] - place))[1]  # noqa: B023
+                min(self.found[row].items(), key=lambda item: abs(item[0] - place))[1]
                 for place, row in zip(places, rows, strict=True)
             ]
             start, inverse = (np.array(part) for part in zip(*near, strict=True))
-        free, top, inverse = maximise(height, start, 10 * rounding(self.scheme.caught(counts)), inverse)
+        free, top, inverse = maximise(
+            height, start, 10 * rounding(self.scheme.caught(counts)), inverse
+        )
         for place, row, *state in zip(places, rows, free, inverse, strict=True):
             self.found[row][place] = (state[0], state[1])
         return Point(top, weigh_at(self.scheme, free[:, None], counts)[1][:, 0], free)

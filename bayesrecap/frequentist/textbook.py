@@ -66,11 +66,15 @@ def classical_batch(method: str, scheme: Scheme, counts: Array) -> Estimates:
     caught = scheme.caught(counts)
     with np.errstate(all="ignore"):
         answers = [
-            _ESTIMATORS[method][1](_counts(scheme, row.astype(float))) if n else Answer(np.nan, np.nan)
+            _ESTIMATORS[method][1](_counts(scheme, row.astype(float)))
+            if n
+            else Answer(np.nan, np.nan)
             for row, n in zip(counts, caught, strict=True)
         ]
         estimate = np.maximum([answer.estimate for answer in answers], caught)
-        se = np.where(np.isfinite(estimate), np.sqrt([answer.variance for answer in answers]), np.nan)
+        se = np.where(
+            np.isfinite(estimate), np.sqrt([answer.variance for answer in answers]), np.nan
+        )
     status = status_of(scheme, counts, estimate, np.isinf(estimate))
     interval = partial(_interval, answers, caught, estimate, se, status == "unbounded")
     caveat = ""
@@ -86,7 +90,10 @@ def _counts(scheme: Scheme, row: Array) -> Counts:
     if "new" in parts:
         days = np.array([d for _, _, d in scheme.deaths], dtype=int)
         released = parts["new"] - np.bincount(days, parts["deaths"], scheme.occasions)
-        parts |= {"caught": parts["new"] + parts["recaptured"], "marked": released.cumsum() - released}
+        parts |= {
+            "caught": parts["new"] + parts["recaptured"],
+            "marked": released.cumsum() - released,
+        }
     return parts
 
 
@@ -104,13 +111,17 @@ def _interval(
 def _petersen(x: Counts) -> Answer:
     marked, n, m = x["marked"][1], x["caught"][1], x["recaptured"][1]
     lost = x["new"][0] - marked
-    return Answer(lost + marked * n / m if m else np.inf, marked * n * (marked - m) * (n - m) / m**3)
+    return Answer(
+        lost + marked * n / m if m else np.inf, marked * n * (marked - m) * (n - m) / m**3
+    )
 
 
 def _chapman(x: Counts) -> Answer:
     marked, n, m = x["marked"][1], x["caught"][1], x["recaptured"][1]
     size = (marked + 1) * (n + 1) / (m + 1)
-    return Answer(x["new"][0] - marked + size - 1, size * (marked - m) * (n - m) / ((m + 1) * (m + 2)))
+    return Answer(
+        x["new"][0] - marked + size - 1, size * (marked - m) * (n - m) / ((m + 1) * (m + 2))
+    )
 
 
 def _schnabel(x: Counts) -> Answer:
@@ -141,7 +152,9 @@ def _schumacher_eschmeyer(x: Counts) -> Answer:
 def _jackknife(x: Counts) -> Answer:
     f = x["times"]
     t, caught = len(f), f.sum()
-    a = np.array([[_coefficient(k, i, t) for i in range(1, t + 1)] for k in range(1, min(5, t) + 1)])
+    a = np.array(
+        [[_coefficient(k, i, t) for i in range(1, t + 1)] for k in range(1, min(5, t) + 1)]
+    )
     sizes, steps = a @ f, np.diff(a, axis=0)
     gains = steps @ f
     # Each order is tested against the next. The estimate lies where that test is just passed.
@@ -159,7 +172,9 @@ def _jackknife(x: Counts) -> Answer:
 
 def _coefficient(k: int, i: int, t: int) -> float:
     """What an animal caught i times adds to the jackknife of order k, in exact whole numbers."""
-    terms = ((-1) ** j * comb(k, j) * (t - j) ** k * (comb(t, i) - comb(j, i)) for j in range(k + 1))
+    terms = (
+        (-1) ** j * comb(k, j) * (t - j) ** k * (comb(t, i) - comb(j, i)) for j in range(k + 1)
+    )
     return sum(terms) / (factorial(k) * comb(t, i))
 
 
@@ -191,7 +206,9 @@ def _carle_strub(x: Counts) -> Answer:
 
     def is_past(size: float) -> bool:
         left = t * size - removed + 2 + i
-        return np.log1p(caught / (size - caught + 1)) + np.log1p(-(caught + 1) / left).sum() <= 1e-15
+        return (
+            np.log1p(caught / (size - caught + 1)) + np.log1p(-(caught + 1) / left).sum() <= 1e-15
+        )
 
     low, high = caught - 1, caught
     while not is_past(high) and high < 1e15:
@@ -205,7 +222,12 @@ def _carle_strub(x: Counts) -> Answer:
 def removal_variance(size: float, p: float, passes: int) -> float:
     """Zippin's variance of a removal estimate."""
     q = 1 - np.float64(p)
-    return size * q**passes * (1 - q**passes) / ((1 - q**passes) ** 2 - (passes * p) ** 2 * q ** (passes - 1))
+    return (
+        size
+        * q**passes
+        * (1 - q**passes)
+        / ((1 - q**passes) ** 2 - (passes * p) ** 2 * q ** (passes - 1))
+    )
 
 
 _ESTIMATORS: dict[str, tuple[str, Callable[[Counts], Answer]]] = {

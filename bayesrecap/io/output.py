@@ -5,9 +5,8 @@ import io
 import json
 import math
 import textwrap
-from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 Row = Mapping[str, Any]
 FORMATS = ("table", "csv", "json")
@@ -77,29 +76,58 @@ def paragraph(text: str) -> str:
     return textwrap.fill(printable(text), 96, subsequent_indent="  ") + "\n"
 
 
-def estimates_table(rows: Sequence[Row], level: float) -> str:
-    """Estimates for a person: whole animals, intervals side by side, and each warning once."""
-    span = f"{100 * level:g}% interval"
-    body, last, notes = [], None, defaultdict(list)
+def shown(row: Row, digits: int = 0) -> tuple[str, str]:
+    """A row's estimate and interval. What comes from the prior alone is in brackets."""
+    estimate, lower, upper = (number(row[name], digits) for name in ("estimate", "lower", "upper"))
+    if row["status"] == "unbounded" and "posterior" in row["method"]:
+        estimate, upper = f"({estimate})", f"({upper})"
+    if math.isnan(row["lower"]):
+        return estimate, "-"
+    return estimate, f"{lower} to {upper}" if math.isfinite(row["upper"]) else f"{lower} or more"
+
+
+def estimates_cells(
+    rows: Sequence[Row], level: float, digits: int = 0
+) -> tuple[list[str], list[list[str]], list[str]]:
+    """A header, cells and footnotes for a person: intervals side by side, and each warning once."""
+    weighted = any("weight" in row for row in rows)
+    body, last, notes = [], None, cast(dict[str, int], {})
     for row in rows:
-        if math.isnan(row["lower"]):
-            interval = "-"
-        elif math.isinf(row["upper"]):
-            interval = f"{number(row['lower'])} or more"
-        else:
-            interval = f"{number(row['lower'])} to {number(row['upper'])}"
         lead = [*row["group"].values(), row["model"], f"{row['caught']:,}"]
+        if weighted:
+            lead += [number(row.get("weight", math.nan), 2), number(row.get("aicc", math.nan), 1)]
         status = row["status"]
         if row["note"]:
-            notes[row["note"]].append(row)
-            status += f" [{list(notes).index(row['note']) + 1}]"
-        shown = [""] * len(lead) if lead == last else lead
-        body.append([*shown, row["method"], number(row["estimate"]), interval, status])
+            status += f" [{notes.setdefault(row['note'], len(notes) + 1)}]"
+        body.append(
+            [
+                *([""] * len(lead) if lead == last else lead),
+                row["method"],
+                *shown(row, digits),
+                status,
+            ]
+        )
         last = lead
-    header = [*rows[0]["group"], "model", "caught", "method", "estimate", span, "status"]
-    text = aligned(header, body, right=("caught", "estimate"))
-    return (
-        text
-        + "\n" * bool(notes)
-        + "".join(paragraph(f"[{i}] {note}") for i, note in enumerate(notes, start=1))
-    )
+    header = [*rows[0]["group"], "model", "caught", *["weight", "AICc"] * weighted]
+    header += ["method", "estimate", f"{100 * level:g}% interval", "status"]
+    return header, body, [f"[{i}] {note}" for note, i in notes.items()]
+
+
+def estimates_table(rows: Sequence[Row], level: float, digits: int = 0) -> str:
+    header, body, notes = estimates_cells(rows, level, digits)
+    text = aligned(header, body, right=("caught", "weight", "AICc", "estimate"))
+    return text + "\n" * bool(notes) + "".join(map(paragraph, notes))
+
+
+TEST_HEADER = ("test", "of", "statistic", "df", "P", "reading")
+
+
+def test_cells(tests: Mapping[str, Any]) -> list[list[str]]:
+    return [
+        [key, x.name, number(x.statistic, 3), str(x.df or "-"), number(x.p_value, 3), x.note]
+        for key, x in tests.items()
+    ]
+
+
+def group_name(label: Mapping[str, str]) -> str:
+    return ", ".join(f"{name} {value}" for name, value in label.items())

@@ -1,78 +1,159 @@
-"""From a file to data sets."""
+"""From a user's file to data sets."""
 
+import logging
+import warnings
 from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
-from bayesrecap.data.checks import InputError
-from bayesrecap.io.layouts import recognise
-from bayesrecap.io.table import read_table
+from bayesrecap.data.checks import DataWarning, InputError
+from bayesrecap.io.layouts.base import Label, Layout
+from bayesrecap.io.options import MAX_GROUPS, ReadOptions
+from bayesrecap.io.recognition import recognise
+from bayesrecap.io.sources import open_source
+from bayesrecap.io.table import Table, brief, is_number
 
 
 @dataclass(frozen=True)
 class Reading:
-    """A file's data sets, each with its label, and an account of what was read."""
+    """A file's data sets, each with its label, and an account of what was read and set aside."""
 
-    groups: list[tuple[dict[str, str], Any]]
+    name: str
+    groups: list[tuple[Label, Any]]
     account: str
+    set_aside: str
 
 
-def read(path: str | Path, *, pool: bool = False) -> Any:
-    """Read one data set from a CSV file: a self-marking catch, `Histories` or a `Summary`.
+def read(source: Any, **options: Any) -> Any:
+    """Read one data set: a self-marking catch, `Histories`, `Summary`, `Frequencies` or `Passes`.
 
-    The layout is recognised from the header. ``pool`` sums the rows of a self-marking file;
-    to keep them apart, use `read_groups`.
+    ``source`` is the path of a CSV, TSV, xlsx, xls, ods, MARK or secr file, "-" for standard
+    input, an open file, a DataFrame, an array or a dict. A table of positions gives `Traps`. Rows
+    that are set aside raise a `DataWarning`, and the "bayesrecap" logger gets the whole account.
+
+    The layout is recognised where it is clear. Where it is not, the error names one of these
+    options, which are those of the command line:
+
+    - ``layout``: "self-marking", "histories", "log", "summary", "frequencies", "removal",
+      "traps", "inp" or "secr".
+    - ``columns``: the column for each role, such as ``{"tag": "ID", "occasion": "Night"}``.
+    - ``occasion_columns``: the columns that are occasions, in order.
+    - ``occasions``: how many there were. It pads shortened histories, and keeps empty occasions.
+    - ``effort``: a second table, with a row for each occasion that was sampled.
+    - ``covariates``: the columns of either table to keep as covariates.
+    - ``pool``: sum the rows of a file that has a survey in each.
+    - ``dates`` ("day-first" or "month-first"), ``decimal`` ("point" or "comma"), ``encoding``,
+      ``sheet``, and ``groups`` (the number of frequency columns in an .inp file).
 
     >>> import bayesrecap as br
-    >>> br.read(br.datasets.example("pocket-mice").path).animals
-    55
+    >>> br.read({"tag": ["007", "7", "007"], "night": [1, 1, 2]})
+    <Histories of 2 animals on 2 occasions>
     """
-    groups = read_file(path, pool=pool).groups
-    if len(groups) > 1:
+    reading = _announced(read_file(source, ReadOptions(**options)))
+    if len(reading.groups) > 1:
         raise InputError(
-            f"{path}: there are {len(groups)} surveys; sum them with pool=True, or use read_groups"
+            f"{reading.name}: there are {len(reading.groups)} data sets; use read_groups, or sum "
+            "them with pool=True"
         )
-    return groups[0][1]
+    return reading.groups[0][1]
 
 
-def read_groups(
-    path: str | Path, *, by: str | Sequence[str] = ()
-) -> list[tuple[dict[str, str], Any]]:
-    """Read several data sets from a CSV file, as (label, data) pairs.
+def read_groups(source: Any, **options: Any) -> list[tuple[Label, Any]]:
+    """Read several data sets, as (label, data) pairs. The options are those of `read`, and ``by``.
 
-    Rows that share the columns ``by`` form one data set. Without it, each row of a self-marking
-    file is a survey.
+    Rows that share the columns ``by`` form one data set. Without it, each row of self-marking
+    counts or of removal passes is one, as is each group or session of a MARK or secr file.
 
     >>> import bayesrecap as br
     >>> br.read_groups(br.datasets.example("warehouse").path, by="room")[0][0]
     {'room': 'flour store'}
     """
-    return read_file(path, by=[by] if isinstance(by, str) else by).groups
+    return _announced(read_file(source, ReadOptions(**options))).groups
 
 
-def read_file(
-    path: str | Path, *, by: Sequence[str] = (), pool: bool = False, colours: Sequence[str] = ()
-) -> Reading:
-    table = read_table(path)
-    keys = [table.require(name) for name in by]
-    layout = recognise(table, keys, colours)
-    spare = [name for name in table.columns if name not in layout.used and name not in keys]
-    if not table.lines and (layout.row_is_survey or keys):
+def _announced(reading: Reading) -> Reading:
+    logging.getLogger("bayesrecap").info(reading.account)
+    if reading.set_aside:
+        warnings.warn(f"{reading.name}: {reading.set_aside}", DataWarning, stacklevel=3)
+    return reading
+
+
+def read_file(source: Any, options: ReadOptions) -> Reading:
+    table, layout = recognise(open_source(source, options), options)
+    if options.effort is not None and not layout.name.startswith(("capture log", "capture hist")):
+        raise table.error(
+            f"an effort table goes with histories or a log, not with {layout.name}; use a column "
+            "named effort"
+        )
+    return assemble(table, layout)
+
+
+def assemble(table: Table, layout: Layout) -> Reading:
+    """Build each group, and say what was done."""
+    groups = []
+    for label, rows in _groups(table, layout):
+        try:
+            groups.append((label, layout.build(rows, label)))
+        except InputError as error:
+            if ", row " in str(error) or str(error).startswith(table.source.name):
+                raise
+            span = f", rows {table.lines[min(rows)]} to {table.lines[max(rows)]}" if rows else ""
+            raise InputError(f"{table.source.name}{span}: {error}") from None
+    aside = " ".join(
+        f"Set aside, {reason}: {len(lines):,} row{'s' * (len(lines) > 1)} "
+        f"({brief(sorted(lines), 6)})."
+        for reason, lines in table.set_aside.items()
+    )
+    animals = sum(
+        sum(x.values()) if isinstance(x, dict) else getattr(x, "animals", 0) for _, x in groups
+    )
+    spare = [name for name in table.columns if name not in table.used]
+    parts = [
+        f"Read {table.source.name} as {layout.name}: {len(table.lines):,} "
+        f"row{'s' * (len(table.lines) != 1)}"
+        + f", {animals:,} animal{'s' * (animals != 1)}" * (layout.name != "trap positions")
+        + f" in {len(groups):,} groups" * (len(groups) > 1)
+        + ".",
+        f"Occasions: {brief(layout.occasions, 20)}." * bool(layout.occasions),
+        f"Not used: {brief(spare, 20)}." * bool(spare),
+        *table.source.remarks,
+        *list(table.remarks)[:8],
+        aside,
+    ]
+    return Reading(table.source.name, groups, " ".join(filter(None, parts)), aside)
+
+
+def _groups(table: Table, layout: Layout) -> list[tuple[Label, list[int]]]:
+    keys, every = [table.named(name) for name in table.options.by], range(len(table.lines))
+    if not every and (layout.data_columns or keys) and not layout.more:
         raise table.error("there is a header but no rows; add the counts")
-    labels = [{key: table.columns[key][row] for key in keys} for row in range(len(table.lines))]
-    if layout.row_is_survey and not (keys or pool) and len(labels) > 1:
-        labels = [{name: table.columns[name][row] for name in spare} for row in range(len(labels))]
-        if len({tuple(label.values()) for label in labels}) < len(labels):
-            labels = [
-                {"row": str(n), **label} for n, label in zip(table.lines, labels, strict=True)
-            ]
-        spare = []
-    members = defaultdict(list)
-    for row, label in enumerate(labels):
-        members[tuple(label.items())].append(row)
-    groups = [(dict(label), layout.build(rows)) for label, rows in (members or {(): []}).items()]
-    account = f"Read {path} as {layout.name} ({', '.join(layout.used)}): {len(labels):,} rows"
-    account += f" in {len(groups):,} groups" * (len(groups) > 1)
-    return Reading(groups, account + f". Not used: {', '.join(spare)}" * bool(spare) + ".")
+    columns = {key: table.columns[key] for key in keys}
+    if layout.data_columns and not (keys or table.options.pool) and len(every) > 1:
+        columns = _row_labels(table, layout)
+    table.used.update(dict.fromkeys(columns))
+    members: dict[tuple[str, ...], list[int]] = defaultdict(list)
+    for row, key in enumerate(zip(*columns.values(), strict=True)):
+        members[key].append(row)
+        if len(members) > MAX_GROUPS:
+            raise table.error(f"there are more than {MAX_GROUPS:,} groups; split the file")
+    for label in layout.more:
+        members.setdefault(tuple(label[key] for key in keys), [])
+    found = members if columns else {(): list(every)}
+    if layout.data_columns and len(found) < len(every):
+        table.remark("The rows of each group were summed.")
+    return [(dict(zip(columns, key, strict=True)), rows) for key, rows in found.items()]
+
+
+def _row_labels(table: Table, layout: Layout) -> dict[str, Any]:
+    """What tells the surveys apart: the columns before the counts, any text, or the row number."""
+    names = list(table.columns)
+    start = min(map(names.index, layout.data_columns))
+    spare = [name for name in names if name not in table.used]
+    text = [name for name in spare if not all(is_number(x) or not x for x in table.columns[name])]
+    columns: dict[str, Any] = {name: table.columns[name] for name in names[:start] or text}
+    if len(set(zip(*columns.values(), strict=True))) < len(table.lines):
+        columns = {
+            "row" if "row" not in columns else "line": list(map(str, table.lines)),
+            **columns,
+        }
+    return columns

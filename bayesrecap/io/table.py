@@ -1,69 +1,227 @@
-"""A file as rows of text that remember where they came from."""
+"""Named columns of text that remember where they came from."""
 
-import csv
-from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
+import math
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from itertools import zip_longest
+from typing import Any, TypeVar
 
-from bayesrecap.data.checks import InputError, show, whole
+from bayesrecap.data.checks import MAX_COUNT, InputError, show, whole
+from bayesrecap.io.options import ReadOptions
+from bayesrecap.io.roles import ALIASES, MISSING, plain
+from bayesrecap.io.sources import Source
+
+T = TypeVar("T")
+Rows = Sequence[int]
+_TOTAL = re.compile(r"(grand |sub-?)?totals?:?|sums?:?", re.IGNORECASE)
+_TRUTH = {
+    **dict.fromkeys(("1", "1.0", "true", "t", "yes", "y", "dead"), True),
+    **dict.fromkeys(("0", "0.0", "false", "f", "no", "n", "alive", ""), False),
+}
 
 
-@dataclass(frozen=True)
+@dataclass
 class Table:
-    """Named columns of text. ``lines`` holds each row's line in the file."""
+    """``lines`` holds each row's line in the file, and ``used`` the columns that were looked at.
 
-    source: str
-    columns: dict[str, list[str]]
+    ``set_aside`` lists rows that did not count, by the reason.
+    """
+
+    source: Source
+    options: ReadOptions
+    columns: dict[str, Sequence[str]]
     lines: list[int]
+    used: dict[str, None] = field(default_factory=dict)
+    remarks: dict[str, None] = field(default_factory=dict)
+    set_aside: dict[str, list[int]] = field(default_factory=dict)
 
-    def find(self, name: str) -> str | None:
-        """The column with this name, in any letter case."""
-        return next((c for c in self.columns if c.casefold() == name.casefold()), None)
+    def error(self, message: str, row: int | None = None) -> InputError:
+        return self.source.error(message, None if row is None else self.lines[row])
 
-    def require(self, name: str) -> str:
-        if (column := self.find(name)) is None:
+    def remark(self, text: str) -> None:
+        self.remarks[text] = None
+
+    def skip(self, reason: str, rows: Rows) -> None:
+        if len(rows):
+            self.set_aside.setdefault(reason, []).extend(self.lines[row] for row in rows)
+
+    def named(self, name: str) -> str:
+        """The column that the user means by this name."""
+        same = [c for c in self.columns if c == name] or [
+            c for c in self.columns if plain(c) == plain(name)
+        ]
+        if len(same) != 1:
             raise self.error(
-                f"there is no column {name!r}; the columns are {', '.join(self.columns)}"
+                f"there is no column {name!r}; the columns are {brief(list(self.columns), 30)}"
+            )
+        return same[0]
+
+    @property
+    def free(self) -> list[str]:
+        """The columns that no option has claimed."""
+        claimed = {
+            plain(name)
+            for name in (*self.options.by, *self.options.covariates, *self.options.columns.values())
+        }
+        return [name for name in self.columns if plain(name) not in claimed]
+
+    def find(self, role: str) -> str | None:
+        """The column in this role: the one that the user named, or one with a usual name."""
+        if role in self.options.columns:
+            return self.named(self.options.columns[role])
+        known = {plain(name): name for name in reversed(self.free)}
+        return next((known[alias] for alias in ALIASES[role] if alias in known), None)
+
+    def require(self, role: str) -> str:
+        if (column := self.find(role)) is None:
+            raise self.error(
+                f"none of the columns {brief(list(self.columns), 30)} is known to hold the {role}; "
+                f"name it with --columns {role}=NAME"
             )
         return column
 
-    def error(self, message: str, row: int | None = None) -> InputError:
-        where = self.source if row is None else f"{self.source}, row {self.lines[row]}"
-        return InputError(f"{where}: {message}")
-
-    def counts(self, column: str, rows: Sequence[int], most: int = 10**9) -> list[int]:
-        """Whole numbers from some rows of a column."""
-        found = []
-        for row in rows:
+    def parse(self, column: str, rows: Rows, convert: Callable[[str], T]) -> list[T]:
+        """Convert some rows of a column, each distinct text once. An error names the row."""
+        self.used[column] = None
+        cells = self.columns[column]
+        texts, known = [cells[row] for row in rows], {}
+        for text in dict.fromkeys(texts):
             try:
-                found.append(whole(self.columns[column][row], f"column {show(column)}", most=most))
+                known[text] = convert(text)
             except InputError as error:
-                raise self.error(str(error), row) from None
-        return found
+                raise self.error(str(error), rows[texts.index(text)]) from None
+        return [known[text] for text in texts]
 
+    def counts(
+        self,
+        column: str,
+        rows: Rows,
+        *,
+        least: int = 0,
+        most: int = MAX_COUNT,
+        blanks: bool = False,
+    ) -> list[Any]:
+        """Whole numbers. With ``blanks``, a missing one is None."""
 
-def read_table(path: str | Path) -> Table:
-    """Read a UTF-8 CSV file with a header."""
-    try:
-        with Path(path).open(encoding="utf-8-sig", newline="") as file:
-            reader = csv.reader(file)
-            records = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}; check the path") from None
-    except (UnicodeDecodeError, csv.Error):
-        raise InputError(f"{path}: this is not UTF-8 CSV text; save it as 'CSV UTF-8'") from None
-    records = [(line, row) for line, row in records if any(row)]
-    if not records:
-        raise InputError(f"{path}: the file is empty; it needs a header and rows of counts")
-    (_, header), *body = records
-    names = [name.casefold() for name in header]
-    if repeated := [name for name in header if names.count(name.casefold()) > 1]:
-        raise InputError(f"{path}: two columns are named {repeated[0]!r}; rename or remove one")
-    for line, row in body:
-        if len(row) != len(header):
-            raise InputError(
-                f"{path}, row {line}: there are {len(row)} values for {len(header)} columns; "
-                "give a value in each"
+        def convert(text: str) -> int | None:
+            if blanks and text in MISSING:
+                return None
+            return whole(
+                self._numeral(text, column, True), f"column {show(column)}", least=least, most=most
             )
-    columns = {name: [row[j] for _, row in body] for j, name in enumerate(header)}
-    return Table(str(path), columns, [line for line, _ in body])
+
+        return self.parse(column, rows, convert)
+
+    def numbers(
+        self, column: str, rows: Rows, *, least: float = -math.inf, blanks: bool = False
+    ) -> list[Any]:
+        """Real numbers. With ``blanks``, a missing one is None."""
+
+        def convert(text: str) -> float | None:
+            if blanks and text in MISSING:
+                return None
+            value = (
+                float(numeral)
+                if is_number(numeral := self._numeral(text, column, False))
+                else math.nan
+            )
+            if not (math.isfinite(value) and value >= least):
+                raise InputError(
+                    f"column {show(column)} is {show(text)}; give a number"
+                    + f" from {least:g} up" * math.isfinite(least)
+                )
+            return value
+
+        return self.parse(column, rows, convert)
+
+    def flags(self, column: str, rows: Rows) -> list[bool]:
+        def convert(text: str) -> bool:
+            if text.casefold() not in _TRUTH:
+                raise InputError(
+                    f"column {show(column)} is {show(text)}; write 1 for yes and 0 for no"
+                )
+            return _TRUTH[text.casefold()]
+
+        return self.parse(column, rows, convert)
+
+    def covariate(self, name: str, rows: Rows) -> list[Any]:
+        """Numbers if most of the column holds numbers, and otherwise categories."""
+        column = self.named(name)
+        distinct = set(self.columns[column]) - MISSING
+        if 2 * sum(is_number(text.replace(",", ".")) for text in distinct) > len(distinct):
+            return self.numbers(column, rows)
+
+        def convert(text: str) -> str:
+            if not text:
+                raise InputError(
+                    f"the covariate {show(column)} is blank; fill it in, or leave the covariate out"
+                )
+            return text
+
+        return self.parse(column, rows, convert)
+
+    def _numeral(self, text: str, column: str, is_count: bool) -> str:
+        """A number's text, with a decimal point and no thousands separator."""
+        decimal, delimiter = self.options.decimal, self.source.delimiter
+        if decimal is None and re.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}", text):
+            usual = ("," if delimiter == ";" else ".") in text
+            if not usual or (is_count and delimiter != ","):
+                raise InputError(
+                    f"column {show(column)} is {show(text)}, where the mark may separate thousands "
+                    "or decimals; say --decimal point or --decimal comma"
+                )
+        group, mark = ",." if decimal == "point" else ".,"
+        if decimal and re.fullmatch(rf"-?\d{{1,3}}(\{group}\d{{3}})+(\{mark}\d*)?", text):
+            text = text.replace(group, "")
+        return text.replace(mark, ".")
+
+
+def is_number(text: str) -> bool:
+    return bool(re.fullmatch(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?", text))
+
+
+def brief(items: Sequence[Any], most: int = 12) -> str:
+    """A list for a message, shortened in the middle."""
+    shown = items if len(items) <= most else [*items[: most - 2], "...", items[-1]]
+    return ", ".join(text if len(text := str(x)) <= 40 else text[:37] + "..." for x in shown)
+
+
+def table_of(source: Source, options: ReadOptions, header: Sequence[str], start: int) -> Table:
+    """The rows from ``start`` under this header, less blank columns, totals and its repeats."""
+    rows, lines, aside = [], [], []
+    for row, line in zip(source.rows[start:], source.lines[start:], strict=True):
+        if row == header or (_TOTAL.fullmatch(next(filter(None, row))) is not None):
+            aside.append(line)
+        else:
+            rows.append(row)
+            lines.append(line)
+    columns: dict[str, Sequence[str]] = {}
+    found = zip_longest(header, zip_longest(*rows, fillvalue=""))
+    for place, (name, cells) in enumerate(found, start=1):
+        cells = cells or [""] * len(rows)
+        if name is None and any(cells):
+            at = next(at for at, cell in enumerate(cells) if cell)
+            raise source.error(
+                f"there are {len(rows[at])} values for {len(header)} columns; name every column, "
+                "and put quotation marks around text that holds a comma",
+                lines[at],
+            )
+        if name in columns:
+            raise source.error(f"two columns are named {name!r}; rename or remove one")
+        if name or any(cells):
+            columns[name or f"unnamed column ({place})"] = cells
+    if repeated := [
+        name for name, n in Counter(map(plain, columns)).items() if n > 1 and name in _KNOWN
+    ]:
+        raise source.error(
+            f"two columns are named {repeated[0]!r}, in some spelling; rename or remove one"
+        )
+    table = Table(source, options, columns, lines)
+    if aside:
+        table.remark(f"Skipped as a total or a repeated header: row {brief(aside)}.")
+    return table
+
+
+_KNOWN = {alias for aliases in ALIASES.values() for alias in aliases}

@@ -24,7 +24,7 @@ def log1mexp(x: Tensor) -> Array:
 
 def logsumexp(x: Array, axis: int = -1) -> Array:
     """log Σ exp(x), without the per-call overhead of SciPy's."""
-    top = np.nan_to_num(x.max(axis=axis, keepdims=True), neginf=0.0)
+    top = np.clip(x.max(axis=axis, keepdims=True), -1e300, 1e300)
     with np.errstate(divide="ignore"):
         return np.log(np.exp(x - top).sum(axis=axis)) + top.squeeze(axis)
 

@@ -150,12 +150,17 @@ class Scheme(Family):
         """The models to average over, whose counts are among this scheme's."""
         return ()
 
+    @property
+    def work(self) -> int:
+        """Roughly how many numbers one evaluation holds at once."""
+        return 20 * len(self.cells)
+
     def weigh(self, theta: Theta, counts: Array) -> tuple[Array, Array]:
         """Σ x_j log π_j and log p0, in NumPy. Override it only where that can be done faster."""
         return np.vecdot(self.log_cells(theta, NUMPY), counts), self.log_unseen(theta, NUMPY)
 
     def kinds(self, theta: Theta, xp: Any) -> tuple[Array, Tensor]:
-        """With `has_kinds`: the number caught of each kind, and log p0 for each on the last axis."""
+        """With `has_kinds`: the number caught of each kind, and log p0 for each."""
         raise NotImplementedError
 
     def expected(self, theta: Theta) -> Array:
@@ -236,8 +241,8 @@ def starting_point(scheme: Scheme) -> Array:
 
 
 def weigh_at(scheme: Scheme, free: Array, counts: Array) -> tuple[Array, Array]:
-    """`Scheme.weigh` at free vectors of shape (data sets, points, θ), in blocks that fit a cache."""
-    step = max(2**14 // len(scheme.cells), 8)
+    """`Scheme.weigh` at free vectors of shape (data sets, points, θ), in small blocks."""
+    step = max(2**15 // scheme.work, 8)
     across = max(step // free.shape[1], 1)
     found = np.empty((2, *free.shape[:2]))
     for i in range(0, len(free), across):

@@ -20,6 +20,14 @@ MAX_COMPLEX = 60
 """The most occasions for a model with two or three effects, whose cost grows as t³."""
 
 
+AVERAGED = ("logit-normal", "mixture")
+"""N depends on the shape of heterogeneity, so an average takes in two very different shapes."""
+
+
+def model_name(model: str, heterogeneity: str) -> str:
+    return model + {"mixture": "2", "beta": "-beta"}.get(heterogeneity, "") * ("h" in model)
+
+
 @dataclass(frozen=True)
 class Captures(Scheme):
     """A closed model, bound to the shape of its data. `Closed` makes these.
@@ -45,7 +53,7 @@ class Captures(Scheme):
 
     @property
     def name(self) -> str:
-        return self.model
+        return model_name(self.model, self.heterogeneity)
 
     @property
     def occasions(self) -> int:
@@ -70,7 +78,9 @@ class Captures(Scheme):
                 f"first {self.labels[f]}, times {r + 1}" for f, r in zip(*self._pairs, strict=True)
             ],
         }
-        dead = [f"first {self.labels[f]}, times {k}, died {self.labels[d]}" for f, k, d in self.deaths]
+        dead = [
+            f"first {self.labels[f]}, times {k}, died {self.labels[d]}" for f, k, d in self.deaths
+        ]
         return {**{block: names[block]() for block in self.blocks}, "deaths": dead}
 
     @property
@@ -92,7 +102,9 @@ class Captures(Scheme):
             prior = Beta(1 / self.occasions, 1) if model == "Mt" else LogitNormal(-1, 2, spread=0.7)
             found = [Parameter("p", prior, dim="occasion", labels=self.labels)]
         if "b" in model:
-            found += [Parameter("c", Beta(1, 1)) if model == "Mb" else Parameter("b", Normal(0, 1.5))]
+            found += [
+                Parameter("c", Beta(1, 1)) if model == "Mb" else Parameter("b", Normal(0, 1.5))
+            ]
         if "h" in model:
             found += DISTRIBUTIONS[self.heterogeneity]
         if names := tuple(name for name, _ in self.slopes):
@@ -126,7 +138,10 @@ class Captures(Scheme):
             block, first, times = "times", 0 * each, each + 1
         else:
             block, first, times = "occasions", each, 0 * each + 1
-        rows = [(f, k, t - 1, start[block] + i, 1) for i, (f, k) in enumerate(zip(first, times, strict=True))]
+        rows = [
+            (f, k, t - 1, start[block] + i, 1)
+            for i, (f, k) in enumerate(zip(first, times, strict=True))
+        ]
         for i, (f, k, d) in enumerate(self.deaths):  # each was counted above as if it had lived
             rows += [(f, k, d, start["deaths"] + i, 1), (f, k, t - 1, start["deaths"] + i, -1)]
         table = np.array(rows).T
@@ -145,12 +160,21 @@ class Captures(Scheme):
     def log_cells(self, theta: Theta, xp: Any) -> Tensor:
         (groups, cell, sign), size = self._groups, len(self.cells)
         plain = self.occasions * (1 + ("occasions" in self.blocks))
-        terms = xp.concatenate([self._captures(theta, xp), self._integrals(theta, groups, xp)[0]], axis=-1)
+        terms = xp.concatenate(
+            [self._captures(theta, xp), self._integrals(theta, groups, xp)[0]], axis=-1
+        )
         # A cell is the sum of at most two terms; one with fewer takes a term times zero.
         source, weight = np.zeros((2, size), dtype=int), np.zeros((2, size))
         source[0, :plain], weight[0, :plain] = np.arange(plain), 1
-        source[(sign + 1) // 2, cell], weight[(sign + 1) // 2, cell] = plain + np.arange(len(cell)), sign
+        source[(sign + 1) // 2, cell], weight[(sign + 1) // 2, cell] = (
+            plain + np.arange(len(cell)),
+            sign,
+        )
         return terms[..., source[0]] * weight[0] + terms[..., source[1]] * weight[1]
+
+    @property
+    def work(self) -> int:
+        return self.occasions * (50 if self.name.endswith("h") else 4)
 
     def weigh(self, theta: Theta, counts: Array) -> tuple[Array, Array]:
         groups, cell, sign = self._groups
@@ -189,7 +213,9 @@ class Captures(Scheme):
     @property
     def free_counts(self) -> int:
         t = self.occasions
-        return (2 * t - 2) * ("occasions" in self.blocks) + (t - len(self.blocks[:2])) * ("times" in self.blocks)
+        return (2 * t - 2) * ("occasions" in self.blocks) + (t - len(self.blocks[:2])) * (
+            "times" in self.blocks
+        )
 
     def expected(self, theta: Theta) -> Array:
         return self._unfold(theta, lambda share: share, np.multiply)
@@ -197,7 +223,9 @@ class Captures(Scheme):
     def simulate(self, caught: Array, theta: Theta, rng: np.random.Generator) -> Array:
         return self._unfold(theta, lambda share: rng.multinomial(caught, share), rng.binomial)
 
-    def _unfold(self, theta: Theta, deal: Callable[[Array], Array], take: Callable[..., Array]) -> Array:
+    def _unfold(
+        self, theta: Theta, deal: Callable[[Array], Array], take: Callable[..., Array]
+    ) -> Array:
         """Share the caught animals among the first occasions, and follow them from there."""
         (alpha, beta), t = self._logits(theta, NUMPY), self.occasions
         shift = 0 if beta is None else beta[..., None]
@@ -208,7 +236,9 @@ class Captures(Scheme):
         else:
             (first, later), ways = self._pairs, log_ways(alpha)
             distinct = np.array([first, later + 1, 0 * first + t - 1])
-            integrals = self._integrals(theta, distinct[:, :t] if beta is None else distinct, NUMPY)[0]
+            integrals = self._integrals(
+                theta, distinct[:, :t] if beta is None else distinct, NUMPY
+            )[0]
             chance = alpha[..., first] + later * shift + ways[..., first + 1, later]
             chance += integrals[..., later] if beta is None else integrals
             pairs = deal(np.exp(chance - logsumexp(chance)[..., None]))
@@ -224,7 +254,8 @@ class Captures(Scheme):
         return np.concatenate([*parts, nobody], axis=-1)
 
     def compared(self, counts: Array) -> dict[str, Array]:
-        parts, named = self.split(counts), {}
+        parts = self.split(counts)
+        named: dict[str, Array] = {}
         if "new" in parts:
             caught = parts["new"] + parts["recaptured"]
             named |= {f"caught {label}": caught[..., j] for j, label in enumerate(self.labels)}
@@ -246,40 +277,57 @@ class Captures(Scheme):
             return super().note(status)
         if self.model in ("Mb", "Mbh"):
             cause = f"{self.model} rests on the fall in first captures, and " + (
-                "these were very few." if status == "weak" else "they did not fall enough to give an upper limit."
+                "these were very few."
+                if status == "weak"
+                else "they did not fall enough to give an upper limit."
             )
         elif status == "weak":
             cause = f"There were fewer than {FEW} recaptures, so the estimate is rough."
         elif self.model in MODELS[:2]:
             cause = "No animal was recaptured, so the data give only a lower limit."
         else:
-            cause = f"Under {self.model} these data fit ever larger populations, so they give only a lower limit."
+            cause = (
+                f"Under {self.model} these data fit ever larger populations, so they give only a "
+                "lower limit."
+            )
         return f"{cause} Add occasions or traps."
 
     def lacks(self) -> str:
         """What this model needs that the data do not have; nothing if it can be fitted."""
         model, t = self.model, self.occasions
         least = {"M0": 2, "Mt": 2, "Mb": 2, "Mtbh": 4}.get(model, 3)
-        least += "h" in model and self.heterogeneity == "mixture"
+        least = 4 if self.name.endswith("2") else least
         timed = "t" in model or "b" in model or self.offsets or self.slopes
         needs = {
             f"at least {least} sampled occasions, not {t}": t < least,
             f"at most {MAX_COMPLEX} occasions; pool some": len(model) > 2 and t > MAX_COMPLEX,
             "capture histories": "h" in model and "b" in model and "pairs" not in self.blocks,
-            "the numbers caught and newly caught on each occasion": timed and "occasions" not in self.blocks,
+            "the numbers caught and newly caught on each occasion": timed
+            and "occasions" not in self.blocks,
             "capture frequencies or histories": "h" in model and "times" not in self.blocks,
-            "no occasion covariates, since it has a p for each occasion": "t" in model and self.slopes,
-            "equal effort and no other effect when heterogeneity is 'beta'": "h" in model and timed and self.heterogeneity == "beta",
+            "no occasion covariates, since it has a p for each occasion": "t" in model
+            and self.slopes,
+            "equal effort and no other effect when heterogeneity is 'beta'": "h" in model
+            and timed
+            and self.heterogeneity == "beta",
         }
         return next((need for need, unmet in needs.items() if unmet), "")
 
     def as_model(self, model: str) -> "Captures":
         """Another model of the same counts, holding only those that it needs or is checked by."""
         joint = "b" in model and "h" in model
-        wanted = {"occasions": True, "times": "h" in model or self.occasions <= MAX_COMPLEX, "pairs": joint}
+        wanted = {
+            "occasions": True,
+            "times": "h" in model or self.occasions <= MAX_COMPLEX,
+            "pairs": joint,
+        }
         blocks = tuple(block for block in self.blocks if wanted[block]) or self.blocks
-        return replace(self, model=model, blocks=blocks, offsets=() if "t" in model else self.offsets)
+        return replace(
+            self, model=model, blocks=blocks, offsets=() if "t" in model else self.offsets
+        )
 
     @property
     def rivals(self) -> tuple[Scheme, ...]:
-        return tuple(rival for model in MODELS if not (rival := self.as_model(model)).lacks())
+        shapes = (replace(self, heterogeneity=shape) for shape in AVERAGED)
+        found = {(x := shape.as_model(model)).name: x for shape in shapes for model in MODELS}
+        return tuple(rival for rival in found.values() if not rival.lacks())

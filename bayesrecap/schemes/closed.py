@@ -7,19 +7,16 @@ from typing import Any
 import numpy as np
 
 from bayesrecap.data.captures import Histories
-from bayesrecap.data.checks import InputError, one_of, whole
+from bayesrecap.data.checks import InputError, Unsupported, one_of, whole
 from bayesrecap.data.counts import Frequencies, Summary, hold
 from bayesrecap.schemes.base import Family, Scheme
-from bayesrecap.schemes.captures import MAX_COMPLEX, MODELS, Captures
+from bayesrecap.schemes.captures import MAX_COMPLEX, MODELS, Captures, model_name
 from bayesrecap.schemes.covariates import Huggins, kinds_of, standardised
 from bayesrecap.schemes.heterogeneity import DISTRIBUTIONS
 from bayesrecap.schemes.tallies import deaths_in, observations
 
 MAX_OCCASIONS = 400
-
-
-class Unsupported(InputError):
-    """The data are sound, but lack something that this model needs."""
+_BLOCKS: tuple[str, ...] = ("occasions", "times", "pairs")
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,7 +31,7 @@ class Closed(Family):
       recapture, ``c``, in its place.
     - h, ``heterogeneity`` among animals: "logit-normal" with SD ``sigma`` and median p; "mixture",
       in which a ``share`` of them has a logit higher by ``gap``; or for Mh alone "beta", with
-      mean p and correlation ``rho``.
+      mean p and correlation ``rho``. Tables call the last two "Mh2" and "Mh-beta".
 
     The odds of capture are proportional to effort. ``covariates`` names some of those in the
     histories; p is then for an average animal and occasion. ``occasions`` is needed only to
@@ -68,7 +65,7 @@ class Closed(Family):
 
     @property
     def name(self) -> str:
-        return self.model
+        return model_name(self.model, self.heterogeneity)
 
     def bind(self, data: Any = None) -> Scheme:
         if data is not None and not isinstance(data, Scheme):
@@ -86,12 +83,14 @@ class Closed(Family):
         if "h" in self.model and traits and self.heterogeneity == "beta":
             need = "logit-normal or mixture heterogeneity when there are covariates"
         if need:
-            raise Unsupported(f"{self.model} needs {need}")
+            raise Unsupported(f"{self.name} needs {need}")
         if not traits or not data.animals:
             return scheme
         labels, design, kind = kinds_of(data, traits)
         animals = np.bincount(kind, data.frequency).astype(int).tolist()
-        return Huggins(scheme, tuple(traits), labels, tuple(map(tuple, design.tolist())), tuple(animals))
+        return Huggins(
+            scheme, tuple(traits), labels, tuple(map(tuple, design.tolist())), tuple(animals)
+        )
 
     def _shape(self, data: Any) -> Captures:
         """Everything that the data hold, under no model in particular."""
@@ -100,7 +99,7 @@ class Closed(Family):
         if data is None or isinstance(data, Scheme):
             if self.occasions is None:
                 raise InputError(f"say how many occasions: Closed({self.model!r}, occasions=5)")
-            blocks = ("occasions", "times", "pairs")
+            blocks = _BLOCKS
             if self.occasions > MAX_COMPLEX:
                 blocks = blocks[: 1 + ("h" in self.model)]
             return Captures(self.model, tuple(range(1, self.occasions + 1)), blocks)
@@ -116,7 +115,7 @@ class Closed(Family):
         if isinstance(data, Frequencies):
             return Captures(self.model, labels, ("times",))
         known = 3 if isinstance(data, Histories) else 1 + (data.frequencies is not None)
-        blocks = ("occasions", "times", "pairs")[:known]
+        blocks = _BLOCKS[:known]
         return Captures(self.model, labels, blocks, deaths=deaths_in(data), offsets=offsets)
 
 

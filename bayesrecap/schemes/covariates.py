@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayesrecap.data.captures import Histories
-from bayesrecap.data.checks import InputError
+from bayesrecap.data.checks import InputError, Unsupported
 from bayesrecap.numerics.special import NUMPY, Array, Tensor
 from bayesrecap.priors import Chance, Normal
 from bayesrecap.schemes.base import Parameter, Scheme, Theta
@@ -27,7 +27,7 @@ def standardised(
         values = covariates[name]
         levels = np.unique(values)
         if len(levels) < 2:
-            raise InputError(f"the covariate {name!r} does not vary; leave it out")
+            raise Unsupported(f"the covariate {name!r} does not vary; leave it out")
         if values.dtype.kind != "f" and len(levels) > _MOST_LEVELS:
             raise InputError(
                 f"the covariate {name!r} has {len(levels)} categories; give numbers, or at most "
@@ -41,7 +41,7 @@ def standardised(
             columns |= {f"{name} = {shown[i]}": values == levels[i] for i in range(1, len(levels))}
     centred = {label: x - np.average(x, weights=weights) for label, x in columns.items()}
     if centred and np.linalg.matrix_rank(list(centred.values())) < len(centred):
-        raise InputError(f"the covariates {', '.join(names)} repeat one another; leave one out")
+        raise Unsupported(f"the covariates {', '.join(names)} repeat one another; leave one out")
     return centred
 
 
@@ -94,15 +94,20 @@ class Huggins(Scheme):
         """θ with an axis for the kinds of animal."""
         found = {"shift": (theta["slope"][..., None, :] * np.array(self.design)).sum(axis=-1)}
         for parameter in self.base.parameters:
-            x, at = theta[parameter.name], np.s_[..., None, :] if parameter.dim else np.s_[..., None]
-            found[parameter.name] = Chance(x.log[at], x.log1m[at]) if isinstance(x, Chance) else x[at]
+            x, at = (
+                theta[parameter.name],
+                np.s_[..., None, :] if parameter.dim else np.s_[..., None],
+            )
+            found[parameter.name] = (
+                Chance(x.log[at], x.log1m[at]) if isinstance(x, Chance) else x[at]
+            )
         return found
 
     def kinds(self, theta: Theta, xp: Any) -> tuple[Array, Tensor]:
         return np.array(self.animals), self.base.log_unseen(self._each(theta), xp)
 
     def _pooled(self, log_unseen: Tensor, xp: Any) -> tuple[Tensor, Tensor]:
-        """log p0 overall, and for each kind the log of the overall chance of capture over its own."""
+        """log p0 overall, and the log of the overall chance of capture over each kind's own."""
         log_seen = xp.log1mexp(log_unseen)
         share = np.log(self.animals) - np.log(sum(self.animals))
         odds = xp.logsumexp(share + log_unseen - log_seen, axis=-1)
@@ -119,6 +124,10 @@ class Huggins(Scheme):
 
     def _by_kind(self, counts: Tensor) -> Tensor:
         return counts.reshape((*counts.shape[:-1], len(self.design), -1))
+
+    @property
+    def work(self) -> int:
+        return self.base.work * len(self.design)
 
     def weigh(self, theta: Theta, counts: Array) -> tuple[Array, Array]:
         total, each = self.base.weigh(self._each(theta), self._by_kind(counts))

@@ -39,13 +39,14 @@ def log_integrals(
         return _beta(theta, times, last + 1, occasions, xp)
     effect, log_weight = _nodes(kind, theta, alpha, occasions, xp)
     logits = alpha[..., :, None] + effect[..., None, :]
-    before = xp.cumsum(xp.softplus(logits), axis=-2)
+    naive, each = xp.softplus(logits), np.arange(occasions)
+    at_risk, unmarked = each <= last[:, None], each <= first[:, None]
     if beta is None:
-        cost = before[..., last, :]
+        cost = (1.0 * at_risk) @ naive
     else:
-        after = xp.cumsum(xp.softplus(logits + beta[..., None, None]), axis=-2)
-        cost = (before - after)[..., first, :] + after[..., last, :]
-    never = before[..., -1, :]
+        marked = xp.softplus(logits + beta[..., None, None])
+        cost = (1.0 * unmarked) @ naive + (1.0 * (at_risk & ~unmarked)) @ marked
+    never = naive.sum(axis=-2)
     if kind is None:
         return -cost[..., 0], -never[..., 0]
     terms = log_weight[..., None, :] + times[:, None] * effect[..., None, :] - cost
@@ -69,7 +70,7 @@ def _nodes(
     sigma = theta["sigma"][..., None]
     level = xp.logsumexp(alpha, axis=-1)[..., None] - math.log(occasions) / 2
     centre, scale = -level * sigma / (sigma**2 + 4), 3 / xp.sqrt(sigma**2 + 4)
-    u = xp.arcsinh(13 / scale) * np.linspace(-1, 1, 24 + int(8 * math.sqrt(occasions)))
+    u = xp.arcsinh(13 / scale) * np.linspace(-1, 1, 14 + int(12 * math.sqrt(occasions)))
     z = centre + scale * xp.sinh(u)
     log_weight = xp.log(xp.cosh(u)) - z**2 / 2
     return sigma * z, log_weight - xp.logsumexp(log_weight, axis=-1)[..., None]

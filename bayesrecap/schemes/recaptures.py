@@ -22,7 +22,9 @@ def log_ways(alpha: Array) -> Array:
     return ways
 
 
-def recaptures(alpha: Array, ways: Array, owed: Array, take: Callable[[Array, Array], Array]) -> Array:
+def recaptures(
+    alpha: Array, ways: Array, owed: Array, take: Callable[[Array, Array], Array]
+) -> Array:
     """Each occasion's recaptures. ``owed[..., f, r]`` animals are first caught on f, then r times.
 
     ``take(animals, chance)`` is a product for expected counts, or a binomial draw.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesrecap.data.captures import Histories
-from bayesrecap.data.checks import InputError, show, whole
+from bayesrecap.data.checks import InputError, Unsupported, show, whole
 from bayesrecap.data.counts import Frequencies, Passes, Summary, hold
 from bayesrecap.numerics.special import Array, Tensor, log1mexp, logsumexp
 from bayesrecap.priors import Beta
@@ -52,14 +52,16 @@ class Removal(Family):
             effort = (1.0,) * self.passes
         else:
             given = _passes(data).effort or (1.0,)
-            effort = tuple(1.0 if len(set(given)) == 1 else e / np.mean(given).item() for e in given)
+            effort = tuple(
+                1.0 if len(set(given)) == 1 else e / np.mean(given).item() for e in given
+            )
         if self.passes not in (None, len(effort)):
             raise InputError(
                 f"the data have {len(effort)} passes but the scheme has {self.passes}; "
                 "leave out passes= to take it from the data"
             )
         if self.k > max(len(effort) - 1, 1):
-            raise InputError(f"{self.name} needs at least {self.k + 1} passes, not {len(effort)}")
+            raise Unsupported(f"{self.name} needs at least {self.k + 1} passes, not {len(effort)}")
         return Depletion(self.k, effort)
 
 
@@ -149,6 +151,8 @@ def status_by_depletion(new: Array, effort: Array) -> Array:
     """Unbounded unless a likelihood ratio test at 5% finds that the catch per effort declines."""
     escapes = -np.geomspace(1e-7, 40, 2000)[:, None] * effort / effort.mean()
     share = escapes.cumsum(axis=1) - escapes + log1mexp(escapes)
-    gain = (new @ (share - logsumexp(share)[:, None]).T).max(axis=-1) - new @ np.log(effort / effort.sum())
+    gain = (new @ (share - logsumexp(share)[:, None]).T).max(axis=-1) - new @ np.log(
+        effort / effort.sum()
+    )
     few = new.sum(axis=-1) < 2 * FEW
     return np.where(2 * gain <= 3.841459, "unbounded", np.where(few, "weak", "ok"))

@@ -63,8 +63,13 @@ class SelfMarking(Scheme):
         object.__setattr__(self, "ratios", tuple(ratios))
 
     def __repr__(self) -> str:
+        return f"SelfMarking({self.marks})"
+
+    @property
+    def marks(self) -> dict[str, float]:
+        """Each colour's stations per trap."""
         pairs = zip(self.colours, self.ratios, strict=True)
-        return f"SelfMarking({ {c: int(a) if a.is_integer() else a for c, a in pairs} })"
+        return {colour: int(a) if a.is_integer() else a for colour, a in pairs}
 
     @property
     def name(self) -> str:

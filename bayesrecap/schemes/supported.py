@@ -3,11 +3,11 @@
 import re
 from typing import Any
 
-from bayesrecap.data.checks import InputError
+from bayesrecap.data.checks import InputError, Unsupported
 from bayesrecap.data.counts import Passes
 from bayesrecap.schemes.base import Family
-from bayesrecap.schemes.captures import MODELS
-from bayesrecap.schemes.closed import Closed, Unsupported
+from bayesrecap.schemes.captures import AVERAGED, MODELS
+from bayesrecap.schemes.closed import Closed
 from bayesrecap.schemes.removal import Removal
 
 
@@ -17,9 +17,15 @@ def named_model(name: str, occasions: Any = None, **options: Any) -> Family:
         if options.get("covariates"):
             raise InputError("the removal model takes no covariates; use Mb on capture histories")
         return Removal(k=match[1] or 1, passes=occasions)  # type: ignore[arg-type]
+    for suffix, shape in (("h2", "mixture"), ("h-beta", "beta")):
+        if name.casefold().endswith(suffix):
+            name, options = name[: 1 - len(suffix)], {**options, "heterogeneity": shape}
     model = {model.casefold(): model for model in MODELS}.get(name.casefold())
     if model is None:
-        raise InputError(f"the model is {name!r}; choose from {', '.join(MODELS)}, removal, removal-2")
+        raise InputError(
+            f"the model is {name!r}; choose from {', '.join(MODELS)}, Mh2, Mh-beta, removal, "
+            "removal-2"
+        )
     return Closed(model, occasions=occasions, **options)
 
 
@@ -29,7 +35,9 @@ def supported_models(data: Any, **options: Any) -> list[Family]:
         return [named_model(x.name, **options) for x in Removal().bind(data).rivals]
     found: list[Family] = []
     reasons = []
-    for family in (Closed(model, **options) for model in MODELS):
+    shapes = [options.pop("heterogeneity")] if "heterogeneity" in options else AVERAGED
+    every = (Closed(model, heterogeneity=shape, **options) for shape in shapes for model in MODELS)
+    for family in {family.name: family for family in every}.values():
         try:
             family.bind(data)
             found.append(family)

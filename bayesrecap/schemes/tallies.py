@@ -22,7 +22,8 @@ def observations(data: Any) -> Histories | Summary | Frequencies:
         return Summary(data["caught"], data["new"])
     if isinstance(data, dict | Passes):
         raise InputError(
-            f"a closed-population model needs Histories, a Summary or Frequencies, not {show(data)}; "
+            "a closed-population model needs Histories, a Summary or Frequencies, not "
+            f"{show(data)}; "
             "use SelfMarking for counts of mark combinations, and Removal for passes"
         )
     return Histories(data)
@@ -38,11 +39,17 @@ def deaths_in(data: Histories | Summary) -> tuple[Death, ...]:
     if isinstance(data, Summary):  # without heterogeneity only the occasion matters
         found = [(d, 1, d) for d in np.flatnonzero(np.array(data.dead)[sampled]).tolist()]
     else:
-        found = np.transpose(landmarks(sampled_captures(data)[data.dead])).tolist() if data.dead.any() else []
+        found = (
+            np.transpose(landmarks(sampled_captures(data)[data.dead])).tolist()
+            if data.dead.any()
+            else []
+        )
     return tuple(sorted({(f, k, d) for f, k, d in found if d < sampled.sum() - 1}))
 
 
-def tally(data: Any, blocks: Sequence[str], deaths: Sequence[Death], kind: Array | None = None) -> Array:
+def tally(
+    data: Any, blocks: Sequence[str], deaths: Sequence[Death], kind: Array | None = None
+) -> Array:
     """The counts of `Captures`. ``kind`` sorts the histories into several rows of them."""
     data = observations(data)
     if isinstance(data, Frequencies):
@@ -51,8 +58,8 @@ def tally(data: Any, blocks: Sequence[str], deaths: Sequence[Death], kind: Array
     t = int(sampled.sum())
     if isinstance(data, Summary):
         caught, new, dead = (np.array(x)[sampled] for x in (data.caught, data.new, data.dead))
-        times = (data.frequencies or ())[:t] if "times" in blocks else ()
-        return np.array([*new, *(caught - new), *times, *(dead[d] for _, _, d in deaths)])
+        spread = (data.frequencies or ())[:t] if "times" in blocks else ()
+        return np.array([*new, *(caught - new), *spread, *(dead[d] for _, _, d in deaths)])
     captures = sampled_captures(data)
     (first, times, last), (animal, occasion) = landmarks(captures), np.nonzero(captures)
     rows = np.zeros(len(captures), dtype=int) if kind is None else kind

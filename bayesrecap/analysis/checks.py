@@ -1,0 +1,61 @@
+"""The summary counts of a data set, and every test of assumptions that applies to it."""
+
+from typing import Any
+
+import numpy as np
+
+from bayesrecap.data.captures import Histories
+from bayesrecap.data.counts import Frequencies, Passes, Summary
+from bayesrecap.frequentist.assumptions import capture_tests
+from bayesrecap.frequentist.fit_test import FitTest, goodness_of_fit
+from bayesrecap.frequentist.removal_table import generalized_removal
+from bayesrecap.schemes.base import Family
+from bayesrecap.schemes.removal import Removal
+
+
+def counts_in(data: Any) -> dict[str, list[Any]]:
+    """Rows of counts by name. The first labels the others."""
+    data = data.summary() if isinstance(data, Histories) else data
+    if not isinstance(data, Summary | Frequencies | Passes):
+        return {"marks": list(data), "caught": list(data.values())}
+    order = list(range(1, data.occasions + 1))
+    if isinstance(data, Frequencies):
+        return {"j": order, "caught j times": list(data.individuals)}
+    effort = {"effort": list(data.effort)} if len(set(data.effort)) > 1 else {}
+    if isinstance(data, Passes):
+        return {"pass": order, "removed": list(data.catch), **effort}
+    alive = np.subtract(data.new, data.dead)
+    return {
+        "occasion j": order,
+        "caught": list(data.caught),
+        "newly caught": list(data.new),
+        "marked before": (alive.cumsum() - alive).tolist(),
+        **({"dead": list(data.dead)} if any(data.dead) else {}),
+        **effort,
+        **({"caught j times": list(data.frequencies)} if data.frequencies else {}),
+    }
+
+
+def tests_of(data: Any, marking: Family | None, seed: int | None) -> dict[str, FitTest]:
+    if marking is not None or isinstance(data, Passes):
+        tests = {"fit": goodness_of_fit(marking or Removal(), data, seed=seed)}
+    else:
+        tests = capture_tests(data)
+    if (
+        marking is None
+        and not isinstance(data, Frequencies)
+        and data.animals
+        and 3 <= len(Removal().bind(data).cells) <= 60
+    ):
+        for row in generalized_removal(data).head(8).itertuples():
+            found = f"N = {row.estimate:,.2f} (SE {row.se:,.3f})"
+            found += (
+                ", with no upper limit" * (row.status == "unbounded")
+                + "."
+                + " Chosen." * row.chosen
+            )
+            note = row.note if row.status == "failed" else found
+            tests[f"k={row.k}"] = FitTest(
+                "generalized removal", row.statistic, row.df, row.p_value, note
+            )
+    return tests

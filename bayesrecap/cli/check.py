@@ -1,0 +1,36 @@
+"""Print a study's summary counts, and test its assumptions."""
+
+import argparse
+from dataclasses import asdict
+
+from bayesrecap.cli import inputs, options, results
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    inputs.add_source(parser)
+    options.add_marks(parser)
+    parser.add_argument("--seed", type=int, default=1, help="of bootstrap tests (default: 1)")
+    inputs.add_arguments(parser)
+    results.add_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from bayesrecap.analysis.checks import counts_in, tests_of
+    from bayesrecap.bayes.fitting import choose_seed
+    from bayesrecap.io.output import TEST_HEADER, aligned, group_name, paragraph, test_cells
+
+    reading, marking = inputs.read(arguments)
+    rows, parts = [], []
+    for label, data in reading.groups:
+        tests = tests_of(data, marking, choose_seed(arguments.seed))
+        rows += [{"group": label, "test": key, **asdict(test)} for key, test in tests.items()]
+        header, *body = (
+            [name, *(x if isinstance(x, str) else f"{x:.10g}" for x in values)]
+            for name, values in counts_in(data).items()
+        )
+        parts += [paragraph(group_name(label))] * bool(label)
+        parts += [
+            aligned(header, body, header[1:]),
+            aligned(TEST_HEADER, test_cells(tests), TEST_HEADER[2:5]),
+        ]
+    results.emit(arguments, rows, lambda: "\n".join(parts))

@@ -1,0 +1,95 @@
+"""The options that say how to read a file."""
+
+import argparse
+from typing import Any
+
+from bayesrecap.cli import options, results
+
+
+def add_source(parser: argparse.ArgumentParser) -> None:
+    source = parser.add_mutually_exclusive_group(required=True)
+    source.add_argument(
+        "file", nargs="?", metavar="FILE", help="the trap data; - for standard input"
+    )
+    source.add_argument("--example", metavar="NAME", help="warehouse (simulated) or pocket-mice")
+
+
+def add_text_options(group: Any) -> None:
+    group.add_argument(
+        "--columns", type=options.pairs, metavar="tag=ID", help="the column in each role"
+    )
+    group.add_argument("--dates", choices=("day-first", "month-first"))
+    group.add_argument("--decimal", choices=("point", "comma"))
+    group.add_argument("--encoding", metavar="cp1252")
+    group.add_argument("--sheet", metavar="NAME", help="of a workbook")
+
+
+def add_log_options(group: Any) -> None:
+    group.add_argument(
+        "--occasions", metavar="T", help="how many; keeps empty ones, and pads short histories"
+    )
+    group.add_argument("--effort", metavar="FILE", help="a row for each occasion that was sampled")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading the file")
+    grouping = group.add_mutually_exclusive_group()
+    grouping.add_argument(
+        "--by",
+        type=options.names,
+        metavar="site,date",
+        help="rows that share these columns form one data set",
+    )
+    grouping.add_argument("--pool", action="store_true", help="sum the surveys of all rows")
+    group.add_argument(
+        "--layout", help="self-marking, histories, log, summary, frequencies, removal, inp or secr"
+    )
+    group.add_argument("--occasion-columns", type=options.names, metavar="mon,tue", help="in order")
+    group.add_argument("--groups", metavar="G", help="the frequency columns of an .inp file")
+    add_log_options(group)
+    add_text_options(group)
+
+
+def read_options(arguments: argparse.Namespace, **more: Any) -> Any:
+    from dataclasses import fields
+
+    from bayesrecap.io.options import ReadOptions
+
+    names = [field.name for field in fields(ReadOptions) if field.name != "colours"]
+    return ReadOptions(**{**options.given(arguments, *names), **more})
+
+
+def read(arguments: argparse.Namespace) -> tuple[Any, Any]:
+    """The `Reading`, and the self-marking scheme if marks were given."""
+    from dataclasses import replace
+
+    from bayesrecap import datasets
+    from bayesrecap.data.checks import InputError
+    from bayesrecap.data.traps import Traps
+    from bayesrecap.io.reading import read_file
+    from bayesrecap.schemes.self_marking import SelfMarking
+
+    path, text = arguments.file, getattr(arguments, "marks", None)
+    marks, example = text and options.marks_of(text), None
+    if arguments.example is not None:
+        example = datasets.example(arguments.example)
+        path, marks = example.path, marks or example.marks
+    marking = SelfMarking(marks) if marks else None
+    reading = read_file(path, read_options(arguments, colours=marking.colours if marking else ()))
+    if example is not None:
+        reading = replace(reading, name=arguments.example, account=example.origin)
+    results.remark(reading.account)
+    data = reading.groups[0][1]
+    if isinstance(data, Traps):
+        raise InputError(
+            f"{path}: these are trap positions, with no captures; pass them to `bayesrecap "
+            "density` as --traps"
+        )
+    if isinstance(data, dict) != (marking is not None):
+        raise InputError(
+            f"{path}: --marks is for a self-marking catch, and this is not one; leave it out"
+            if marking
+            else f"{path}: a self-marking catch needs the marking stations per trap for each "
+            "colour, as in --marks red=2,blue=1"
+        )
+    return reading, marking

@@ -1,0 +1,68 @@
+"""Where a command's results go."""
+
+import argparse
+import os
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from bayesrecap.data.checks import InputError
+from bayesrecap.data.files import write_atomically
+from bayesrecap.io.output import FORMATS, as_csv, as_json, paragraph
+
+_INPUTS = ("file", "effort", "traps", "pilot")
+_TARGETS = ("output", "report", "plot")
+
+
+def add_arguments(parser: argparse.ArgumentParser, report: bool = False) -> None:
+    group = parser.add_argument_group("results")
+    group.add_argument("--format", choices=FORMATS, help="default: table, or by --output's ending")
+    group.add_argument("--output", metavar="FILE", help="write the result here")
+    if report:
+        group.add_argument("--report", metavar="FILE.html", help="also write a page with plots")
+
+
+def check_targets(arguments: argparse.Namespace) -> None:
+    """Before any work: each file to be written needs a folder, and must not be another in use."""
+    taken = {name: path for name in _INPUTS if (path := getattr(arguments, name, None))}
+    for option in _TARGETS:
+        if (path := getattr(arguments, option, None)) is None:
+            continue
+        if os.path.isdir(path) or not os.path.isdir(Path(path).parent) or not path:  # noqa: PTH112
+            raise InputError(f"--{option} is {path!r}; name a file in a folder that exists")
+        for other in taken.values():
+            if _same(path, other):
+                raise InputError(
+                    f"--{option} would overwrite {other}, which this run uses; choose another name"
+                )
+        taken[option] = path
+
+
+def _same(path: str, other: str) -> bool:
+    try:
+        return os.path.samestat(
+            Path(path).stat(), os.fstat(0) if other == "-" else Path(other).stat()
+        )
+    except OSError:
+        return os.path.realpath(path) == os.path.realpath(other)
+
+
+def emit(
+    arguments: argparse.Namespace, rows: Sequence[Mapping[str, Any]], table: Callable[[], str]
+) -> None:
+    """Print or write the rows in the format asked for."""
+    ending = Path(arguments.output or "").suffix.lower()[1:]
+    form = arguments.format or (ending if ending in FORMATS else "table")
+    text = table() if form == "table" else {"json": as_json, "csv": as_csv}[form](rows)
+    if arguments.output is None:
+        encoding = sys.stdout.encoding or "utf-8"
+        sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
+    else:  # spreadsheets need a byte-order mark to see that other letters are UTF-8
+        marked = form == "csv" and not text.isascii()
+        write_atomically(arguments.output, text.encode("utf-8-sig" if marked else "utf-8"))
+
+
+def remark(text: str) -> None:
+    """Tell the user something that is not part of the result."""
+    sys.stderr.write(paragraph(text))

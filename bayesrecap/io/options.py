@@ -1,0 +1,74 @@
+"""What a user can say about a file, and the limits on what is read."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from bayesrecap.data.checks import InputError, one_of, show, whole
+from bayesrecap.data.counts import hold
+from bayesrecap.io.roles import ALIASES
+from bayesrecap.schemes.closed import MAX_OCCASIONS
+
+MAX_BYTES = 200 * 10**6
+MAX_ROWS = 5 * 10**6
+MAX_COLUMNS = 2000
+MAX_GROUPS = 10**5
+LAYOUTS = (
+    "self-marking",
+    "histories",
+    "log",
+    "summary",
+    "frequencies",
+    "removal",
+    "traps",
+    "inp",
+    "secr",
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """The options of `read`, and the scheme's ``colours`` if they are known."""
+
+    layout: str | None = None
+    by: Sequence[str] = ()
+    pool: bool = False
+    columns: Mapping[str, str] = field(default_factory=dict)
+    occasion_columns: Sequence[str] = ()
+    occasions: int | None = None
+    covariates: Sequence[str] = ()
+    effort: Any = None
+    dates: str | None = None
+    groups: int | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    colours: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        for name in ("by", "occasion_columns", "covariates", "colours"):
+            given = getattr(self, name)
+            hold(self, **{name: (given,) if isinstance(given, str) else tuple(map(str, given))})
+        choices = {
+            "layout": LAYOUTS,
+            "dates": ("day-first", "month-first"),
+            "decimal": ("point", "comma"),
+        }
+        for name, known in choices.items():
+            if getattr(self, name) is not None:
+                one_of(getattr(self, name), known, name)
+        if not isinstance(self.columns, Mapping):
+            raise InputError(
+                f"columns is {show(self.columns)}; give a dict such as {{'tag': 'ID'}}"
+            )
+        for role in self.columns:
+            one_of(role, ALIASES, "the role of a column")
+        if self.occasions is not None:
+            hold(
+                self,
+                occasions=whole(
+                    self.occasions, "the number of occasions", least=1, most=MAX_OCCASIONS
+                ),
+            )
+        if self.groups is not None:
+            hold(self, groups=whole(self.groups, "the number of groups", least=1, most=MAX_COLUMNS))

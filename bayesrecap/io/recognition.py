@@ -1,0 +1,116 @@
+"""Finding a file's header and layout."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from bayesrecap.data.checks import InputError
+from bayesrecap.io.layouts.base import Layout
+from bayesrecap.io.layouts.histories import history_text
+from bayesrecap.io.layouts.log import log
+from bayesrecap.io.layouts.marks import marks
+from bayesrecap.io.layouts.positions import positions
+from bayesrecap.io.layouts.summaries import frequencies, passes, summary
+from bayesrecap.io.layouts.wide import wide
+from bayesrecap.io.mark import inp_table, is_inp
+from bayesrecap.io.options import ReadOptions
+from bayesrecap.io.roles import MISSING, plain
+from bayesrecap.io.secr import secr_table
+from bayesrecap.io.sources import Source
+from bayesrecap.io.table import Table, brief, is_number, table_of
+
+Reader = Callable[[Table], Layout | None]
+_READERS: list[tuple[Reader, tuple[str, ...]]] = [
+    (marks, ("self-marking",)),
+    (history_text, ("histories",)),
+    (wide, ("histories", "removal")),
+    (frequencies, ("frequencies",)),
+    (summary, ("summary",)),
+    (log, ("log",)),
+    (passes, ("removal",)),
+    (positions, ("traps",)),
+]
+_MOST_TITLES = 12
+
+
+def recognise(source: Source, options: ReadOptions) -> tuple[Table, Layout]:
+    """The first reading of the source that fits a layout."""
+    for table in tables_in(source, options):
+        for reader, layouts in _READERS:
+            if table.options.layout in (None, *layouts) and (layout := reader(table)):
+                return table, layout
+    header = max(source.rows[:_MOST_TITLES], key=lambda row: sum(map(bool, row)))
+    raise source.error(
+        f"the columns {brief(list(filter(None, header)), 30)} fit no {options.layout or 'known'} "
+        "layout; name them as "
+        "in 'unmarked, red', 'y1, y2, y3', 'ch, freq', 'tag, occasion', 'caught, new', "
+        "'times_caught, individuals' or 'catch, effort', or use --columns or --occasion-columns"
+    )
+
+
+def tables_in(source: Source, options: ReadOptions) -> Iterator[Table]:
+    """The source as a table under each row that could be its header, or under none."""
+    if options.layout == "inp" or (options.layout is None and is_inp(source)):
+        yield inp_table(source, options)
+        return
+    source.split()
+    if not source.rows:
+        raise source.error("the file is empty; it needs a header and rows of counts")
+    if options.layout != "secr":
+        yield from _headed(source, options)
+    if options.layout in (None, "secr", "traps", "log") and (table := secr_table(source, options)):
+        yield table
+    elif options.layout != "secr":
+        header = max(source.rows[:_MOST_TITLES], key=lambda row: sum(map(bool, row)))
+        table = table_of(source, options, header, source.rows.index(header) + 1)
+        for name in (
+            *options.by,
+            *options.covariates,
+            *options.columns.values(),
+            *options.occasion_columns,
+        ):
+            table.named(name)  # raises the error that says which is missing
+
+
+def _headed(source: Source, options: ReadOptions) -> Iterator[Table]:
+    top = source.rows[: _MOST_TITLES + 30]
+    width = sorted(sum(map(bool, row)) for row in top)[len(top) // 2]
+    wanted = {plain(x) for x in (*options.by, *options.columns.values(), *options.occasion_columns)}
+    fault = None
+    for start, row in enumerate(top[:_MOST_TITLES]):
+        cells = list(filter(None, row))
+        if (
+            (cells[0].startswith("#") and len(cells[0]) > 1)
+            or cells == ["#"]
+            or (cells[0] == "#" and source.delimiter == " ")
+        ):
+            continue
+        if all(re.fullmatch(r"[01]+|[01](\.0)?", x) or x in MISSING for x in cells) and (
+            len(cells) == 1 or max(map(len, cells)) < 4
+        ):
+            names = (
+                [f"y{j + 1}" for j in range(len(row))]
+                if len(cells) > 1
+                else ["ch" * bool(x) for x in row]
+            )
+            table = table_of(
+                source, replace(options, layout=options.layout or "histories"), names, start
+            )
+            table.remark("There is no header, so every column was taken as captures.")
+            yield table
+            return
+        numeric = 2 * sum(map(is_number, cells)) > len(cells)
+        if not (numeric and fault) and 2 * len(cells) > width and wanted <= set(map(plain, cells)):
+            try:
+                table = table_of(source, options, row, start + 1)
+            except InputError as error:  # perhaps this row is a title
+                fault = fault or error
+            else:
+                if start:
+                    table.remark(f"The header is on row {source.lines[start]}.")
+                if table.lines or not start:
+                    yield table
+        if numeric:  # the data have begun
+            break
+    if fault and not (source.text and secr_table(source, options)):
+        raise fault

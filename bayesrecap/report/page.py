@@ -1,0 +1,96 @@
+"""An HTML page with nothing outside it. All text passes through here, and is escaped."""
+
+import base64
+import io
+import platform
+import shlex
+from collections.abc import Callable, Iterable, Sequence
+from html import escape
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from bayesrecap import __version__
+from bayesrecap.data.files import write_atomically
+from bayesrecap.io.output import printable
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 56em;
+       margin: 2em auto; padding: 0 1em; overflow-wrap: break-word }
+h2 { margin-top: 1.8em; border-bottom: 1px solid #ccc }
+.lead { font-size: 1.2em } .note { font-size: .9em; color: #444; margin: .3em 0 }
+.wide { overflow-x: auto; margin: 1em 0 } img { max-width: 100%; width: 44em }
+table { border-collapse: collapse; font-size: .9em; font-variant-numeric: tabular-nums }
+th, td { padding: .15em .7em; text-align: left; vertical-align: top }
+th { border-bottom: 1px solid #222 } tr:nth-child(even) { background: #f3f5f7 }
+pre { white-space: pre-wrap; background: #f3f5f7; padding: .7em }
+"""
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+def _tag(name: str, text: object, kind: str = "") -> str:
+    style = f' class="{kind}"' * bool(kind)
+    return f"<{name}{style}>{escape(printable(str(text)))}</{name}>"
+
+
+class Page:
+    def __init__(self, title: str) -> None:
+        self.title, self.parts = title, [_tag("h1", title)]
+
+    def heading(self, text: str, depth: int = 2) -> None:
+        self.parts.append(_tag(f"h{depth}", text))
+
+    def text(self, text: str, kind: str = "") -> None:
+        self.parts.append(_tag("p", text, kind))
+
+    def bullets(self, items: Iterable[str]) -> None:
+        self.parts.append(f"<ul>{''.join(_tag('li', item) for item in items)}</ul>")
+
+    def table(
+        self, header: Sequence[str], body: Iterable[Sequence[object]], notes: Iterable[str] = ()
+    ) -> None:
+        rows = [
+            "".join(_tag("th", x) for x in header),
+            *("".join(_tag("td", x) for x in row) for row in body),
+        ]
+        self.parts.append(
+            f'<div class="wide"><table>{"".join(f"<tr>{row}</tr>" for row in rows)}</table></div>'
+        )
+        self.parts += [_tag("p", note, "note") for note in notes]
+
+    def figure(self, draw: Callable[..., Any], meaning: str, height: float = 4.0) -> None:
+        """Add what ``draw(ax=...)`` draws."""
+        figure, image = Figure((7.5, height), layout="constrained"), io.BytesIO()
+        draw(ax=figure.subplots())
+        figure.savefig(image, format="png", dpi=130)
+        data = base64.b64encode(image.getvalue()).decode()
+        self.parts.append(
+            f'<img alt="{escape(printable(meaning))}" src="data:image/png;base64,{data}">'
+        )
+
+    def write(
+        self, path: str | Path, account: str, command: Sequence[str], seed: int | None
+    ) -> None:
+        """Say how the page was made, and write it."""
+        self.heading("How this was made")
+        self.text(account)
+        self.parts.append(_tag("pre", shlex.join(command)))
+        libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "pymc"))
+        self.text(
+            f"Seed {seed}. bayesrecap {__version__}, Python {platform.python_version()}, "
+            f"{libraries}.",
+            "note",
+        )
+        head = (
+            f'<meta charset="utf-8"><meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+            '<meta name="viewport" content="width=device-width">'
+            f"{_tag('title', self.title)}<style>{_STYLE}</style>"
+        )
+        start = f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head>'
+        body = "\n".join(self.parts)
+        write_atomically(
+            path,
+            f"{start}\n<body>\n{body}\n</body></html>\n".encode(),
+        )
