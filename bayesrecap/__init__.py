@@ -16,22 +16,31 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from bayesrecap import datasets as datasets
+    from bayesrecap import density as density
     from bayesrecap import design as design
+    from bayesrecap import foodweb as foodweb
     from bayesrecap import frequentist as frequentist
+    from bayesrecap import indices as indices
     from bayesrecap.analysis.average import Average as Average
     from bayesrecap.analysis.average import average_models as average_models
     from bayesrecap.analysis.compare import compare_intervals as compare_intervals
     from bayesrecap.analysis.compare import plot_intervals as plot_intervals
+    from bayesrecap.bayes.contrast import Contrast as Contrast
     from bayesrecap.bayes.fitting import fit as fit
     from bayesrecap.bayes.model import build_model as build_model
     from bayesrecap.bayes.posterior import Posterior as Posterior
     from bayesrecap.bayes.saved import load as load
+    from bayesrecap.bayes.sites import Sites as Sites
+    from bayesrecap.bayes.sites import fit_sites as fit_sites
+    from bayesrecap.bayes.sites_model import build_sites_model as build_sites_model
     from bayesrecap.data.captures import Histories as Histories
+    from bayesrecap.data.catch import Checks as Checks
     from bayesrecap.data.checks import DataWarning as DataWarning
     from bayesrecap.data.checks import InputError as InputError
     from bayesrecap.data.counts import Frequencies as Frequencies
     from bayesrecap.data.counts import Passes as Passes
     from bayesrecap.data.counts import Summary as Summary
+    from bayesrecap.data.traps import Detections as Detections
     from bayesrecap.data.traps import Traps as Traps
     from bayesrecap.io.mark import write_inp as write_inp
     from bayesrecap.io.reading import read as read
@@ -50,13 +59,16 @@ if TYPE_CHECKING:
     from bayesrecap.schemes.removal import Removal as Removal
     from bayesrecap.schemes.self_marking import SelfMarking as SelfMarking
 
-_SUBPACKAGES = ("datasets", "design", "frequentist")
+_SUBPACKAGES = ("datasets", "density", "design", "foodweb", "frequentist", "indices")
 _HOMES = {
     "Average": "analysis.average",
     "Beta": "priors",
     "Between": "priors",
+    "Checks": "data.catch",
     "Closed": "schemes.closed",
+    "Contrast": "bayes.contrast",
     "DataWarning": "data.checks",
+    "Detections": "data.traps",
     "Flat": "priors",
     "Frequencies": "data.counts",
     "HalfNormal": "priors",
@@ -72,12 +84,15 @@ _HOMES = {
     "Removal": "schemes.removal",
     "Scheme": "schemes.base",
     "SelfMarking": "schemes.self_marking",
+    "Sites": "bayes.sites",
     "Summary": "data.counts",
     "Traps": "data.traps",
     "average_models": "analysis.average",
     "build_model": "bayes.model",
+    "build_sites_model": "bayes.sites_model",
     "compare_intervals": "analysis.compare",
     "fit": "bayes.fitting",
+    "fit_sites": "bayes.sites",
     "load": "bayes.saved",
     "plot_intervals": "analysis.compare",
     "read": "io.reading",

@@ -26,10 +26,11 @@ def trial(scenario, seed):
     )
     sizes = np.array([[dimension(x)] for x in rivals])
     scores = {
-        "AICc weights": found.aicc,
-        "no mixtures": np.where([["2" in x.name] for x in rivals], np.inf, found.aicc),
+        "square roots": found.aicc,
+        "Akaike weights": 2 * found.aicc,
+        "no mixtures": np.where([["2" in x.name] for x in rivals], np.inf, 2 * found.aicc),
         "least AICc": 1e6 * found.aicc,
-        "BIC weights": found.aicc + sizes * (np.log(caught) - 2),
+        "BIC weights": 2 * (found.aicc + sizes * (np.log(caught) - 2)),
         "equal weights": 0 * found.aicc,
     }
     mixed = {name: mix(found.each, weights_of(x), caught, 0.95) for name, x in scores.items()}

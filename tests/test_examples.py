@@ -25,6 +25,7 @@ def blocks(page, language):
         ("single_marking", {"N": 350}),
         ("double_marking", {"N": 382}),
         ("rate_covariate", {"slope": 0.08}),
+        ("many_sites", {"N_mean": 300}),
     ],
 )
 def test_model_scripts(script, true_values):

@@ -77,7 +77,7 @@ def average_models(
     priors: Mapping[str, Any] | None = None,
     seed: int | None = None,
 ) -> Average:
-    """Fit every model that the data support, and mix their posteriors by their AICc weights.
+    """Fit every model that the data support, and mix their posteriors by weights ∝ exp(−AICc/4).
 
     ``data`` are `Histories`, a `Summary`, `Frequencies` or `Passes`. ``models`` replaces the
     default list; they must all be `Closed`, or all `Removal`. A prior applies to each model that

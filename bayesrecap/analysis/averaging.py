@@ -49,9 +49,12 @@ def average_of(rivals: Mapping[Scheme, Array], options: Options) -> Averaged:
 
 
 def weights_of(scores: Array) -> Array:
-    """Akaike's weights, down each column."""
+    """The square roots of Akaike's weights, down each column, scaled to sum to 1.
+
+    Akaike's own trust the best model too much when none is true; see benchmarks/averaging.py.
+    """
     with np.errstate(invalid="ignore"):
-        weight = np.exp((scores.min(axis=0) - scores) / 2)
+        weight = np.exp((scores.min(axis=0) - scores) / 4)
     return weight / weight.sum(axis=0)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from bayesrecap.data.captures import Histories
+from bayesrecap.data.catch import Checks
 from bayesrecap.data.counts import Frequencies, Passes, Summary
 from bayesrecap.frequentist.assumptions import capture_tests
 from bayesrecap.frequentist.fit_test import FitTest, goodness_of_fit
@@ -16,6 +17,9 @@ from bayesrecap.schemes.removal import Removal
 def counts_in(data: Any) -> dict[str, list[Any]]:
     """Rows of counts by name. The first labels the others."""
     data = data.summary() if isinstance(data, Histories) else data
+    if isinstance(data, Checks):
+        catches = list(data.catches.values())
+        return {"day": list(data.times), **{x: [catch[x] for catch in catches] for x in catches[0]}}
     if not isinstance(data, Summary | Frequencies | Passes):
         return {"marks": list(data), "caught": list(data.values())}
     order = list(range(1, data.occasions + 1))

@@ -11,7 +11,7 @@ from scipy.special import betaincinv, logit
 from bayesrecap.bayes.missed import Missed, Mixture, Tabulated, draw_missed, log_odds_missed
 from bayesrecap.data.checks import InputError
 from bayesrecap.numerics.search import find_support
-from bayesrecap.numerics.special import Array, log_rising, softplus
+from bayesrecap.numerics.special import Array, keep_temporaries, log_rising, softplus
 from bayesrecap.priors import Flat, Reciprocal, is_plain
 from bayesrecap.schemes.base import Scheme, Trials, dimension, log_prior_at
 from bayesrecap.schemes.curve import curve_of
@@ -73,6 +73,7 @@ def integrate(
     scheme: Scheme, counts: Array, priors: Mapping[str, Any], nodes: int = NODES
 ) -> Integral:
     """Integrate each row of counts. No row may be one that `has_no_size`."""
+    keep_temporaries()
     counts = counts.astype(float)
     if scheme.trials is not None:
         return _over_population(scheme, scheme.trials, counts, priors, 2 * nodes)

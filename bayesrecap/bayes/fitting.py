@@ -25,13 +25,14 @@ from bayesrecap.bayes.importance import (
 from bayesrecap.bayes.missed import tabulate
 from bayesrecap.bayes.posterior import Posterior, Solution
 from bayesrecap.data.checks import InputError, one_of, whole
-from bayesrecap.numerics.special import NUMPY, Array
+from bayesrecap.numerics.special import Array
 from bayesrecap.priors import Between, choose, is_plain
 from bayesrecap.schemes.base import (
     EMPTY_NOTE,
     Family,
     Scheme,
     default_priors,
+    derived_from,
     dimension,
     theta_at,
     values_at,
@@ -136,11 +137,10 @@ def verdict(
         return "empty", f"{EMPTY_NOTE} This posterior comes from the priors."
     # With several parameters, no simple count can tell whether the data bound N.
     climbs = scheme.trials is None and dimension(scheme) > 1
-    if status == "unbounded" or (climbs and rests_on_prior(Target(scheme, counts, priors), missed)):
-        return (
-            "unbounded",
-            f"{scheme.note('unbounded')} The median and the upper end come from the prior.",
-        )
+    if status == "unbounded":
+        return Scheme.when_priors_rule(scheme)
+    if climbs and rests_on_prior(Target(scheme, counts, priors), missed):
+        return scheme.when_priors_rule()
     if isinstance(belief, Between) and not belief.lower <= caught + missed <= belief.upper:
         return "weak", (
             f"The data put N outside the prior's range, {belief}, and the estimate is a "
@@ -184,11 +184,10 @@ def _even_draws(integral: Integral, scheme: Scheme, caught: float) -> dict[str, 
 
 def _named(scheme: Scheme, caught: float, missed: Array, free: Array) -> dict[str, Array]:
     free = free.reshape(_CHAINS, -1, free.shape[-1])
-    unseen = np.exp(scheme.log_unseen(theta_at(scheme, free), NUMPY))
     return {
         "N": caught + missed.reshape(_CHAINS, -1),
         **values_at(scheme, free),
-        "p_unseen": unseen,
+        **derived_from(scheme, theta_at(scheme, free)),
     }
 
 

@@ -19,6 +19,7 @@ from bayesrecap.schemes.base import (
     Parameter,
     Scheme,
     default_priors,
+    derived_from,
     theta_drawn,
     theta_from,
 )
@@ -69,11 +70,13 @@ def model_of(
     coords = {"cell": scheme.cells, **{p.dim: p.labels for p in scheme.parameters if p.dim}}
     with pm.Model(name=name, coords=coords) as model:
         values = {p.name: _parameter(model, p, priors[p.name]) for p in scheme.parameters}
-        log_unseen = scheme.log_unseen(theta_from(scheme, values, pt), pt)
-        pm.Deterministic("p_unseen", pt.exp(log_unseen))
+        theta = theta_from(scheme, values, pt)
+        log_unseen = scheme.log_unseen(theta, pt)
+        for label, value in derived_from(scheme, theta, pt).items():
+            pm.Deterministic(label, value)
         n = int(scheme.caught(counts))
         if scheme.has_kinds and not marginal:  # each animal caught stands for its own missed
-            animals, each = scheme.kinds(theta_from(scheme, values, pt), pt)
+            animals, each = scheme.kinds(theta, pt)
             missed = pm.NegativeBinomial("missed", n=animals, p=-pt.expm1(each))
             pm.Deterministic("N", n + missed.sum())
         if marginal or scheme.has_kinds:

@@ -140,7 +140,8 @@ class Posterior:
         }
         draws, levels = self._solution.even(), [0.5, (1 - level) / 2, (1 + level) / 2]
         named = [(p.name, p.labels, describe(self.priors[p.name])) for p in self._bound.parameters]
-        for name, labels, prior in [*named, ("p_unseen", (), "")]:
+        others = [name for name in draws or ["p_unseen"] if name not in self.priors]
+        for name, labels, prior in [*named, *((name, (), "") for name in others)]:
             names = [f"{name}[{label}]" for label in labels] or [name]
             values = draws.get(name, np.full(len(names), np.nan)).reshape(-1, len(names))
             for row, points in zip(names, np.quantile(values, levels, axis=0).T, strict=True):

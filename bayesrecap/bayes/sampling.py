@@ -14,7 +14,7 @@ from bayesrecap.bayes.importance import missed_given
 from bayesrecap.bayes.model import model_of
 from bayesrecap.numerics.special import Array
 from bayesrecap.priors import is_plain
-from bayesrecap.schemes.base import Scheme, theta_drawn
+from bayesrecap.schemes.base import Scheme, derived_from, theta_drawn
 
 CHAINS = 4
 MAX_RHAT = 1.01
@@ -29,6 +29,21 @@ def sample(
     """
     marginal = is_plain(priors["N"])
     model = model_of(scheme, counts, priors, marginal)
+    trace = run_nuts(model, draws, seed)
+    names = ["N"] * (not marginal) + [p.name for p in scheme.parameters]
+    found = {name: trace["posterior"][name].to_numpy() for name in names}
+    theta, caught = theta_drawn(scheme, found), scheme.caught(counts)
+    found |= derived_from(scheme, theta)
+    if marginal:
+        found["N"] = caught + missed_given(
+            scheme, theta, caught, priors["N"], np.random.default_rng(seed)
+        )
+    stats = trace["sample_stats"].data_vars
+    return found, {str(k): v.to_numpy() for k, v in stats.items() if v.ndim == 2}
+
+
+def run_nuts(model: pm.Model, draws: int, seed: int, accept: float = 0.9) -> Any:
+    """``pm.sample``, quietly and in one process, so that a seed means one thing."""
     logger = logging.getLogger("pymc")
     level = logger.level
     logger.setLevel(logging.ERROR)
@@ -37,29 +52,20 @@ def sample(
             # Overflow in a rejected trajectory is harmless; `diagnose` reports what is not.
             warnings.simplefilter("ignore", RuntimeWarning)
             warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # none is used
-            trace = pm.sample(
+            return pm.sample(
                 -(-draws // CHAINS),
                 tune=1000,
                 chains=CHAINS,
                 cores=1,
                 model=model,
                 nuts_sampler="pymc",
-                target_accept=0.9,
+                target_accept=accept,
                 random_seed=seed,
                 progressbar=False,
                 compute_convergence_checks=False,
             )
     finally:
         logger.setLevel(level)
-    names = ["N"] * (not marginal) + [p.name for p in scheme.parameters] + ["p_unseen"]
-    found = {name: trace["posterior"][name].to_numpy() for name in names}
-    if marginal:
-        theta, caught = theta_drawn(scheme, found), scheme.caught(counts)
-        found["N"] = caught + missed_given(
-            scheme, theta, caught, priors["N"], np.random.default_rng(seed)
-        )
-    stats = trace["sample_stats"].data_vars
-    return found, {str(k): v.to_numpy() for k, v in stats.items() if v.ndim == 2}
 
 
 def diagnose(draws: Mapping[str, Array], stats: Mapping[str, Array], least: int) -> str:

@@ -18,6 +18,7 @@ from bayesrecap import __version__, priors
 from bayesrecap.bayes.missed import Mixture, Tabulated
 from bayesrecap.bayes.posterior import Posterior, Solution
 from bayesrecap.data.captures import Histories
+from bayesrecap.data.catch import Checks
 from bayesrecap.data.checks import InputError
 from bayesrecap.data.counts import Frequencies, Passes, Summary
 from bayesrecap.data.files import write_atomically
@@ -29,7 +30,8 @@ from bayesrecap.schemes.self_marking import SelfMarking
 
 FORMAT = 1
 _ARGUMENTS: dict[type, str] = {
-    SelfMarking: "marks",
+    SelfMarking: "marks attractiveness times",
+    Checks: "catches",
     Closed: "model heterogeneity covariates occasions",
     Removal: "k passes",
     Histories: "captures frequency dead covariates effort occasion_covariates",
@@ -57,7 +59,13 @@ def _encode(value: Any) -> Any:
     if is_symbolic(value):
         return priors.describe(value)
     if hasattr(value, "items"):
-        return {"type": "dict", "items": [[str(key), _encode(x)] for key, x in value.items()]}
+        return {
+            "type": "dict",
+            "items": [
+                [key if isinstance(key, float) else str(key), _encode(x)]
+                for key, x in value.items()
+            ],
+        }
     if isinstance(value, np.ndarray) and value.ndim == 2:
         return {"type": "array", "shape": value.shape, "values": (value + 0).ravel().tolist()}
     if isinstance(value, list | tuple):

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
 
 from bayesrecap import __version__
-from bayesrecap.cli import check, estimate, plan, results, simulate
+from bayesrecap.cli import check, density, estimate, foodweb, index, plan, results, simulate, sites
 from bayesrecap.data.checks import InputError
 from bayesrecap.io.output import printable
 
-COMMANDS = (estimate, check, simulate, plan)
+COMMANDS = (estimate, check, sites, index, density, simulate, plan, foodweb)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -11,6 +11,7 @@ from bayesrecap.data.checks import InputError
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     inputs.add_source(parser)
     options.add_marks(parser)
+    options.add_attractiveness(parser)
     parser.add_argument(
         "--model",
         type=options.names,
@@ -89,7 +90,7 @@ def _key(rows: list[dict[str, Any]], chosen: Any) -> str:
         "jackknife": "bias-corrected, give or take two standard errors"
         if marking
         else "Burnham and Overton's, with a log-normal interval",
-        "average": "the models' posteriors, mixed by their AICc weights",
+        "average": "the models' posteriors, mixed by weights from their AICc",
     }
     shown = {row[key] for row in rows for key in ("method", "model")}
     return "\n" + "".join(paragraph(f"{m}: {text}") for m, text in meaning.items() if m in shown)

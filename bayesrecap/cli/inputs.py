@@ -46,6 +46,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--occasion-columns", type=options.names, metavar="mon,tue", help="in order")
     group.add_argument("--groups", metavar="G", help="the frequency columns of an .inp file")
+    group.add_argument(
+        "--time",
+        metavar="COLUMN",
+        help="of repeated self-marking checks: days since the traps were set, or dates",
+    )
+    group.add_argument("--start", metavar="DATE|COLUMN", help="when the traps were set")
     add_log_options(group)
     add_text_options(group)
 
@@ -59,11 +65,12 @@ def read_options(arguments: argparse.Namespace, **more: Any) -> Any:
     return ReadOptions(**{**options.given(arguments, *names), **more})
 
 
-def read(arguments: argparse.Namespace) -> tuple[Any, Any]:
+def read(arguments: argparse.Namespace, **more: Any) -> tuple[Any, Any]:
     """The `Reading`, and the self-marking scheme if marks were given."""
     from dataclasses import replace
 
     from bayesrecap import datasets
+    from bayesrecap.data.catch import Checks
     from bayesrecap.data.checks import InputError
     from bayesrecap.data.traps import Traps
     from bayesrecap.io.reading import read_file
@@ -74,8 +81,15 @@ def read(arguments: argparse.Namespace) -> tuple[Any, Any]:
     if arguments.example is not None:
         example = datasets.example(arguments.example)
         path, marks = example.path, marks or example.marks
-    marking = SelfMarking(marks) if marks else None
-    reading = read_file(path, read_options(arguments, colours=marking.colours if marking else ()))
+    factor = getattr(arguments, "attractiveness", None)
+    if factor is not None and not marks:
+        raise InputError("--attractiveness is for self-marking; give --marks too")
+    marking = (
+        SelfMarking(marks, attractiveness=options.attractiveness_of(factor)) if marks else None
+    )
+    reading = read_file(
+        path, read_options(arguments, colours=marking.colours if marking else (), **more)
+    )
     if example is not None:
         reading = replace(reading, name=arguments.example, account=example.origin)
     results.remark(reading.account)
@@ -85,7 +99,7 @@ def read(arguments: argparse.Namespace) -> tuple[Any, Any]:
             f"{path}: these are trap positions, with no captures; pass them to `bayesrecap "
             "density` as --traps"
         )
-    if isinstance(data, dict) != (marking is not None):
+    if isinstance(data, dict | Checks) != (marking is not None):
         raise InputError(
             f"{path}: --marks is for a self-marking catch, and this is not one; leave it out"
             if marking

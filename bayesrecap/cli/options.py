@@ -1,10 +1,11 @@
 """Options that several commands share, and their text forms."""
 
 import argparse
+import math
 from collections.abc import Mapping
 from typing import Any
 
-from bayesrecap.data.checks import InputError
+from bayesrecap.data.checks import InputError, positive
 
 
 def names(text: str) -> list[str]:
@@ -69,6 +70,36 @@ def marks_of(text: str) -> Mapping[str, float] | str:
         what = f"the ratio of {colour!r} stations to traps"
         marks[colour] = real(stations, what) / ((real(traps, what) if slash else 1) or float("nan"))
     return marks
+
+
+def add_attractiveness(parser: Any, option: str = "--attractiveness") -> None:
+    parser.add_argument(
+        option,
+        metavar="X|LOW:HIGH|estimate",
+        help="of a station, relative to a trap: known, a 95%% range, or estimated from checks",
+    )
+
+
+def attractiveness_of(text: str | None) -> Any:
+    return (
+        1
+        if text is None
+        else text
+        if text == "estimate"
+        else value_or_range(text, "the attractiveness")
+    )
+
+
+def value_or_range(text: str, what: str) -> Any:
+    """A number, or from LOW:HIGH the log-normal prior that has 95% of its mass there."""
+    from bayesrecap.priors import LogNormal
+
+    ends = [positive(real(part, what), what) for part in text.split(":")]
+    if len(ends) == 1:
+        return ends[0]
+    if len(ends) > 2 or ends[0] >= ends[1]:
+        raise InputError(f"{what} is {text!r}; give a number, or a range as LOW:HIGH")
+    return LogNormal(math.log(ends[0] * ends[1]) / 2, math.log(ends[1] / ends[0]) / (2 * 1.959964))
 
 
 def add_priors(parser: argparse.ArgumentParser) -> None:

@@ -40,9 +40,15 @@ def _add_self_marking(parser: argparse.ArgumentParser) -> None:
     limits.add_argument("--devices", metavar="N", help="traps and stations together")
     limits.add_argument("--budget", type=float)
     limits.add_argument(
-        "--costs", metavar="trap=12,station=8", help="of a trap, station, colour, day, device_day"
+        "--costs",
+        metavar="trap=12,station=8",
+        help="of a trap, station, colour, day, check, device_day",
     )
     limits.add_argument("--colours", metavar="N", help="the most to use (default: 2)")
+    limits.add_argument(
+        "--checks", type=options.names, metavar="1,2", help="numbers to choose from"
+    )
+    options.add_attractiveness(belief)
     target = parser.add_argument_group("target")
     target.add_argument("--cv", type=options.share)
     target.add_argument("--within", type=options.share, metavar="25%", help="interval, each way")
@@ -64,17 +70,24 @@ def _self_marking(arguments: argparse.Namespace) -> tuple[list[dict[str, Any]], 
         days=[options.real(day, "a number of days") for day in days.split(",") if day]
         if "," in days
         else days,
+        attractiveness=options.attractiveness_of(arguments.attractiveness),
         costs=_costs(arguments.costs),
         **options.given(arguments, "devices", "budget", "colours", "cv", "within", "probability"),
-        **options.given(arguments, "replicates", "level", "seed"),
+        **options.given(arguments, "checks", "replicates", "level", "seed"),
     )
     rows = plan.table.to_dict("records")
     digits = {"cv": 3, "within": 2, "chance": 2, "coverage": 2, "weak": 3, "useless": 3}
-    header = ["traps", "stations", "days", "cost", *digits]
+    header = ["traps", "stations", "days", "checks", "cost", *digits]
     body = []
     for rank, row in enumerate(rows):
         row["stations"] = "+".join(map(str, row["stations"]))
-        design = [str(row["traps"]), row["stations"], f"{row['days']:g}", f"{row['cost']:,.10g}"]
+        design = [
+            str(row["traps"]),
+            row["stations"],
+            f"{row['days']:g}",
+            str(row["checks"]),
+            f"{row['cost']:,.10g}",
+        ]
         body.append([*design, *(number(row[name], d) for name, d in digits.items())])
         row |= {"chosen": rank == 0, "met": plan.met if rank == 0 else None}
         row["note"] = plan.note if rank == 0 else ""
@@ -101,7 +114,8 @@ def _belief(arguments: argparse.Namespace) -> Any:
             "say what is believed: either --population and --rate, "
             "or --pilot with its --marks, --pilot-traps and --pilot-days"
         )
-    scheme = br.SelfMarking(options.marks_of(arguments.marks))
+    factor = options.attractiveness_of(arguments.attractiveness)
+    scheme = br.SelfMarking(options.marks_of(arguments.marks), attractiveness=factor)
     reading = read_file(arguments.pilot, ReadOptions(pool=True, colours=scheme.colours))
     results.remark(reading.account)
     post = br.fit(scheme, reading.groups[0][1], seed=arguments.seed)

@@ -1,6 +1,7 @@
 """Where a command's results go."""
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Callable, Mapping, Sequence
@@ -11,7 +12,7 @@ from bayesrecap.data.checks import InputError
 from bayesrecap.data.files import write_atomically
 from bayesrecap.io.output import FORMATS, as_csv, as_json, paragraph
 
-_INPUTS = ("file", "effort", "traps", "pilot")
+_INPUTS = ("file", "effort", "traps", "pilot", "station_counts")
 _TARGETS = ("output", "report", "plot")
 
 
@@ -31,6 +32,8 @@ def check_targets(arguments: argparse.Namespace) -> None:
             continue
         if os.path.isdir(path) or not os.path.isdir(Path(path).parent) or not path:  # noqa: PTH112
             raise InputError(f"--{option} is {path!r}; name a file in a folder that exists")
+        if option == "plot" and Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
+            raise InputError(f"--plot is {path!r}; end it in .png, .svg or .pdf")
         for other in taken.values():
             if _same(path, other):
                 raise InputError(
@@ -66,3 +69,14 @@ def emit(
 def remark(text: str) -> None:
     """Tell the user something that is not part of the result."""
     sys.stderr.write(paragraph(text))
+
+
+def save_plot(path: str, draw: Callable[[], Any]) -> None:
+    """Write the figure of the axes that ``draw`` returns, in the format of the path's ending."""
+    import matplotlib.pyplot as plt
+
+    plt.switch_backend("agg")
+    figure, image = draw().figure, io.BytesIO()
+    figure.savefig(image, format=Path(path).suffix[1:].lower(), dpi=130)
+    plt.close(figure)
+    write_atomically(path, image.getvalue())

@@ -49,6 +49,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="true values of another parameter; may be repeated",
     )
     parser.add_argument("--analyse-as", metavar="MARKS|MODEL", help="default: the true scheme")
+    parser.add_argument(
+        "--times", type=options.names, metavar="2,5,7", help="of repeated checks, in days"
+    )
+    options.add_attractiveness(parser, "--assume-attractiveness")
     parser.add_argument("--method", type=options.names, metavar="posterior,mle")
     parser.add_argument("--replicates", default=1000, metavar="N", help="default: 1000")
     parser.add_argument(
@@ -113,10 +117,15 @@ def _schemes(arguments: argparse.Namespace) -> tuple[Any, Any]:
     if arguments.marks is not None:
         if arguments.occasions is not None:
             raise InputError("--occasions is for --model; self-marking reads the traps once")
-        scheme = SelfMarking(options.marks_of(arguments.marks))
-        analyst = None if other is None else SelfMarking(options.marks_of(other))
+        times = arguments.times and [
+            options.real(day, "the time of a check") for day in arguments.times
+        ]
+        scheme, analyst = SelfMarking(options.marks_of(arguments.marks), times=times), None
+        if other is not None or arguments.assume_attractiveness is not None:
+            factor = options.attractiveness_of(arguments.assume_attractiveness)
+            analyst = SelfMarking(options.marks_of(other or arguments.marks), attractiveness=factor)
         return BrokenAssumptions(scheme, **given) if given else scheme, analyst
-    if given:
+    if given := given or options.given(arguments, "times", "assume_attractiveness"):
         raise InputError(f"--{next(iter(given)).replace('_', '-')} is for --marks")
     if arguments.occasions is None and arguments.time_factors is None:
         raise InputError("give the number of occasions, as in --occasions 5")

@@ -46,18 +46,16 @@ class Histories:
         weights, died = np.ones(len(matrix), dtype=np.int64), np.zeros(len(matrix), dtype=bool)
         if frequency is not None:
             given = counts(frequency, "the frequency of history")
-            weights = np.array(
-                _one_each(given, len(matrix), "frequency", "history"), dtype=np.int64
-            )
+            weights = np.array(one_each(given, len(matrix), "frequency", "history"), dtype=np.int64)
         if dead is not None:
-            died = np.array(_one_each(dead, len(matrix), "value of dead", "history"))
+            died = np.array(one_each(dead, len(matrix), "value of dead", "history"))
             if not np.isin(died, (0, 1)).all():
                 raise InputError(f"dead is {show(dead)}; give True or False for each history")
         if len(blank := np.flatnonzero(~matrix.any(axis=1) & (weights > 0))):
             raise InputError(
                 f"history {blank[0] + 1} has no capture; list only animals that were caught"
             )
-        traits = _covariates(covariates, len(matrix), "history")
+        traits = checked_covariates(covariates, len(matrix), "history")
         rows = np.flatnonzero(weights)
         codes = [np.unique(v, return_inverse=True)[1] for v in (died, *traits.values())]
         keys = np.column_stack([np.packbits(matrix, axis=1), *codes])[rows]
@@ -71,7 +69,9 @@ class Histories:
             dead=_frozen(died[rows].astype(bool)),
             covariates={name: _frozen(values[rows]) for name, values in traits.items()},
             effort=tuple((sampled * efforts(effort, weights @ matrix)).tolist()),
-            occasion_covariates=_covariates(occasion_covariates, matrix.shape[1], "occasion"),
+            occasion_covariates=checked_covariates(
+                occasion_covariates, matrix.shape[1], "occasion"
+            ),
         )
 
     @property
@@ -123,20 +123,20 @@ def _frozen(values: Array) -> Array:
     return values
 
 
-def _one_each(values: Any, size: int, what: str, unit: str) -> list[Any]:
+def one_each(values: Any, size: int, what: str, unit: str) -> list[Any]:
     found = listed(values, f"the {what}")
     if len(found) != size:
         raise InputError(f"{len(found)} were given, not {size}; give one {what} for each {unit}")
     return found
 
 
-def _covariates(given: Any, size: int, unit: str) -> dict[str, Array]:
+def checked_covariates(given: Any, size: int, unit: str) -> dict[str, Array]:
     """Arrays of numbers or of text, with nothing missing."""
     if given is not None and not hasattr(given, "items"):
         raise InputError(f"the covariates are {show(given)}; give a dict such as {{'sex': [...]}}")
     found = {}
     for name, values in () if given is None else given.items():
-        values = _one_each(values, size, f"value of {name!r}", unit)
+        values = one_each(values, size, f"value of {name!r}", unit)
         for row, value in enumerate(values, start=1):
             if not isinstance(value, str) and str(value).lstrip("-") in _ABSENT:
                 raise InputError(f"{unit} {row} has {show(value)} for {name!r}; fill it in")

@@ -1,12 +1,15 @@
 """A self-marking catch: how many animals carried each combination of colours."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
-from bayesrecap.data.checks import InputError, show, whole
+from bayesrecap.data.checks import InputError, positive, show, whole
+from bayesrecap.data.counts import hold, listed
 
 UNMARKED = "unmarked"
+MAX_CHECKS = 100
 
 
 def colours_in(label: object) -> frozenset[str]:
@@ -54,3 +57,47 @@ def counts_of(catch: Any, cells: Sequence[str]) -> list[int]:
     items = list(catch.items())
     order = match_labels([label for label, _ in items], cells)
     return [whole(items[i][1], f"the count of {show(items[i][0])}") for i in order]
+
+
+def check_times(times: Any) -> tuple[float, ...]:
+    """The days from setting the traps to each check, in the order given."""
+    days = tuple(positive(day, "the time of a check") for day in listed(times, "the times"))
+    if not 1 <= len(days) <= MAX_CHECKS or len(set(days)) < len(days):
+        raise InputError(f"the checks are at {show(days)}; give 1 to {MAX_CHECKS} different times")
+    return days
+
+
+@dataclass(frozen=True, init=False)
+class Checks:
+    """Self-marking traps that were emptied several times.
+
+    ``catches`` maps the days since the traps were set to the catch since the check before. They
+    are sorted by time.
+
+    >>> Checks({7: {"unmarked": 30, "red": 9}, 2: {"unmarked": 25, "red": 1}}).times
+    (2.0, 7.0)
+    """
+
+    catches: dict[float, dict[str, int]]
+
+    def __init__(self, catches: Mapping[float, Mapping[str, int]]) -> None:
+        if not hasattr(catches, "items") or not all(hasattr(x, "items") for x in catches.values()):
+            raise InputError(f"the checks are {show(catches)}; give {{days: catch, ...}}")
+        found = {
+            day: {
+                label: whole(n, f"the count of {show(label)} on day {day:g}")
+                for label, n in catch.items()
+            }
+            for day, catch in zip(check_times(catches), catches.values(), strict=True)
+        }
+        hold(self, catches=dict(sorted(found.items())))
+
+    @property
+    def times(self) -> tuple[float, ...]:
+        """The days from setting the traps to each check."""
+        return tuple(self.catches)
+
+    @property
+    def animals(self) -> int:
+        """The number of animals caught in all."""
+        return sum(sum(catch.values()) for catch in self.catches.values())

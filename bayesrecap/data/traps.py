@@ -1,11 +1,15 @@
-"""Where the traps stand."""
+"""Where the traps stand, and which of them caught each animal."""
 
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from bayesrecap.data.checks import InputError, finite
-from bayesrecap.data.counts import hold, listed
+import numpy as np
+
+from bayesrecap.data.captures import Histories
+from bayesrecap.data.checks import InputError, finite, positive, show, whole
+from bayesrecap.data.counts import counts, hold, listed
+from bayesrecap.numerics.special import Array
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -40,5 +44,107 @@ class Traps:
                 raise InputError(f"the trap {name!r} is listed twice; give each trap its own name")
         hold(self, x=east, y=north, names=labels)
 
+    @classmethod
+    def grid(cls, rows: int, columns: int, spacing: float) -> "Traps":
+        """A rectangular grid.
+
+        >>> Traps.grid(2, 2, 15).x
+        (0.0, 15.0, 0.0, 15.0)
+        """
+        shape = [whole(side, "a side of the grid", least=1, most=1000) for side in (rows, columns)]
+        north, east = positive(spacing, "the spacing") * np.indices(shape).reshape(2, -1)
+        return cls(east, north)
+
+    @property
+    def points(self) -> Array:
+        """A row of (x, y) for each trap."""
+        return np.column_stack([self.x, self.y])
+
     def __repr__(self) -> str:
         return f"<Traps: {len(self.names)}>"
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Detections:
+    """Captures with places: for each, the ``animal``, its ``occasion`` from 1, and the ``trap``.
+
+    ``traps`` has every trap that was set, in metres. ``occasions`` is by default the last with a
+    capture. ``dead`` lists the animals that died at their last capture. The fields number the
+    animals, occasions and traps from 0.
+
+    >>> Detections(Traps([0, 30], [0, 0]), animal=["a", "a"], occasion=[1, 3], trap=[1, 2])
+    <Detections: 2 of 1 animals, at 2 traps on 3 occasions>
+    """
+
+    traps: Traps
+    animal: Array
+    occasion: Array
+    trap: Array
+    occasions: int
+    dead: Array
+
+    def __init__(
+        self,
+        traps: Traps,
+        *,
+        animal: Iterable[object],
+        occasion: Iterable[int],
+        trap: Iterable[object],
+        occasions: int | None = None,
+        dead: Iterable[object] = (),
+    ) -> None:
+        if not isinstance(traps, Traps):
+            raise InputError(f"the traps are {show(traps)}; give Traps(x, y)")
+        tags, where = (list(map(str, listed(x, "a column of captures"))) for x in (animal, trap))
+        when, place = (
+            counts(occasion, "the occasion of capture"),
+            {x: k for k, x in enumerate(traps.names)},
+        )
+        if not len(tags) == len(when) == len(where):
+            raise InputError(
+                "the lists differ in length; give an animal, occasion and trap for each capture"
+            )
+        if unknown := [name for name in where if name not in place]:
+            raise InputError(
+                f"there is a capture at the trap {unknown[0]!r}, which is not among the traps; "
+                "correct it, or add the trap"
+            )
+        if 0 in when:
+            raise InputError("there is a capture on occasion 0; number them from 1")
+        last = max(when, default=1)
+        names, who = np.unique(tags, return_inverse=True)
+        hold(
+            self,
+            traps=traps,
+            animal=who,
+            occasion=np.array(when, dtype=int) - 1,
+            trap=np.array([place[name] for name in where], dtype=int),
+            occasions=whole(
+                last if occasions is None else occasions,
+                "the number of occasions",
+                least=last,
+                most=400,
+            ),
+            dead=np.isin(names, list(map(str, dead))),
+        )
+        if len(set(zip(tags, when, where, strict=True))) < len(tags):
+            raise InputError("an animal is listed twice at one trap on one occasion; keep one")
+
+    @property
+    def animals(self) -> int:
+        """The number of different animals caught."""
+        return len(self.dead)
+
+    def histories(self, inside: Array | None = None) -> Histories:
+        """Who was caught when, at any trap, or at those for which ``inside`` is true."""
+        kept = slice(None) if inside is None else inside[self.trap]
+        matrix = np.zeros((self.animals, self.occasions), dtype=bool)
+        matrix[self.animal[kept], self.occasion[kept]] = True
+        caught = matrix.any(axis=1)
+        return Histories(matrix[caught], dead=self.dead[caught] if inside is None else None)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Detections: {len(self.trap)} of {self.animals} animals, at {len(self.traps.names)} "
+            f"traps on {self.occasions} occasions>"
+        )

@@ -49,6 +49,8 @@ class BrokenAssumptions(Source):
             raise InputError(
                 f"the scheme is {show(self.scheme)}; these departures need SelfMarking"
             )
+        if self.scheme.attractiveness != 1:
+            raise InputError("give the true attractiveness here, and any other in analyse_as")
         for field in fields(self)[1:]:
             value = positive(getattr(self, field.name), field.name, or_zero=not field.default)
             most = 5 if field.name == "activity_cv" else 1000
@@ -84,11 +86,16 @@ class BrokenAssumptions(Source):
         if variance := self.activity_cv**2:
             activity, weights = variance * gammaincinv(1 / variance, _NODES) + 1e-200, _WEIGHTS
         trapping = -np.log(p) * activity[:, None]
-        cells = (trapping * np.exp(-(trapping + self.deaths) * _NODES))[None]
+        ends = self.scheme.ends
+        time = (ends[:-1, None] + np.outer(np.diff(ends), _NODES)).ravel()
+        cells = (trapping * np.exp(-(trapping + self.deaths) * time))[None]
         for ratio in self.scheme.ratios:
             marking = self.attractiveness * ratio * trapping
             turnover = marking + self.fading
-            marked = -marking / turnover * np.expm1(-turnover * _NODES)
+            marked = -marking / turnover * np.expm1(-turnover * time)
             cells = np.concatenate([cells * (1 - marked), cells * marked])
-        density = np.einsum("a,cat->ct", weights, cells) * _WEIGHTS
-        return density.sum(axis=1), density @ (1 - _NODES)
+        density = np.einsum("a,cat->ct", weights, cells) * np.outer(np.diff(ends), _WEIGHTS).ravel()
+        # For each check: whether that time falls in it, and the share of arrivals for whom it does.
+        within = np.repeat(np.eye(len(ends) - 1), len(_NODES), axis=1)
+        arriving = np.diff(np.maximum(ends[:, None] - time, 0), axis=0)
+        return (within @ density.T).ravel(), (arriving @ density.T).ravel()

@@ -1,8 +1,9 @@
 """Ways to lay out a self-marking study, with their cost and large-sample precision."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -11,6 +12,7 @@ from bayesrecap.data.checks import positive
 from bayesrecap.design.beliefs import Belief
 from bayesrecap.frequentist.information import standard_error
 from bayesrecap.numerics.special import Array, log1mexp
+from bayesrecap.priors import LogNormal
 from bayesrecap.schemes.self_marking import SelfMarking
 
 MAX_DEVICES = 10_000
@@ -19,7 +21,7 @@ _MAX_HAZARD = 12.0  # past this, every animal is caught for all purposes
 
 @dataclass(frozen=True, kw_only=True)
 class Costs:
-    """The price of a trap, a station, a colour, a day, and of running one device for one day.
+    """The price of a trap, a station, a colour, a day, a check, and of one device for one day.
 
     >>> Costs(trap=12, station=8, day=40).day
     40
@@ -29,6 +31,7 @@ class Costs:
     station: float = 0
     colour: float = 0
     day: float = 0
+    check: float = 0
     device_day: float = 0
 
     def __post_init__(self) -> None:
@@ -43,6 +46,8 @@ class Layout(NamedTuple):
     stations: int
     colours: int
     days: float
+    checks: int = 1
+    attractiveness: Any = 1.0
 
     @property
     def by_colour(self) -> tuple[int, ...]:
@@ -51,12 +56,15 @@ class Layout(NamedTuple):
 
     @property
     def scheme(self) -> SelfMarking:
-        return SelfMarking({f"colour {k}": s / self.traps for k, s in enumerate(self.by_colour)})
+        """Checks are evenly spaced; only their shares of the study matter."""
+        marks = {f"colour {k}": s / self.traps for k, s in enumerate(self.by_colour)}
+        times = range(1, self.checks + 1) if self.checks > 1 else None
+        return SelfMarking(marks, attractiveness=self.attractiveness, times=times)
 
     def cost(self, costs: Costs) -> float:
         daily = costs.day + costs.device_day * (self.traps + self.stations)
         fixed = costs.trap * self.traps + costs.station * self.stations
-        return fixed + costs.colour * self.colours + daily * self.days
+        return fixed + costs.colour * self.colours + costs.check * self.checks + daily * self.days
 
     def hazard(self, belief: Belief) -> Array:
         """−log p under each belief."""
@@ -84,6 +92,10 @@ def large_sample_cv(layouts: Sequence[Layout], belief: Belief) -> Array:
     if tabulated := len(nodes) > 16:
         nodes = np.linspace(nodes[0], nodes[-1], 16)
     free = -np.exp(nodes) - log1mexp(-np.exp(nodes))
-    unit = np.log(standard_error(layouts[0].scheme, np.ones(len(nodes)), free[:, None], once=True))
+    layout, doubt = layouts[0], 0.0
+    if isinstance(prior := layout.attractiveness, LogNormal):  # log N takes on about its spread
+        layout, doubt = layout._replace(attractiveness=math.exp(prior.mu)), prior.sigma
+    point = np.column_stack([free, 0 * free])[:, : len(layout.scheme.parameters)]
+    unit = np.log(standard_error(layout.scheme, np.ones(len(nodes)), point, once=True))
     unit = CubicSpline(nodes, unit)(wanted) if tabulated else unit[np.searchsorted(nodes, wanted)]
-    return np.exp(unit) / np.sqrt(belief.population)
+    return np.hypot(np.exp(unit) / np.sqrt(belief.population), doubt)

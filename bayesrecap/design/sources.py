@@ -70,8 +70,13 @@ def source_of(given: object) -> Source:
 
 def columns_for(analyst: Scheme, source: Scheme) -> list[int]:
     """Where the analysing scheme finds its counts among the source's. No animal may be left out."""
-    where = {colours_in(cell): j for j, cell in enumerate(source.cells)}
-    columns = [where.get(colours_in(cell), -1) for cell in analyst.cells]
+
+    def key(cell: str) -> tuple[str, frozenset[str]]:
+        check, _, marks = cell.rpartition(": ")
+        return check, colours_in(marks)
+
+    where = {key(cell): j for j, cell in enumerate(source.cells)}
+    columns = [where.get(key(cell), -1) for cell in analyst.cells]
     if -1 in columns or set(np.flatnonzero(source.animals_per_count)) - set(columns):
         raise InputError(
             f"the simulated study does not give the counts that {analyst.name} analyses; "

@@ -5,14 +5,14 @@ from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
-from scipy.special import bdtr
+from scipy.special import bdtr, ndtri
 
 from bayesrecap.analysis.methods import Options
 from bayesrecap.bayes.fitting import choose_seed
-from bayesrecap.data import checks
+from bayesrecap.data import checks as checked
 from bayesrecap.data.checks import InputError, positive, show, whole
 from bayesrecap.design.beliefs import Belief
 from bayesrecap.design.layouts import (
@@ -25,8 +25,9 @@ from bayesrecap.design.layouts import (
 )
 from bayesrecap.design.sources import source_of
 from bayesrecap.design.trials import Analyst, analyse
+from bayesrecap.priors import LogNormal
 from bayesrecap.schemes.base import FEW
-from bayesrecap.schemes.self_marking import MAX_COLOURS
+from bayesrecap.schemes.self_marking import MAX_COLOURS, SelfMarking
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,6 +56,7 @@ class SelfMarkingPlan:
     traps: int
     stations: tuple[int, ...]
     days: float
+    checks: int
     met: bool
     note: str
     table: "pd.DataFrame"
@@ -72,11 +74,13 @@ def plan_self_marking(
     budget: float | None = None,
     costs: Costs | None = None,
     colours: int = 2,
+    checks: int | Sequence[int] = 1,
+    attractiveness: float | LogNormal | str = 1,
     cv: float | None = None,
     within: float | None = None,
     probability: float | None = None,
     level: float = 0.95,
-    replicates: int = 2000,
+    replicates: int | None = None,
     seed: int | None = None,
 ) -> SelfMarkingPlan:
     """The cheapest design that meets a target, or the most precise if there is no such design.
@@ -85,6 +89,10 @@ def plan_self_marking(
     to choose from. ``colours`` is the most that can be told apart. Give ``devices``, which are all
     used, or a ``budget`` with its `Costs`; with both, ``devices`` is a ceiling. Without costs, a
     design costs its device-days.
+
+    ``checks`` is the number of evenly spaced checks, or a list to choose from; the table then shows
+    the chosen design with each. ``attractiveness`` is as for `SelfMarking`. If it is uncertain,
+    each trial draws it from its prior, and there are 200 ``replicates`` by default, not 2,000.
 
     The target is a ``cv`` (the MLE's standard error over its estimate), or a posterior interval
     ``within`` a share of its estimate on both sides. It must be met with ``probability``, over
@@ -102,10 +110,22 @@ def plan_self_marking(
     if not isinstance(belief, Belief):
         raise InputError(f"the belief is {show(belief)}; give Belief(population, rate)")
     target = _Target.of(cv, within, probability)
+    attractiveness = SelfMarking("A", attractiveness=attractiveness).attractiveness
+    visits = checks if isinstance(checks, list | tuple | range) and len(checks) else [checks]
+    visits = sorted(
+        {
+            whole(n, "the number of checks", least=1 + (attractiveness == "estimate"), most=30)
+            for n in visits
+        }
+    )
+    if replicates is None:
+        replicates = 2000 if isinstance(attractiveness, float) else 200
     replicates = whole(replicates, "the number of replicates", least=100, most=10**5)
     options, seed = Options(level), choose_seed(seed)
     colours = whole(colours, "the number of colours", least=1, most=MAX_COLOURS)
-    costs, groups = _affordable(_lengths(days), devices, budget, costs, colours)
+    costs, groups = _affordable(
+        _lengths(days), devices, budget, costs, colours, visits, attractiveness
+    )
     score: dict[Layout, float] = {}
     for group in groups:
         spread = np.quantile(large_sample_cv(group, belief), target.probability, axis=1)
@@ -121,11 +141,14 @@ def plan_self_marking(
         return tried(layout)["chance"] >= target.probability
 
     shortlist = _shortlist(ladder, score, costs, meets)
-    rows = [tried(layout) for layout in shortlist]
+    others = (shortlist[0]._replace(checks=n) for n in visits)
+    rows = [tried(layout) for layout in dict.fromkeys([*shortlist, *others])]
     met = meets(shortlist[0]) or not target.kind
     best = rows[0]
     note, table = _note(best, target, met), pd.DataFrame(rows)
-    return SelfMarkingPlan(best["traps"], best["stations"], best["days"], met, note, table, seed)
+    return SelfMarkingPlan(
+        best["traps"], best["stations"], best["days"], best["checks"], met, note, table, seed
+    )
 
 
 @dataclass(frozen=True)
@@ -141,10 +164,10 @@ class _Target:
         kind, value = ("cv", cv) if within is None else ("within", within)
         if probability is None:
             probability = 0.5 if within is None else 0.8
-        probability = checks.probability(probability, "the probability of meeting the target")
+        probability = checked.probability(probability, "the probability of meeting the target")
         if value is None:
             return cls("", math.nan, probability)
-        return cls(kind, checks.probability(value, f"the target '{kind}'"), probability)
+        return cls(kind, checked.probability(value, f"the target '{kind}'"), probability)
 
 
 def _lengths(days: Any) -> list[float]:
@@ -155,7 +178,13 @@ def _lengths(days: Any) -> list[float]:
 
 
 def _affordable(
-    lengths: list[float], devices: Any, budget: Any, costs: Costs | None, colours: int
+    lengths: list[float],
+    devices: Any,
+    budget: Any,
+    costs: Costs | None,
+    colours: int,
+    visits: list[int],
+    attractiveness: Any,
 ) -> tuple[Costs, list[list[Layout]]]:
     """The costs in force, and the layouts within the limits, in groups that differ only in days."""
     if devices is None and budget is None:
@@ -169,7 +198,10 @@ def _affordable(
     if budget is None:
         totals, budget = [most], math.inf
     else:
-        budget, least = positive(budget, "the budget"), Layout(1, 1, 1, lengths[0]).cost(costs)
+        budget, least = (
+            positive(budget, "the budget"),
+            Layout(1, 1, 1, lengths[0], visits[0]).cost(costs),
+        )
         each = min(costs.trap, costs.station) + costs.device_day * lengths[0]
         if budget < least:
             raise InputError(
@@ -179,8 +211,16 @@ def _affordable(
             raise InputError("traps or stations cost nothing; price both, or limit the devices")
         totals = totals_up_to(min(most, 2 + int((budget - least) / each)) if each else most)
     groups = (
-        [found for day in lengths if (found := split._replace(days=day)).cost(costs) <= budget]
+        [
+            found
+            for day in lengths
+            if (found := split._replace(days=day, checks=n, attractiveness=attractiveness)).cost(
+                costs
+            )
+            <= budget
+        ]
         for total in totals
+        for n in visits
         for split in splits(total, colours, fine=len(totals) == 1 or total <= 12)
     )
     return costs, [group for group in groups if group]
@@ -210,27 +250,39 @@ def _try(
 ) -> Row:
     """A layout's row of the table."""
     scheme, p = layout.scheme, np.exp(-layout.hazard(belief))
-    marked = np.sum(list(scheme.cell_probabilities(p).values())[2:], axis=0)
+    rng, factor, uncertain = np.random.default_rng(seed), np.ones(len(p)), scheme.parameters[1:]
+    for parameter in uncertain:
+        prior = cast(LogNormal, parameter.prior)
+        p = np.resize(p, replicates)
+        factor = rng.lognormal(prior.mu, prior.sigma, replicates)
+    sizes = np.resize(belief.population, len(p))
+    cells = scheme.cell_probabilities(p, attractiveness=factor)
+    marked = np.sum([x for cell, x in cells.items() if "colour" in cell], axis=0)
     picked = np.resize(np.random.default_rng(0).permutation(len(p)), replicates)
-    population = belief.population[picked]
-    counts = source_of(scheme).draw(population, {"p": p[picked]}, np.random.default_rng(seed))
-    analyst = Analyst(scheme, ["posterior", "mle"][: 1 + (target.kind == "cv")], options)
+    population = sizes[picked]
+    counts = source_of(scheme).draw(
+        population, {"p": p[picked], "attractiveness": factor[picked]}, rng
+    )
+    analyst = Analyst(
+        scheme, ["posterior", "mle"][: 1 + (target.kind == "cv" and not uncertain)], options
+    )
     found = analyse(analyst, counts, [seed])
     estimate, lower, upper = (found[name][:, 0] for name in ("estimate", "lower", "upper"))
     reach = np.where(
         found["useless"], np.inf, np.maximum(upper / estimate - 1, 1 - lower / estimate)
     )
     achieved = found["se"][:, -1] / found["estimate"][:, -1] if target.kind == "cv" else reach
+    if target.kind == "cv" and uncertain:  # the MLE would ignore the prior
+        achieved = np.log(upper / lower) / (2 * ndtri((1 + options.level) / 2))
     return {
         "traps": layout.traps,
         "stations": layout.by_colour,
         "days": layout.days,
+        "checks": layout.checks,
         "cost": layout.cost(costs),
         "cv": float(np.median(large_sample_cv([layout], belief))),
-        "useless": float(np.exp(belief.population * np.log1p(-marked)).mean()),
-        "weak": float(
-            bdtr(np.minimum(FEW - 1, belief.population), belief.population, marked).mean()
-        ),
+        "useless": float(np.exp(sizes * np.log1p(-marked)).mean()),
+        "weak": float(bdtr(np.minimum(FEW - 1, sizes), sizes, marked).mean()),
         "within": float(np.quantile(reach, target.probability, method="inverted_cdf")),
         "chance": float(np.mean(achieved <= target.value)) if target.kind else math.nan,
         "coverage": float(np.mean((lower <= population) & (population <= upper))),
@@ -240,6 +292,7 @@ def _try(
 def _note(best: Row, target: _Target, met: bool) -> str:
     stations = " + ".join(map(str, best["stations"]))
     design = f"traps {best['traps']}, stations {stations}, days {best['days']:g}"
+    design += f", checks {best['checks']}" * (best["checks"] > 1)
     goal = f"a CV of {target.value:g}"
     if target.kind == "within":
         goal = f"an interval within ±{100 * target.value:g}%"

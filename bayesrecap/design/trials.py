@@ -27,6 +27,7 @@ _CHUNK = 1000
 _SLOW_CHUNK = 10  # for data sets that must be fitted one at a time
 _WORTH_SHARING = 4.0  # seconds of work that repay starting other processes
 _BOOTSTRAP = 199
+_WORKER = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,7 @@ def _local_cores() -> Executor | None:
         return None
     return loky.get_reusable_executor(
         min(cores, 16),
-        env=dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
+        env=_WORKER,
         initializer=signal.signal,  # an interrupt is for the parent to handle
         initargs=(signal.SIGINT, signal.SIG_IGN),
     )

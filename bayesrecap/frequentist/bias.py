@@ -56,7 +56,8 @@ def closed_form(scheme: SelfMarking, data: Any, *, unbiased: bool = True) -> Est
     """
     if not has_closed_form(scheme):
         raise InputError(
-            f"the closed forms need one colour with one station per trap; for {scheme!r} use mle"
+            "the closed forms need one check of one colour, with one station per trap; for "
+            f"{scheme!r} use mle"
         )
     return closed_form_batch(scheme, scheme.count(data)[None], unbiased).only()
 
@@ -66,7 +67,11 @@ def has_jackknife(scheme: Scheme) -> bool:
 
 
 def has_closed_form(scheme: Family) -> bool:
-    return isinstance(scheme, SelfMarking) and scheme.ratios == (1,)
+    return isinstance(scheme, SelfMarking) and (
+        scheme.ratios,
+        scheme.attractiveness,
+        len(scheme.cells),
+    ) == ((1,), 1, 2)
 
 
 def closed_form_batch(scheme: Scheme, counts: Array, unbiased: bool = True) -> Estimates:

@@ -15,7 +15,7 @@ Limits = Callable[[float], tuple[Array, Array]]
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """An estimate of N, with its standard error, status and note.
+    """An estimate of N or of density, with its standard error, status and note.
 
     ``estimate`` is infinite when the likelihood has no peak. What does not exist is NaN.
     ``parameters`` holds the other parameters at the estimate.
@@ -36,15 +36,20 @@ class Estimate:
     _limits: Limits = field(repr=False)
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
-        """The confidence interval (lower, upper). Neither end is below the number caught."""
+        """The confidence interval (lower, upper). That of N is never below the number caught."""
         lower, upper = self._limits(probability(level, "the level"))
         return float(lower[0]), float(upper[0])
 
     def __str__(self) -> str:
         lower, upper = self.interval()
+        name, form = (
+            ("D", ".2f")
+            if self.method.startswith(("spatial", "strip", "subgrids"))
+            else ("N", ",.1f")
+        )
         text = (
-            f"{self.method}: N = {self.estimate:,.1f} (SE {self.se:,.1f}), 95% interval "
-            f"{lower:,.1f} to {upper:,.1f}, from {self.caught:,} caught"
+            f"{self.method}: {name} = {self.estimate:{form}} (SE {self.se:{form}}), 95% interval "
+            f"{lower:{form}} to {upper:{form}}, from {self.caught:,} caught"
         )
         return text if self.status == "ok" else f"{text}\n{self.status}: {self.note}"
 

@@ -40,11 +40,14 @@ def standard_error(
         form = conditional_form(scheme, free)
         up, down = (free[:, None] + sign * _STEP * np.eye(size) for sign in (1, -1))
         slopes = (conditional_form(scheme, up) - conditional_form(scheme, down)) / (2 * _STEP)
-        above, below = (scheme.expected(theta_at(scheme, point)) for point in (up, down))
-        expected_slopes = (above - below) / (2 * _STEP)
-    # The expected score is zero at every θ. Differentiating that gives I from first derivatives.
-    information = np.einsum("baj,bcj->bac", expected_slopes, slopes[..., :-1])
-    if not scheme.can_simulate and counts is not None:
+        if scheme.can_simulate:
+            above, below = (scheme.expected(theta_at(scheme, point)) for point in (up, down))
+            expected_slopes = (above - below) / (2 * _STEP)
+    if scheme.can_simulate:
+        # The expected score is zero at every θ. Its derivative gives I from first derivatives.
+        information = np.einsum("baj,bcj->bac", expected_slopes, slopes[..., :-1])
+    else:
+        assert counts is not None
         information = curvature(partial(conditional_height, scheme, counts), free)
         information /= scheme.caught(counts)[:, None, None]
     scale = np.sqrt(np.abs(np.einsum("baa->ba", information))) + 1e-150

@@ -3,7 +3,13 @@
 import numpy as np
 from scipy.special import chdtri, xlog1py
 
-from bayesrecap.frequentist.ridge import conditional_climb, conditional_peak, ridge_of, rounding
+from bayesrecap.frequentist.ridge import (
+    Climber,
+    conditional_climb,
+    conditional_peak,
+    ridge_of,
+    rounding,
+)
 from bayesrecap.numerics.search import find_root
 from bayesrecap.numerics.special import Array, log_rising, log_rising_slope
 from bayesrecap.schemes.base import Scheme, dimension
@@ -25,12 +31,25 @@ class Profile:
         self._rows = np.arange(len(counts))
         # A ridge that must be climbed is dear and less precise, so it gets a coarser search.
         self._climbs = scheme.trials is None and dimension(scheme) > 1
+        self._scale = scheme.scale
         self._tolerance = 1e-6 if self._climbs else 1e-10
         known = None
         if scheme.trials is None and dimension(scheme) == 1:
             known = conditional_peak(scheme, counts)
-        self._scan(self.caught if known is None else np.nan_to_num(known[0], posinf=0.0))
-        if known is not None and likelihood == "conditional":
+        elif isinstance(self._ridge, Climber):
+            known = self._ridge.peak()
+        # A climb may have run off towards an N beyond all reason, which the scan need not pass.
+        guess = self.caught if known is None else np.nan_to_num(known[0], posinf=0.0)
+        self._scan(
+            np.where(guess < 10 * self._scale * (self.caught**2 + 100), guess, 0)
+            if self._climbs
+            else guess
+        )
+        if (
+            known is not None
+            and likelihood == "conditional"
+            and (not self._climbs or self._confirms(known[0]))
+        ):
             self.missed, self.free = known
         else:
             self.missed = self._peak(likelihood)
@@ -50,6 +69,13 @@ class Profile:
         self._grid = np.concatenate([[0], 2.0 ** np.arange(-2, 92, 1 + self._climbs)])[
             : 48 if self._climbs else 93
         ]
+        if self._scale > 1:
+            steps = np.array([-16, -4, 0, 4, 10, *(20 + 12 * np.arange(43))]) / np.sqrt(
+                self.caught.min() + 16
+            )
+            self._grid = max(past.max(), self._scale) * np.exp(
+                np.minimum(steps, 3 * np.arange(1, 49))
+            )
         self._ridge_heights = np.full((len(self._rows), len(self._grid)), -np.inf)
         self._heights = self._ridge_heights.copy()
         self._end = np.zeros(len(self._rows))
@@ -64,19 +90,29 @@ class Profile:
             heights = self._heights[rows, : first + block]
             fallen = (heights[:, -1] < heights.max(axis=1) - _FAR) & (missed[-1] > past[rows])
             reach = (1e2 if self._climbs else 1e6) * np.maximum(caught**2 + 100, past[rows])
-            rows = rows[~fallen & (missed[-1] < reach)]
+            rows = rows[~fallen & (missed[-1] < reach * self._scale)]
             if not len(rows):
                 break
 
+    def _stirling(self, missed: Array) -> Array:
+        """Conditioning on n is the same as putting Stirling's formula for N! / (N − n)!."""
+        n = self.caught[:, None]
+        return xlog1py(missed, n / np.maximum(missed, _TINY)) + n * np.log(n + missed)
+
+    def _confirms(self, missed: Array) -> bool:
+        """Whether each climb ended well inside the scan, and no lower than any of its nodes."""
+        if not np.all((missed > 0.25) & (missed < self._end / 2)):
+            return False
+        there = self._ridge(missed, self._rows).height + self._stirling(missed[:, None])[:, 0]
+        heights = self._ridge_heights + self._stirling(self._grid)
+        last = heights[self._rows, np.searchsorted(self._grid, self._end)]
+        return bool(np.all((there >= heights.max(axis=1) - 1e-6) & (there > last + 0.01)))
+
     def _peak(self, likelihood: str) -> Array:
         grid, caught = self._grid, self.caught
-        if likelihood == "full":
-            heights = self._heights
-        else:
-            # Conditioning on n is the same as putting Stirling's formula for N! / (N − n)!.
-            n = caught[:, None]
-            stirling = xlog1py(grid, n / np.maximum(grid, _TINY)) + n * np.log(n + grid)
-            heights = self._ridge_heights + stirling
+        heights = (
+            self._heights if likelihood == "full" else self._ridge_heights + self._stirling(grid)
+        )
         last = np.searchsorted(grid, self._end)
         endless = heights[self._rows, last] >= heights.max(axis=1) - (
             1e3 * self._tolerance**1.5 + 100 * rounding(caught)

@@ -36,7 +36,7 @@ def ridge_of(scheme: Scheme, counts: Array) -> Ridge:
     if dimension(scheme) == 1:
         curve = curve_of(scheme)
         return partial(_along_curve, curve, counts, scheme.caught(counts))
-    return _Climber(scheme, counts)
+    return Climber(scheme, counts)
 
 
 def rounding(caught: Array) -> Array:
@@ -124,17 +124,30 @@ def conditional_height(scheme: Scheme, counts: Array, free: Array, rows: Array) 
 
 def conditional_climb(scheme: Scheme, counts: Array) -> Array:
     """Any scheme's free θ at the conditional MLE."""
+    return _conditional_climb(scheme, counts)[0]
+
+
+def _conditional_climb(scheme: Scheme, counts: Array) -> tuple[Array, Array, Array]:
     start = np.tile(starting_point(scheme), (len(counts), 1))
     height = partial(conditional_height, scheme, counts)
-    return maximise(height, start, 100 * rounding(scheme.caught(counts)))[0]
+    return maximise(height, start, 100 * rounding(scheme.caught(counts)))
 
 
-class _Climber:
+class Climber:
     """Any scheme's ridge, by quasi-Newton steps from the nearest point already found."""
 
     def __init__(self, scheme: Scheme, counts: Array) -> None:
         self.scheme, self.counts = scheme, counts
         self.found: list[dict[float, tuple[Array, Array]]] = [{} for _ in counts]
+
+    def peak(self) -> tuple[Array, Array]:
+        """The conditional MLE's number missed and free θ, from which later climbs start."""
+        free, _, inverse = _conditional_climb(self.scheme, self.counts)
+        log_unseen = weigh_at(self.scheme, free[:, None], self.counts)[1][:, 0]
+        missed = self.scheme.caught(self.counts) / np.expm1(np.clip(-log_unseen, 1e-200, 600))
+        for found, place, *state in zip(self.found, np.log1p(missed), free, inverse, strict=True):
+            found[place] = (state[0], state[1])
+        return missed, free
 
     def __call__(self, missed: Array, rows: Array) -> Point:
         if not len(rows):

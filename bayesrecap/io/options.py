@@ -28,7 +28,7 @@ LAYOUTS = (
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """The options of `read`, and the scheme's ``colours`` if they are known."""
+    """The options of `read`, the scheme's ``colours``, and columns to read ``per_group``."""
 
     layout: str | None = None
     by: Sequence[str] = ()
@@ -38,12 +38,18 @@ class ReadOptions:
     occasions: int | None = None
     covariates: Sequence[str] = ()
     effort: Any = None
+    traps: Any = None
+    units: str | None = None
+    detector: str | None = None
+    time: str | None = None
+    start: Any = None
     dates: str | None = None
     groups: int | None = None
     sheet: str | None = None
     encoding: str | None = None
     decimal: str | None = None
     colours: Sequence[str] = ()
+    per_group: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         for name in ("by", "occasion_columns", "covariates", "colours"):
@@ -52,6 +58,8 @@ class ReadOptions:
         choices = {
             "layout": LAYOUTS,
             "dates": ("day-first", "month-first"),
+            "units": ("metres", "feet", "kilometres"),
+            "detector": ("multi", "proximity"),
             "decimal": ("point", "comma"),
         }
         for name, known in choices.items():

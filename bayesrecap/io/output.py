@@ -131,3 +131,18 @@ def test_cells(tests: Mapping[str, Any]) -> list[list[str]]:
 
 def group_name(label: Mapping[str, str]) -> str:
     return ", ".join(f"{name} {value}" for name, value in label.items())
+
+
+def plain_table(rows: Sequence[Row], key: str = "", digits: int = 3) -> str:
+    """Any rows for a person, with each note once, and a key to the columns."""
+    flat, notes, body = [flatten(row) for row in rows], cast(dict[str, int], {}), []
+    header = [name for name in flat[0] if name != "note"]
+    for row in flat:
+        if row.get("note"):
+            row["status"] += f" [{notes.setdefault(row['note'], len(notes) + 1)}]"
+        body.append(
+            [number(x, digits) if isinstance(x := row[name], float) else str(x) for name in header]
+        )
+    right = [name for name in header if not isinstance(flat[0][name], str)]
+    below = [*(f"[{i}] {note}" for note, i in notes.items()), key]
+    return aligned(header, body, right) + "\n" + "".join(map(paragraph, filter(None, below)))

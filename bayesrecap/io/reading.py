@@ -3,10 +3,12 @@
 import logging
 import warnings
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from bayesrecap.data.checks import DataWarning, InputError
+from bayesrecap.data.traps import Traps
 from bayesrecap.io.layouts.base import Label, Layout
 from bayesrecap.io.options import MAX_GROUPS, ReadOptions
 from bayesrecap.io.recognition import recognise
@@ -22,6 +24,7 @@ class Reading:
     groups: list[tuple[Label, Any]]
     account: str
     set_aside: str
+    per_group: dict[str, list[Any]]
 
 
 def read(source: Any, **options: Any) -> Any:
@@ -41,6 +44,11 @@ def read(source: Any, **options: Any) -> Any:
     - ``occasions``: how many there were. It pads shortened histories, and keeps empty occasions.
     - ``effort``: a second table, with a row for each occasion that was sampled.
     - ``covariates``: the columns of either table to keep as covariates.
+    - ``time``: the column that makes self-marking rows into `Checks`, in days or dates. Dates need
+      ``start``, the date on which the traps were set or a column of such dates.
+    - ``traps``: a table of trap, x and y, which makes a capture log into `Detections`. Its
+      ``units`` are "metres", "feet" or "kilometres". With the ``detector`` "proximity", an animal
+      may be at several traps on one occasion.
     - ``pool``: sum the rows of a file that has a survey in each.
     - ``dates`` ("day-first" or "month-first"), ``decimal`` ("point" or "comma"), ``encoding``,
       ``sheet``, and ``groups`` (the number of frequency columns in an .inp file).
@@ -80,6 +88,15 @@ def _announced(reading: Reading) -> Reading:
 
 def read_file(source: Any, options: ReadOptions) -> Reading:
     table, layout = recognise(open_source(source, options), options)
+    if options.traps is not None:
+        if layout.name != "capture log":
+            raise table.error(
+                f"this reads as {layout.name}, but density needs a row for each capture, with its "
+                "tag, occasion and trap"
+            )
+        from bayesrecap.io.layouts.detections import detections
+
+        layout = detections(table, _traps(options))
     if options.effort is not None and not layout.name.startswith(("capture log", "capture hist")):
         raise table.error(
             f"an effort table goes with histories or a log, not with {layout.name}; use a column "
@@ -88,10 +105,28 @@ def read_file(source: Any, options: ReadOptions) -> Reading:
     return assemble(table, layout)
 
 
+def _traps(options: ReadOptions) -> Traps:
+    from bayesrecap.io.layouts.detections import refuse_degrees
+
+    name, traps = "the traps", options.traps
+    if not isinstance(traps, Traps):
+        reading = read_file(
+            traps, ReadOptions(layout="traps", encoding=options.encoding, decimal=options.decimal)
+        )
+        name, traps = reading.name, reading.groups[0][1]
+    if options.units is None:
+        refuse_degrees(traps, name)
+    return traps
+
+
 def assemble(table: Table, layout: Layout) -> Reading:
     """Build each group, and say what was done."""
-    groups = []
-    for label, rows in _groups(table, layout):
+    groups, members = [], _groups(table, layout)
+    per_group = {
+        name: [_one_value(table, name, rows) for _, rows in members]
+        for name in table.options.per_group
+    }
+    for label, rows in members:
         try:
             groups.append((label, layout.build(rows, label)))
         except InputError as error:
@@ -120,7 +155,18 @@ def assemble(table: Table, layout: Layout) -> Reading:
         *list(table.remarks)[:8],
         aside,
     ]
-    return Reading(table.source.name, groups, " ".join(filter(None, parts)), aside)
+    return Reading(table.source.name, groups, " ".join(filter(None, parts)), aside, per_group)
+
+
+def _one_value(table: Table, name: str, rows: list[int]) -> Any:
+    values = table.covariate(name, rows)
+    for row, value in zip(rows, values, strict=True):
+        if value != values[0]:
+            raise table.error(
+                f"{name} is {value!r} here but {values[0]!r} earlier in the group; give one value",
+                row,
+            )
+    return values[0]
 
 
 def _groups(table: Table, layout: Layout) -> list[tuple[Label, list[int]]]:
@@ -129,7 +175,7 @@ def _groups(table: Table, layout: Layout) -> list[tuple[Label, list[int]]]:
         raise table.error("there is a header but no rows; add the counts")
     columns = {key: table.columns[key] for key in keys}
     if layout.data_columns and not (keys or table.options.pool) and len(every) > 1:
-        columns = _row_labels(table, layout)
+        columns = row_labels(table, layout.data_columns)
     table.used.update(dict.fromkeys(columns))
     members: dict[tuple[str, ...], list[int]] = defaultdict(list)
     for row, key in enumerate(zip(*columns.values(), strict=True)):
@@ -144,10 +190,10 @@ def _groups(table: Table, layout: Layout) -> list[tuple[Label, list[int]]]:
     return [(dict(zip(columns, key, strict=True)), rows) for key, rows in found.items()]
 
 
-def _row_labels(table: Table, layout: Layout) -> dict[str, Any]:
+def row_labels(table: Table, data_columns: Sequence[str]) -> dict[str, Any]:
     """What tells the surveys apart: the columns before the counts, any text, or the row number."""
     names = list(table.columns)
-    start = min(map(names.index, layout.data_columns))
+    start = min(map(names.index, data_columns))
     spare = [name for name in names if name not in table.used]
     text = [name for name in spare if not all(is_number(x) or not x for x in table.columns[name])]
     columns: dict[str, Any] = {name: table.columns[name] for name in names[:start] or text}

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from bayesrecap.data.checks import InputError
 from bayesrecap.io.layouts.base import Layout
+from bayesrecap.io.layouts.checks import checks
 from bayesrecap.io.layouts.histories import history_text
 from bayesrecap.io.layouts.log import log
 from bayesrecap.io.layouts.marks import marks
@@ -38,7 +39,7 @@ def recognise(source: Source, options: ReadOptions) -> tuple[Table, Layout]:
     for table in tables_in(source, options):
         for reader, layouts in _READERS:
             if table.options.layout in (None, *layouts) and (layout := reader(table)):
-                return table, layout
+                return table, layout if options.time is None else checks(table, layout)
     header = max(source.rows[:_MOST_TITLES], key=lambda row: sum(map(bool, row)))
     raise source.error(
         f"the columns {brief(list(filter(None, header)), 30)} fit no {options.layout or 'known'} "

@@ -21,6 +21,15 @@ ALIASES = {
         "times": "timescaught times",
         "frequencies": "frequency f",
         "catch": "catch removed caught",
+        "start": "start set dateset setdate",
+        "nights": "trapnights traps nights effort",
+        "sprung": "sprung closed",
+        "other": "other others nontarget bycatch",
+        "index": "index di",
+        "year": "year",
+        "population": "population name species",
+        "level": "level trophiclevel",
+        "target": "target",
         "effort": "effort trapnights nets traps hours",
     }.items()
 }

@@ -36,6 +36,7 @@ class Table:
     used: dict[str, None] = field(default_factory=dict)
     remarks: dict[str, None] = field(default_factory=dict)
     set_aside: dict[str, list[int]] = field(default_factory=dict)
+    _numeric: dict[str, bool] = field(default_factory=dict)
 
     def error(self, message: str, row: int | None = None) -> InputError:
         return self.source.error(message, None if row is None else self.lines[row])
@@ -63,7 +64,13 @@ class Table:
         """The columns that no option has claimed."""
         claimed = {
             plain(name)
-            for name in (*self.options.by, *self.options.covariates, *self.options.columns.values())
+            for name in (
+                *self.options.by,
+                *self.options.covariates,
+                *self.options.per_group,
+                self.options.time or "",
+                *self.options.columns.values(),
+            )
         }
         return [name for name in self.columns if plain(name) not in claimed]
 
@@ -149,8 +156,12 @@ class Table:
     def covariate(self, name: str, rows: Rows) -> list[Any]:
         """Numbers if most of the column holds numbers, and otherwise categories."""
         column = self.named(name)
-        distinct = set(self.columns[column]) - MISSING
-        if 2 * sum(is_number(text.replace(",", ".")) for text in distinct) > len(distinct):
+        if column not in self._numeric:
+            distinct = set(self.columns[column]) - MISSING
+            self._numeric[column] = 2 * sum(is_number(x.replace(",", ".")) for x in distinct) > len(
+                distinct
+            )
+        if self._numeric[column]:
             return self.numbers(column, rows)
 
         def convert(text: str) -> str:

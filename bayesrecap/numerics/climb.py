@@ -86,17 +86,22 @@ def _ascend(
         if not len(i):
             break
         way /= np.maximum(np.abs(way).max(axis=1, keepdims=True) / 2, 1)
-        tries = np.clip(x[i, None] + _TRIES * way[:, None], -BOUND, BOUND)
-        heights = _safely(f, tries, rows[i])
-        gained = heights.max(axis=1) > height[i] + tolerance[i] / 100
+        new = np.clip(x[i] + way, -BOUND, BOUND)
+        there = _survey(f, new, rows[i])
+        # A full step gains half of what the slope promises. Where it does not, search the line.
+        share = (there[0] - height[i]) / np.maximum((way * slope[i]).sum(axis=1), 1e-300)
+        if len(odd := np.flatnonzero(~(np.abs(share - 0.45) < 0.25))):
+            tries = np.clip(x[i[odd], None] + _TRIES * way[odd, None], -BOUND, BOUND)
+            new[odd] = tries[np.arange(len(odd)), _safely(f, tries, rows[i[odd]]).argmax(axis=1)]
+            for held, found in zip(there, _survey(f, new[odd], rows[i[odd]]), strict=True):
+                held[odd] = found
+        gained = there[0] > height[i] + tolerance[i] / 100
         # Where the remembered curvature leads nowhere, forget it once before giving up.
-        retry, new = i[~gained & ~fresh[i]], tries[gained, heights[gained].argmax(axis=1)]
+        retry, i = i[~gained & ~fresh[i]], i[gained]
         inverse[retry], fresh[retry] = _diagonal(slope[retry], bend[retry]), True
-        if len(i := i[gained]):
-            move, change = new - x[i], slope[i].copy()
-            x[i], fresh[i] = new, False
-            height[i], slope[i], bend[i] = _survey(f, new, rows[i])
-            inverse[i] = _update(inverse[i], move, change - slope[i])
+        inverse[i] = _update(inverse[i], new[gained] - x[i], slope[i] - there[1][gained])
+        x[i], fresh[i] = new[gained], False
+        height[i], slope[i], bend[i] = (found[gained] for found in there)
         i = np.concatenate([i, retry])
     return x, height, inverse, bend
 

@@ -1,5 +1,6 @@
 """Logarithms that keep their precision, and NumPy under the names that PyTensor uses."""
 
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -58,6 +59,15 @@ class _NumPy:
 
 
 NUMPY: Any = _NumPy()
+
+
+@cache
+def keep_temporaries() -> None:
+    """Stop glibc from returning each large temporary to the system, which can triple a run's time.
+
+    It keeps blocks up to the largest that has been freed. This one is never touched, so is free.
+    """
+    np.empty(30 * 2**20, dtype=np.uint8)
 
 
 def is_symbolic(value: object) -> bool:

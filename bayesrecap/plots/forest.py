@@ -34,3 +34,18 @@ def plot_forest(
     ax.set_ylim(len(labels) - 0.4, -0.6)
     ax.set_title(title, loc="left", fontsize="medium", **PLAIN)
     return ax
+
+
+def plot_series(
+    times: Sequence[Any], rows: NDArray[Any], *, title: str, ax: Axes | None = None
+) -> Axes:
+    """Draw each row's (estimate, lower, upper) at its time."""
+    ax, order = axes(ax, (7, 3.6)), np.argsort(np.asarray(times))
+    at, (estimate, lower, upper) = np.asarray(times)[order], rows[order].T
+    ax.vlines(at, lower, upper, color=BLUE, linewidth=2, alpha=0.5)
+    ax.plot(at, estimate, "o-", color=BLUE, linewidth=1)
+    ax.set(ylabel="Population size N", ylim=(0, None))
+    ax.set_title(title, loc="left", fontsize="medium", **PLAIN)
+    if at.dtype.kind not in "fiu":
+        ax.tick_params(axis="x", labelrotation=30)
+    return ax

@@ -14,7 +14,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from bayesrecap.data.catch import counts_of
-from bayesrecap.numerics.special import NUMPY, Array, Tensor
+from bayesrecap.numerics.special import NUMPY, Array, Tensor, keep_temporaries
 from bayesrecap.priors import Prior, Reciprocal
 
 Theta: TypeAlias = Mapping[str, Any]
@@ -98,6 +98,8 @@ class Scheme(Family):
     """
 
     is_table = True
+    scale = 1.0
+    """N is at least about this many times the number caught."""
     has_kinds = False
     """Whether animals differ in p0 by something that is known only for those caught."""
 
@@ -188,6 +190,17 @@ class Scheme(Family):
             "boundary": "The estimate equals the number caught: few animals, if any, were missed.",
         }[status]
 
+    def when_priors_rule(self) -> tuple[str, str]:
+        """The status and note of a posterior whose likelihood alone gives no upper limit."""
+        return (
+            "unbounded",
+            f"{self.note('unbounded')} The median and the upper end come from the prior.",
+        )
+
+    def derived(self, theta: Theta, xp: Any) -> dict[str, Tensor]:
+        """Further numbers to report beside the parameters."""
+        return {}
+
     @property
     def trials(self) -> Trials | None:
         """The likelihood's binomial form, if it has one."""
@@ -242,7 +255,8 @@ def starting_point(scheme: Scheme) -> Array:
 
 def weigh_at(scheme: Scheme, free: Array, counts: Array) -> tuple[Array, Array]:
     """`Scheme.weigh` at free vectors of shape (data sets, points, θ), in small blocks."""
-    step = max(2**15 // scheme.work, 8)
+    keep_temporaries()
+    step = max(2**15 // scheme.work, 1 if scheme.work > 2**14 else 8)
     across = max(step // free.shape[1], 1)
     found = np.empty((2, *free.shape[:2]))
     for i in range(0, len(free), across):
@@ -257,6 +271,11 @@ def log_prior_at(scheme: Scheme, priors: Mapping[str, Any], free: Array) -> Arra
     """The log prior density of free vectors on the last axis."""
     parts = [(priors[p.name], x if p.dim else x[..., None]) for p, x in _split(scheme, free)]
     return np.sum([prior.log_density(part) for prior, part in parts], axis=0)
+
+
+def derived_from(scheme: Scheme, theta: Theta, xp: Any = NUMPY) -> dict[str, Tensor]:
+    """What every posterior holds beside N and the parameters."""
+    return {**scheme.derived(theta, xp), "p_unseen": xp.exp(scheme.log_unseen(theta, xp))}
 
 
 def theta_drawn(scheme: Scheme, draws: Mapping[str, Array]) -> Theta:

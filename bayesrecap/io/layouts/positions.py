@@ -6,7 +6,7 @@ from bayesrecap.io.table import Rows, Table
 
 
 def positions(table: Table) -> Layout | None:
-    if table.options.layout != "traps" and not (table.find("x") and table.find("y")):
+    if not (table.find("x") and table.find("y")):
         return None
     x, y, name = table.require("x"), table.require("y"), table.find("trap") or table.find("tag")
 

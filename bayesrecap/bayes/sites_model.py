@@ -1,0 +1,154 @@
+"""Many sites in one PyMC model: each has its own N, and their trapping rates are partly pooled."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from scipy.interpolate import CubicSpline
+
+from bayesrecap.data.captures import checked_covariates, one_each
+from bayesrecap.data.catch import Checks
+from bayesrecap.data.checks import InputError, positive, show
+from bayesrecap.data.counts import Passes
+from bayesrecap.numerics.special import Array, Tensor, softplus
+from bayesrecap.schemes.base import Family, dimension
+from bayesrecap.schemes.covariates import standardised
+from bayesrecap.schemes.curve import curve_of
+
+_KNOTS = np.arange(-16, 3.6, 1 / 8)  # of log(−log p0)
+_USUAL_SPREAD = 0.4
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Checked sites. ``table`` is each one's log likelihood, given its catch, at the knots."""
+
+    names: list[str]
+    caught: Array
+    status: list[str]
+    exposure: Array
+    covariates: dict[str, Array]
+    table: Array
+
+
+def survey_of(family: Family, sites: Any, effort: Any, covariates: Any) -> Survey:
+    if not hasattr(sites, "items") or len(sites) < 2:
+        raise InputError(f"the sites are {show(sites)}; give a dict of at least two, by name")
+    spent = (
+        [1] * len(sites)
+        if effort is None
+        else one_each(_in_order(effort, sites), len(sites), "effort", "site")
+    )
+    rows = []
+    for (name, data), own in zip(sites.items(), spent, strict=True):
+        try:
+            scheme = family.bind(data)
+            if dimension(scheme) != 1:
+                raise InputError(
+                    "sites are pooled for self-marking with a known attractiveness, or Removal()"
+                )
+            counts, curve = scheme.count(data), curve_of(scheme)
+            length = data.times[-1] if isinstance(data, Checks) else getattr(scheme, "occasions", 1)
+            length = sum(data.effort) or 1 if isinstance(data, Passes) else length
+            exposure = length * positive(own, "the effort")
+        except InputError as error:
+            raise InputError(f"site {name!r}: {error}") from None
+        hazard = np.log(softplus(-curve.table[::-1, -1]))
+        heights = CubicSpline(hazard, curve.table[::-1, :-1] @ counts)(_KNOTS)
+        rows.append((scheme.caught(counts), str(scheme.status(counts)), exposure, heights))
+    caught, status, exposure, table = zip(*rows, strict=True)
+    if not any(caught):
+        raise InputError("nothing was caught at any site, so there is nothing to pool")
+    given = (
+        covariates
+        if covariates is None or not hasattr(covariates, "items")
+        else {k: _in_order(x, sites) for k, x in covariates.items()}
+    )
+    traits = checked_covariates(given, len(sites), "site")
+    columns = standardised(traits, list(traits), np.ones(len(sites)))
+    return Survey(
+        list(map(str, sites)),
+        np.array(caught),
+        list(status),
+        np.array(exposure),
+        columns,
+        np.array(table),
+    )
+
+
+def _in_order(values: Any, sites: Mapping[Any, Any]) -> Any:
+    """Values by site name, or already in the sites' order."""
+    if not isinstance(values, Mapping):
+        return values
+    if missing := [name for name in sites if name not in values]:
+        raise InputError(f"site {missing[0]!r} has no effort or covariate; give one for each site")
+    return [values[name] for name in sites]
+
+
+def build_sites_model(
+    scheme: Family,
+    sites: Mapping[Any, Any],
+    *,
+    effort: Any = None,
+    covariates: Mapping[str, Sequence[Any]] | None = None,
+) -> pm.Model:
+    """The PyMC model behind `fit_sites`, with each N summed out.
+
+    A site stays uncaught with probability ``p_unseen`` = exp(−rate · effort · duration). Log
+    ``rate`` is normal about a line in the covariates, with SD ``rate_spread``. The sites' N are
+    negative binomial with mean ``N_mean`` and coefficient of variation about ``N_spread``.
+
+    >>> import bayesrecap as br
+    >>> model = build_sites_model(br.Removal(), {"upper": [68, 17, 5], "lower": [4, 2, 0]})
+    >>> model.coords["site"]
+    ('upper', 'lower')
+    """
+    return model_of_sites(survey_of(scheme, sites, effort, covariates))
+
+
+def model_of_sites(survey: Survey) -> pm.Model:
+    offset = np.log(survey.exposure) - np.log(survey.exposure).mean()
+    spline = CubicSpline(_KNOTS, survey.table, axis=1)
+    # NUTS wants a well-measured site as itself, and a poorly measured one as a standard score.
+    peak = np.clip(survey.table.argmax(axis=1), 0, len(_KNOTS) - 2)
+    information = np.maximum(-2 * spline.c[1, peak, np.arange(len(peak))], 0) * _USUAL_SPREAD**2
+    centred = information / (1 + information)
+    coords = {"site": survey.names, "covariate": list(survey.covariates)}
+    with pm.Model(coords={dim: labels for dim, labels in coords.items() if labels}) as model:
+        level = pm.Normal("log_hazard", -1, 1.5)  # of a site with the typical effort
+        line = level + offset
+        if survey.covariates:
+            slope = pm.Normal("slope", 0, 1, dims="covariate")
+            line = line + (slope * np.transpose(list(survey.covariates.values()))).sum(axis=-1)
+        spread = pm.HalfNormal("rate_spread", 0.5)
+        score = pm.Normal("score", centred * line, spread**centred, dims="site")
+        log_hazard = line + spread ** (1 - centred) * (score - centred * line)
+        pm.Deterministic("rate", pt.exp(log_hazard) / survey.exposure, dims="site")
+        pm.Deterministic("p_unseen", pt.exp(-pt.exp(log_hazard)), dims="site")
+        # The typical catch is known far better than N or the rate, so it is what is sampled.
+        typical = pm.LogNormal("typical_catch", 3, 4)
+        mean = pm.Deterministic("N_mean", typical / -pt.expm1(-pt.exp(level)))
+        size = pm.HalfNormal("N_spread", 1.5) ** -2
+        seen = -pt.expm1(-pt.exp(log_hazard))
+        pm.NegativeBinomial(
+            "caught", mu=mean * seen, alpha=size, observed=survey.caught, dims="site"
+        )
+        pm.Potential("counts", _look_up(spline.c, log_hazard).sum())
+    return model
+
+
+def _look_up(terms: Array, x: Tensor) -> Tensor:
+    """Each site's spline at its own x, continued in a straight line beyond the knots."""
+    inside = pt.clip(x, _KNOTS[0], _KNOTS[-1])
+    piece = pt.clip(pt.floor((inside - _KNOTS[0]) * 8).astype("int64"), 0, len(_KNOTS) - 2)
+    at, step = (
+        piece * terms.shape[2] + np.arange(terms.shape[2]),
+        inside - _KNOTS[0] - piece / np.float64(8),
+    )
+    a, b, c, d = (pt.constant(term.ravel())[at] for term in terms)
+    return (
+        ((a * step + b) * step + c) * step + d + ((3 * a * step + 2 * b) * step + c) * (x - inside)
+    )

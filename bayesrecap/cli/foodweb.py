@@ -1,0 +1,69 @@
+"""Calibrate a food web whose steady state matches a table of targets."""
+
+import argparse
+
+from bayesrecap.cli import inputs, results
+from bayesrecap.data.checks import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file",
+        metavar="FILE",
+        help="population, level (1 for producers) and target, a share of the total mass",
+    )
+    parser.add_argument(
+        "--method", choices=("auto", "direct", "ben", "ga", "benga"), default="auto"
+    )
+    parser.add_argument("--evaluations", metavar="N", help="default: 1000, or 20 for ben")
+    parser.add_argument("--plot", metavar="FILE.png", help="draw the convergence")
+    parser.add_argument("--seed", type=int, default=1, help="of the genetic algorithm (default: 1)")
+    inputs.add_text_options(parser)
+    results.add_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from bayesrecap.bayes.fitting import choose_seed
+    from bayesrecap.foodweb import Web, calibrate
+    from bayesrecap.io.output import aligned, paragraph
+    from bayesrecap.io.plain import table_with
+
+    table = table_with(arguments.file, inputs.read_options(arguments), ["target"])
+    every = range(len(table.lines))
+    names = table.parse(table.require("population"), every, str)
+    levels, targets = (
+        table.counts(table.require("level"), every, least=1, most=200),
+        table.numbers(table.require("target"), every),
+    )
+    for row in every:
+        if targets[row] <= 0:
+            raise table.error(f"the target is {targets[row]:g}; it must be positive", row)
+        if levels[row] > 1 and levels[row] - 1 not in levels:
+            raise table.error(
+                f"level {levels[row]} has no level below it to eat; number them from 1", row
+            )
+    order = sorted(every, key=levels.__getitem__)
+    try:
+        web = Web([levels.count(x) for x in sorted(set(levels))], names=[names[i] for i in order])
+        found = calibrate(
+            web,
+            [targets[i] for i in order],
+            method=arguments.method,
+            evaluations=arguments.evaluations,
+            seed=choose_seed(arguments.seed),
+        )
+    except InputError as error:
+        raise table.error(str(error)) from None
+    said = (
+        f"{found}. Many other parameter sets fit as well: these are not estimates of the true "
+        "rates."
+    )
+    if arguments.format not in (None, "table") or arguments.output:
+        results.remark(said)
+    if arguments.plot:
+        results.save_plot(arguments.plot, found.plot)
+    verdict = {"reached": found.reached, "stable": found.stable, "error": found.error}
+    rows = [{**row, **verdict} for row in found.web.table().to_dict("records")]
+    header = ["parameter", "population", "prey", "value"]
+    body = [[*(row[x] for x in header[:3]), f"{row['value']:.6g}"] for row in rows]
+    results.emit(arguments, rows, lambda: f"{paragraph(said)}\n{aligned(header, body, ['value'])}")

@@ -1,0 +1,116 @@
+"""Estimate many sites or dates together, with their total and a comparison."""
+
+import argparse
+import math
+from typing import Any
+
+from bayesrecap.cli import inputs, options, results
+from bayesrecap.data.checks import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    inputs.add_source(parser)
+    options.add_marks(parser)
+    parser.add_argument("--attractiveness", metavar="X", help="of a station, relative to a trap")
+    parser.add_argument(
+        "--site-effort", metavar="COLUMN", help="such as trap-days; it multiplies the rate"
+    )
+    parser.add_argument(
+        "--site-covariates",
+        type=options.names,
+        default=[],
+        metavar="temperature",
+        help="columns that predict the trapping rate",
+    )
+    parser.add_argument(
+        "--compare",
+        metavar="COLUMN=FIRST,SECOND",
+        help="the totals of the sites with these two values",
+    )
+    parser.add_argument("--plot", metavar="FILE.png", help="draw each site's interval")
+    parser.add_argument("--draws", default=4000, metavar="N", help="default: 4000")
+    options.add_level_and_seed(parser)
+    inputs.add_arguments(parser)
+    results.add_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    import bayesrecap as br
+    from bayesrecap.data.checks import probability
+    from bayesrecap.io.output import estimates_table, paragraph
+
+    level, effort = probability(arguments.level, "the level"), arguments.site_effort
+    column, _, pair = (arguments.compare or "").partition("=")
+    reading, marking = inputs.read(
+        arguments, per_group=list(filter(None, [effort, column, *arguments.site_covariates]))
+    )
+    labels = {", ".join(label.values()): label for label, _ in reading.groups}
+    if len(labels) < max(len(reading.groups), 2):
+        raise InputError(
+            f"{reading.name}: there must be at least two sites, with different names; see --by"
+        )
+    sides = (
+        _sides(list(labels), reading.per_group[column], column, pair) if arguments.compare else {}
+    )
+    fitted = br.fit_sites(
+        marking or br.Removal(),
+        dict(zip(labels, (data for _, data in reading.groups), strict=True)),
+        effort=reading.per_group.get(effort),
+        covariates={name: reading.per_group[name] for name in arguments.site_covariates},
+        draws=arguments.draws,
+        seed=arguments.seed,
+    )
+    table = fitted.summary(level)
+
+    def row(
+        label: dict[str, str], model: str, sites: Any, span: Any, **verdict: str
+    ) -> dict[str, Any]:
+        numbers = {"estimate": span[0], "se": math.nan, "lower": span[1], "upper": span[2]}
+        lead = {
+            "group": label,
+            "model": model,
+            "method": "posterior",
+            "caught": int(table.caught[sites].sum()),
+        }
+        return {**lead, **numbers, "status": fitted.status, "note": fitted.note, **verdict}
+
+    rows = [
+        row(labels[x.Index], "site", [x.Index], x[2:5], status=x.status, note=x.note)
+        for x in table.itertuples()
+    ]
+    blank = dict.fromkeys(rows[0]["group"], "")
+    rows.append(row(blank, "total", list(labels), fitted.total(level=level)))
+    text = estimates_table(rows, level)
+    if sides:
+        (first, one), (second, other) = sides.items()
+        change = fitted.compare(one, other, level=level)
+        said = f"The total for {column} {second}, against {first}, is {change}."
+        text += "\n" + paragraph(said)
+        rows += [
+            row(
+                blank,
+                name,
+                one + other,
+                getattr(change, name),
+                note=f"{said} {fitted.note}".strip(),
+            )
+            for name in ("difference", "ratio")
+        ]
+    if arguments.plot:
+        results.save_plot(arguments.plot, lambda: fitted.plot(level))
+    results.emit(arguments, rows, lambda: text)
+
+
+def _sides(names: list[str], values: list[Any], column: str, pair: str) -> dict[str, list[str]]:
+    """The sites on each side of a comparison."""
+    texts = [x if isinstance(x, str) else f"{x:.15g}" for x in values]
+    sides = {
+        side.strip(): [n for n, x in zip(names, texts, strict=True) if x == side.strip()]
+        for side in pair.split(",")
+    }
+    if len(sides) != 2 or not all(sides.values()):
+        raise InputError(
+            f"--compare needs two of the values of {column} ({', '.join(dict.fromkeys(texts))}), "
+            f"as in {column}=before,after"
+        )
+    return sides

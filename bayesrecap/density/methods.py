@@ -1,0 +1,58 @@
+"""All the estimates of density, side by side."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from bayesrecap.data.checks import one_of, probability
+from bayesrecap.data.traps import Detections
+from bayesrecap.density.spatial import fit_spatial, spatial_mle
+from bayesrecap.density.strips import boundary_strip, nested_subgrids
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+METHODS = ("strip", "subgrids", "spatial-mle", "spatial-posterior")
+
+
+def compare_methods(
+    data: Detections,
+    *,
+    methods: Sequence[str] = METHODS,
+    width: float | None = None,
+    width_se: float = 0,
+    detector: str = "multi",
+    level: float = 0.95,
+    seed: int | None = None,
+) -> "pd.DataFrame":
+    """A row for each method, per hectare, with the strip's ``width``, or ``g0`` and ``sigma``.
+
+    >>> import bayesrecap as br
+    >>> data = br.density.simulate_detections(br.Traps.grid(8, 8, 20), 9, g0=0.2, sigma=20, seed=1)
+    >>> list(compare_methods(data, methods=["strip", "subgrids"], seed=1).model)
+    ['Mh', 'Mh']
+    """
+    import pandas as pd
+
+    probability(level, "the level")
+    ways: dict[str, Callable[[], Any]] = {
+        "strip": lambda: boundary_strip(data, width=width, width_se=width_se, seed=seed),
+        "subgrids": lambda: nested_subgrids(data),
+        "spatial-mle": lambda: spatial_mle(data, detector=detector),
+        "spatial-posterior": lambda: fit_spatial(data, detector=detector, seed=seed),
+    }
+    rows = []
+    for method in [
+        one_of(x, METHODS, "the method")
+        for x in ([methods] if isinstance(methods, str) else methods)
+    ]:
+        found = ways[method]()
+        more = getattr(found, "parameters", {})
+        if method == "spatial-posterior" and math.isfinite(found.estimate):
+            more = found.summary()["median"]
+        model = "spatial" if "spatial" in method else "Mh" if data.occasions > 2 else "M0"
+        numbers = (found.estimate, getattr(found, "se", math.nan), *found.interval(level))
+        extra = (more.get(name, math.nan) for name in ("width", "g0", "sigma"))
+        rows.append((model, method, data.animals, *numbers, found.status, found.note, *extra))
+    columns = "model method caught estimate se lower upper status note width g0 sigma"
+    return pd.DataFrame(rows, columns=columns.split())

@@ -1,0 +1,180 @@
+"""Density from N and the area that a grid traps (White et al. 1982, chapter 7)."""
+
+import math
+from functools import partial
+
+import numpy as np
+from scipy.optimize import least_squares
+from scipy.spatial import ConvexHull, KDTree, QhullError
+
+from bayesrecap.bayes.contrast import span
+from bayesrecap.bayes.fitting import fit
+from bayesrecap.data.checks import Unsupported, positive
+from bayesrecap.data.traps import Detections
+from bayesrecap.density.movement import longest_moves, no_estimate, without_movement
+from bayesrecap.frequentist.estimate import Estimate, log_normal_interval
+from bayesrecap.frequentist.textbook import classical
+from bayesrecap.numerics.special import Array, Tensor
+from bayesrecap.schemes.base import EMPTY_NOTE, FEW, Family
+from bayesrecap.schemes.closed import Closed
+
+
+def _outline(points: Array) -> tuple[float, float]:
+    """The area and perimeter of the traps' convex hull."""
+    try:
+        hull = ConvexHull(points - points.mean(axis=0))
+    except QhullError:  # they lie in a line
+        return 0.0, 2 * float(np.linalg.norm(np.ptp(points, axis=0)))
+    return hull.volume, hull.area
+
+
+def _hectares(area: Tensor, perimeter: Tensor, width: Tensor) -> Array:
+    return (area + perimeter * width + math.pi * width**2) / 1e4
+
+
+def boundary_strip(
+    data: Detections,
+    *,
+    width: float | None = None,
+    width_se: float = 0,
+    model: Family | None = None,
+    seed: int | None = None,
+) -> Estimate:
+    """Density per hectare: N over the traps' convex hull with a strip of ``width`` metres round it.
+
+    By default the width is half the mean of the longest moves of the animals caught twice or more.
+    N is the posterior under ``model``: by default Mh, or M0 with two occasions. The estimate and
+    interval are quantiles over draws of both.
+
+    >>> import bayesrecap as br
+    >>> data = br.density.simulate_detections(br.Traps.grid(8, 8, 20), 9, g0=0.2, sigma=20, seed=1)
+    >>> boundary_strip(data, width=30, seed=1).parameters["width"]
+    30.0
+    """
+    error, moves = (
+        positive(width_se, "the width's standard error", or_zero=True),
+        longest_moves(data),
+    )
+    if (width is None or not data.animals) and (refusal := without_movement("strip", data)):
+        return refusal
+    try:
+        post = fit(
+            model or Closed("Mh" if data.occasions > 2 else "M0"), data.histories(), seed=seed
+        )
+    except Unsupported as reason:
+        return no_estimate("strip", data, "failed", f"Not fitted: {reason}.")
+    status, note, sizes = post.status, post.note, post.draws["N"].ravel()
+    if width is None:
+        width = moves.mean() / 2
+        error = moves.std(ddof=1) / 2 / math.sqrt(len(moves)) if len(moves) > 1 else width
+        if status == "ok" and np.count_nonzero(moves) < FEW:
+            status, note = "weak", f"Fewer than {FEW} animals moved, so the strip's width is rough."
+    shape = (positive(width, "the strip's width") / max(error, 1e-9)) ** 2
+    widths = np.random.default_rng([post.seed, 3]).gamma(shape, width / shape, len(sizes))
+    draws = sizes / _hectares(*_outline(data.traps.points), widths)
+
+    def limits(level: float) -> tuple[Array, Array]:
+        return np.array(span(draws, level)[1:2]), np.array(span(draws, level)[2:])
+
+    estimate, lower, upper = span(draws, 0.6827)
+    found = {"N": post.estimate, "width": float(width)}
+    return Estimate(
+        "strip", data.animals, estimate, (upper - lower) / 2, status, note, {**found}, limits
+    )
+
+
+def _grid_places(points: Array) -> Array | None:
+    """Each trap's row and column, if they form a full rectangular grid at any angle."""
+    if len(points) < 4:
+        return None
+    gaps, nearest = KDTree(points).query(points, k=2)
+    steps = (points[nearest[:, 1]] - points) @ [1, 1j]
+    turned = (points - points[0]) @ [1, 1j] * np.exp(-1j * np.angle((steps**4).sum()) / 4)
+    places = []
+    for axis in (turned.real, turned.imag):
+        order = axis.argsort()
+        lines = np.cumsum(np.diff(axis[order], prepend=axis.min()) > 0.3 * np.median(gaps[:, 1]))
+        places.append(lines[order.argsort()])
+    found = np.transpose(places)
+    full = len(np.unique(found, axis=0)) == len(points) == np.prod(found.max(axis=0) + 1)
+    return found if full else None
+
+
+def nested_subgrids(data: Detections) -> Estimate:
+    """Density per hectare, from how N grows over up to four nested rectangles of traps.
+
+    Each N is the Mh jackknife of the captures within the rectangle. Density and the strip's width
+    are fitted together by generalized least squares, with the correlation of two estimates taken
+    as the ratio of their areas. This has not been checked against Otis et al. (1978).
+
+    >>> import bayesrecap as br
+    >>> data = br.density.simulate_detections(br.Traps.grid(9, 9, 20), 9, g0=0.2, sigma=20, seed=1)
+    >>> nested_subgrids(data).status
+    'weak'
+    """
+    refuse, places = partial(no_estimate, "subgrids", data), _grid_places(data.traps.points)
+    if not data.animals:
+        return refuse("empty", EMPTY_NOTE)
+    if places is None:
+        return refuse(
+            "failed", "The traps form no rectangular grid, so they have no nested subgrids."
+        )
+    sides, rings = (
+        places.max(axis=0) + 1,
+        np.minimum(places, places.max(axis=0) - places).min(axis=1),
+    )
+    rows = []
+    for depth in np.unique(np.round(np.linspace(0, min(sides) // 2 - 1 - (min(sides) > 9), 4))):
+        within = data.histories(rings >= depth)
+        if (
+            within.animals
+            and data.occasions > 2
+            and (found := classical("jackknife", within)).status != "unbounded"
+        ):
+            rows.append(
+                (
+                    *_outline(data.traps.points[rings >= depth]),
+                    found.estimate,
+                    np.fmax(found.se, 0.5),
+                )
+            )
+    if len(rows) < 3:
+        return refuse(
+            "failed",
+            "Fewer than three nested subgrids have an estimate. Use a larger grid, or more "
+            "occasions.",
+        )
+    density, se, width = _fit_subgrids(*np.transpose(rows))
+    status, note = "ok", ""
+    if min(sides) < 15 or data.animals < 75:
+        status, note = (
+            "weak",
+            "Nested subgrids need a grid of about 15 x 15 and 75 to 100 animals; this has "
+            f"{sides[0]} x {sides[1]} and {data.animals}.",
+        )
+    limits = partial(log_normal_interval, np.zeros(1), np.array([density]), np.array([se]))
+    return Estimate("subgrids", data.animals, density, se, status, note, {"width": width}, limits)
+
+
+def _fit_subgrids(
+    area: Array, perimeter: Array, size: Array, se: Array
+) -> tuple[float, float, float]:
+    point = np.array([size[0] / _hectares(area[0], perimeter[0], 0), math.sqrt(area[0]) / 10])
+    for _ in range(20):  # the correlations depend on the width
+        trapped = _hectares(area, perimeter, point[1])
+        correlation = np.minimum.outer(trapped, trapped) / np.maximum.outer(trapped, trapped)
+        whiten = np.linalg.inv(np.linalg.cholesky(correlation * np.outer(se, se)))
+        found = least_squares(
+            lambda x, w=whiten: w @ (x[0] * _hectares(area, perimeter, x[1]) - size),
+            point,
+            bounds=([1e-9, 0], [np.inf, 3 * math.sqrt(area[0])]),
+            x_scale="jac",
+        )
+        point, before = found.x, point
+        if np.allclose(point, before, rtol=1e-5):
+            break
+    return (
+        float(point[0]),
+        float(np.sqrt(np.linalg.pinv(found.jac.T @ found.jac)[0, 0])),
+        float(point[1]),
+    )

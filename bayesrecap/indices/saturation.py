@@ -1,0 +1,98 @@
+"""The posterior density per trap site, from traps that hold one animal each."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.special import betaincinv, ndtri
+
+from bayesrecap.bayes.contrast import span
+from bayesrecap.data.checks import whole
+from bayesrecap.indices.clumping import Clumping
+from bayesrecap.indices.index import check_filled, density_from_hazard, exponent
+from bayesrecap.numerics.special import Array
+from bayesrecap.priors import LogNormal
+from bayesrecap.schemes.base import FEW
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# A lattice that fills the unit cube evenly, so that results need no seed.
+_POINTS = (np.outer([1, 1512, 1779], np.arange(4093)) % 4093 + 0.5) / 4093
+_COMPARED = {"random": None, "k_1": 1, "k_0.5": 0.5}
+
+
+def fit_density(
+    caught: int | Mapping[str, int],
+    traps: int,
+    *,
+    sprung: int = 0,
+    k: float | LogNormal | Clumping | None = None,
+    level: float = 0.95,
+) -> "pd.DataFrame":
+    """The posterior of animals per trap site, from a catch and the trap nights that made it.
+
+    ``caught`` is a count, or a count for each species. Species, and whatever ``sprung`` traps,
+    compete: the share of traps filled gives their total density, which is divided as the catch is.
+    Both shares have Jeffreys's prior. ``k`` is as for `density_from_index`, or a `LogNormal` prior,
+    or the result of `fit_clumping`.
+
+    Each species has a row with its median, interval, status and note. The last three columns show
+    how much k matters: the median if animals are spread at random, and for k of 1 and 0.5.
+
+    >>> fit_density(8, 8)[["lower", "upper", "status"]].round(2)
+             lower  upper     status
+    species
+    target    1.34    inf  unbounded
+    """
+    import pandas as pd
+
+    given = caught if isinstance(caught, Mapping) else {"target": caught}
+    catch = {name: whole(n, f"the catch of {name}") for name, n in given.items()}
+    filled = sum(catch.values()) + whole(sprung, "sprung")
+    nights, rows = check_filled(filled, traps), {}
+    hazard = -np.log(betaincinv(nights - filled + 0.5, filled + 0.5, _POINTS[0]))
+    for name, n in catch.items():
+        share = betaincinv(n + 0.5, filled - n + 0.5, _POINTS[1]) if len(catch) > 1 or sprung else 1
+        estimate, lower, upper = span(share * density_from_hazard(hazard, _exponents(k)), level)
+        others = [
+            np.median(share * density_from_hazard(hazard, exponent(x))) for x in _COMPARED.values()
+        ]
+        status, note = _verdict(n, nights - filled)
+        rows[name] = (
+            n,
+            estimate,
+            lower,
+            np.inf if filled == nights else upper,
+            status,
+            note,
+            *others,
+        )
+    columns = ["caught", "estimate", "lower", "upper", "status", "note", *_COMPARED]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("species")
+
+
+def _exponents(k: Any) -> Array | float:
+    if isinstance(k, Clumping):
+        return k._at(_POINTS[2])
+    return np.exp(k.mu + k.sigma * ndtri(_POINTS[2])) if isinstance(k, LogNormal) else exponent(k)
+
+
+def _verdict(caught: int, empty: int) -> tuple[str, str]:
+    if not empty:
+        return (
+            "unbounded",
+            "Every trap was filled, so there is only a lower limit, and the median comes from the "
+            "prior. Set more traps.",
+        )
+    if not caught:
+        return (
+            "empty",
+            "None was caught, which does not make the density zero: read the upper limit.",
+        )
+    if min(caught, empty) < FEW:
+        return (
+            "weak",
+            f"Fewer than {FEW} traps held this species, or stayed empty, so the estimate is rough.",
+        )
+    return "ok", ""

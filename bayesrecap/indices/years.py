@@ -1,0 +1,174 @@
+"""The real variability of a population between years, apart from sampling error and saturation.
+
+The base 10 log of abundance is a stationary first-order autoregression with mean μ, standard
+deviation s and correlation ρ. Each year adds its own likelihood. The hidden states are summed out
+on a grid by the forward algorithm, for every (μ, s, ρ) of another grid, so nothing is random.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+from scipy.special import betaincinv, expit, logsumexp, ndtr, xlogy
+
+from bayesrecap.bayes.contrast import Contrast, contrast
+from bayesrecap.bayes.posterior import Posterior
+from bayesrecap.data.checks import InputError, show, whole
+from bayesrecap.data.counts import listed
+from bayesrecap.indices.gridded import Gridded
+from bayesrecap.indices.index import check_filled, density_from_hazard, exponent
+from bayesrecap.numerics.special import Array
+from bayesrecap.priors import Reciprocal
+
+_LOGS = np.linspace(np.log(0.002), np.log(3), 110)  # of s
+_EDGES = np.linspace(-4.6, 4.6, 47)  # of the standardised state
+_CORRELATIONS = np.linspace(-0.7, 0.7, 6)
+_LEVELS = expit(np.linspace(-14, 14, 141))
+_SCALE = 0.5  # of the half-normal prior on s
+_FAR = 60.0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Variability(Gridded):
+    """The posterior of s, with ``estimate``, ``interval``, ``status`` and ``note``.
+
+    ``naive`` is the classical s of the same series, or NaN if that has a zero.
+
+    >>> steady = fit_variability([40, 44, 37, 41, 39, 43], traps=200)
+    >>> steady.compare(fit_variability([9, 60, 21, 95, 4, 33], traps=200)).chance_lower < 0.01
+    True
+    """
+
+    naive: float
+
+    def compare(self, second: "Variability", *, level: float = 0.95) -> Contrast:
+        """A second population's s against this one's."""
+        levels = (np.arange(400) + 0.5) / 400
+        return contrast(np.repeat(self._at(levels), 400), np.tile(second._at(levels), 400), level)
+
+    def __repr__(self) -> str:
+        lower, upper = self.interval()
+        text = (
+            f"s = {self.estimate:.3f}, 95% interval {lower:.3f} to {upper:.3f}; naive s = "
+            f"{self.naive:.3f}"
+        )
+        return text + f"\n{self.status}: {self.note}" * bool(self.note)
+
+
+@dataclass(frozen=True)
+class _Year:
+    """A year's likelihood of log abundance, as its integral at some points."""
+
+    points: Array
+    integral: Array
+    centre: float
+    spread: float
+    naive: float
+    is_bounded: bool
+
+
+def fit_variability(
+    series: Sequence[Any], *, traps: Any = None, k: float | None = None
+) -> Variability:
+    """The real s of a series of catches, or of posteriors from `fit`. None is a year not surveyed.
+
+    Catches need their ``traps``: the trap nights of every year, or of each. ``k`` is as for
+    `density_from_index`. The priors are half-normal with scale 0.5 on s, flat on the mean, and even
+    from −0.7 to 0.7 on the correlation between years.
+
+    >>> fit_variability([12, 30, 0, 41, 18, 25, 9, 33], traps=100).status
+    'ok'
+    """
+    given = listed(series, "the series")
+    nights = listed(traps, "traps") if np.ndim(traps) else [traps] * len(given)
+    if len(nights) != len(given):
+        raise InputError(
+            f"there are {len(nights)} numbers of traps for {len(given)} years; give one each"
+        )
+    years: list[_Year | None] = []
+    for place, (value, own) in enumerate(zip(given, nights, strict=True), start=1):
+        try:
+            if value is None or value != value:
+                years.append(None)
+            else:
+                years.append(
+                    _from_posterior(value)
+                    if traps is None
+                    else _from_catch(value, own, exponent(k))
+                )
+        except InputError as error:
+            raise InputError(f"year {place}: {error}") from None
+    seen = [year for year in years if year]
+    if (bounded := sum(year.is_bounded for year in seen)) < 2 or len(seen) < 3:
+        raise InputError(
+            "variability needs at least three years, two of them with a catch that is neither "
+            "nothing nor every trap"
+        )
+    status, note = "ok", ""
+    if bounded < 5:
+        status, note = (
+            "weak",
+            "Fewer than five years have a usable estimate, so s leans on its prior.",
+        )
+    plain = np.array([year.naive for year in seen])
+    naive = float(np.log10(plain).std(ddof=1)) if plain.all() else np.nan
+    return Variability(status, note, _LOGS, _log_mass(years), naive)
+
+
+def _from_catch(caught: Any, traps: Any, k: float) -> _Year:
+    n = whole(caught, "the catch")
+    empty = check_filled(n, traps) - n
+    hazard = -np.log(np.clip(betaincinv(empty + 0.5, n + 0.5, _LEVELS[::-1]), 1e-300, 1 - 1e-16))
+    own = np.log10(np.minimum(density_from_hazard(hazard, k), 1e50))
+    points = np.union1d(own, [-_FAR, *np.arange(-9, 9, 0.05), _FAR])
+    hazard = k * np.log1p(10**points / k)
+    height = xlogy(n, -np.expm1(-hazard)) - empty * hazard
+    integral = cumulative_trapezoid(np.exp(height - height.max()), points, initial=0)
+    return _Year(points, integral, own[70], (own[79] - own[61]) / 2, n / (n + empty), n * empty > 0)
+
+
+def _from_posterior(post: Any) -> _Year:
+    """Under the prior 1/N, the posterior of log N is its likelihood."""
+    if not isinstance(post, Posterior):
+        raise InputError(f"it is {show(post)}; give posteriors from fit, or catches with traps=")
+    if not isinstance(post.priors["N"], Reciprocal) or post.status in ("empty", "failed"):
+        raise InputError(
+            f"its posterior is {post.status!r} under the prior {post.priors['N']}; use the "
+            "default prior, or give None"
+        )
+    low, high = post.quantile(1e-4), min(post.quantile(1 - 1e-4), 1e15)
+    sizes = np.unique(np.floor(np.geomspace(max(low / 1.2 - 1, 0.5), 1.2 * high + 1, 300)))
+    lower, upper = np.log10(post.interval(0.7))
+    points, integral = np.log10(sizes + 0.5), np.maximum.accumulate(post.cdf(sizes))
+    return _Year(
+        points,
+        integral,
+        np.log10(post.estimate),
+        (upper - lower) / 2 + 1e-3,
+        post.estimate,
+        post.status != "unbounded",
+    )
+
+
+def _log_mass(years: list[_Year | None]) -> Array:
+    """The log posterior density of log s."""
+    s, seen = np.exp(_LOGS)[:, None], [year for year in years if year]
+    weights = 1 / (s**2 + np.array([year.spread for year in seen]) ** 2)
+    error = weights.sum(axis=1, keepdims=True) ** -0.5  # of μ, whose grid follows it
+    centre = (weights @ [year.centre for year in seen])[:, None] * error**2
+    edges = (centre + error * np.linspace(-9, 9, 25))[..., None] + s[..., None] * _EDGES
+    states, rho = (_EDGES[1:] + _EDGES[:-1]) / 2, _CORRELATIONS[:, None, None]
+    moves = np.diff(ndtr((_EDGES - rho * states[:, None]) / np.sqrt(1 - rho**2)))[:, None]
+    belief, total = np.diff(ndtr(_EDGES)), np.zeros((len(rho), *edges.shape[:2]))
+    for year in years:
+        if year:  # the mean likelihood over each cell, so that a sharp one is not missed
+            belief = belief * (
+                np.diff(np.interp(edges, year.points, year.integral)) / s[..., None] + 1e-100
+            )
+            total = total + np.log(scale := belief.sum(axis=-1))
+            belief = belief / scale[..., None]
+        if belief.ndim > 1:
+            belief = belief @ moves
+    return logsumexp(total, axis=(0, 2)) + (np.log(error * s) - (s / _SCALE) ** 2 / 2)[:, 0]

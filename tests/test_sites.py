@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import bayesrecap as br
+
+from helpers import A
+
+CATCHES = [(80, 12), (60, 7), (95, 14), (70, 9), (30, 4), (21, 0), (25, 5), (0, 0)]
+FILE = "room,stage,days,unmarked,red\n" + "".join(
+    f"{i % 4},{'before' if i < 4 else 'after'},7,{u},{r}\n" for i, (u, r) in enumerate(CATCHES)
+)
+
+
+@pytest.mark.slow
+def test_the_tabulated_likelihood_is_the_multinomial():
+    catches = {i: dict(zip(A.cells, x, strict=True)) for i, x in enumerate(CATCHES[:3])}
+    model = br.build_sites_model(A, catches, effort=[1, 2, 4], covariates={"warmth": [3, 9, 4]})
+    wanted = model.replace_rvs_by_values([model["counts"], model["p_unseen"], model["rate"]])
+    evaluate = model.compile_fn(
+        wanted, inputs=model.value_vars, on_unused_input="ignore", mode="FAST_COMPILE"
+    )
+    for level in (-6.0, -1.3, 1.0):
+        total, p, rate = evaluate(
+            {**model.initial_point(), "log_hazard": level, "slope": np.array([0.4])}
+        )
+        marked = (1 - p) / 2
+        assert total == pytest.approx(
+            np.sum(CATCHES[:3] * np.log([1 - marked, marked]).T), abs=1e-3
+        )
+        np.testing.assert_allclose(p, np.exp(-rate * [1, 2, 4]))
+
+
+@pytest.mark.slow
+def test_the_command_pools_totals_and_compares(cli, write, tmp_path):
+    words = [
+        "--marks",
+        "A",
+        "--by",
+        "room,stage",
+        "--site-effort",
+        "days",
+        "--compare",
+        "stage=before,after",
+    ]
+    *sites, total, difference, ratio = cli.rows(
+        "sites", write(FILE), *words, "--plot", tmp_path / "n.png"
+    )
+    assert [row["status"] for row in sites] == ["ok"] * 4 + ["weak", "weak", "ok", "empty"]
+    assert sites[5]["upper"] < br.fit(A, {"unmarked": 21, "red": 0}).quantile(0.5)
+    assert 0 == sites[7]["lower"] < sites[7]["upper"] < 100
+    assert total["estimate"] == pytest.approx(sum(row["estimate"] for row in sites), rel=0.1)
+    assert difference["upper"] < 0
+    assert ratio["lower"] < 85 / 347 < ratio["upper"] < 1
+    assert (tmp_path / "n.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.slow
+def test_well_measured_removal_sites_keep_their_own_answers():
+    rng, sizes = np.random.default_rng(1), [900, 2500, 400, 1500, 700]
+    sites = {
+        f"s{i}": rng.multinomial(n, [*stats.geom.pmf([1, 2, 3], 0.6), 0.4**3])[:3].tolist()
+        for i, n in enumerate(sizes)
+    }
+    fitted = br.fit_sites(br.Removal(), sites, seed=1)
+    assert fitted.status == "ok"
+    np.testing.assert_allclose(fitted.summary().estimate, sizes, rtol=0.03)
+    assert fitted.idata["posterior"]["N"].sizes["site"] == 5
+    assert len(fitted.plot(times=range(5)).lines[0].get_xdata()) == 5
+
+
+@pytest.mark.parametrize(
+    ("sites", "options", "message"),
+    [
+        ({"a": [3, 1]}, {}, "at least two"),
+        ({"a": [3, 1], "b": [2, -1]}, {}, "site 'b'.*pass 2"),
+        ({"a": [3, 1], "b": [2, 1]}, {"effort": {"a": 1}}, "site 'b' has no effort"),
+        ({"a": [3, 1], "b": [2, 1]}, {"effort": [1, 0]}, "site 'b': the effort is 0"),
+        ({"a": [0, 0], "b": [0, 0]}, {}, "nothing was caught"),
+    ],
+)
+def test_bad_input_is_named(sites, options, message):
+    with pytest.raises(br.InputError, match=message):
+        br.fit_sites(br.Removal(), sites, **options)
