@@ -13,7 +13,7 @@ import pandas as pd
 
 import bayesrecap as br
 
-TRUE, TRIALS = 6.0, 200
+TRUE, TRIALS = 6.0, 150
 TRAPS = br.Traps.grid(8, 8, 30)
 
 

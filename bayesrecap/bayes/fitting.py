@@ -5,6 +5,7 @@ from functools import cache, partial
 from typing import Any
 
 import numpy as np
+from scipy.special import expit
 
 from bayesrecap.bayes.exact import (
     Integral,
@@ -25,14 +26,13 @@ from bayesrecap.bayes.importance import (
 from bayesrecap.bayes.missed import tabulate
 from bayesrecap.bayes.posterior import Posterior, Solution
 from bayesrecap.data.checks import InputError, one_of, whole
-from bayesrecap.numerics.special import Array
+from bayesrecap.numerics.special import NUMPY, Array
 from bayesrecap.priors import Between, choose, is_plain
 from bayesrecap.schemes.base import (
     EMPTY_NOTE,
     Family,
     Scheme,
     default_priors,
-    derived_from,
     dimension,
     theta_at,
     values_at,
@@ -182,12 +182,17 @@ def _even_draws(integral: Integral, scheme: Scheme, caught: float) -> dict[str, 
     return _named(scheme, caught, *integral.draw(uniform, np.random.default_rng(0)))
 
 
-def _named(scheme: Scheme, caught: float, missed: Array, free: Array) -> dict[str, Array]:
+def _named(
+    scheme: Scheme, caught: float, missed: Array, free: Array, unseen: Array | None = None
+) -> dict[str, Array]:
     free = free.reshape(_CHAINS, -1, free.shape[-1])
+    theta = theta_at(scheme, free)
+    unseen = np.exp(scheme.log_unseen(theta, NUMPY)) if unseen is None else unseen
     return {
         "N": caught + missed.reshape(_CHAINS, -1),
         **values_at(scheme, free),
-        **derived_from(scheme, theta_at(scheme, free)),
+        **scheme.derived(theta, NUMPY),
+        "p_unseen": unseen.reshape(_CHAINS, -1),
     }
 
 
@@ -207,9 +212,10 @@ def _weighted(
 
 def _resampled(target: Target, sample: Weighted, draws: int, seed: int) -> dict[str, Array]:
     rng = np.random.default_rng([seed, 2])
-    free = sample.free[sample.resample(_CHAINS * -(-draws // _CHAINS), rng)]
-    caught = target.scheme.caught(target.counts)
-    return _named(target.scheme, caught, draw_missed_at(target, free, rng), free)
+    rows = sample.resample(_CHAINS * -(-draws // _CHAINS), rng)
+    unseen = expit(sample.odds[rows]) / np.exp(target.priors["N"].log_c)
+    missed, caught = draw_missed_at(target, sample, rows, rng), target.scheme.caught(target.counts)
+    return _named(target.scheme, caught, missed, sample.free[rows], unseen)
 
 
 def _sampled(

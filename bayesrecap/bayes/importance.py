@@ -17,6 +17,7 @@ from scipy.special import chdtri
 from bayesrecap.bayes.missed import Missed, Mixture, draw_missed, log_odds_missed, tabulate
 from bayesrecap.numerics.climb import curvature, maximise
 from bayesrecap.numerics.special import NUMPY, Array, log1mexp, logsumexp, softplus
+from bayesrecap.priors import Reciprocal
 from bayesrecap.schemes.base import Scheme, log_prior_at, starting_point, theta_at, weigh_at
 
 _SLICES = np.array([-4, -2.8, -1.8, -0.9, 0, 0.9, 1.8, 2.8, 4, 5.5, 7.5])  # in SDs of z
@@ -141,7 +142,7 @@ def _root(precision: Array) -> Array:
 def missed_of(target: Target, sample: Weighted, rng: np.random.Generator) -> Missed:
     """The posterior of N − n. Its negative binomial step is integrated where it can be."""
     if target.scheme.has_kinds:
-        return tabulate(draw_missed_at(target, sample.free[sample.resample(20_000, rng)], rng))
+        return tabulate(draw_missed_at(target, sample, sample.resample(20_000, rng), rng))
     order = sample.odds.argsort()
     weight, below = sample.weight[order], np.linspace(0, 1, 257)
     below = (1 - np.cos(np.pi * below)) / 2
@@ -150,27 +151,22 @@ def missed_of(target: Target, sample: Weighted, rng: np.random.Generator) -> Mis
     return Mixture(size, odds[None], below[None], order=64)
 
 
-def draw_missed_at(target: Target, free: Array, rng: np.random.Generator) -> Array:
-    """The number missed, drawn once at each row of free θ."""
-    blocks = np.array_split(free, 1 + len(free) * len(target.counts) // 2**18)
-    caught, belief = target.scheme.caught(target.counts), target.priors["N"]
-    return np.concatenate(
-        [
-            missed_given(target.scheme, theta_at(target.scheme, x), caught, belief, rng)
-            for x in blocks
-        ]
-    )
-
-
-def missed_given(
-    scheme: Scheme, theta: Any, caught: Any, belief: Any, rng: np.random.Generator
+def draw_missed_at(
+    target: Target, sample: Weighted, rows: Array, rng: np.random.Generator
 ) -> Array:
-    """A draw of N − n given θ. With kinds of animal, each one caught stands for its own missed."""
-    if scheme.has_kinds:
-        animals, log_unseen = scheme.kinds(theta, NUMPY)
-        return draw_missed(animals, log_odds_missed(log_unseen, belief), rng).sum(axis=-1)
-    odds = log_odds_missed(scheme.log_unseen(theta, NUMPY), belief)
-    return draw_missed(caught + belief.r, odds, rng)
+    """The number missed, drawn once at each of these rows."""
+    scheme, belief = target.scheme, target.priors["N"]
+    caught = scheme.caught(target.counts)
+    if not scheme.has_kinds:
+        return draw_missed(caught + belief.r, sample.odds[rows], rng)
+    blocks = np.array_split(sample.free[rows], 1 + len(rows) * scheme.work // 2**20)
+    return np.concatenate([missed_by_kind(scheme, theta_at(scheme, x), rng) for x in blocks])
+
+
+def missed_by_kind(scheme: Scheme, theta: Any, rng: np.random.Generator) -> Array:
+    """A draw of N − n given θ, when each animal caught stands for the missed ones of its kind."""
+    animals, log_unseen = scheme.kinds(theta, NUMPY)
+    return draw_missed(animals, log_odds_missed(log_unseen, Reciprocal()), rng).sum(axis=-1)
 
 
 def rests_on_prior(target: Target, missed: float) -> bool:

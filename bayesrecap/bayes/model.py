@@ -19,7 +19,6 @@ from bayesrecap.schemes.base import (
     Parameter,
     Scheme,
     default_priors,
-    derived_from,
     theta_drawn,
     theta_from,
 )
@@ -72,7 +71,7 @@ def model_of(
         values = {p.name: _parameter(model, p, priors[p.name]) for p in scheme.parameters}
         theta = theta_from(scheme, values, pt)
         log_unseen = scheme.log_unseen(theta, pt)
-        for label, value in derived_from(scheme, theta, pt).items():
+        for label, value in {**scheme.derived(theta, pt), "p_unseen": pt.exp(log_unseen)}.items():
             pm.Deterministic(label, value)
         n = int(scheme.caught(counts))
         if scheme.has_kinds and not marginal:  # each animal caught stands for its own missed

@@ -10,11 +10,12 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from bayesrecap.bayes.importance import missed_given
+from bayesrecap.bayes.importance import missed_by_kind
+from bayesrecap.bayes.missed import draw_missed, log_odds_missed
 from bayesrecap.bayes.model import model_of
-from bayesrecap.numerics.special import Array
+from bayesrecap.numerics.special import NUMPY, Array
 from bayesrecap.priors import is_plain
-from bayesrecap.schemes.base import Scheme, derived_from, theta_drawn
+from bayesrecap.schemes.base import Scheme, theta_drawn
 
 CHAINS = 4
 MAX_RHAT = 1.01
@@ -32,12 +33,14 @@ def sample(
     trace = run_nuts(model, draws, seed)
     names = ["N"] * (not marginal) + [p.name for p in scheme.parameters]
     found = {name: trace["posterior"][name].to_numpy() for name in names}
-    theta, caught = theta_drawn(scheme, found), scheme.caught(counts)
-    found |= derived_from(scheme, theta)
-    if marginal:
-        found["N"] = caught + missed_given(
-            scheme, theta, caught, priors["N"], np.random.default_rng(seed)
-        )
+    theta, caught, belief = theta_drawn(scheme, found), scheme.caught(counts), priors["N"]
+    found |= {**scheme.derived(theta, NUMPY), "p_unseen": trace["posterior"]["p_unseen"].to_numpy()}
+    rng = np.random.default_rng(seed)
+    if scheme.has_kinds:
+        found["N"] = caught + missed_by_kind(scheme, theta, rng)
+    elif marginal:
+        odds = log_odds_missed(np.log(np.maximum(found["p_unseen"], 1e-300)), belief)
+        found["N"] = caught + draw_missed(caught + belief.r, odds, rng)
     stats = trace["sample_stats"].data_vars
     return found, {str(k): v.to_numpy() for k, v in stats.items() if v.ndim == 2}
 

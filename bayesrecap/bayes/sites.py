@@ -102,27 +102,17 @@ def fit_sites(
     ``sites`` maps a name to its self-marking catch, `Checks` or removal passes. Trapping rates are
     partly pooled, so a sparse site borrows strength from the others. ``effort``, such as trap-days,
     multiplies a site's rate; the days of `Checks` and the effort of `Passes` count already.
-    ``covariates`` predict the rate. Each is a list in the sites' order, or a dict by name.
+    ``covariates`` predict the rate. Each is a list in the sites' order, or a dict by name. If
+    sampling fails its checks, it is run once more with smaller steps and twice the draws.
     """
-    from bayesrecap.bayes.sampling import diagnose, run_nuts
     from bayesrecap.bayes.sites_model import model_of_sites, survey_of
 
     draws, seed = whole(draws, "the number of draws", least=16, most=10**6), choose_seed(seed)
     survey = survey_of(scheme, sites, effort, covariates)
     model = model_of_sites(survey)
-    trace = run_nuts(model, draws, seed, accept=0.95)
-    found = {str(name): x.to_numpy() for name, x in trace["posterior"].data_vars.items()}
-    size, mean = found["N_spread"][..., None] ** -2, found["N_mean"][..., None]
-    unseen = found["p_unseen"]
-    odds = np.log(mean * unseen + 1e-300) - np.log(size + mean * (1 - unseen))
-    population = (
-        survey.caught + draw_missed(survey.caught + size, odds, np.random.default_rng(seed))
-    ).astype(np.int64)
-    trace["posterior"]["N"] = (("chain", "draw", "site"), population)
-    stats = {"diverging": trace["sample_stats"]["diverging"].to_numpy()}
-    # Of hundreds of sites, some would pass R-hat's limit by chance; the total speaks for them.
-    shared = {name: x for name, x in found.items() if name not in ("score", "rate", "p_unseen")}
-    fault = diagnose({**shared, "total": population.sum(axis=-1)}, stats, MIN_ESS)
+    trace, population, fault = _sample(model, survey.caught, draws, seed, 0.95)
+    if fault:
+        trace, population, fault = _sample(model, survey.caught, 2 * draws, seed, 0.99)
     status, note = ("failed", fault) if fault else ("ok", "")
     if not fault and not _is_bounded(survey.table):
         status, note = (
@@ -135,6 +125,28 @@ def fit_sites(
     )
     by_name = {name: population[..., i] for i, name in enumerate(survey.names)}
     return Sites(by_name, status, note, seed, trace, model, own)
+
+
+def _sample(
+    model: Any, caught: Array, draws: int, seed: int, accept: float
+) -> tuple[Any, Array, str]:
+    """The trace, the draws of N, and what is wrong with them."""
+    from bayesrecap.bayes.sampling import diagnose, run_nuts
+
+    trace = run_nuts(model, draws, seed, accept)
+    found = {str(name): x.to_numpy() for name, x in trace["posterior"].data_vars.items()}
+    size, mean = found["N_spread"][..., None] ** -2, found["N_mean"][..., None]
+    unseen = found["p_unseen"]
+    odds = np.log(mean * unseen + 1e-300) - np.log(size + mean * (1 - unseen))
+    population = (caught + draw_missed(caught + size, odds, np.random.default_rng(seed))).astype(
+        np.int64
+    )
+    trace["posterior"]["N"] = (("chain", "draw", "site"), population)
+    stats = {"diverging": trace["sample_stats"]["diverging"].to_numpy()}
+    # Of hundreds of sites, some would pass R-hat's limit by chance; the total speaks for them.
+    shared = {name: x for name, x in found.items() if name not in ("score", "rate", "p_unseen")}
+    fault = diagnose({**shared, "total": population.sum(axis=-1)}, stats, MIN_ESS)
+    return trace, population, fault
 
 
 def _is_bounded(table: Array) -> bool:

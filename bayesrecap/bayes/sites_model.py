@@ -19,7 +19,6 @@ from bayesrecap.schemes.covariates import standardised
 from bayesrecap.schemes.curve import curve_of
 
 _KNOTS = np.arange(-16, 3.6, 1 / 8)  # of log(−log p0)
-_USUAL_SPREAD = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,10 +111,7 @@ def build_sites_model(
 def model_of_sites(survey: Survey) -> pm.Model:
     offset = np.log(survey.exposure) - np.log(survey.exposure).mean()
     spline = CubicSpline(_KNOTS, survey.table, axis=1)
-    # NUTS wants a well-measured site as itself, and a poorly measured one as a standard score.
-    peak = np.clip(survey.table.argmax(axis=1), 0, len(_KNOTS) - 2)
-    information = np.maximum(-2 * spline.c[1, peak, np.arange(len(peak))], 0) * _USUAL_SPREAD**2
-    centred = information / (1 + information)
+    centred = _centring(survey, spline.c, offset)
     coords = {"site": survey.names, "covariate": list(survey.covariates)}
     with pm.Model(coords={dim: labels for dim, labels in coords.items() if labels}) as model:
         level = pm.Normal("log_hazard", -1, 1.5)  # of a site with the typical effort
@@ -138,6 +134,26 @@ def model_of_sites(survey: Survey) -> pm.Model:
         )
         pm.Potential("counts", _look_up(spline.c, log_hazard).sum())
     return model
+
+
+def _centring(survey: Survey, terms: Array, offset: Array) -> Array:
+    """From 0, where NUTS wants a site's rate as a standard score, to 1 for the rate itself.
+
+    The second needs a well-measured site, and rates that surely differ. This changes no posterior.
+    """
+    peak = np.clip(survey.table.argmax(axis=1), 0, len(_KNOTS) - 2)
+    information = np.maximum(-2 * terms[1, peak, np.arange(len(peak))], 1e-9)
+    design = (
+        np.transpose([np.ones(len(peak)), *survey.covariates.values()])
+        * information[:, None] ** 0.5
+    )
+    rates = (_KNOTS[peak] - offset) * information**0.5
+    misfit = ((rates - design @ np.linalg.lstsq(design, rates)[0]) ** 2).sum()
+    by_chance = (1 + information / 768).sum() * (
+        1 + 4 / len(peak) ** 0.5
+    )  # the knots round each peak
+    signal = information * max(misfit - by_chance, 0) / information.sum()
+    return signal / (1 + signal)
 
 
 def _look_up(terms: Array, x: Tensor) -> Tensor:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from bayesrecap.data.checks import InputError, positive, show, whole
@@ -12,6 +13,7 @@ UNMARKED = "unmarked"
 MAX_CHECKS = 100
 
 
+@lru_cache(maxsize=4096)
 def colours_in(label: object) -> frozenset[str]:
     """The colours that a label such as ``"Blue + red"`` names, whatever their order or case."""
     parts = frozenset(part.strip().casefold() for part in re.split(r"[+&]", str(label)))

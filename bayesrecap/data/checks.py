@@ -44,6 +44,8 @@ def show(value: Any) -> str:
 
 def whole(value: Any, what: str, *, least: int = 0, most: int = MAX_COUNT) -> int:
     """A whole number, from a number or from its text."""
+    if type(value) is int and least <= value <= most:
+        return value
     try:
         number = Decimal("NaN" if "_" in str(value) else str(value))
     except InvalidOperation:

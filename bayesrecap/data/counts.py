@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from bayesrecap.data.checks import MAX_COUNT, InputError, positive, show, whole
+from bayesrecap.data.checks import InputError, positive, show, whole
 
 
 def listed(values: Any, what: str) -> list[Any]:
@@ -16,10 +16,7 @@ def listed(values: Any, what: str) -> list[Any]:
 
 def counts(values: Any, what: str) -> tuple[int, ...]:
     given = values.tolist() if getattr(values, "ndim", 0) == 1 else listed(values, what)
-    return tuple(
-        v if type(v) is int and 0 <= v <= MAX_COUNT else whole(v, f"{what} {j}")
-        for j, v in enumerate(given, start=1)
-    )
+    return tuple(whole(v, f"{what} {j}") for j, v in enumerate(given, start=1))
 
 
 def efforts(effort: Any, caught: Iterable[int]) -> tuple[float, ...]:

@@ -1,9 +1,11 @@
 """From a user's file to data sets."""
 
+import gc
 import logging
 import warnings
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -86,6 +88,19 @@ def _announced(reading: Reading) -> Reading:
     return reading
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """The garbage collector would scan millions of rows again and again, and find nothing."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_without_collection()
 def read_file(source: Any, options: ReadOptions) -> Reading:
     table, layout = recognise(open_source(source, options), options)
     if options.traps is not None:

@@ -273,11 +273,6 @@ def log_prior_at(scheme: Scheme, priors: Mapping[str, Any], free: Array) -> Arra
     return np.sum([prior.log_density(part) for prior, part in parts], axis=0)
 
 
-def derived_from(scheme: Scheme, theta: Theta, xp: Any = NUMPY) -> dict[str, Tensor]:
-    """What every posterior holds beside N and the parameters."""
-    return {**scheme.derived(theta, xp), "p_unseen": xp.exp(scheme.log_unseen(theta, xp))}
-
-
 def theta_drawn(scheme: Scheme, draws: Mapping[str, Array]) -> Theta:
     """θ as a scheme takes it, from random draws, which rounding may have put on an edge."""
     return theta_from(scheme, {p.name: p.prior.inside(draws[p.name]) for p in scheme.parameters})

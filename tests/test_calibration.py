@@ -1,0 +1,31 @@
+"""A quick run of benchmarks/calibration.py: the truth's rank in its posterior must be uniform."""
+
+import runpy
+from dataclasses import dataclass
+
+import pytest
+
+import bayesrecap as br
+
+from helpers import ROOT
+
+STUDY = runpy.run_path(str(ROOT / "benchmarks" / "calibration.py"))
+QUICK = {"self-marking": 300, "checks": 150, "Mt": 150, "removal": 150, "Mtb": 40, "Mh-beta": 40}
+
+
+@pytest.mark.parametrize("name", QUICK)
+def test_ranks_are_uniform(name):
+    ranks = [STUDY["rank"](STUDY["SCHEMES"][name], "auto", seed) for seed in range(QUICK[name])]
+    assert STUDY["p_value"](ranks) > 0.005
+
+
+def test_a_likelihood_broken_on_purpose_is_caught():
+    @dataclass(frozen=True, init=False)
+    class Misprinted(br.SelfMarking):
+        def log_cells(self, theta, xp):
+            return super().log_cells(theta, xp) + xp.log([1, 1.3, 1.3, 1.3])
+
+    ranks = [
+        STUDY["rank"](br.SelfMarking("D"), "auto", seed, Misprinted("D")) for seed in range(150)
+    ]
+    assert STUDY["p_value"](ranks) < 1e-4
