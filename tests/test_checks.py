@@ -124,3 +124,7 @@ def test_the_command_sorts_days_and_dates(cli, write):
         *words, "--start", "2026-06-05"
     )
     assert "--start" in cli.error(*words)
+    serial = write("day,unmarked,red\n46175,125,4\n")
+    assert "date stored as a number" in cli.error(
+        "estimate", serial, "--marks", "A", "--time", "day"
+    )

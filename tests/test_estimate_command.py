@@ -97,7 +97,7 @@ def test_users_text_stays_text(cli, write):
         ("y1,y2\n1,0\n", "--model Mz", ["'Mz'"]),
         ("occasion,caught,new\n1,5,5\n1,4,2\n", "", ["row 3", "listed twice"]),
         ("occasion,caught,new\n1,5,5\n2,4,6\n", "", ["data.csv", "occasion 2"]),
-        ("a,b\nx,y\n", "", ["no layout"]),
+        ("a,b\nx,y\n", "", ["fit no known layout"]),
         ("", "", ["empty"]),
     ],
 )

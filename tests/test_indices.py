@@ -136,3 +136,14 @@ def test_the_command(cli, write):
         "index", write(f"site,year,catch,traps\n{years}"), "--variability", "--by", "site"
     )
     assert (round(low["naive"], 4), "Against the first" in high["note"]) == (0.2698, True)
+
+
+def test_traps_times_nights_stations_and_species_in_rows(cli, write):
+    path = write("catch,traps,nights\n20,50,3\n")
+    assert cli.rows("index", path)[0]["index"] == pytest.approx(100 * 20 / 150)
+    tallied = write("count,stations\n0,9\n1,2\n6,1\n", "tallied.csv")
+    listed = write("count\n" + "0\n" * 9 + "1\n1\n6\n", "listed.csv")
+    assert cli.rows("index", path, "--station-counts", tallied) == cli.rows(
+        "index", path, "--station-counts", listed
+    )
+    assert "--species" in cli.error("index", write("species,catch,traps\nvole,2,9\nshrew,7,9\n"))

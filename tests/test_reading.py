@@ -138,6 +138,8 @@ def test_long_self_marking(read, text):
         "tag,date\na,13/06/2026\na,01/06/2026\nb,02/06/2026\nb,13/06/2026\nc,01/06/2026\n",
         "tag,date\na,1/2/27\na,12/30/26\nb,12/31/26\nb,1/2/27\nc,12/30/26\n",
         "tag,date\na,2 Apr\na,30-Mar\nb,Mar31\nb,Apr 2\nc,30 March\n",
+        "s 1 1 A1\ns 1 3 A3\ns 2 2 B1\ns 2 3 B1\ns 3 1 B1\n",
+        "id 1 2 3\na 1 0 1\nb 0 1 1\nc 1 0 0\n",
         "/* a;\n b */ 101 1; 011\n 1;\n100 /* x */ 1;",
         "# Session ID Occasion Detector\ns a 1 A1\ns a 3 A2\ns b 2 A1\ns b 3 B1 # late\ns c 1 B2\n",
     ],
@@ -191,6 +193,11 @@ def test_an_effort_table_keeps_empty_nights_and_sites(read, write):
     [
         ("occasion,caught,new\n10,17,3\n1,23,23\n2,22,9\n", br.Summary([23, 22, 17], [23, 9, 3])),
         ("n,m,R\n10,,9\n12,4,12\n8,5,\n", br.Summary([10, 12, 8], [10, 8, 3], dead=[1, 0, 0])),
+        ("day,n,m,M\n1,20,0,0\n2,18,5,15\n", br.Summary([20, 18], [20, 13], dead=[5, 0])),
+        ("day,Ct,Rt,Mt\n1,20,0,0\n2,18,5,20\n", br.Summary([20, 18], [20, 13])),
+        ("day,caught,marked,unmarked\n1,20,0,20\n2,18,5,13\n", br.Summary([20, 18], [20, 13])),
+        ("marked,caught,recaptured\n100,80,20\n", br.Summary([100, 80], [100, 60])),
+        ("catch;effort\n1 180;1.200,5\n", br.Passes([1180], effort=[1200.5])),
         ("times_caught,individuals\n1,9\n2,4\n4,0\n", br.Frequencies([9, 4, 0, 0])),
         ("pass,catch,effort\n2,17,2\n1,68,1\n3,,\n", br.Passes([68, 17], effort=[1, 2])),
         ("pass1,pass2,pass3\n1,1,0\n", br.Passes([1, 1, 0])),
@@ -199,6 +206,14 @@ def test_an_effort_table_keeps_empty_nights_and_sites(read, write):
 )
 def test_summaries(read, text, data):
     assert read(text)[0] == data
+
+
+def test_a_blank_group_and_an_unknown_effort_column_are_not_passed_over(read, write):
+    with pytest.raises(br.InputError, match=r"row 3.*'site' is blank"):
+        read("site,unmarked,red\na,80,12\n,40,5\n", by="site")
+    log, effort = "tag,night\na,1\na,2\n", write("night,cages\n1,40\n2,4\n", "effort.csv")
+    assert "Not used there: cages" in read(log, effort=effort)[1]
+    assert read(log, effort=effort, columns={"effort": "cages"})[0].effort == (40, 4)
 
 
 def test_the_account(read):
@@ -245,6 +260,12 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(read, text, message,
         (b"\x89PNG\r\n\x1a\n\x00\x00\x01", "not text"),
         ("ch\n" + "1" * 401, "the most is 400"),
         ("\n\n", "empty"),
+        ("site,catch\na,50\na,25\nb,40\nb,10\n", "--by site"),
+        ("marks,moths\nunmarked,80\nred,12\n", "--columns count=moths"),
+        ("ch,Number of animals\n101,12\n011,9\n", "--columns count="),
+        ("site,unmarked,red\na,80,12\nb,40,5\n,120,17\n", "row 4.*sum of those above"),
+        ("pass,species,length\n1,trout,120\n1,trout,130\n2,trout,99\n", "columns pass, species"),
+        ("day,caught,marked\n1,20,20\n2,18,13\n", "Schnabel table"),
     ],
 )
 def test_bad_files_are_refused_by_row_and_value(read, text, message):

@@ -110,7 +110,7 @@ def fit_sites(
     draws, seed = whole(draws, "the number of draws", least=16, most=10**6), choose_seed(seed)
     survey = survey_of(scheme, sites, effort, covariates)
     model = model_of_sites(survey)
-    trace, population, fault = _sample(model, survey.caught, draws, seed, 0.95)
+    trace, population, fault = _sample(model, survey.caught, draws, seed, 0.9)
     if fault:
         trace, population, fault = _sample(model, survey.caught, 2 * draws, seed, 0.99)
     status, note = ("failed", fault) if fault else ("ok", "")
@@ -132,10 +132,14 @@ def _sample(
 ) -> tuple[Any, Array, str]:
     """The trace, the draws of N, and what is wrong with them."""
     from bayesrecap.bayes.sampling import diagnose, run_nuts
+    from bayesrecap.bayes.sites_model import LEAST_SPREAD
 
     trace = run_nuts(model, draws, seed, accept)
     found = {str(name): x.to_numpy() for name, x in trace["posterior"].data_vars.items()}
-    size, mean = found["N_spread"][..., None] ** -2, found["N_mean"][..., None]
+    size, mean = (
+        1 / (found["N_spread"][..., None] ** 2 + LEAST_SPREAD**2),
+        found["N_mean"][..., None],
+    )
     unseen = found["p_unseen"]
     odds = np.log(mean * unseen + 1e-300) - np.log(size + mean * (1 - unseen))
     population = (caught + draw_missed(caught + size, odds, np.random.default_rng(seed))).astype(

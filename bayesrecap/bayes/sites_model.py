@@ -19,6 +19,7 @@ from bayesrecap.schemes.covariates import standardised
 from bayesrecap.schemes.curve import curve_of
 
 _KNOTS = np.arange(-16, 3.6, 1 / 8)  # of log(−log p0)
+LEAST_SPREAD = 0.001  # of N among sites; at less, the negative binomial loses its digits
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +112,6 @@ def build_sites_model(
 def model_of_sites(survey: Survey) -> pm.Model:
     offset = np.log(survey.exposure) - np.log(survey.exposure).mean()
     spline = CubicSpline(_KNOTS, survey.table, axis=1)
-    centred = _centring(survey, spline.c, offset)
     coords = {"site": survey.names, "covariate": list(survey.covariates)}
     with pm.Model(coords={dim: labels for dim, labels in coords.items() if labels}) as model:
         level = pm.Normal("log_hazard", -1, 1.5)  # of a site with the typical effort
@@ -120,14 +120,16 @@ def model_of_sites(survey: Survey) -> pm.Model:
             slope = pm.Normal("slope", 0, 1, dims="covariate")
             line = line + (slope * np.transpose(list(survey.covariates.values()))).sum(axis=-1)
         spread = pm.HalfNormal("rate_spread", 0.5)
-        score = pm.Normal("score", centred * line, spread**centred, dims="site")
-        log_hazard = line + spread ** (1 - centred) * (score - centred * line)
-        pm.Deterministic("rate", pt.exp(log_hazard) / survey.exposure, dims="site")
-        pm.Deterministic("p_unseen", pt.exp(-pt.exp(log_hazard)), dims="site")
         # The typical catch is known far better than N or the rate, so it is what is sampled.
         typical = pm.LogNormal("typical_catch", 3, 4)
         mean = pm.Deterministic("N_mean", typical / -pt.expm1(-pt.exp(level)))
-        size = pm.HalfNormal("N_spread", 1.5) ** -2
+        size = 1 / (pm.HalfNormal("N_spread", 1.5) ** 2 + LEAST_SPREAD**2)
+        # A site's departure from the line is Normal(0, spread), written as shift + scale · score.
+        shift, scale = _rough_posterior(survey, spline.c, line, spread, mean, size)
+        score = pm.Normal("score", -shift / scale, spread / scale, dims="site")
+        log_hazard = line + shift + scale * score
+        pm.Deterministic("rate", pt.exp(log_hazard) / survey.exposure, dims="site")
+        pm.Deterministic("p_unseen", pt.exp(-pt.exp(log_hazard)), dims="site")
         seen = -pt.expm1(-pt.exp(log_hazard))
         pm.NegativeBinomial(
             "caught", mu=mean * seen, alpha=size, observed=survey.caught, dims="site"
@@ -136,24 +138,22 @@ def model_of_sites(survey: Survey) -> pm.Model:
     return model
 
 
-def _centring(survey: Survey, terms: Array, offset: Array) -> Array:
-    """From 0, where NUTS wants a site's rate as a standard score, to 1 for the rate itself.
+def _rough_posterior(
+    survey: Survey, terms: Array, line: Tensor, spread: Tensor, mean: Tensor, size: Tensor
+) -> tuple[Tensor, Tensor]:
+    """The mean and SD of each site's departure, if its counts and its catch were normal evidence.
 
-    The second needs a well-measured site, and rates that surely differ. This changes no posterior.
+    Scores on this scale stay near Normal(0, 1) whether sites are rich or sparse, alike or not, so
+    NUTS meets no funnel. The choice changes no posterior.
     """
     peak = np.clip(survey.table.argmax(axis=1), 0, len(_KNOTS) - 2)
-    information = np.maximum(-2 * terms[1, peak, np.arange(len(peak))], 1e-9)
-    design = (
-        np.transpose([np.ones(len(peak)), *survey.covariates.values()])
-        * information[:, None] ** 0.5
-    )
-    rates = (_KNOTS[peak] - offset) * information**0.5
-    misfit = ((rates - design @ np.linalg.lstsq(design, rates)[0]) ** 2).sum()
-    by_chance = (1 + information / 768).sum() * (
-        1 + 4 / len(peak) ** 0.5
-    )  # the knots round each peak
-    signal = information * max(misfit - by_chance, 0) / information.sum()
-    return signal / (1 + signal)
+    slope, bend = terms[2, peak, np.arange(len(peak))], terms[1, peak, np.arange(len(peak))]
+    information, hazard, caught = np.maximum(-2 * bend, 0), pt.exp(line), survey.caught + 0.5
+    gain, noise = 1 / (1 + hazard / 2 + hazard**2 / 6), 1 / size + 1 / caught
+    surplus = pt.log(caught / mean) - pt.log1mexp(-hazard)
+    precision = spread**-2 + information + gain**2 / noise
+    pull = information * (_KNOTS[peak] - line) + slope * (information > 1) + gain * surplus / noise
+    return pull / precision, precision**-0.5
 
 
 def _look_up(terms: Array, x: Tensor) -> Tensor:

@@ -50,6 +50,11 @@ def run(arguments: argparse.Namespace) -> None:
     table = table_with(
         arguments.file, inputs.read_options(arguments), ["catch", "index"], arguments.species or ()
     )
+    if len(set(table.columns.get("species", ()))) > 1 and "species" not in (arguments.by or ()):
+        raise table.error(
+            "species compete for traps; give each a column of its own and name them with "
+            "--species, or say --by species to keep them apart"
+        )
     k: Any = arguments.k and options.value_or_range(arguments.k, "k")
     if arguments.station_counts:
         k = fit_clumping(station_counts(arguments.station_counts))
@@ -61,7 +66,7 @@ def run(arguments: argparse.Namespace) -> None:
     rows, key = (_series if arguments.variability else _surveys)(table, arguments, k)
     spare = [name for name in table.columns if name not in table.used]
     account = (
-        f"Read {table.source.name}: {len(table.lines):,} rows."
+        f"Read {table.source.name}. Rows: {len(table.lines):,}."
         + f" Not used: {brief(spare)}." * bool(spare)
     )
     results.remark(" ".join([account, *table.source.remarks, *table.remarks]))
@@ -76,13 +81,14 @@ def _fixed(k: Any, why: str) -> float | None:
 
 def _surveys(table: Any, arguments: argparse.Namespace, k: Any) -> tuple[list[Row], str]:
     from bayesrecap.indices import catch_index, density_from_index, fit_density
+    from bayesrecap.io.plain import trap_nights
     from bayesrecap.io.reading import row_labels
 
     every, rows = range(len(table.lines)), []
     names = arguments.species or list(filter(None, [table.find("catch")]))
     if names:
         catches = {name: table.counts(name, every) for name in names}
-        nights = table.counts(table.require("nights"), every, least=1)
+        nights = trap_nights(table)
         sprung, other = (
             table.counts(x, every) if (x := table.find(role)) else [0] * len(every)
             for role in ("sprung", "other")
@@ -143,6 +149,7 @@ def _surveys(table: Any, arguments: argparse.Namespace, k: Any) -> tuple[list[Ro
 def _series(table: Any, arguments: argparse.Namespace, k: Any) -> tuple[list[Row], str]:
     from bayesrecap.indices import fit_variability
     from bayesrecap.indices.index import check_filled
+    from bayesrecap.io.plain import trap_nights
 
     every, k = range(len(table.lines)), _fixed(k, "--variability")
     if arguments.species or table.find("sprung") or table.find("other"):
@@ -152,7 +159,7 @@ def _series(table: Any, arguments: argparse.Namespace, k: Any) -> tuple[list[Row
         )
     catch, nights = (
         table.counts(table.require("catch"), every),
-        table.counts(table.require("nights"), every),
+        trap_nights(table),
     )
     years = table.counts(x, every, most=3000) if (x := table.find("year")) else None
     keys = {name: table.parse(table.named(name), every, str) for name in arguments.by or ()}

@@ -52,7 +52,7 @@ def mle_batch(scheme: Scheme, counts: Array, likelihood: str = "conditional") ->
     estimate = caught + spread(profile.missed, some)
     finite = np.isfinite(estimate)
     free = profile.free[finite[some]]
-    interval = partial(_interval, profile, some)
+    interval = partial(_interval, profile, some, scheme.status(counts) == "unbounded")
     return Estimates(
         "mle",
         scheme,
@@ -101,6 +101,10 @@ def aicc(scheme: Scheme, counts: Array) -> Array:
     )
 
 
-def _interval(profile: Profile, some: Array, level: float) -> tuple[Array, Array]:
+def _interval(
+    profile: Profile, some: Array, open_ended: Array, level: float
+) -> tuple[Array, Array]:
     lower, upper = profile.interval(level)
-    return spread(lower, some), spread(upper, some)
+    # With a handful of animals, a spike at N = n can give a limit that the counts do not support.
+    upper = np.where(open_ended & some & (level >= 0.95), np.inf, spread(upper, some))
+    return spread(lower, some), upper

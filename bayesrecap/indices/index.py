@@ -13,19 +13,20 @@ RULES = {"raw": (0, 0), "half-sprung": (0.5, 0), "half-all": (0.5, 0.5), "whole-
 """The nights that each rule takes off for a sprung or non-target trap, and for a catch."""
 
 
-def check_filled(filled: float, traps: Any) -> int:
+def check_filled(filled: float, traps: Any) -> float:
     """The trap nights, which must be enough for single-catch traps to hold what they held."""
-    nights = whole(traps, "the number of trap nights", least=1)
+    nights = positive(traps, "the number of trap nights")
     if filled > nights:
         raise InputError(
-            f"{filled:g} traps were filled or sprung in {nights} trap nights; a single-catch trap "
+            f"{filled:g} traps were filled or sprung in {nights:g} trap nights; a single-catch "
+            "trap "
             "holds one animal a night, so give traps times nights"
         )
     return nights
 
 
 def catch_index(
-    caught: int, traps: int, *, sprung: int = 0, other: int = 0, rule: str | None = None
+    caught: int, traps: float, *, sprung: int = 0, other: int = 0, rule: str | None = None
 ) -> float:
     """The catch per 100 trap nights. ``other`` counts traps that held another species.
 
@@ -71,7 +72,13 @@ def density_from_index(index: Any, k: float | None = None) -> Any:
 
 def exponent(k: float | None) -> float:
     """k, checked. A huge one stands for animals that are spread at random."""
-    return 1e18 if k is None or k == math.inf else positive(k, "k")
+    if k is None or k == math.inf:
+        return 1e18
+    if positive(k, "k") < 0.01:
+        raise InputError(
+            f"k is {k:g}, at which an index says nothing of density; give at least 0.01"
+        )
+    return k
 
 
 def density_from_hazard(hazard: Tensor, k: Tensor) -> Array:

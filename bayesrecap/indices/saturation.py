@@ -24,7 +24,7 @@ _COMPARED = {"random": None, "k_1": 1, "k_0.5": 0.5}
 
 def fit_density(
     caught: int | Mapping[str, int],
-    traps: int,
+    traps: float,
     *,
     sprung: int = 0,
     k: float | LogNormal | Clumping | None = None,
@@ -78,7 +78,7 @@ def _exponents(k: Any) -> Array | float:
     return np.exp(k.mu + k.sigma * ndtri(_POINTS[2])) if isinstance(k, LogNormal) else exponent(k)
 
 
-def _verdict(caught: int, empty: int) -> tuple[str, str]:
+def _verdict(caught: int, empty: float) -> tuple[str, str]:
     if not empty:
         return (
             "unbounded",

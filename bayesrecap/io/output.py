@@ -79,7 +79,7 @@ def paragraph(text: str) -> str:
 def shown(row: Row, digits: int = 0) -> tuple[str, str]:
     """A row's estimate and interval. What comes from the prior alone is in brackets."""
     estimate, lower, upper = (number(row[name], digits) for name in ("estimate", "lower", "upper"))
-    if row["status"] == "unbounded" and "posterior" in row["method"]:
+    if row["status"] == "unbounded" and math.isfinite(row["upper"]):
         estimate, upper = f"({estimate})", f"({upper})"
     if math.isnan(row["lower"]):
         return estimate, "-"

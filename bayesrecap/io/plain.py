@@ -5,6 +5,7 @@ from typing import Any
 
 from bayesrecap.io.options import ReadOptions
 from bayesrecap.io.recognition import tables_in
+from bayesrecap.io.roles import plain
 from bayesrecap.io.sources import open_source
 from bayesrecap.io.table import Table
 
@@ -25,6 +26,29 @@ def table_with(
     )
 
 
+def trap_nights(table: Table) -> list[float]:
+    """Each row's trap nights: a column of them, or the traps times the nights."""
+    every, column = range(len(table.lines)), table.require("nights")
+    found = table.numbers(column, every, least=0)
+    for nights in (
+        x for x in table.free if plain(x) in ("nights", "days") and plain(column) == "traps"
+    ):
+        table.remark(f"Trap nights are {column} times {nights}.")
+        return [a * b for a, b in zip(found, table.numbers(nights, every, least=0), strict=True)]
+    return found
+
+
 def station_counts(given: Any) -> list[int]:
+    """The animals at each station. A column of stations says how many share each count."""
     table = table_with(given, ReadOptions(), ["count"])
-    return table.counts(table.require("count"), range(len(table.lines)))
+    every = range(len(table.lines))
+    counts = table.counts(table.require("count"), every)
+    for name in (
+        name for name in table.spare_counts() if plain(name) in ("stations", "frequency", "freq")
+    ):
+        return [
+            n
+            for n, times in zip(counts, table.counts(name, every, most=10**6), strict=True)
+            for _ in range(times)
+        ]
+    return counts

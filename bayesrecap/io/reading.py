@@ -194,6 +194,10 @@ def _groups(table: Table, layout: Layout) -> list[tuple[Label, list[int]]]:
     table.used.update(dict.fromkeys(columns))
     members: dict[tuple[str, ...], list[int]] = defaultdict(list)
     for row, key in enumerate(zip(*columns.values(), strict=True)):
+        if keys and not all(key):
+            raise table.error(
+                f"column {keys[key.index('')]!r} is blank; fill it in on every row", row
+            )
         members[key].append(row)
         if len(members) > MAX_GROUPS:
             raise table.error(f"there are more than {MAX_GROUPS:,} groups; split the file")

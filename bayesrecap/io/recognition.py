@@ -41,6 +41,8 @@ def recognise(source: Source, options: ReadOptions) -> tuple[Table, Layout]:
             if table.options.layout in (None, *layouts) and (layout := reader(table)):
                 return table, layout if options.time is None else checks(table, layout)
     header = max(source.rows[:_MOST_TITLES], key=lambda row: sum(map(bool, row)))
+    if options.layout == "traps":
+        raise source.error(f"the columns {brief(header, 30)} are no traps; name them trap, x and y")
     raise source.error(
         f"the columns {brief(list(filter(None, header)), 30)} fit no {options.layout or 'known'} "
         "layout; name them as "
@@ -57,6 +59,9 @@ def tables_in(source: Source, options: ReadOptions) -> Iterator[Table]:
     source.split()
     if not source.rows:
         raise source.error("the file is empty; it needs a header and rows of counts")
+    if options.layout is None and _is_bare(source) and (table := secr_table(source, options)):
+        yield table
+        return
     if options.layout != "secr":
         yield from _headed(source, options)
     if options.layout in (None, "secr", "traps", "log") and (table := secr_table(source, options)):
@@ -64,20 +69,33 @@ def tables_in(source: Source, options: ReadOptions) -> Iterator[Table]:
     elif options.layout != "secr":
         header = max(source.rows[:_MOST_TITLES], key=lambda row: sum(map(bool, row)))
         table = table_of(source, options, header, source.rows.index(header) + 1)
-        for name in (
-            *options.by,
-            *options.covariates,
-            *options.columns.values(),
-            *options.occasion_columns,
-        ):
+        for name in _asked_for(options):
             table.named(name)  # raises the error that says which is missing
+
+
+def _is_bare(source: Source) -> bool:
+    """Whether rows of words start with numbers that are no names of 0/1 columns."""
+    first, *body = [row for row in source.rows[:50] if not row[0].startswith("#")] or [[]]
+    counts = {cell for row in body for cell in row[2:]} - {"0", "1", *MISSING}
+    return (
+        source.delimiter == " "
+        and any(map(is_number, first[1:3]))
+        and bool(counts)
+        and not set(first[1:]) <= {"0", "1"}
+    )
+
+
+def _asked_for(options: ReadOptions) -> list[str]:
+    """The columns that the options name in the main table."""
+    roles = [x for role, x in options.columns.items() if role != "effort" or options.effort is None]
+    return [*options.by, *roles, *options.occasion_columns]
 
 
 def _headed(source: Source, options: ReadOptions) -> Iterator[Table]:
     top = source.rows[: _MOST_TITLES + 30]
     width = sorted(sum(map(bool, row)) for row in top)[len(top) // 2]
-    wanted = {plain(x) for x in (*options.by, *options.columns.values(), *options.occasion_columns)}
-    fault = None
+    wanted = set(map(plain, _asked_for(options)))
+    fault, tried = None, False
     for start, row in enumerate(top[:_MOST_TITLES]):
         cells = list(filter(None, row))
         if (
@@ -101,7 +119,12 @@ def _headed(source: Source, options: ReadOptions) -> Iterator[Table]:
             yield table
             return
         numeric = 2 * sum(map(is_number, cells)) > len(cells)
-        if not (numeric and fault) and 2 * len(cells) > width and wanted <= set(map(plain, cells)):
+        if (
+            not (tried and any(map(is_number, cells)))
+            and 2 * len(cells) > width
+            and wanted <= set(map(plain, cells))
+        ):
+            tried = True  # from here on, a row with a number in it is data
             try:
                 table = table_of(source, options, row, start + 1)
             except InputError as error:  # perhaps this row is a title

@@ -15,7 +15,7 @@ from bayesrecap.io.sources import Source
 
 T = TypeVar("T")
 Rows = Sequence[int]
-_TOTAL = re.compile(r"(grand |sub-?)?totals?:?|sums?:?", re.IGNORECASE)
+_TOTAL = re.compile(r"(.* |sub-?)?totals?:?|sums?:?|all sites|overall", re.IGNORECASE)
 _TRUTH = {
     **dict.fromkeys(("1", "1.0", "true", "t", "yes", "y", "dead"), True),
     **dict.fromkeys(("0", "0.0", "false", "f", "no", "n", "alive", ""), False),
@@ -88,6 +88,25 @@ class Table:
                 f"name it with --columns {role}=NAME"
             )
         return column
+
+    def spare_counts(self) -> list[str]:
+        """The columns of whole numbers that have no use yet."""
+        unused = (name for name in self.free if name not in self.used and name != self.find("tag"))
+        return [x for x in unused if self.lines and all(map(str.isdigit, self.columns[x]))]
+
+    def refuse_total(self, counts: Sequence[Sequence[Any]]) -> None:
+        """A last row that is the sum of the others, in each of these columns, is no survey."""
+        sums = [
+            (sum(filter(None, column[:-1])), column[-1] or 0)
+            for column in counts
+            if len(column) > 2
+        ]
+        if sums and all(a == b for a, b in sums) and sum(a for a, _ in sums) >= 20:
+            raise self.error(
+                "this row is the sum of those above; label it Total, or if it is a survey, move "
+                "it up",
+                -1,
+            )
 
     def parse(self, column: str, rows: Rows, convert: Callable[[str], T]) -> list[T]:
         """Convert some rows of a column, each distinct text once. An error names the row."""
@@ -176,6 +195,10 @@ class Table:
     def _numeral(self, text: str, column: str, is_count: bool) -> str:
         """A number's text, with a decimal point and no thousands separator."""
         decimal, delimiter = self.options.decimal, self.source.delimiter
+        if re.fullmatch(r"-?\d{1,3}(\s\d{3})+([.,]\d+)?", text):
+            text = "".join(text.split())
+        if decimal is None and "." in text and "," in text:
+            decimal = "point" if text.rfind(".") > text.rfind(",") else "comma"
         if decimal is None and re.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}", text):
             usual = ("," if delimiter == ";" else ".") in text
             if not usual or (is_count and delimiter != ","):

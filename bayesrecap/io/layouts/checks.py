@@ -47,7 +47,14 @@ def _days(table: Table, column: str) -> list[float]:
             raise table.error(
                 f"--start is for dates, but column {column!r} holds days; leave it out"
             )
-        return table.numbers(column, every)
+        days = table.numbers(column, every)
+        for row in (row for row in every if days[row] > 3650):
+            raise table.error(
+                f"{cells[row]!r} looks like a date stored as a number; give days since the traps "
+                "were set, or dates such as 2026-06-30",
+                row,
+            )
+        return days
     start = (
         table.find("start")
         if given is None

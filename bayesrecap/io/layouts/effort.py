@@ -7,7 +7,7 @@ from typing import Any
 from bayesrecap.io.layouts.base import Label, places_in
 from bayesrecap.io.roles import plain
 from bayesrecap.io.sources import open_source
-from bayesrecap.io.table import Table, table_of
+from bayesrecap.io.table import Table, brief, table_of
 
 
 @dataclass(frozen=True)
@@ -67,4 +67,8 @@ def effort_table(main: Table) -> Effort | None:
     spent = table.find("effort")
     main.remark(f"Occasions{f' and effort ({spent})' * bool(spent)} are from {source.name}.")
     covariates = [name for name in options.covariates if plain(name) in names]
-    return Effort(table, table.require("occasion"), keys, dict(rows), covariates)
+    column = table.require("occasion")
+    if spare := [name for name in table.free if name not in (column, spent)]:
+        equal = " The effort is taken as equal; see --columns effort=NAME." * (not spent)
+        main.remark(f"Not used there: {brief(spare)}.{equal}")
+    return Effort(table, column, keys, dict(rows), covariates)

@@ -10,6 +10,7 @@ from bayesrecap.data.captures import Histories
 from bayesrecap.data.checks import MAX_COUNT, InputError, show
 from bayesrecap.io.layouts.base import Label, Layout, check_occasions
 from bayesrecap.io.layouts.effort import effort_table
+from bayesrecap.io.roles import plain
 from bayesrecap.io.table import Rows, Table
 from bayesrecap.numerics.special import Array
 
@@ -71,6 +72,12 @@ def histories_layout(table: Table, matrix: Array, occasions: Sequence[str]) -> L
         table.find("dead"),
         table.find("tag"),
     )
+    for name in [] if count else table.spare_counts():
+        if re.match(r"num|count|freq|no$|noof|.*animals|.*individuals", plain(name)) and not tag:
+            raise table.error(
+                f"column {name!r} may count the animals in each row; if so, say --columns "
+                f"count={name}, and if not, remove it"
+            )
     signed = np.array(
         table.counts(count, every, least=-MAX_COUNT) if count else [1] * len(matrix), dtype=int
     )

@@ -47,6 +47,8 @@ class Log:
         self.place = places_in(table, self.column, others=listed)
         self.when = np.array(table.parse(self.column, every, self.place.__getitem__), dtype=int)
         self.name_of = {at: label for label, at in reversed(self.place.items())}
+        if len(self.name_of) < len(self.place) and any(":" in label for label in self.place):
+            table.remark("Times of day were ignored; to keep checks apart, number the occasions.")
         self.names = [self.name_of[at] for at in sorted(self.name_of)]
 
     def events(self, given: Rows, label: Label, repeats: Array | None = None) -> Events:

@@ -61,6 +61,8 @@ def _wide(table: Table, labels: dict[str, str], known: set[str]) -> Layout | Non
             return None
         others = [name for name in labels if name not in used and plain(name) != "total"]
         used += [x for x in others if all(text.isdigit() for text in table.columns[x])][-1:]
+    if "marked" in labels.values() and table.find("caught") and not table.options.colours:
+        return None  # a Schnabel table
     twice = [key for key, n in Counter(colours_in(labels[name]) for name in used).items() if n > 1]
     if twice:
         same = [repr(name) for name in used if colours_in(labels[name]) == twice[0]]
@@ -69,6 +71,7 @@ def _wide(table: Table, labels: dict[str, str], known: set[str]) -> Layout | Non
         )
     every = range(len(table.lines))
     counts = {labels[name]: table.counts(name, every) for name in used}
+    table.refuse_total(list(counts.values()))
 
     def build(rows: Rows, _: Label) -> dict[str, int]:
         return {label: sum(column[row] for row in rows) for label, column in counts.items()}
@@ -115,6 +118,12 @@ def _tally(table: Table, labels: list[str], colours: Iterable[str]) -> Layout:
     cells = {colours_in(cell): cell for cell in combinations(colours)}
     cell_of = {label: cells[colours_in(label)] for label in set(labels)}
     count = table.find("count") or table.find("caught")
+    if not count and len(set(labels)) == len(labels):
+        for name in table.spare_counts():
+            raise table.error(
+                f"column {name!r} may count the animals in each row; if so, say --columns "
+                f"count={name}, and if not, remove it"
+            )
     counts = table.counts(count, range(len(labels))) if count else [1] * len(labels)
 
     def build(rows: Rows, _: Label) -> dict[str, int]:

@@ -6,7 +6,7 @@ from typing import Any
 
 from bayesrecap.data.counts import Frequencies, Passes, Summary
 from bayesrecap.io.layouts.base import Label, Layout, check_occasions, places_in
-from bayesrecap.io.table import Rows, Table
+from bayesrecap.io.table import Rows, Table, is_number
 from bayesrecap.schemes.closed import MAX_OCCASIONS
 
 
@@ -18,6 +18,17 @@ def _down_a_column(table: Table, name: str, build: Callable[[list[int]], Any]) -
     def ordered(given: Rows, _: Label) -> Any:
         rows = list(given)
         check_occasions(table, len(rows))
+        for other in () if column else table.free:
+            labels = [table.columns[other][row] for row in rows]
+            runs = len(list(itertools.groupby(labels)))
+            if (
+                1 < runs == len(set(labels)) <= len(rows) / 2
+                and all(labels)
+                and not any(map(is_number, labels))
+            ):
+                raise table.error(
+                    f"the rows seem to be several series; say --by {other}, or number the occasions"
+                )
         if column:
             cells = table.columns[column]
             rows.sort(key=lambda row: place[cells[row]])
@@ -56,6 +67,14 @@ def _effort(table: Table, rows: list[int], catch: list[int | None]) -> list[floa
 
 def summary(table: Table) -> Layout | None:
     caught, new, again = (table.find(role) for role in ("caught", "new", "recaptured"))
+    known = {name.removesuffix("t"): name for name in table.free}
+    is_krebs = not (caught or again) and {"C", "R", "M"} <= set(known)  # where R is the recaptures
+    caught, again = (known["C"], known["R"]) if is_krebs else (caught, again)
+    at_large = known["M"] if is_krebs else table.find("at_large")
+    sent_back = None if is_krebs else table.find("released")
+    if len(table.lines) == 1 and (marked := at_large or known.get("marked")) and caught and again:
+        first, second, both = (table.counts(name, [0])[0] for name in (marked, caught, again))
+        return Layout("two samples", lambda *_: Summary([first, second], [first, second - both]))
     if table.options.layout == "summary" and not (new and again):
         table.require("caught")
         table.require("recaptured" if again else "new")
@@ -66,7 +85,9 @@ def summary(table: Table) -> Layout | None:
         def column(name: str | None) -> list[Any]:
             return table.counts(name, rows, blanks=True) if name else [None] * len(rows)
 
-        released, dead, times = (column(table.find(x)) for x in ("released", "dead", "frequencies"))
+        released, dead, times = map(
+            column, (sent_back, table.find("dead"), table.find("frequencies"))
+        )
         totals: list[Any] = []
         firsts: list[int] = []
         for j, (n, u, m) in enumerate(zip(column(caught), column(new), column(again), strict=True)):
@@ -83,7 +104,7 @@ def summary(table: Table) -> Layout | None:
                 raise table.error(
                     "more animals were recaptured or released than caught; check the row", rows[j]
                 )
-            if table.find("released") and totals[-1] and j < len(rows) - 1:
+            if sent_back and totals[-1] and j < len(rows) - 1:
                 if released[j] is None:
                     raise table.error(
                         "the number released is blank, which is usual only on the last row; fill "
@@ -91,6 +112,18 @@ def summary(table: Table) -> Layout | None:
                         rows[j],
                     )
                 dead[j] = totals[-1] - released[j]
+        if at_large and not sent_back:  # the marks at large show how many were not released
+            marks = [count or 0 for count in column(at_large)]
+            dead = [
+                *(a + u - b for (a, b), u in zip(itertools.pairwise(marks), firsts, strict=False)),
+                0,
+            ]
+            for j in (j for j, lost in enumerate([-marks[0], *dead]) if lost < 0):
+                raise table.error(
+                    f"column {at_large!r} has more marks at large than were made before this row; "
+                    "check it",
+                    rows[j],
+                )
         if lost := sum(filter(None, dead)):
             table.remark(f"{lost:,} animals were not released.")
         return Summary(
@@ -109,7 +142,7 @@ def passes(table: Table) -> Layout | None:
         column = table.find("catch") or table.find("count") or table.require("catch")
     elif not (column := table.find("catch") or ""):
         return None
-    elif table.options.layout is None and {"r", "M", "recap"} & set(table.columns):
+    elif table.options.layout is None and {"r", "R", "M", "recap", "marked"} & set(table.columns):
         raise table.error(
             "these may be removal passes or a Schnabel table; say --layout removal, or --columns "
             "recaptured=NAME"

@@ -94,6 +94,7 @@ def _occasion_columns(table: Table) -> list[str]:
 def _passes(table: Table, names: list[str]) -> Layout:
     every = range(len(table.lines))
     catch = list(zip(*(table.counts(name, every, blanks=True) for name in names), strict=True))
+    table.refuse_total(list(zip(*catch, strict=True)))
     spent = {pair[1]: x for x in table.free if (pair := numbered(x)) and pair[0] == "effort"}
     if spent and len(spent) != len(names):
         raise table.error(
