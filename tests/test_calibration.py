@@ -10,7 +10,7 @@ import bayesrecap as br
 from helpers import ROOT
 
 STUDY = runpy.run_path(str(ROOT / "benchmarks" / "calibration.py"))
-QUICK = {"self-marking": 300, "checks": 150, "Mt": 150, "removal": 150, "Mtb": 40, "Mh-beta": 40}
+QUICK = {"self-marking": 300, "checks": 1000, "Mt": 150, "removal": 150, "Mtb": 40, "Mh-beta": 40}
 
 
 @pytest.mark.parametrize("name", QUICK)
@@ -23,9 +23,11 @@ def test_a_likelihood_broken_on_purpose_is_caught():
     @dataclass(frozen=True, init=False)
     class Misprinted(br.SelfMarking):
         def log_cells(self, theta, xp):
-            return super().log_cells(theta, xp) + xp.log([1, 1.3, 1.3, 1.3])
+            return super().log_cells(theta, xp) + theta["p"].log1m[..., None] * xp.array(
+                [0, 0.3, 0, 0]
+            )
 
     ranks = [
-        STUDY["rank"](br.SelfMarking("D"), "auto", seed, Misprinted("D")) for seed in range(150)
+        STUDY["rank"](br.SelfMarking("D"), "auto", seed, Misprinted("D")) for seed in range(1000)
     ]
     assert STUDY["p_value"](ranks) < 1e-4

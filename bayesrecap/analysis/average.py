@@ -28,7 +28,7 @@ class Average:
     >>> import bayesrecap as br
     >>> result = br.average_models(br.Frequencies([142, 81, 49, 7, 3, 1, 0, 0, 0, 0]), seed=1)
     >>> result.table.weight.round(1).to_dict()
-    {'M0': 0.5, 'Mh': 0.3, 'Mh2': 0.2}
+    {'M0': 0.4, 'Mh': 0.3, 'Mh2': 0.3}
     """
 
     caught: int

@@ -40,10 +40,9 @@ def fit_density(
     Each species has a row with its median, interval, status and note. The last three columns show
     how much k matters: the median if animals are spread at random, and for k of 1 and 0.5.
 
-    >>> fit_density(8, 8)[["lower", "upper", "status"]].round(2)
-             lower  upper     status
-    species
-    target    1.34    inf  unbounded
+    >>> full = fit_density(8, 8).loc["target"]
+    >>> print(round(full.lower, 2), full.upper, full.status)
+    1.34 inf unbounded
     """
     import pandas as pd
 
