@@ -87,6 +87,7 @@ def test_the_average_holds_the_cottontails(real_data, cli):
     by_name = {(row["model"], row["method"]): row for row in rows}
     average = by_name["average", "posterior"]
     assert average["lower"] < 135 < average["upper"]
+    assert average["status"] == "weak"
     assert "assumed distribution" in average["note"]
     assert by_name["Mh", "jackknife"]["estimate"] == pytest.approx(143.8743)
     assert sum(row["weight"] or 0 for row in rows if row["method"] == "posterior") == pytest.approx(

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import arviz as az
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -111,6 +112,15 @@ def test_a_saved_posterior_comes_back_whole(tmp_path, scheme, data, priors):
     assert back.summary().equals(post.summary())
     np.testing.assert_array_equal(az.from_netcdf(path)["posterior"]["N"], post.draws["N"])
     np.testing.assert_array_equal(back.idata["posterior"]["p"], post.draws["p"])
+
+
+def test_pandas_data_are_saved_as_what_they_mean(tmp_path):
+    for scheme, data in [
+        (br.Removal(), pd.Series([68, 17, 5])),
+        (br.Closed("M0"), pd.DataFrame(MICE.captures)),
+    ]:
+        br.fit(scheme, data).save(tmp_path / "fit.nc")
+        assert br.load(tmp_path / "fit.nc").interval() == br.fit(scheme, data).interval()
 
 
 def test_an_empty_posterior_is_saved_too(tmp_path):

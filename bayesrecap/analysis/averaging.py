@@ -98,7 +98,7 @@ def _verdict(names: list[str], each: list[Results], weights: Array, row: int) ->
     if failed >= 0.025:
         return "failed", f"The posterior failed its checks for {broken}. Name the models to fit."
     if open_ended >= 0.025 and open_ended < 0.995:
-        status = "unbounded" if open_ended >= 0.5 else "weak"
+        status = "unbounded" if open_ended > 1 - _RIVAL else "weak"
         notes = [
             f"Models with {open_ended:.0%} of the weight ({models}) get no upper limit from the "
             "data, so the upper end rests on their priors."

@@ -37,7 +37,7 @@ def estimate_rows(
         try:
             bound = bind_all(families, label, data)
         except Unsupported as reason:
-            if len(groups) == 1:
+            if len(groups) == 1 and data.animals:
                 raise
             name = AVERAGE if callable(families) else families[0].name
             rows[index].append(_unfitted(label, name, data.animals, reason))

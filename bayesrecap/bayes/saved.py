@@ -27,6 +27,7 @@ from bayesrecap.schemes.base import Family
 from bayesrecap.schemes.closed import Closed
 from bayesrecap.schemes.removal import Removal
 from bayesrecap.schemes.self_marking import SelfMarking
+from bayesrecap.schemes.tallies import observations
 
 FORMAT = 1
 _ARGUMENTS: dict[type, str] = {
@@ -89,6 +90,9 @@ def save(post: Posterior, path: str | Path) -> None:
         name: _encode(getattr(post, name))
         for name in ("scheme", "data", "priors", "sampler", "seed", "status", "note")
     }
+    if isinstance(post.scheme, Closed | Removal) and hasattr(post.data, "to_numpy"):  # pandas
+        is_removal = isinstance(post.scheme, Removal) and post.data.ndim == 1
+        made["data"] = _encode(Passes(post.data) if is_removal else observations(post.data))
     try:
         record = json.dumps(made)
     except TypeError:
