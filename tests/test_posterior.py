@@ -131,7 +131,7 @@ def test_statuses():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"sampler": "gibbs"}, "auto, exact, nuts"),
+        ({"sampler": "gibbs"}, "auto, exact, importance, nuts"),
         ({"priors": {"q": br.Beta(1, 1)}}, "parameters are N, p"),
         ({"priors": {"N": (200, 2000)}}, "Between"),
         ({"priors": {"p": br.Flat()}}, "give Beta"),
