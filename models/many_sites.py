@@ -33,7 +33,7 @@ def main(**options):
     size = draws["N_spread"] ** -2
     success = 1 - draws["p"] * draws["N_mean"] / (draws["N_mean"] + size)
     missed = rng.negative_binomial(caught + size.to_numpy()[..., None], success)
-    draws["N"] = success.dims, caught + missed
+    draws["N"] = success.copy(data=caught + missed)
     return trace
 
 

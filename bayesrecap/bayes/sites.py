@@ -145,7 +145,7 @@ def _sample(
     population = (caught + draw_missed(caught + size, odds, np.random.default_rng(seed))).astype(
         np.int64
     )
-    trace["posterior"]["N"] = (("chain", "draw", "site"), population)
+    trace["posterior"]["N"] = trace["posterior"]["p_unseen"].copy(data=population)
     stats = {"diverging": trace["sample_stats"]["diverging"].to_numpy()}
     # Of hundreds of sites, some would pass R-hat's limit by chance; the total speaks for them.
     shared = {name: x for name, x in found.items() if name not in ("score", "rate", "p_unseen")}
