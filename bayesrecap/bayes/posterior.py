@@ -119,10 +119,7 @@ class Posterior:
     @cached_property
     def idata(self) -> Any:
         """The draws in ArviZ's container: ``InferenceData`` with PyMC 5, ``DataTree`` with 6."""
-        import arviz as az
-
-        tree = self._tree()
-        return az.from_datatree(tree) if hasattr(az, "from_datatree") else tree
+        return for_arviz(self._tree())
 
     @cached_property
     def model(self) -> Any:
@@ -212,6 +209,13 @@ class Posterior:
         if stats := {name: (tuple(coords), v) for name, v in self._solution.stats.items()}:
             groups["sample_stats"] = xr.Dataset(stats, coords)
         return xr.DataTree.from_dict(groups)
+
+
+def for_arviz(tree: Any) -> Any:
+    """A DataTree in the container that the installed ArviZ takes."""
+    import arviz as az
+
+    return az.from_datatree(tree) if hasattr(az, "from_datatree") else tree
 
 
 def population_edges(post: Posterior, include: Any) -> Array:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesrecap.bayes.fitting import fit
-from bayesrecap.bayes.posterior import Posterior
+from bayesrecap.bayes.posterior import Posterior, for_arviz
 from bayesrecap.data.checks import InputError
 from bayesrecap.data.traps import Detections
 from bayesrecap.density.masks import choose_mask
@@ -103,13 +103,12 @@ class SpatialPosterior:
     @cached_property
     def idata(self) -> Any:
         """The draws in ArviZ's container."""
-        import arviz as az
         import xarray as xr
 
         named = {name: (("chain", "draw"), x) for name, x in self.draws.items()}
         coords = dict(zip(("chain", "draw"), map(np.arange, self.draws["g0"].shape), strict=True))
         tree = xr.DataTree.from_dict({"posterior": xr.Dataset(named, coords)})
-        return az.from_datatree(tree) if hasattr(az, "from_datatree") else tree
+        return for_arviz(tree)
 
     @cached_property
     def model(self) -> Any:

@@ -94,6 +94,12 @@ class Table:
         unused = (name for name in self.free if name not in self.used and name != self.find("tag"))
         return [x for x in unused if self.lines and all(map(str.isdigit, self.columns[x]))]
 
+    def may_be_counts(self, name: str) -> InputError:
+        return self.error(
+            f"column {name!r} may count the animals in each row; if so, say --columns "
+            f"count={name}, and if not, remove it"
+        )
+
     def refuse_total(self, counts: Sequence[Sequence[Any]]) -> None:
         """A last row that is the sum of the others, in each of these columns, is no survey."""
         sums = [

@@ -74,10 +74,7 @@ def histories_layout(table: Table, matrix: Array, occasions: Sequence[str]) -> L
     )
     for name in [] if count else table.spare_counts():
         if re.match(r"num|count|freq|no$|noof|.*animals|.*individuals", plain(name)) and not tag:
-            raise table.error(
-                f"column {name!r} may count the animals in each row; if so, say --columns "
-                f"count={name}, and if not, remove it"
-            )
+            raise table.may_be_counts(name)
     signed = np.array(
         table.counts(count, every, least=-MAX_COUNT) if count else [1] * len(matrix), dtype=int
     )

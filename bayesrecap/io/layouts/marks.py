@@ -120,10 +120,7 @@ def _tally(table: Table, labels: list[str], colours: Iterable[str]) -> Layout:
     count = table.find("count") or table.find("caught")
     if not count and len(set(labels)) == len(labels):
         for name in table.spare_counts():
-            raise table.error(
-                f"column {name!r} may count the animals in each row; if so, say --columns "
-                f"count={name}, and if not, remove it"
-            )
+            raise table.may_be_counts(name)
     counts = table.counts(count, range(len(labels))) if count else [1] * len(labels)
 
     def build(rows: Rows, _: Label) -> dict[str, int]:
