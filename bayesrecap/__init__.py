@@ -35,24 +35,24 @@ if TYPE_CHECKING:
     from bayesrecap.bayes.sites_model import build_sites_model as build_sites_model
     from bayesrecap.data.captures import Histories as Histories
     from bayesrecap.data.catch import Checks as Checks
-    from bayesrecap.data.checks import DataWarning as DataWarning
-    from bayesrecap.data.checks import InputError as InputError
     from bayesrecap.data.counts import Frequencies as Frequencies
     from bayesrecap.data.counts import Passes as Passes
     from bayesrecap.data.counts import Summary as Summary
     from bayesrecap.data.traps import Detections as Detections
     from bayesrecap.data.traps import Traps as Traps
+    from bayesrecap.data.validation import DataWarning as DataWarning
+    from bayesrecap.data.validation import InputError as InputError
     from bayesrecap.io.mark import write_inp as write_inp
     from bayesrecap.io.reading import read as read
     from bayesrecap.io.reading import read_groups as read_groups
-    from bayesrecap.priors import Beta as Beta
-    from bayesrecap.priors import Between as Between
-    from bayesrecap.priors import Flat as Flat
-    from bayesrecap.priors import HalfNormal as HalfNormal
-    from bayesrecap.priors import LogitNormal as LogitNormal
-    from bayesrecap.priors import LogNormal as LogNormal
-    from bayesrecap.priors import Normal as Normal
-    from bayesrecap.priors import Reciprocal as Reciprocal
+    from bayesrecap.priors.parameters import Beta as Beta
+    from bayesrecap.priors.parameters import HalfNormal as HalfNormal
+    from bayesrecap.priors.parameters import LogitNormal as LogitNormal
+    from bayesrecap.priors.parameters import LogNormal as LogNormal
+    from bayesrecap.priors.parameters import Normal as Normal
+    from bayesrecap.priors.population import Between as Between
+    from bayesrecap.priors.population import Flat as Flat
+    from bayesrecap.priors.population import Reciprocal as Reciprocal
     from bayesrecap.schemes.base import Parameter as Parameter
     from bayesrecap.schemes.base import Scheme as Scheme
     from bayesrecap.schemes.closed import Closed as Closed
@@ -62,25 +62,25 @@ if TYPE_CHECKING:
 _SUBPACKAGES = ("datasets", "density", "design", "foodweb", "frequentist", "indices")
 _HOMES = {
     "Average": "analysis.average",
-    "Beta": "priors",
-    "Between": "priors",
+    "Beta": "priors.parameters",
+    "Between": "priors.population",
     "Checks": "data.catch",
     "Closed": "schemes.closed",
     "Contrast": "bayes.contrast",
-    "DataWarning": "data.checks",
+    "DataWarning": "data.validation",
     "Detections": "data.traps",
-    "Flat": "priors",
+    "Flat": "priors.population",
     "Frequencies": "data.counts",
-    "HalfNormal": "priors",
+    "HalfNormal": "priors.parameters",
     "Histories": "data.captures",
-    "InputError": "data.checks",
-    "LogNormal": "priors",
-    "LogitNormal": "priors",
-    "Normal": "priors",
+    "InputError": "data.validation",
+    "LogNormal": "priors.parameters",
+    "LogitNormal": "priors.parameters",
+    "Normal": "priors.parameters",
     "Parameter": "schemes.base",
     "Passes": "data.counts",
     "Posterior": "bayes.posterior",
-    "Reciprocal": "priors",
+    "Reciprocal": "priors.population",
     "Removal": "schemes.removal",
     "Scheme": "schemes.base",
     "SelfMarking": "schemes.self_marking",

@@ -4,10 +4,10 @@ import loky
 import numpy as np
 
 import bayesrecap as br
-from bayesrecap.analysis.averaging import average_of, mix, weights_of
 from bayesrecap.analysis.methods import Options
-from bayesrecap.design.sources import columns_for
-from bayesrecap.schemes.base import dimension
+from bayesrecap.analysis.mixing import average_of, mix, weights_of
+from bayesrecap.design.processes import columns_for
+from bayesrecap.schemes.theta import dimension
 
 SIZE, TRIALS, CHUNK = 77, 400, 20
 TIME = [0.6, 0.6, 0.5, 0.5, 0.6, 0.6, 0.7]

@@ -1,9 +1,13 @@
-"""Simulation-based calibration: draw from a proper prior, simulate, fit, and rank the true N.
+"""Simulation-based calibration: draw from a proper prior, simulate, fit, and rank the truth.
 
-If the posterior is right, the ranks are uniform. Name a sampler to run only that.
+If a posterior is right, the ranks are uniform. Name samplers or studies to run only those. PyMC's
+samplers are too slow for many trials, so each of their ranks is also set against the rank that the
+default sampler gives for the same data.
 """
 
 import sys
+import zlib
+from functools import partial
 
 import loky
 import numpy as np
@@ -12,8 +16,10 @@ from scipy import special, stats
 import bayesrecap as br
 from bayesrecap.bayes.exact import is_exact
 from bayesrecap.bayes.fitting import fit_counts
-from bayesrecap.design.sources import source_of
-from bayesrecap.schemes.base import default_priors
+from bayesrecap.density.masks import choose_mask
+from bayesrecap.density.movement import longest_moves
+from bayesrecap.design.processes import process_of
+from bayesrecap.schemes.theta import default_priors
 
 BELIEF = br.Between(40, 400)
 SCHEMES = {
@@ -26,61 +32,154 @@ SCHEMES = {
     "removal": br.Removal(passes=4),
     "removal-2": br.Removal(k=2, passes=4),
 }
-TRIALS = {"exact": 1000, "importance": 100, "nuts": 20}
+TRIALS = {"exact": 1000, "importance": 200, "nuts": 10, "joint": 4}
+SITE_TRIALS = 40
 
 
-def draw(parameter, rng):
-    """From the default prior, by NumPy's generators and none of the package's densities."""
-    prior, size = parameter.prior, parameter.size if parameter.dim else ()
+def draw(prior, rng, size=()):
+    """From a prior, by NumPy's generators and none of the package's densities."""
     if isinstance(prior, br.Beta):
         return np.clip(rng.beta(prior.alpha, prior.beta, size), 1e-100, 1 - 1e-15)
     if isinstance(prior, br.HalfNormal):
         return np.abs(rng.normal(0, prior.sigma, size))
     if isinstance(prior, br.LogitNormal):
         return special.expit(rng.normal(rng.normal(prior.mu, prior.sigma), prior.spread, size))
+    if isinstance(prior, br.Between):
+        return rng.negative_binomial(prior.r, -np.expm1(prior.log_c), size)
     normal = rng.normal(prior.mu, prior.sigma, size)
     return np.exp(normal) if isinstance(prior, br.LogNormal) else normal
 
 
-def rank(family, sampler, seed, analyst=None):
-    """The posterior probability below the true N, with the tie broken at random."""
-    rng, source = np.random.default_rng(seed), source_of(family)
-    size = rng.negative_binomial(BELIEF.r, -np.expm1(BELIEF.log_c), 1)
-    counts = source.draw(size, {p.name: np.asarray(draw(p, rng)) for p in source.parameters}, rng)[
-        0
-    ]
-    scheme = analyst or source.scheme
-    found = fit_counts(scheme, counts, {**default_priors(scheme), "N": BELIEF}, sampler, 800, seed)
-    missed = float(size[0] - scheme.caught(counts))
-    below, at = found.missed.cdf(np.array([max(missed - 1, 0), missed]), np.zeros(2, dtype=int))
-    return at - rng.random() * (at - below * (missed > 0))
+def rank(truth, draws, rng):
+    """The share of the draws below the truth, with ties broken at random."""
+    draws = np.ravel(draws)
+    return (np.sum(draws < truth) + rng.random() * (np.sum(draws == truth) + 1)) / (draws.size + 1)
+
+
+def posterior(scheme, counts, priors, sampler, rng):
+    """Draws by name. The "joint" sampler is a plain pm.sample() on the model with N free."""
+    seed, priors = int(rng.integers(2**31)), {**default_priors(scheme), **priors}
+    if sampler != "joint":
+        return fit_counts(scheme, counts, priors, sampler, 1000, seed).draws()
+    from bayesrecap.bayes.model import model_of
+    from bayesrecap.bayes.sampling import run_nuts
+
+    trace = run_nuts(model_of(scheme, counts, priors, marginal=False), 1000, seed)
+    return {name: x.to_numpy() for name, x in trace["posterior"].data_vars.items()}
+
+
+def plain(family, sampler, rng, analyst=None):
+    """The ranks of N and of the last parameter."""
+    process, size = process_of(family), draw(BELIEF, rng, 1)
+    true = {p.name: draw(p.prior, rng, p.size if p.dim else ()) for p in process.parameters}
+    counts = process.draw(size, {name: np.asarray(x) for name, x in true.items()}, rng)[0]
+    draws = posterior(analyst or process.scheme, counts, {"N": BELIEF}, sampler, rng)
+    last = process.parameters[-1]
+    values = draws[last.name].reshape(-1, last.size)[:, -1]
+    return rank(size[0], draws["N"], rng), rank(np.ravel(true[last.name])[-1], values, rng)
+
+
+def covariates(sampler, rng):
+    """The ranks of N and of the slope, under M0 with two sexes.
+
+    The model has 1/N for each sex, which is cut off here at 30 and 3,000. It centres the sexes on
+    the animals caught, and the simulation on the population. So this test is close, but not exact.
+    """
+    sex = np.zeros(0)
+    while len(set(sex)) < 2:
+        sizes = np.exp(rng.uniform(np.log(30), np.log(3000), 2)).astype(int)
+        sex, slope = np.repeat([0, 1], sizes), rng.normal(0, 1.5)
+        p = special.expit(special.logit(rng.beta(4, 12)) + slope * (sex - sex.mean()))
+        captures = rng.random((len(sex), 5)) < p[:, None]
+        captures, sex = captures[captures.any(axis=1)], sex[captures.any(axis=1)]
+    data = br.Histories(captures, covariates={"sex": sex})
+    scheme = br.Closed("M0", covariates=["sex"]).bind(data)
+    draws = posterior(scheme, scheme.count(data), {"p": br.Beta(4, 12)}, sampler, rng)
+    return rank(sizes.sum(), draws["N"], rng), rank(slope, draws["slope"], rng)
+
+
+def spatial(detector, sampler, rng):
+    """The ranks of density and of sigma. Centres are simulated anywhere, not on the mask."""
+    priors, fault = {"g0": br.Beta(6, 14), "sigma": br.LogNormal(np.log(18), 0.15)}, True
+    belief = br.Between(10**7, 3 * 10**7)  # in 10^6 hectares; a gamma prior on density
+    while fault:  # leaving out data sets by what they hold changes no posterior
+        true, density = {x: draw(priors[x], rng).item() for x in priors}, draw(belief, rng) / 1e6
+        data = br.density.simulate_detections(
+            br.Traps.grid(4, 4, 20), density, **true, detector=detector, seed=rng.integers(2**31)
+        )
+        if longest_moves(data).any():
+            scheme, fault = choose_mask(data, detector)
+    priors["N"] = br.Between(round(10 * scheme.area), round(30 * scheme.area))
+    draws = posterior(scheme, scheme.count(data), priors, sampler, rng)
+    return rank(density, draws["N"] / scheme.area, rng), rank(true["sigma"], draws["sigma"], rng)
+
+
+def sites(sampler, rng):
+    """The ranks of the total N of six sites, and of the first one's trapping rate."""
+    scheme, counts = br.SelfMarking("D"), np.zeros(1)
+    while not 30 <= counts.sum() <= 3000:
+        level, size = rng.normal(-1, 1.5), 1 / (rng.normal(0, 1.5) ** 2 + 1e-6)
+        mean = min(rng.lognormal(3, 4) / -np.expm1(-np.exp(level)), 1e12)
+        population = rng.poisson(rng.gamma(size, mean / size, 6))
+        rate = np.exp(rng.normal(level, abs(rng.normal(0, 0.5)), 6))
+        counts = process_of(scheme).draw(population, {"p": np.exp(-np.minimum(rate, 600))}, rng)
+    catches = {i: dict(zip(scheme.cells, row, strict=True)) for i, row in enumerate(counts)}
+    found = br.fit_sites(scheme, catches, draws=2400, seed=rng.integers(2**31))
+    total, rates = sum(found.draws.values()), found.idata["posterior"]["rate"].to_numpy()
+    return rank(population.sum(), total, rng), rank(rate[0], rates[..., 0], rng)
+
+
+STUDIES = {
+    **{name: partial(plain, family) for name, family in SCHEMES.items()},
+    "covariates": covariates,
+    "spatial": partial(spatial, "multi"),
+    "proximity": partial(spatial, "proximity"),
+    "sites": sites,
+}
+
+
+def offers(name, sampler):
+    if name == "sites":
+        return sampler == "nuts"
+    if name not in SCHEMES:  # the spatial model has no form with N free
+        return sampler != "exact" and (sampler != "joint" or name == "covariates")
+    return sampler != "exact" or is_exact(bound := SCHEMES[name].bind(), default_priors(bound))
+
+
+def trial(name, sampler, seed):
+    return STUDIES[name](sampler, np.random.default_rng([seed, zlib.crc32(name.encode())]))
 
 
 def p_value(ranks):
     return stats.kstest(ranks, "uniform").pvalue
 
 
-def main(samplers):
+def report(label, ranks, more=""):
+    first, second = np.transpose(ranks)
+    print(
+        f"{label:26} {len(first):5} trials: P = {p_value(first):.3f} and {p_value(second):.3f}; N "
+        f"inside the 95% interval {np.mean(np.abs(first - 0.5) < 0.475):.3f}{more}",
+        flush=True,
+    )
+
+
+def main(words):
     pool = loky.get_reusable_executor()
-    for sampler in samplers:
-        for name, family in SCHEMES.items():
-            if sampler == "exact" and not is_exact(family.bind(), default_priors(family.bind())):
+    for sampler in [x for x in TRIALS if x in words] or TRIALS:
+        every = []
+        for name in [x for x in STUDIES if x in words] or STUDIES:
+            if not offers(name, sampler):
                 continue
-            seeds = range(TRIALS[sampler])
-            ranks = np.array(
-                list(
-                    pool.map(
-                        rank, [family] * len(seeds), [sampler] * len(seeds), seeds, chunksize=10
-                    )
-                )
-            )
-            inside = np.mean(np.abs(ranks - 0.5) < 0.475)
-            print(
-                f"{sampler:10} {name:14} P = {p_value(ranks):.3f}, inside the 95% interval "
-                f"{inside:.3f}",
-                flush=True,
-            )
+            seeds, more = range(SITE_TRIALS if name == "sites" else TRIALS[sampler]), ""
+            ranks = list(pool.map(partial(trial, name, sampler), seeds))
+            if sampler in ("nuts", "joint") and name != "sites":
+                gaps = np.subtract(ranks, list(pool.map(partial(trial, name, "auto"), seeds)))
+                more = f"; against the default, at most {np.abs(gaps).max():.3f} apart"
+            report(f"{sampler}, {name}", ranks, more)
+            every += ranks
+        if every:
+            report(f"{sampler}, all", every)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or TRIALS)
+    main(sys.argv[1:])

@@ -15,7 +15,7 @@ import numpy as np
 
 import bayesrecap as br
 from bayesrecap.bayes.importance import Target, importance_sample
-from bayesrecap.schemes.base import default_priors
+from bayesrecap.schemes.theta import default_priors
 
 MODELS = ["M0", "Mt", "Mb", "Mh", "Mtb", "Mth", "Mbh", "Mtbh"]
 JAGS = """

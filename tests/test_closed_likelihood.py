@@ -9,7 +9,7 @@ from scipy.special import expit, logit
 
 import bayesrecap as br
 from bayesrecap.numerics.special import NUMPY
-from bayesrecap.schemes.base import theta_from
+from bayesrecap.schemes.theta import theta_from
 
 NEVER, *HISTORIES = product((0, 1), repeat=4)
 TRUE = {"p": 0.3, "c": 0.6, "b": -0.8, "sigma": 1.3, "gap": 2.0, "share": 0.3, "rho": 0.2}

@@ -10,8 +10,8 @@ from bayesrecap import density
 from bayesrecap.density.masks import choose_mask, masked
 from bayesrecap.density.strips import _fit_subgrids
 from bayesrecap.numerics.special import NUMPY
-from bayesrecap.schemes.base import theta_from
 from bayesrecap.schemes.spatial import Spatial
+from bayesrecap.schemes.theta import theta_from
 
 GRID = br.Traps.grid(6, 6, 20)
 SMALL = density.simulate_detections(GRID, 20, g0=0.2, sigma=15, seed=1)

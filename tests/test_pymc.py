@@ -9,7 +9,7 @@ from scipy.special import logit, logsumexp
 
 import bayesrecap as br
 from bayesrecap.bayes.importance import Target
-from bayesrecap.schemes.base import default_priors
+from bayesrecap.schemes.theta import default_priors
 
 from helpers import HARES, A, survey
 

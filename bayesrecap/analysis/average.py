@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesrecap.analysis.averaging import AVERAGE, Averaged, average_of, mix
 from bayesrecap.analysis.methods import Options
+from bayesrecap.analysis.mixing import AVERAGE, Averaged, average_of, mix
 from bayesrecap.analysis.table import bind_all, check_priors
 from bayesrecap.bayes.fitting import choose_seed
-from bayesrecap.data.checks import InputError, probability
+from bayesrecap.data.validation import InputError, probability
 from bayesrecap.schemes.base import Family
 from bayesrecap.schemes.supported import supported_models
 

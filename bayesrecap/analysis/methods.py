@@ -16,15 +16,16 @@ from bayesrecap.bayes.exact import (
     is_exact,
 )
 from bayesrecap.bayes.fitting import fit_counts, verdict
-from bayesrecap.data.checks import InputError, one_of, probability
+from bayesrecap.data.validation import InputError, one_of, probability
 from bayesrecap.frequentist import bias
-from bayesrecap.frequentist.estimate import Estimates, spread
+from bayesrecap.frequentist.estimate import Estimates, scatter
 from bayesrecap.frequentist.likelihood import mle_batch
 from bayesrecap.frequentist.profile import LIKELIHOODS
 from bayesrecap.frequentist.textbook import classical_batch, classical_for
 from bayesrecap.numerics.special import Array
-from bayesrecap.priors import choose
-from bayesrecap.schemes.base import Scheme, default_priors
+from bayesrecap.priors.choice import choose
+from bayesrecap.schemes.base import Scheme
+from bayesrecap.schemes.theta import default_priors
 
 
 @dataclass(frozen=True)
@@ -131,7 +132,7 @@ def _posterior(scheme: Scheme, counts: Array, options: Options) -> Results:
             integral = integrate(scheme, counts[some], priors, options.nodes)
             parts = [(integral.missed, np.flatnonzero(some).tolist())]
             missed[:, some] = [integral.missed.quantile(level) for level in levels]
-            for row in np.flatnonzero(spread(integral.improper, some, 0)):
+            for row in np.flatnonzero(scatter(integral.improper, some, 0)):
                 missed[:, row], faults[row] = np.nan, f"Refused: {improper_error(priors)}."
         median, lower, upper = caught + missed
 

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from bayesrecap.analysis.averaging import AVERAGE, average_of, own_options
 from bayesrecap.analysis.methods import Options, Results, choose_methods, methods_for, run
-from bayesrecap.data.checks import InputError, Unsupported
+from bayesrecap.analysis.mixing import AVERAGE, average_of, own_options
+from bayesrecap.data.validation import InputError, Unsupported
 from bayesrecap.numerics.special import Array
-from bayesrecap.priors import choose
-from bayesrecap.schemes.base import EMPTY_NOTE, Family, Scheme, default_priors
+from bayesrecap.priors.choice import choose
+from bayesrecap.schemes.base import EMPTY_NOTE, Family, Scheme
+from bayesrecap.schemes.theta import default_priors
 
 Row = dict[str, Any]
 Group = tuple[Mapping[str, str], Any]

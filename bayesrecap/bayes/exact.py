@@ -9,12 +9,14 @@ import numpy as np
 from scipy.special import betaincinv, logit
 
 from bayesrecap.bayes.missed import Missed, Mixture, Tabulated, draw_missed, log_odds_missed
-from bayesrecap.data.checks import InputError
+from bayesrecap.data.validation import InputError
 from bayesrecap.numerics.search import find_support
 from bayesrecap.numerics.special import Array, keep_temporaries, log_rising, softplus
-from bayesrecap.priors import Flat, Reciprocal, is_plain
-from bayesrecap.schemes.base import Scheme, Trials, dimension, log_prior_at
+from bayesrecap.priors.choice import is_plain
+from bayesrecap.priors.population import Flat, Reciprocal
+from bayesrecap.schemes.base import Binomials, Scheme
 from bayesrecap.schemes.curve import curve_of
+from bayesrecap.schemes.theta import dimension, log_prior_at
 
 NODES = 2048
 _DROP = 22.0  # a density this far below its peak, in logs, is negligible
@@ -138,7 +140,7 @@ def _draw_parameter_first(
 
 
 def _over_population(
-    scheme: Scheme, trials: Trials, counts: Array, priors: Mapping[str, Any], nodes: int
+    scheme: Scheme, trials: Binomials, counts: Array, priors: Mapping[str, Any], nodes: int
 ) -> Integral:
     """Binomial trials: integrate θ out in closed form, and sum over N."""
     belief, caught = priors["N"], scheme.caught(counts)[:, None]

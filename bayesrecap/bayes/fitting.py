@@ -25,18 +25,12 @@ from bayesrecap.bayes.importance import (
 )
 from bayesrecap.bayes.missed import tabulate
 from bayesrecap.bayes.posterior import Posterior, Solution
-from bayesrecap.data.checks import InputError, one_of, whole
+from bayesrecap.data.validation import InputError, one_of, whole
 from bayesrecap.numerics.special import NUMPY, Array
-from bayesrecap.priors import Between, choose, is_plain
-from bayesrecap.schemes.base import (
-    EMPTY_NOTE,
-    Family,
-    Scheme,
-    default_priors,
-    dimension,
-    theta_at,
-    values_at,
-)
+from bayesrecap.priors.choice import choose, is_plain
+from bayesrecap.priors.population import Between
+from bayesrecap.schemes.base import EMPTY_NOTE, Family, Scheme
+from bayesrecap.schemes.theta import default_priors, dimension, theta_at, values_at
 
 SAMPLERS = ("auto", "exact", "importance", "nuts")
 MIN_ESS = 400

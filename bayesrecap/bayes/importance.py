@@ -17,8 +17,9 @@ from scipy.special import chdtri
 from bayesrecap.bayes.missed import Missed, Mixture, draw_missed, log_odds_missed, tabulate
 from bayesrecap.numerics.climb import curvature, maximise
 from bayesrecap.numerics.special import NUMPY, Array, log1mexp, logsumexp, softplus
-from bayesrecap.priors import Reciprocal
-from bayesrecap.schemes.base import Scheme, log_prior_at, starting_point, theta_at, weigh_at
+from bayesrecap.priors.population import Reciprocal
+from bayesrecap.schemes.base import Scheme
+from bayesrecap.schemes.theta import log_prior_at, starting_point, theta_at, weigh_at
 
 _SLICES = np.array([-4, -2.8, -1.8, -0.9, 0, 0.9, 1.8, 2.8, 4, 5.5, 7.5])  # in SDs of z
 _PATIENCE = 40  # proposals for each effective draw, before giving up

@@ -8,7 +8,7 @@ from scipy.special import betainc, expit, logit, ndtri
 
 from bayesrecap.numerics.search import Tables, find_root
 from bayesrecap.numerics.special import Array, Tensor, log1mexp, softplus
-from bayesrecap.priors import PopulationPrior
+from bayesrecap.priors.population import PopulationPrior
 
 _SURE = 40.0  # the logit of a probability that is 1 for all purposes
 

@@ -11,17 +11,12 @@ import pytensor.tensor as pt
 
 from bayesrecap.bayes.exact import check_belief, has_no_size, improper_error, integrate, is_exact
 from bayesrecap.bayes.step import mark_population
-from bayesrecap.data.checks import InputError
+from bayesrecap.data.validation import InputError
 from bayesrecap.numerics.special import Array, Tensor
-from bayesrecap.priors import PopulationPrior, choose, is_plain
-from bayesrecap.schemes.base import (
-    Family,
-    Parameter,
-    Scheme,
-    default_priors,
-    theta_drawn,
-    theta_from,
-)
+from bayesrecap.priors.choice import choose, is_plain
+from bayesrecap.priors.population import PopulationPrior
+from bayesrecap.schemes.base import Family, Parameter, Scheme
+from bayesrecap.schemes.theta import default_priors, theta_drawn, theta_from
 
 CEILING = 10**15
 """Where 1/N and the flat prior are cut off, so that the prior predictive can be drawn."""

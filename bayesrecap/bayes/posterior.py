@@ -11,9 +11,9 @@ import numpy as np
 from bayesrecap import __version__
 from bayesrecap.bayes.missed import Missed
 from bayesrecap.bayes.predictive import PredictiveCheck, predictive_check
-from bayesrecap.data.checks import InputError, probability
+from bayesrecap.data.validation import InputError, probability
 from bayesrecap.numerics.special import Array
-from bayesrecap.priors import describe
+from bayesrecap.priors.choice import describe
 from bayesrecap.schemes.base import Family, Scheme
 
 if TYPE_CHECKING:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayesrecap.numerics.special import Array
-from bayesrecap.schemes.base import DEATHS_NOTE, Scheme, spare_counts, theta_drawn
+from bayesrecap.schemes.base import DEATHS_NOTE, Scheme
+from bayesrecap.schemes.theta import spare_counts, theta_drawn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,7 +38,7 @@ class PredictiveCheck:
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draw each count against its predicted range."""
-        from bayesrecap.plots.checks import plot_counts
+        from bayesrecap.plots.counts import plot_counts
 
         tested = "" if np.isnan(self.p_value) else f": P = {self.p_value:.2f}"
         title = f"Posterior predictive check{tested}"

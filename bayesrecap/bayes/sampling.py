@@ -14,8 +14,9 @@ from bayesrecap.bayes.importance import missed_by_kind
 from bayesrecap.bayes.missed import draw_missed, log_odds_missed
 from bayesrecap.bayes.model import model_of
 from bayesrecap.numerics.special import NUMPY, Array
-from bayesrecap.priors import is_plain
-from bayesrecap.schemes.base import Scheme, theta_drawn
+from bayesrecap.priors.choice import is_plain
+from bayesrecap.schemes.base import Scheme
+from bayesrecap.schemes.theta import theta_drawn
 
 CHAINS = 4
 MAX_RHAT = 1.01

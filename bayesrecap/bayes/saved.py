@@ -14,15 +14,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesrecap import __version__, priors
+from bayesrecap import __version__
 from bayesrecap.bayes.missed import Mixture, Tabulated
 from bayesrecap.bayes.posterior import Posterior, Solution
 from bayesrecap.data.captures import Histories
 from bayesrecap.data.catch import Checks
-from bayesrecap.data.checks import InputError
 from bayesrecap.data.counts import Frequencies, Passes, Summary
 from bayesrecap.data.files import write_atomically
+from bayesrecap.data.validation import InputError
 from bayesrecap.numerics.special import is_symbolic
+from bayesrecap.priors.choice import describe
+from bayesrecap.priors.parameters import Beta, HalfNormal, LogitNormal, LogNormal, Normal
+from bayesrecap.priors.population import Between, Flat, Reciprocal
 from bayesrecap.schemes.base import Family
 from bayesrecap.schemes.closed import Closed
 from bayesrecap.schemes.removal import Removal
@@ -39,14 +42,14 @@ _ARGUMENTS: dict[type, str] = {
     Summary: "caught new frequencies dead effort",
     Frequencies: "individuals",
     Passes: "catch effort",
-    priors.Reciprocal: "",
-    priors.Flat: "",
-    priors.Between: "lower upper level",
-    priors.Beta: "alpha beta",
-    priors.Normal: "mu sigma",
-    priors.HalfNormal: "sigma",
-    priors.LogNormal: "mu sigma",
-    priors.LogitNormal: "mu sigma spread",
+    Reciprocal: "",
+    Flat: "",
+    Between: "lower upper level",
+    Beta: "alpha beta",
+    Normal: "mu sigma",
+    HalfNormal: "sigma",
+    LogNormal: "mu sigma",
+    LogitNormal: "mu sigma spread",
 }
 """The only classes that a file can ask for, each with the arguments that remake it."""
 
@@ -58,7 +61,7 @@ def _encode(value: Any) -> Any:
     if isinstance(value, Family):
         return {"type": "own", "name": value.name}
     if is_symbolic(value):
-        return priors.describe(value)
+        return describe(value)
     if hasattr(value, "items"):
         return {
             "type": "dict",

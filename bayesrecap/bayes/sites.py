@@ -9,7 +9,7 @@ import numpy as np
 from bayesrecap.bayes.contrast import Contrast, Span, contrast, span
 from bayesrecap.bayes.fitting import MIN_ESS, choose_seed
 from bayesrecap.bayes.missed import draw_missed
-from bayesrecap.data.checks import InputError, show, whole
+from bayesrecap.data.validation import InputError, show, whole
 from bayesrecap.numerics.special import Array
 from bayesrecap.schemes.base import Family
 

@@ -9,14 +9,15 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy.interpolate import CubicSpline
 
-from bayesrecap.data.captures import checked_covariates, one_each
+from bayesrecap.data.captures import checked_covariates
 from bayesrecap.data.catch import Checks
-from bayesrecap.data.checks import InputError, positive, show
 from bayesrecap.data.counts import Passes
+from bayesrecap.data.validation import InputError, one_each, positive, show
 from bayesrecap.numerics.special import Array, Tensor, softplus
-from bayesrecap.schemes.base import Family, dimension
+from bayesrecap.schemes.base import Family
 from bayesrecap.schemes.covariates import standardised
 from bayesrecap.schemes.curve import curve_of
+from bayesrecap.schemes.theta import dimension
 
 _KNOTS = np.arange(-16, 3.6, 1 / 8)  # of log(−log p0)
 LEAST_SPREAD = 0.001  # of N among sites; at less, the negative binomial loses its digits

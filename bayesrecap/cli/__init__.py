@@ -8,8 +8,8 @@ from concurrent.futures import BrokenExecutor
 
 from bayesrecap import __version__
 from bayesrecap.cli import check, density, estimate, foodweb, index, plan, results, simulate, sites
-from bayesrecap.data.checks import InputError
-from bayesrecap.io.output import printable
+from bayesrecap.data.validation import InputError
+from bayesrecap.io.display import printable
 
 COMMANDS = (estimate, check, sites, index, density, simulate, plan, foodweb)
 

@@ -16,9 +16,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from bayesrecap.analysis.checks import counts_in, tests_of
+    from bayesrecap.analysis.diagnostics import counts_in, tests_of
     from bayesrecap.bayes.fitting import choose_seed
-    from bayesrecap.io.output import TEST_HEADER, aligned, group_name, paragraph, test_cells
+    from bayesrecap.io.display import TEST_HEADER, aligned, group_name, paragraph, test_cells
 
     reading, marking = inputs.read(arguments)
     rows, parts = [], []

@@ -46,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from bayesrecap.density import compare_methods, plot_map
-    from bayesrecap.io.output import estimates_table, paragraph
+    from bayesrecap.io.display import estimates_table, paragraph
     from bayesrecap.io.reading import read_file
     from bayesrecap.report.density import KEY, details, write_report
 

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from bayesrecap.cli import inputs, options, results
-from bayesrecap.data.checks import InputError
+from bayesrecap.data.validation import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from bayesrecap.analysis.methods import Options
     from bayesrecap.analysis.table import estimate_rows
-    from bayesrecap.io.output import estimates_table
+    from bayesrecap.io.display import estimates_table
 
     chosen = Options(
         arguments.level, arguments.likelihood, options.priors_of(arguments), arguments.seed
@@ -80,7 +80,7 @@ def _families(arguments: argparse.Namespace, marking: Any) -> tuple[Any, bool]:
 
 def _key(rows: list[dict[str, Any]], chosen: Any) -> str:
     """What each method in the table is."""
-    from bayesrecap.io.output import paragraph
+    from bayesrecap.io.display import paragraph
 
     priors = "; ".join(f"{name} {prior}" for name, prior in {"N": "1/N", **chosen.priors}.items())
     marking = rows[0]["model"] == "self-marking"

@@ -3,7 +3,7 @@
 import argparse
 
 from bayesrecap.cli import inputs, results
-from bayesrecap.data.checks import InputError
+from bayesrecap.data.validation import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from bayesrecap.bayes.fitting import choose_seed
     from bayesrecap.foodweb import Web, calibrate
-    from bayesrecap.io.output import aligned, paragraph
+    from bayesrecap.io.display import aligned, paragraph
     from bayesrecap.io.plain import table_with
 
     table = table_with(arguments.file, inputs.read_options(arguments), ["target"])

@@ -6,7 +6,7 @@ from collections import defaultdict
 from typing import Any
 
 from bayesrecap.cli import inputs, options, results
-from bayesrecap.data.checks import InputError
+from bayesrecap.data.validation import InputError
 
 Row = dict[str, Any]
 
@@ -40,9 +40,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from bayesrecap.data.checks import probability
+    from bayesrecap.data.validation import probability
     from bayesrecap.indices import fit_clumping
-    from bayesrecap.io.output import plain_table
+    from bayesrecap.io.display import plain_table
     from bayesrecap.io.plain import station_counts, table_with
     from bayesrecap.io.table import brief
 

@@ -71,8 +71,8 @@ def read(arguments: argparse.Namespace, **more: Any) -> tuple[Any, Any]:
 
     from bayesrecap import datasets
     from bayesrecap.data.catch import Checks
-    from bayesrecap.data.checks import InputError
     from bayesrecap.data.traps import Traps
+    from bayesrecap.data.validation import InputError
     from bayesrecap.io.reading import read_file
     from bayesrecap.schemes.self_marking import SelfMarking
 

@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from bayesrecap.data.checks import InputError, positive
+from bayesrecap.data.validation import InputError, positive
 
 
 def names(text: str) -> list[str]:
@@ -92,7 +92,7 @@ def attractiveness_of(text: str | None) -> Any:
 
 def value_or_range(text: str, what: str) -> Any:
     """A number, or from LOW:HIGH the log-normal prior that has 95% of its mass there."""
-    from bayesrecap.priors import LogNormal
+    from bayesrecap.priors.parameters import LogNormal
 
     ends = [positive(real(part, what), what) for part in text.split(":")]
     if len(ends) == 1:
@@ -112,7 +112,8 @@ def add_priors(parser: argparse.ArgumentParser) -> None:
 
 
 def priors_of(arguments: argparse.Namespace) -> dict[str, Any]:
-    from bayesrecap.priors import Beta, Between, Flat, Reciprocal
+    from bayesrecap.priors.parameters import Beta
+    from bayesrecap.priors.population import Between, Flat, Reciprocal
 
     priors: dict[str, Any] = {}
     if (text := arguments.prior_n) is not None:

@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 from bayesrecap.cli import options, results
-from bayesrecap.data.checks import InputError
+from bayesrecap.data.validation import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -61,7 +61,7 @@ def _add_self_marking(parser: argparse.ArgumentParser) -> None:
 
 def _self_marking(arguments: argparse.Namespace) -> tuple[list[dict[str, Any]], str]:
     from bayesrecap.design import plan_self_marking
-    from bayesrecap.io.output import aligned, number, paragraph
+    from bayesrecap.io.display import aligned, number, paragraph
 
     belief, days = _belief(arguments), arguments.days
     results.remark(repr(belief).strip("<>"))
@@ -190,7 +190,7 @@ def _grid(arguments: argparse.Namespace) -> tuple[list[dict[str, Any]], str]:
 
 
 def _said(plan: Any, sentence: str) -> tuple[list[dict[str, Any]], str]:
-    from bayesrecap.io.output import paragraph
+    from bayesrecap.io.display import paragraph
 
     row = {**dataclasses.asdict(plan), "warnings": " ".join(plan.warnings)}
     return [row], "".join(map(paragraph, [sentence, *(f"Warning: {w}" for w in plan.warnings)]))

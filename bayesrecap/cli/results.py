@@ -8,9 +8,10 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from bayesrecap.data.checks import InputError
 from bayesrecap.data.files import write_atomically
-from bayesrecap.io.output import FORMATS, as_csv, as_json, paragraph
+from bayesrecap.data.validation import InputError
+from bayesrecap.io.display import paragraph
+from bayesrecap.io.formats import FORMATS, as_csv, as_json
 
 _INPUTS = ("file", "effort", "traps", "pilot", "station_counts")
 _TARGETS = ("output", "report", "plot")

@@ -6,7 +6,7 @@ from contextlib import nullcontext
 from typing import Any
 
 from bayesrecap.cli import options, results
-from bayesrecap.data.checks import InputError
+from bayesrecap.data.validation import InputError
 
 _DEPARTURES = {
     "arrivals": "unmarked animals that arrive, as a multiple of N",
@@ -75,11 +75,11 @@ def run(arguments: argparse.Namespace) -> None:
     from bayesrecap.design.cluster import dask_executor
     from bayesrecap.design.study import simulate
 
-    source, analyst = _schemes(arguments)
+    process, analyst = _schemes(arguments)
     parameters, priors = _parameters(arguments), options.priors_of(arguments)
     with dask_executor(arguments.scheduler) if arguments.scheduler else nullcontext() as executor:
         study = simulate(
-            source,
+            process,
             arguments.population,
             parameters,
             replicates=arguments.replicates,
@@ -154,7 +154,7 @@ def _parameters(arguments: argparse.Namespace) -> dict[str, list[Any]]:
 
 
 def _table(rows: list[dict[str, Any]], keys: list[str]) -> str:
-    from bayesrecap.io.output import aligned, number, paragraph
+    from bayesrecap.io.display import aligned, number, paragraph
 
     digits = {"median": 0, "mean": 1, "bias": 1, "rmse": 1, "width": 1, "coverage": 3, "useless": 3}
     digits |= {key: 3 for key in rows[0] if key.startswith("power") and not key.endswith("mcse")}

@@ -5,7 +5,7 @@ import math
 from typing import Any
 
 from bayesrecap.cli import inputs, options, results
-from bayesrecap.data.checks import InputError
+from bayesrecap.data.validation import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,8 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     import bayesrecap as br
-    from bayesrecap.data.checks import probability
-    from bayesrecap.io.output import estimates_table, paragraph
+    from bayesrecap.data.validation import probability
+    from bayesrecap.io.display import estimates_table, paragraph
 
     level, effort = probability(arguments.level, "the level"), arguments.site_effort
     column, _, pair = (arguments.compare or "").partition("=")

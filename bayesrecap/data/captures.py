@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesrecap.data.checks import InputError, show
-from bayesrecap.data.counts import Summary, counts, efforts, hold, listed
+from bayesrecap.data.counts import Summary, efforts
+from bayesrecap.data.validation import InputError, counts, hold, one_each, show
 from bayesrecap.numerics.special import Array
 
 
@@ -121,13 +121,6 @@ def landmarks(captures: Array) -> tuple[Array, Array, Array]:
 def _frozen(values: Array) -> Array:
     values.setflags(write=False)
     return values
-
-
-def one_each(values: Any, size: int, what: str, unit: str) -> list[Any]:
-    found = listed(values, f"the {what}")
-    if len(found) != size:
-        raise InputError(f"{len(found)} were given, not {size}; give one {what} for each {unit}")
-    return found
 
 
 def checked_covariates(given: Any, size: int, unit: str) -> dict[str, Array]:

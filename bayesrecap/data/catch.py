@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-from bayesrecap.data.checks import InputError, positive, show, whole
-from bayesrecap.data.counts import hold, listed
+from bayesrecap.data.validation import InputError, hold, listed, positive, show, whole
 
 UNMARKED = "unmarked"
 MAX_CHECKS = 100

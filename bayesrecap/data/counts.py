@@ -5,18 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from bayesrecap.data.checks import InputError, positive, show, whole
-
-
-def listed(values: Any, what: str) -> list[Any]:
-    if isinstance(values, str) or not isinstance(values, Iterable):
-        raise InputError(f"{what} is {show(values)}; give a list")
-    return list(values)
-
-
-def counts(values: Any, what: str) -> tuple[int, ...]:
-    given = values.tolist() if getattr(values, "ndim", 0) == 1 else listed(values, what)
-    return tuple(whole(v, f"{what} {j}") for j, v in enumerate(given, start=1))
+from bayesrecap.data.validation import InputError, counts, hold, listed, positive
 
 
 def efforts(effort: Any, caught: Iterable[int]) -> tuple[float, ...]:
@@ -31,12 +20,6 @@ def efforts(effort: Any, caught: Iterable[int]) -> tuple[float, ...]:
         if not positive(value, f"the effort on occasion {j}", or_zero=True) and n:
             raise InputError(f"occasion {j} has no effort but {n} caught; correct one of them")
     return tuple(map(float, given))
-
-
-def hold(frozen: object, **fields: Any) -> None:
-    """Set the fields of a frozen dataclass."""
-    for name, value in fields.items():
-        object.__setattr__(frozen, name, value)
 
 
 @dataclass(frozen=True, init=False)

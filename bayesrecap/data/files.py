@@ -4,7 +4,7 @@ import os
 import secrets
 from pathlib import Path
 
-from bayesrecap.data.checks import InputError
+from bayesrecap.data.validation import InputError
 
 
 def write_atomically(path: str | Path, content: bytes) -> None:

@@ -7,8 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesrecap.data.captures import Histories
-from bayesrecap.data.checks import InputError, finite, positive, show, whole
-from bayesrecap.data.counts import counts, hold, listed
+from bayesrecap.data.validation import (
+    InputError,
+    counts,
+    finite,
+    hold,
+    listed,
+    positive,
+    show,
+    whole,
+)
 from bayesrecap.numerics.special import Array
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from bayesrecap.data.checks import one_of
+from bayesrecap.data.validation import one_of
 
 __all__ = ["Example", "example"]
 

@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 from scipy.spatial import KDTree
 
-from bayesrecap.data.checks import InputError, one_of
 from bayesrecap.data.traps import Detections
+from bayesrecap.data.validation import InputError, one_of
 from bayesrecap.density.movement import paths
 from bayesrecap.frequentist.ridge import conditional_climb, conditional_height
 from bayesrecap.numerics.climb import curvature
 from bayesrecap.numerics.special import Array, log1mexp
-from bayesrecap.schemes.base import weigh_at
 from bayesrecap.schemes.spatial import DETECTORS, Spatial
+from bayesrecap.schemes.theta import weigh_at
 
 _MOST_PAIRS = 6 * 10**6  # of a mask point and a trap or animal
 _BUFFER = 4.0  # in units of a σ at the top of its interval

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from bayesrecap.data.checks import one_of, probability
 from bayesrecap.data.traps import Detections
+from bayesrecap.data.validation import one_of, probability
 from bayesrecap.density.spatial import fit_spatial, spatial_mle
 from bayesrecap.density.strips import boundary_strip, nested_subgrids
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.spatial import KDTree, distance
 
-from bayesrecap.data.checks import InputError, one_of, positive, probability, show, whole
 from bayesrecap.data.traps import Detections, Traps
+from bayesrecap.data.validation import InputError, one_of, positive, probability, show, whole
 from bayesrecap.frequentist.estimate import Estimate
 from bayesrecap.numerics.special import NUMPY, Array
 from bayesrecap.schemes.base import EMPTY_NOTE

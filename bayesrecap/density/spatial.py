@@ -9,8 +9,8 @@ import numpy as np
 
 from bayesrecap.bayes.fitting import fit
 from bayesrecap.bayes.posterior import Posterior, for_arviz
-from bayesrecap.data.checks import InputError
 from bayesrecap.data.traps import Detections
+from bayesrecap.data.validation import InputError
 from bayesrecap.density.masks import choose_mask
 from bayesrecap.density.movement import no_estimate, without_movement
 from bayesrecap.frequentist.estimate import Estimate

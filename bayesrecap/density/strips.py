@@ -9,8 +9,8 @@ from scipy.spatial import ConvexHull, KDTree, QhullError
 
 from bayesrecap.bayes.contrast import span
 from bayesrecap.bayes.fitting import fit
-from bayesrecap.data.checks import Unsupported, positive
 from bayesrecap.data.traps import Detections
+from bayesrecap.data.validation import Unsupported, positive
 from bayesrecap.density.movement import longest_moves, no_estimate, without_movement
 from bayesrecap.frequentist.estimate import Estimate, log_normal_interval
 from bayesrecap.frequentist.textbook import classical

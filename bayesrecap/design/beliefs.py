@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from bayesrecap.bayes.posterior import Posterior
-from bayesrecap.data.checks import MAX_COUNT, InputError, positive, show, whole
+from bayesrecap.data.validation import MAX_COUNT, InputError, positive, show, whole
 from bayesrecap.numerics.special import Array
 from bayesrecap.schemes.self_marking import SelfMarking
 

@@ -6,8 +6,8 @@ from dataclasses import KW_ONLY, dataclass, fields
 import numpy as np
 from scipy.special import expit, gammaincinv
 
-from bayesrecap.data.checks import InputError, positive, probability, show
-from bayesrecap.design.sources import Source
+from bayesrecap.data.validation import InputError, positive, probability, show
+from bayesrecap.design.processes import Process
 from bayesrecap.frequentist.ridge import conditional_peak
 from bayesrecap.numerics.special import Array, Tensor
 from bayesrecap.schemes.self_marking import SelfMarking
@@ -18,7 +18,7 @@ _WEIGHTS = np.pi / 24 * np.cosh(_T) * _NODES * (1 - _NODES)
 
 
 @dataclass(frozen=True, repr=False)
-class BrokenAssumptions(Source):
+class BrokenAssumptions(Process):
     """A self-marking study in a world that is not as the scheme assumes. Pass it to `simulate`.
 
     Rates are per length of the study, and estimates are judged against the population at the

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from concurrent.futures import CancelledError, Executor
 from contextlib import contextmanager
 
-from bayesrecap.data.checks import InputError
+from bayesrecap.data.validation import InputError
 
 
 @contextmanager

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from bayesrecap.data.checks import InputError, one_of, positive, probability, show, whole
+from bayesrecap.data.validation import InputError, one_of, positive, probability, show, whole
 from bayesrecap.design.occasions import TOO_SMALL, guidelines
 
 UNIT_AREA = {"metres": 10_000, "feet": 43_560}

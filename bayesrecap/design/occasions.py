@@ -7,8 +7,8 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import betainc, betaincinv
 
-from bayesrecap.data import checks
-from bayesrecap.data.checks import InputError, whole
+from bayesrecap.data import validation
+from bayesrecap.data.validation import InputError, whole
 
 _MOST = 1000
 TOO_SMALL = "A population below 20 is too small to estimate."
@@ -57,14 +57,14 @@ def plan_occasions(
     0.443
     """
     size = whole(population, "the population", least=2)
-    probability = checks.probability(probability, "the probability of meeting the target")
+    probability = validation.probability(probability, "the probability of meeting the target")
     if p is not None:
-        p = checks.probability(p, "p, the chance of capture,")
+        p = validation.probability(p, "p, the chance of capture,")
     if occasions is not None:
         occasions = whole(occasions, "the number of occasions", least=2, most=_MOST)
     targets = {k: v for k, v in {"cv": cv, "share": share}.items() if v is not None}
     for name, value in targets.items():
-        checks.probability(value, f"the target '{name}'")
+        validation.probability(value, f"the target '{name}'")
     if len(targets) > 1 or (p is None) + (occasions is None) > len(targets):
         raise InputError(
             "give p or the occasions with one target (a cv or a share) to find the other, "

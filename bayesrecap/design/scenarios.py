@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesrecap.analysis.averaging import AVERAGE
+from bayesrecap.analysis.mixing import AVERAGE
 from bayesrecap.data.captures import Histories
-from bayesrecap.data.checks import InputError, positive, show, whole
-from bayesrecap.data.counts import hold, listed
-from bayesrecap.design.sources import Source
+from bayesrecap.data.validation import InputError, hold, listed, positive, show, whole
+from bayesrecap.design.processes import Process
 from bayesrecap.frequentist.assumptions import capture_tests
 from bayesrecap.numerics.special import Array, Tensor
 from bayesrecap.schemes.base import Parameter
@@ -20,7 +19,7 @@ _MOST = 100_000  # animals, since each is followed
 
 
 @dataclass(frozen=True, init=False)
-class Scenario(Source):
+class Scenario(Process):
     """A live-trapping study in which the chance of capture is a product. Pass it to `simulate`.
 
     ``classes`` maps each chance of capture to its number of animals; another population keeps

@@ -9,17 +9,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesrecap import __version__
-from bayesrecap.analysis.averaging import AVERAGE
 from bayesrecap.analysis.methods import Options, choose_methods
+from bayesrecap.analysis.mixing import AVERAGE
 from bayesrecap.bayes.fitting import choose_seed
-from bayesrecap.data.checks import InputError, whole
+from bayesrecap.data.validation import InputError, whole
 from bayesrecap.design.measures import MEASURES, average, measure
-from bayesrecap.design.sources import Source, columns_for, is_useless, source_of
+from bayesrecap.design.processes import Process, columns_for, is_useless, process_of
 from bayesrecap.design.trials import Analyst, analyse
 from bayesrecap.design.truths import truths
 from bayesrecap.numerics.special import Array
-from bayesrecap.priors import choose
-from bayesrecap.schemes.base import Family, default_priors, spare_counts
+from bayesrecap.priors.choice import choose
+from bayesrecap.schemes.base import Family
+from bayesrecap.schemes.theta import default_priors, spare_counts
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -82,7 +83,7 @@ def simulate(
     replicates = whole(replicates, "the number of replicates", least=2, most=10**6)
     options, seed = Options(level, likelihood, priors), choose_seed(seed)
     grid = truths(schemes, population, parameters)
-    analysts = [_analyst(s, analyse_as, methods, options, test_fit) for s in grid.sources]
+    analysts = [_analyst(s, analyse_as, methods, options, test_fit) for s in grid.processes]
     names = list(dict.fromkeys(method for analyst in analysts for method in analyst.methods))
     settings = len(grid.settings[0])
     found = {name: np.full((len(analysts), settings, len(names), 2), np.nan) for name in MEASURES}
@@ -90,13 +91,16 @@ def simulate(
     total = len(analysts) * settings * replicates
     bar = tqdm(total=total, unit=" trials", delay=2, mininterval=0.5, disable=not progress)
     with bar:
-        for i, (source, analyst) in enumerate(zip(grid.sources, analysts, strict=True)):
-            draws = _draws(source, analyst, grid.settings[i], replicates, require_marked, (seed, i))
+        for i, (process, analyst) in enumerate(zip(grid.processes, analysts, strict=True)):
+            draws = _draws(
+                process, analyst, grid.settings[i], replicates, require_marked, (seed, i)
+            )
             for j, outcomes in _outcomes(analyst, draws, (seed, i), executor, bar.update):
                 if test_fit:
                     rng, size = np.random.default_rng([seed, i, j, 3]), grid.settings[i][j][0]
                     tests = {
-                        f"power_{k}": v for k, v in source.rejections(size, replicates, rng).items()
+                        f"power_{k}": v
+                        for k, v in process.rejections(size, replicates, rng).items()
                     }
                     for name, rejected in (tests or {"power": outcomes["rejected"]}).items():
                         power[name][i, j] = (
@@ -118,22 +122,22 @@ def simulate(
 
 
 def _analyst(
-    source: Source, family: Family | None, methods: Any, options: Options, test_fit: bool
+    process: Process, family: Family | None, methods: Any, options: Options, test_fit: bool
 ) -> Analyst:
-    scheme = source.scheme
+    scheme = process.scheme
     if family is not None:
-        scheme = family.bind(scheme) if isinstance(family, Family) else source_of(family).scheme
-    columns_for(scheme, source.scheme)
+        scheme = family.bind(scheme) if isinstance(family, Family) else process_of(family).scheme
+    columns_for(scheme, process.scheme)
     choose(default_priors(scheme), options.priors)
-    testable = test_fit and spare_counts(scheme) > 0 and not source.methods
+    testable = test_fit and spare_counts(scheme) > 0 and not process.methods
     if methods is None and family is None:
-        methods = source.methods
+        methods = process.methods
     methods = choose_methods([scheme], methods, [AVERAGE] * bool(scheme.rivals))
     return Analyst(scheme, methods, options, testable)
 
 
 def _draws(
-    source: Source,
+    process: Process,
     analyst: Analyst,
     settings: Sequence[Setting],
     replicates: int,
@@ -141,13 +145,13 @@ def _draws(
     seed: Sequence[int],
 ) -> Iterator[tuple[int, Array]]:
     """Blocks of simulated counts, each with the number of its setting."""
-    columns = columns_for(analyst.scheme, source.scheme)
-    most = max(_ROUND // len(source.scheme.cells), 1)
+    columns = columns_for(analyst.scheme, process.scheme)
+    most = max(_ROUND // len(process.scheme.cells), 1)
     for j, (population, values) in enumerate(settings):
         rng, drawn, kept = np.random.default_rng([*seed, j, 1]), 0, 0
         while kept < replicates:
             size = min(most, replicates, (replicates - kept) * (drawn + 1) // (kept + 1))
-            counts = source.draw(np.full(size, population), values, rng)[:, columns]
+            counts = process.draw(np.full(size, population), values, rng)[:, columns]
             if usable_only:
                 counts = counts[~is_useless(analyst.scheme, counts)][: replicates - kept]
             drawn, kept = drawn + size, kept + len(counts)
@@ -155,7 +159,7 @@ def _draws(
                 at = ", ".join(f"{name} = {value}" for name, value in values.items())
                 raise InputError(
                     f"with N = {population:,} and {at}, only {kept} of {drawn:,} trials of "
-                    f"{source.label} had a marked animal; leave that setting out, or count all "
+                    f"{process.label} had a marked animal; leave that setting out, or count all "
                     "trials"
                 )
             yield j, counts

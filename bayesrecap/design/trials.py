@@ -11,14 +11,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayesrecap.analysis.averaging import AVERAGE, average_of
 from bayesrecap.analysis.methods import Options, run
+from bayesrecap.analysis.mixing import AVERAGE, average_of
 from bayesrecap.bayes.exact import is_exact
-from bayesrecap.design.sources import columns_for, is_useless
+from bayesrecap.design.processes import columns_for, is_useless
 from bayesrecap.frequentist.fit_test import p_values
 from bayesrecap.numerics.special import Array
-from bayesrecap.priors import choose
-from bayesrecap.schemes.base import Scheme, default_priors
+from bayesrecap.priors.choice import choose
+from bayesrecap.schemes.base import Scheme
+from bayesrecap.schemes.theta import default_priors
 
 NODES = 256
 """Posterior limits on this coarser grid are within one animal or 0.3% of those of `fit`."""

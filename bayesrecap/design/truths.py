@@ -6,27 +6,27 @@ from typing import Any
 
 import numpy as np
 
-from bayesrecap.data.checks import InputError, show, whole
-from bayesrecap.design.sources import Source, source_of
+from bayesrecap.data.validation import InputError, show, whole
+from bayesrecap.design.processes import Process, process_of
 from bayesrecap.numerics.special import Array
 from bayesrecap.schemes.base import Parameter
 
 
 @dataclass(frozen=True, eq=False)
 class Truths:
-    """Labelled sources, and for each the (N, parameter values) of every setting, in grid order."""
+    """Labelled processes, each with the (N, parameter values) of every setting, in grid order."""
 
     coords: dict[str, list[Any]]
-    sources: list[Source]
+    processes: list[Process]
     settings: list[list[tuple[int, dict[str, Array]]]]
 
 
 def truths(schemes: Any, population: Any, parameters: Mapping[str, Any]) -> Truths:
     given = _listed(list(schemes.values()) if isinstance(schemes, Mapping) else schemes, "scheme")
-    sources = [source_of(scheme) for scheme in given]
-    labels = list(schemes) if isinstance(schemes, Mapping) else [s.label for s in sources]
+    processes = [process_of(scheme) for scheme in given]
+    labels = list(schemes) if isinstance(schemes, Mapping) else [s.label for s in processes]
     sizes = [whole(size, "the population", least=1) for size in _listed(population, "population")]
-    wanted = {p.name for source in sources for p in source.parameters}
+    wanted = {p.name for process in processes for p in process.parameters}
     if not isinstance(parameters, Mapping) or set(parameters) != wanted:
         raise InputError(
             f"the true parameters are {show(parameters)}; give a value, or a list of values, "
@@ -35,18 +35,18 @@ def truths(schemes: Any, population: Any, parameters: Mapping[str, Any]) -> Trut
     axes = {name: _listed(values, name) for name, values in parameters.items()}
     settings = [
         [
-            (sizes[i], {p.name: _true(p, axes[p.name][at[p.name]]) for p in source.parameters})
+            (sizes[i], {p.name: _true(p, axes[p.name][at[p.name]]) for p in process.parameters})
             for i, *rest in np.ndindex(len(sizes), *map(len, axes.values()))
             for at in [dict(zip(axes, rest, strict=True))]
         ]
-        for source in sources
+        for process in processes
     ]
     coords: dict[str, list[Any]] = {"scheme": labels, "population": sizes}
     coords |= {name: _labels(values) for name, values in axes.items()}
     for name, values in coords.items():
         if repeated := [value for value in values if values.count(value) > 1]:
             raise InputError(f"{name} {show(repeated[0])} is given twice; list each value once")
-    return Truths(coords, sources, settings)
+    return Truths(coords, processes, settings)
 
 
 def _is_list(value: Any) -> bool:

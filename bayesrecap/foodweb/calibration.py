@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesrecap.data.checks import InputError, one_of, positive, show, whole
-from bayesrecap.foodweb.searches import Trials, breed, nudge, solve
+from bayesrecap.data.validation import InputError, one_of, positive, show, whole
+from bayesrecap.foodweb.searches import Runs, breed, nudge, solve
 from bayesrecap.foodweb.steady import settle
 from bayesrecap.foodweb.web import Rates, Web
 from bayesrecap.numerics.special import Array
@@ -43,7 +43,7 @@ class Calibration:
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the error of each evaluation, and the least so far."""
-        from bayesrecap.plots.checks import plot_convergence
+        from bayesrecap.plots.convergence import plot_convergence
 
         return plot_convergence(self.history, title=repr(self), ax=ax)
 
@@ -93,40 +93,38 @@ def calibrate(
     >>> found.method, found.stable, found.error < 1e-8
     ('direct', True, True)
     """
-    trials, rng = Trials(web, check_target(web, target)), np.random.default_rng(seed)
+    runs, rng = Runs(web, check_target(web, target)), np.random.default_rng(seed)
     usual = _NUDGES if one_of(method, METHODS, "the method") == "ben" else 1000
     most = whole(
         usual if evaluations is None else evaluations, "the number of evaluations", least=1
     )
     if method in ("auto", "direct"):
-        trials(web.parameters)
-        trials.score = (True, np.inf) if method == "direct" else trials.score
-        trials(solve(trials, web.parameters), follow=True)
-        found = _result(trials, "direct")
+        runs(web.parameters)
+        runs.score = (True, np.inf) if method == "direct" else runs.score
+        runs(solve(runs, web.parameters), follow=True)
+        found = _result(runs, "direct")
         if method == "direct" or found.reached:
             return found
     centre, nudges = web.parameters, {"ben": most, "ga": 0}.get(method, min(most, _NUDGES))
     if nudges:
-        centre = nudge(trials, centre, nudges)
-    breed(trials, centre, most - nudges, rng)
+        centre = nudge(runs, centre, nudges)
+    breed(runs, centre, most - nudges, rng)
     if method != "auto":
-        return _result(trials, method)
-    return _result(
-        trials, "direct" if np.array_equal(trials.best, found.web.parameters) else "benga"
-    )
+        return _result(runs, method)
+    return _result(runs, "direct" if np.array_equal(runs.best, found.web.parameters) else "benga")
 
 
-def _result(trials: Trials, method: str) -> Calibration:
-    x, _, stable = settle(Rates(trials.web.levels, trials.best), trials.start, follow=True)
+def _result(runs: Runs, method: str) -> Calibration:
+    x, _, stable = settle(Rates(runs.web.levels, runs.best), runs.start, follow=True)
     web, history = (
-        Web(trials.web.levels, trials.best, names=trials.web.names),
-        np.array(trials.history),
+        Web(runs.web.levels, runs.best, names=runs.web.names),
+        np.array(runs.history),
     )
-    reached = stable and np.allclose(x, trials.target, rtol=_CLOSE, atol=0)
+    reached = stable and np.allclose(x, runs.target, rtol=_CLOSE, atol=0)
     return Calibration(
         web,
         x,
-        float(np.linalg.norm(x - trials.target)),
+        float(np.linalg.norm(x - runs.target)),
         stable,
         reached,
         method,

@@ -13,7 +13,7 @@ _NUDGE = 1.25
 _REACH = 10  # the factor within which nudging and the solve move a rate; unbounded, they run away
 
 
-class Trials:
+class Runs:
     """Runs the model. It keeps each run's error, and the best parameters so far."""
 
     def __init__(self, web: Web, target: Array) -> None:
@@ -37,16 +37,16 @@ class Trials:
         return centre / 2, high
 
 
-def nudge(trials: Trials, start: Array, evaluations: int) -> Array:
+def nudge(runs: Runs, start: Array, evaluations: int) -> Array:
     """Boundary eigenvalue nudging. Returns its last parameters, as the paper does.
 
     The growth of the population that is furthest out is moved by 25%. So is its link with the
     neighbour that is furthest out the other way.
     """
-    parameters, low, high, web = start.copy(), start / _REACH, start * _REACH, trials.layout
+    parameters, low, high, web = start.copy(), start / _REACH, start * _REACH, runs.layout
     links = np.arange(len(start))[web.parts["phi"]]
     for run in range(evaluations):
-        excess = trials(parameters)[0] - trials.target
+        excess = runs(parameters)[0] - runs.target
         for worst in np.argsort(-np.abs(excess)) if run < evaluations - 1 else ():
             side, power = np.sign(excess[worst]), np.zeros(len(start))
             power[worst if worst < len(web.mu) else links[web.predator == worst]] = -side
@@ -63,9 +63,9 @@ def nudge(trials: Trials, start: Array, evaluations: int) -> Array:
     return parameters
 
 
-def breed(trials: Trials, centre: Array, evaluations: int, rng: np.random.Generator) -> None:
+def breed(runs: Runs, centre: Array, evaluations: int, rng: np.random.Generator) -> None:
     """The genetic algorithm, in the box about ``centre``, which is one of the first generation."""
-    (low, high), weights = trials.box(centre), 2 ** np.arange(_BITS)[::-1]
+    (low, high), weights = runs.box(centre), 2 ** np.arange(_BITS)[::-1]
     genes = rng.random((_INDIVIDUALS, len(centre), _BITS)) < 0.5
     genes[0] = (
         np.round((centre - low) / (high - low) * weights.sum()).astype(int)[:, None] & weights
@@ -73,7 +73,7 @@ def breed(trials: Trials, centre: Array, evaluations: int, rng: np.random.Genera
     generations = -(-evaluations // _INDIVIDUALS)
     for generation in range(generations):
         values = low + (high - low) * (genes @ weights) / weights.sum()
-        errors = np.array([trials(x)[1] for x in values[: evaluations - generation * _INDIVIDUALS]])
+        errors = np.array([runs(x)[1] for x in values[: evaluations - generation * _INDIVIDUALS]])
         if generation == generations - 1:
             break
         progress = np.log(generation + 1) / np.log(generations)  # a power law between the ends
@@ -90,20 +90,20 @@ def breed(trials: Trials, centre: Array, evaluations: int, rng: np.random.Genera
         genes[0] = elite
 
 
-def solve(trials: Trials, start: Array) -> Array:
+def solve(runs: Runs, start: Array) -> Array:
     """The least relative change in μ, φ and σ, within a factor, that stills the web at the target.
 
     With κ and ψ fixed, the life functions are linear in those rates.
     """
     rates = np.concatenate(
-        [np.arange(len(start))[trials.layout.parts[x]] for x in ("mu", "phi", "sigma")]
+        [np.arange(len(start))[runs.layout.parts[x]] for x in ("mu", "phi", "sigma")]
     )
     none, columns = start.copy(), []
     none[rates] = 0
     for i in rates:
         one = none.copy()
         one[i] = start[i]
-        columns.append(Rates(trials.web.levels, one).life(trials.target))
+        columns.append(Rates(runs.web.levels, one).life(runs.target))
     terms = np.transpose(columns)
     terms /= np.abs(terms).sum(axis=1, keepdims=True)
     # Balance outweighs closeness so far that it holds to rounding wherever the bounds allow it.

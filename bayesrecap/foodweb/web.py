@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesrecap.data.checks import InputError, positive, show, whole
-from bayesrecap.data.counts import hold, listed
+from bayesrecap.data.validation import InputError, hold, listed, positive, show, whole
 from bayesrecap.foodweb.steady import integrate, settle
 from bayesrecap.numerics.special import Array
 

@@ -12,9 +12,10 @@ from bayesrecap.data.counts import Frequencies, Summary
 from bayesrecap.frequentist.fit_test import FitTest
 from bayesrecap.frequentist.profile import Profile
 from bayesrecap.numerics.special import Array
-from bayesrecap.schemes.base import EMPTY_NOTE, values_at
+from bayesrecap.schemes.base import EMPTY_NOTE
 from bayesrecap.schemes.closed import Closed
 from bayesrecap.schemes.tallies import deaths_in, observations, sampled_captures
+from bayesrecap.schemes.theta import values_at
 
 Statistic = tuple[float, int]
 

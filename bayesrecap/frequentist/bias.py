@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from bayesrecap.data.checks import InputError, one_of
-from bayesrecap.frequentist.estimate import Estimate, Estimates, spread, status_of
+from bayesrecap.data.validation import InputError, one_of
+from bayesrecap.frequentist.estimate import Estimate, Estimates, scatter, status_of
 from bayesrecap.frequentist.information import standard_error
 from bayesrecap.frequentist.likelihood import mle_batch
 from bayesrecap.frequentist.ridge import conditional_peak
 from bayesrecap.numerics.search import find_root
 from bayesrecap.numerics.special import Array
-from bayesrecap.schemes.base import Family, Scheme, dimension, values_at
+from bayesrecap.schemes.base import Family, Scheme
 from bayesrecap.schemes.curve import curve_of
 from bayesrecap.schemes.self_marking import SelfMarking
+from bayesrecap.schemes.theta import dimension, values_at
 
 _STEPS = {"add-one": 1, "leave-one-out": -1}
 
@@ -116,10 +117,10 @@ def _with_standard_error(method: str, scheme: Scheme, counts: Array, estimate: A
         1.0,
         1e-10,
     )[:, None]
-    se = spread(standard_error(scheme, estimate[finite], free), finite)
+    se = scatter(standard_error(scheme, estimate[finite], free), finite)
     status = status_of(scheme, counts, estimate, np.isinf(estimate))
     interval = partial(_interval, scheme, counts, estimate, se, status == "unbounded")
-    parameters = values_at(scheme, spread(free, finite))
+    parameters = values_at(scheme, scatter(free, finite))
     return Estimates(method, scheme, caught, estimate, se, status, parameters, interval)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import ndtri
 
-from bayesrecap.data.checks import probability
+from bayesrecap.data.validation import probability
 from bayesrecap.numerics.special import Array
 from bayesrecap.schemes.base import EMPTY_NOTE, Scheme
 
@@ -88,7 +88,7 @@ class Estimates:
         )
 
 
-def spread(values: Array, where: Array, fill: float = np.nan) -> Array:
+def scatter(values: Array, where: Array, fill: float = np.nan) -> Array:
     """Values for the rows where a mask is true, laid out over all the rows."""
     result = np.full((len(where), *values.shape[1:]), fill)
     result[where] = values

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from scipy.special import xlogy
 
-from bayesrecap.data.checks import whole
+from bayesrecap.data.validation import whole
 from bayesrecap.frequentist.information import off_edge
 from bayesrecap.frequentist.profile import conditional_fit
 from bayesrecap.numerics.special import Array
-from bayesrecap.schemes.base import DEATHS_NOTE, EMPTY_NOTE, Family, Scheme, spare_counts, theta_at
+from bayesrecap.schemes.base import DEATHS_NOTE, EMPTY_NOTE, Family, Scheme
+from bayesrecap.schemes.theta import spare_counts, theta_at
 
 _BLOCK = 4000  # bootstrap catches at a time
 

@@ -8,8 +8,9 @@ from scipy.special import expit
 from bayesrecap.frequentist.ridge import conditional_height
 from bayesrecap.numerics.climb import curvature
 from bayesrecap.numerics.special import NUMPY, Array
-from bayesrecap.schemes.base import Scheme, dimension, theta_at
+from bayesrecap.schemes.base import Scheme
 from bayesrecap.schemes.curve import conditional_form, curve_of
+from bayesrecap.schemes.theta import dimension, theta_at
 
 _EDGE = 16.0  # stands in for the free value of a probability of 0 or 1
 _STEP = 1e-3

@@ -5,19 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from bayesrecap.data.checks import InputError, one_of
+from bayesrecap.data.validation import InputError, one_of
 from bayesrecap.frequentist.estimate import (
     Estimate,
     Estimates,
     log_normal_interval,
-    spread,
+    scatter,
     status_of,
 )
 from bayesrecap.frequentist.information import standard_error
 from bayesrecap.frequentist.profile import LIKELIHOODS, Profile, conditional_fit
 from bayesrecap.frequentist.ridge import conditional_height
 from bayesrecap.numerics.special import NUMPY, Array
-from bayesrecap.schemes.base import Family, Scheme, dimension, theta_at, values_at
+from bayesrecap.schemes.base import Family, Scheme
+from bayesrecap.schemes.theta import dimension, theta_at, values_at
 
 
 def mle(scheme: Family, data: Any, *, likelihood: str = "conditional") -> Estimate:
@@ -49,7 +50,7 @@ def mle_batch(scheme: Scheme, counts: Array, likelihood: str = "conditional") ->
     if scheme.has_kinds:
         return _horvitz_thompson(scheme, counts, likelihood)
     profile = Profile(scheme, counts[some].astype(float), likelihood)
-    estimate = caught + spread(profile.missed, some)
+    estimate = caught + scatter(profile.missed, some)
     finite = np.isfinite(estimate)
     free = profile.free[finite[some]]
     interval = partial(_interval, profile, some, scheme.status(counts) == "unbounded")
@@ -58,9 +59,9 @@ def mle_batch(scheme: Scheme, counts: Array, likelihood: str = "conditional") ->
         scheme,
         caught,
         estimate,
-        spread(standard_error(scheme, estimate[finite], free, counts[finite]), finite),
-        status_of(scheme, counts, estimate, spread(profile.is_unbounded(0.95), some, 0) > 0),
-        values_at(scheme, spread(free, finite)),
+        scatter(standard_error(scheme, estimate[finite], free, counts[finite]), finite),
+        status_of(scheme, counts, estimate, scatter(profile.is_unbounded(0.95), some, 0) > 0),
+        values_at(scheme, scatter(free, finite)),
         interval,
     )
 
@@ -95,7 +96,7 @@ def aicc(scheme: Scheme, counts: Array) -> Array:
     some, occasions = caught > 0, getattr(scheme, "occasions", 1)
     x = counts[some].astype(float)
     free = np.clip(conditional_fit(scheme, x), -40, 40)[:, None]
-    top = spread(conditional_height(scheme, x, free, np.arange(len(x)))[:, 0], some)
+    top = scatter(conditional_height(scheme, x, free, np.arange(len(x)))[:, 0], some)
     return (
         -2 * top + 2 * size + 2 * size * (size + 1) / np.maximum(caught * occasions - size - 1, 1)
     )
@@ -106,5 +107,5 @@ def _interval(
 ) -> tuple[Array, Array]:
     lower, upper = profile.interval(level)
     # With a handful of animals, a spike at N = n can give a limit that the counts do not support.
-    upper = np.where(open_ended & some & (level >= 0.95), np.inf, spread(upper, some))
-    return spread(lower, some), upper
+    upper = np.where(open_ended & some & (level >= 0.95), np.inf, scatter(upper, some))
+    return scatter(lower, some), upper

@@ -12,7 +12,8 @@ from bayesrecap.frequentist.ridge import (
 )
 from bayesrecap.numerics.search import find_root
 from bayesrecap.numerics.special import Array, log_rising, log_rising_slope
-from bayesrecap.schemes.base import Scheme, dimension
+from bayesrecap.schemes.base import Scheme
+from bayesrecap.schemes.theta import dimension
 
 LIKELIHOODS = ("conditional", "full")
 _TINY = 1e-9  # searches run in log(missed + _TINY), which reaches zero animals missed

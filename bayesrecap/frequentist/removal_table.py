@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.special import chdtrc
 
-from bayesrecap.data.checks import InputError
+from bayesrecap.data.validation import InputError
 from bayesrecap.frequentist.likelihood import mle_batch
 from bayesrecap.numerics.special import NUMPY, Array
-from bayesrecap.schemes.base import theta_drawn
 from bayesrecap.schemes.removal import Depletion, Removal
+from bayesrecap.schemes.theta import theta_drawn
 
 if TYPE_CHECKING:
     import pandas as pd

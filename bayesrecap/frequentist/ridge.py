@@ -14,8 +14,9 @@ from scipy.special import expit, xlog1py, xlogy
 from bayesrecap.numerics.climb import maximise
 from bayesrecap.numerics.search import find_root
 from bayesrecap.numerics.special import Array, log1mexp, softplus
-from bayesrecap.schemes.base import Scheme, Trials, dimension, starting_point, weigh_at
+from bayesrecap.schemes.base import Binomials, Scheme
 from bayesrecap.schemes.curve import Curve, curve_of
+from bayesrecap.schemes.theta import dimension, starting_point, weigh_at
 
 
 class Point(NamedTuple):
@@ -44,7 +45,7 @@ def rounding(caught: Array) -> Array:
     return 1e-12 + 1e-13 * caught
 
 
-def _binomial(trials: Trials, counts: Array, missed: Array, rows: Array) -> Point:
+def _binomial(trials: Binomials, counts: Array, missed: Array, rows: Array) -> Point:
     hits = counts[rows] @ trials.hits
     misses = counts[rows] @ trials.misses + missed[:, None] * trials.unseen
     p = hits / np.maximum(hits + misses, 1e-300)

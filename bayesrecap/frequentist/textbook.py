@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import chndtr, gammaincinv, stdtrit
 
-from bayesrecap.data.checks import InputError, one_of
+from bayesrecap.data.validation import InputError, one_of
 from bayesrecap.frequentist.estimate import Estimate, Estimates, log_normal_interval, status_of
 from bayesrecap.numerics.special import Array
 from bayesrecap.schemes.base import Scheme

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesrecap.data.checks import InputError
-from bayesrecap.data.counts import counts
+from bayesrecap.data.validation import InputError, counts
 from bayesrecap.indices.gridded import Gridded
 from bayesrecap.numerics.special import log_rising
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bayesrecap.data.checks import probability
+from bayesrecap.data.validation import probability
 from bayesrecap.numerics.special import Array, Tensor
 
 

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesrecap.data.checks import InputError, one_of, positive, show, whole
-from bayesrecap.data.counts import listed
+from bayesrecap.data.validation import InputError, listed, one_of, positive, show, whole
 from bayesrecap.numerics.special import Array, Tensor
 
 RULES = {"raw": (0, 0), "half-sprung": (0.5, 0), "half-all": (0.5, 0.5), "whole-sprung": (1, 0)}

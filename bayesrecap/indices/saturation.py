@@ -7,11 +7,11 @@ import numpy as np
 from scipy.special import betaincinv, ndtri
 
 from bayesrecap.bayes.contrast import span
-from bayesrecap.data.checks import whole
+from bayesrecap.data.validation import whole
 from bayesrecap.indices.clumping import Clumping
 from bayesrecap.indices.index import check_filled, density_from_hazard, exponent
 from bayesrecap.numerics.special import Array
-from bayesrecap.priors import LogNormal
+from bayesrecap.priors.parameters import LogNormal
 from bayesrecap.schemes.base import FEW
 
 if TYPE_CHECKING:

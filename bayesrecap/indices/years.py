@@ -15,12 +15,11 @@ from scipy.special import betaincinv, expit, logsumexp, ndtr, xlogy
 
 from bayesrecap.bayes.contrast import Contrast, contrast
 from bayesrecap.bayes.posterior import Posterior
-from bayesrecap.data.checks import InputError, show, whole
-from bayesrecap.data.counts import listed
+from bayesrecap.data.validation import InputError, listed, show, whole
 from bayesrecap.indices.gridded import Gridded
 from bayesrecap.indices.index import check_filled, density_from_hazard, exponent
 from bayesrecap.numerics.special import Array
-from bayesrecap.priors import Reciprocal
+from bayesrecap.priors.population import Reciprocal
 
 _LOGS = np.linspace(np.log(0.002), np.log(3), 110)  # of s
 _EDGES = np.linspace(-4.6, 4.6, 47)  # of the standardised state

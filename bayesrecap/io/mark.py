@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from bayesrecap.data.captures import Histories
-from bayesrecap.data.checks import InputError, show
 from bayesrecap.data.files import write_atomically
+from bayesrecap.data.validation import InputError, show
 from bayesrecap.io.options import ReadOptions
 from bayesrecap.io.sources import Source
 from bayesrecap.io.table import Table, is_number

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from datetime import datetime, timedelta
 
-from bayesrecap.data.checks import InputError, show
+from bayesrecap.data.validation import InputError, show
 
 ORDINALS = [
     "first",

@@ -4,8 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from bayesrecap.data.checks import InputError, one_of, show, whole
-from bayesrecap.data.counts import hold
+from bayesrecap.data.validation import InputError, hold, one_of, show, whole
 from bayesrecap.io.roles import ALIASES
 from bayesrecap.schemes.closed import MAX_OCCASIONS
 

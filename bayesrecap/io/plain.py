@@ -5,7 +5,7 @@ from typing import Any
 
 from bayesrecap.io.options import ReadOptions
 from bayesrecap.io.recognition import tables_in
-from bayesrecap.io.roles import plain
+from bayesrecap.io.roles import canonical
 from bayesrecap.io.sources import open_source
 from bayesrecap.io.table import Table
 
@@ -31,7 +31,7 @@ def trap_nights(table: Table) -> list[float]:
     every, column = range(len(table.lines)), table.require("nights")
     found = table.numbers(column, every, least=0)
     for nights in (
-        x for x in table.free if plain(x) in ("nights", "days") and plain(column) == "traps"
+        x for x in table.free if canonical(x) in ("nights", "days") and canonical(column) == "traps"
     ):
         table.remark(f"Trap nights are {column} times {nights}.")
         return [a * b for a, b in zip(found, table.numbers(nights, every, least=0), strict=True)]
@@ -44,7 +44,9 @@ def station_counts(given: Any) -> list[int]:
     every = range(len(table.lines))
     counts = table.counts(table.require("count"), every)
     for name in (
-        name for name in table.spare_counts() if plain(name) in ("stations", "frequency", "freq")
+        name
+        for name in table.spare_counts()
+        if canonical(name) in ("stations", "frequency", "freq")
     ):
         return [
             n

@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from bayesrecap.data.checks import DataWarning, InputError
 from bayesrecap.data.traps import Traps
+from bayesrecap.data.validation import DataWarning, InputError
 from bayesrecap.io.layouts.base import Label, Layout
 from bayesrecap.io.options import MAX_GROUPS, ReadOptions
 from bayesrecap.io.recognition import recognise

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from bayesrecap.data.checks import InputError
+from bayesrecap.data.validation import InputError
 from bayesrecap.io.layouts.base import Layout
 from bayesrecap.io.layouts.checks import checks
 from bayesrecap.io.layouts.histories import history_text
@@ -15,7 +15,7 @@ from bayesrecap.io.layouts.summaries import frequencies, passes, summary
 from bayesrecap.io.layouts.wide import wide
 from bayesrecap.io.mark import inp_table, is_inp
 from bayesrecap.io.options import ReadOptions
-from bayesrecap.io.roles import MISSING, plain
+from bayesrecap.io.roles import MISSING, canonical
 from bayesrecap.io.secr import secr_table
 from bayesrecap.io.sources import Source
 from bayesrecap.io.table import Table, brief, is_number, table_of
@@ -94,7 +94,7 @@ def _asked_for(options: ReadOptions) -> list[str]:
 def _headed(source: Source, options: ReadOptions) -> Iterator[Table]:
     top = source.rows[: _MOST_TITLES + 30]
     width = sorted(sum(map(bool, row)) for row in top)[len(top) // 2]
-    wanted = set(map(plain, _asked_for(options)))
+    wanted = set(map(canonical, _asked_for(options)))
     fault, tried = None, False
     for start, row in enumerate(top[:_MOST_TITLES]):
         cells = list(filter(None, row))
@@ -122,7 +122,7 @@ def _headed(source: Source, options: ReadOptions) -> Iterator[Table]:
         if (
             not (tried and any(map(is_number, cells)))
             and 2 * len(cells) > width
-            and wanted <= set(map(plain, cells))
+            and wanted <= set(map(canonical, cells))
         ):
             tried = True  # from here on, a row with a number in it is data
             try:

@@ -42,6 +42,6 @@ EXACT = ("m", "R")
 MISSING = frozenset(("", ".", "NA", "N/A", "na", "n/a", "NaN", "nan", "-", "#N/A"))
 
 
-def plain(name: str) -> str:
+def canonical(name: str) -> str:
     """A column's name, as `ALIASES` spells it."""
     return name if name in (*EXACT, "M") else re.sub(r"[\W_]+", "", name.casefold())

@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesrecap.data.checks import InputError, show
+from bayesrecap.data.validation import InputError, show
 from bayesrecap.io.options import MAX_BYTES, MAX_COLUMNS, MAX_ROWS, ReadOptions
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")

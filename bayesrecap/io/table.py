@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from itertools import zip_longest
 from typing import Any, TypeVar
 
-from bayesrecap.data.checks import MAX_COUNT, InputError, show, whole
+from bayesrecap.data.validation import MAX_COUNT, InputError, show, whole
 from bayesrecap.io.options import ReadOptions
-from bayesrecap.io.roles import ALIASES, MISSING, plain
+from bayesrecap.io.roles import ALIASES, MISSING, canonical
 from bayesrecap.io.sources import Source
 
 T = TypeVar("T")
@@ -51,7 +51,7 @@ class Table:
     def named(self, name: str) -> str:
         """The column that the user means by this name."""
         same = [c for c in self.columns if c == name] or [
-            c for c in self.columns if plain(c) == plain(name)
+            c for c in self.columns if canonical(c) == canonical(name)
         ]
         if len(same) != 1:
             raise self.error(
@@ -63,7 +63,7 @@ class Table:
     def free(self) -> list[str]:
         """The columns that no option has claimed."""
         claimed = {
-            plain(name)
+            canonical(name)
             for name in (
                 *self.options.by,
                 *self.options.covariates,
@@ -72,13 +72,13 @@ class Table:
                 *self.options.columns.values(),
             )
         }
-        return [name for name in self.columns if plain(name) not in claimed]
+        return [name for name in self.columns if canonical(name) not in claimed]
 
     def find(self, role: str) -> str | None:
         """The column in this role: the one that the user named, or one with a usual name."""
         if role in self.options.columns:
             return self.named(self.options.columns[role])
-        known = {plain(name): name for name in reversed(self.free)}
+        known = {canonical(name): name for name in reversed(self.free)}
         return next((known[alias] for alias in ALIASES[role] if alias in known), None)
 
     def require(self, role: str) -> str:
@@ -253,7 +253,7 @@ def table_of(source: Source, options: ReadOptions, header: Sequence[str], start:
         if name or any(cells):
             columns[name or f"unnamed column ({place})"] = cells
     if repeated := [
-        name for name, n in Counter(map(plain, columns)).items() if n > 1 and name in _KNOWN
+        name for name, n in Counter(map(canonical, columns)).items() if n > 1 and name in _KNOWN
     ]:
         raise source.error(
             f"two columns are named {repeated[0]!r}, in some spelling; rename or remove one"

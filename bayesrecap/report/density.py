@@ -7,7 +7,7 @@ from pathlib import Path
 
 from bayesrecap.analysis.table import Row
 from bayesrecap.density.movement import plot_map
-from bayesrecap.io.output import estimates_cells, group_name
+from bayesrecap.io.display import estimates_cells, group_name
 from bayesrecap.io.reading import Reading
 from bayesrecap.report.estimates import CLOSED, forest, sentence
 from bayesrecap.report.page import Page

@@ -9,19 +9,26 @@ from typing import Any
 
 import numpy as np
 
-from bayesrecap.analysis.averaging import AVERAGE, own_options
-from bayesrecap.analysis.checks import counts_in, tests_of
 from bayesrecap.analysis.compare import plot_intervals
+from bayesrecap.analysis.diagnostics import counts_in, tests_of
 from bayesrecap.analysis.methods import Options
+from bayesrecap.analysis.mixing import AVERAGE, own_options
 from bayesrecap.analysis.table import Families, Row
 from bayesrecap.bayes.fitting import fit
-from bayesrecap.io.output import TEST_HEADER, estimates_cells, group_name, number, shown, test_cells
+from bayesrecap.io.display import (
+    TEST_HEADER,
+    estimates_cells,
+    group_name,
+    number,
+    shown,
+    test_cells,
+)
 from bayesrecap.io.reading import Reading
 from bayesrecap.plots.forest import plot_forest
-from bayesrecap.priors import choose, describe
+from bayesrecap.priors.choice import choose, describe
 from bayesrecap.report.page import Page
-from bayesrecap.schemes.base import default_priors
 from bayesrecap.schemes.self_marking import SelfMarking
+from bayesrecap.schemes.theta import default_priors
 
 _DETAILED, _PLOTTED = 8, 60  # groups with a section of their own, and in the overview
 CLOSED = "The population was closed: no births, deaths or movement in or out while it was trapped."

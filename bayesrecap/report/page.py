@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from bayesrecap import __version__
 from bayesrecap.data.files import write_atomically
-from bayesrecap.io.output import printable
+from bayesrecap.io.display import printable
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 56em;

@@ -14,8 +14,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from bayesrecap.data.catch import counts_of
-from bayesrecap.numerics.special import NUMPY, Array, Tensor, keep_temporaries
-from bayesrecap.priors import Prior, Reciprocal
+from bayesrecap.numerics.special import NUMPY, Array, Tensor
+from bayesrecap.priors.parameters import Prior
 
 Theta: TypeAlias = Mapping[str, Any]
 """Parameters by name. A probability has ``.log`` and ``.log1m``; leading axes are a batch."""
@@ -45,7 +45,7 @@ class Parameter:
 
 
 @dataclass(frozen=True)
-class Trials:
+class Binomials:
     """A likelihood that is a product of binomials, one for each probability in θ.
 
     ``hits`` and ``misses`` (cells × probabilities) say what each count adds to each binomial, and
@@ -202,7 +202,7 @@ class Scheme(Family):
         return {}
 
     @property
-    def trials(self) -> Trials | None:
+    def trials(self) -> Binomials | None:
         """The likelihood's binomial form, if it has one."""
         return None
 
@@ -214,70 +214,3 @@ EMPTY_NOTE = "Nothing was caught, so the data cannot tell a small population fro
 def status_by_recaptures(recaptures: Array) -> Array:
     """The status of data whose information about N is their marked animals."""
     return np.where(recaptures == 0, "unbounded", np.where(recaptures < FEW, "weak", "ok"))
-
-
-def default_priors(scheme: Scheme) -> dict[str, Any]:
-    return {"N": Reciprocal(), **{p.name: p.prior for p in scheme.parameters}}
-
-
-def dimension(scheme: Scheme) -> int:
-    """The length of θ as one vector."""
-    return sum(parameter.size for parameter in scheme.parameters)
-
-
-def spare_counts(scheme: Scheme) -> int:
-    """The degrees of freedom that are left for testing fit, once N and θ are estimated."""
-    return max(scheme.free_counts - dimension(scheme), 0)
-
-
-def _split(scheme: Scheme, free: Array) -> list[tuple[Parameter, Array]]:
-    ends = np.cumsum([parameter.size for parameter in scheme.parameters])
-    return [
-        (p, free[..., end - p.size : end] if p.dim else free[..., end - 1])
-        for p, end in zip(scheme.parameters, ends, strict=True)
-    ]
-
-
-def theta_at(scheme: Scheme, free: Array) -> Theta:
-    """θ as a scheme takes it, from free vectors on the last axis."""
-    return {p.name: p.prior.argument(part) for p, part in _split(scheme, free)}
-
-
-def values_at(scheme: Scheme, free: Array) -> dict[str, Array]:
-    """θ as people read it, from free vectors on the last axis."""
-    return {p.name: p.prior.value(part) for p, part in _split(scheme, free)}
-
-
-def starting_point(scheme: Scheme) -> Array:
-    """A free vector in the middle of the default priors."""
-    return np.concatenate([np.full(p.size, p.prior.middle) for p in scheme.parameters])
-
-
-def weigh_at(scheme: Scheme, free: Array, counts: Array) -> tuple[Array, Array]:
-    """`Scheme.weigh` at free vectors of shape (data sets, points, θ), in small blocks."""
-    keep_temporaries()
-    step = max(2**15 // scheme.work, 1 if scheme.work > 2**14 else 8)
-    across = max(step // free.shape[1], 1)
-    found = np.empty((2, *free.shape[:2]))
-    for i in range(0, len(free), across):
-        for j in range(0, free.shape[1], step):
-            block = np.s_[i : i + across, j : j + step]
-            theta = theta_at(scheme, free[block])
-            found[0][block], found[1][block] = scheme.weigh(theta, counts[i : i + across, None])
-    return found[0], found[1]
-
-
-def log_prior_at(scheme: Scheme, priors: Mapping[str, Any], free: Array) -> Array:
-    """The log prior density of free vectors on the last axis."""
-    parts = [(priors[p.name], x if p.dim else x[..., None]) for p, x in _split(scheme, free)]
-    return np.sum([prior.log_density(part) for prior, part in parts], axis=0)
-
-
-def theta_drawn(scheme: Scheme, draws: Mapping[str, Array]) -> Theta:
-    """θ as a scheme takes it, from random draws, which rounding may have put on an edge."""
-    return theta_from(scheme, {p.name: p.prior.inside(draws[p.name]) for p in scheme.parameters})
-
-
-def theta_from(scheme: Scheme, values: Mapping[str, Tensor], xp: Any = NUMPY) -> Theta:
-    """θ as a scheme takes it, from the parameters' own values."""
-    return {p.name: p.prior.wrap(values[p.name], xp) for p in scheme.parameters}

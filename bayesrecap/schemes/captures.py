@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from bayesrecap.numerics.special import NUMPY, Array, Tensor, logsumexp
-from bayesrecap.priors import Beta, LogitNormal, Normal
-from bayesrecap.schemes.base import FEW, Parameter, Scheme, Theta, Trials, status_by_recaptures
+from bayesrecap.priors.parameters import Beta, LogitNormal, Normal
+from bayesrecap.schemes.base import FEW, Binomials, Parameter, Scheme, Theta, status_by_recaptures
 from bayesrecap.schemes.heterogeneity import DISTRIBUTIONS, log_integrals
 from bayesrecap.schemes.recaptures import log_ways, recaptures
 from bayesrecap.schemes.removal import status_by_depletion
@@ -185,7 +185,7 @@ class Captures(Scheme):
         return total + np.vecdot(integrals, sign[used] * counts[..., cell[used]]), log_unseen
 
     @cached_property
-    def trials(self) -> Trials | None:
+    def trials(self) -> Binomials | None:
         if self.model not in MODELS[:3] or self.offsets or self.slopes or self.blocks[0] == "times":
             return None
         t, size = self.occasions, len(self.cells)
@@ -198,7 +198,7 @@ class Captures(Scheme):
         # back, and a death all the later ones.
         misses[: 2 * t] = np.vstack([before @ first + later, -again])
         misses[size - len(self.deaths) :] = -later[[d for _, _, d in self.deaths]]
-        return Trials(hits, misses, first.sum(axis=0))
+        return Binomials(hits, misses, first.sum(axis=0))
 
     def count(self, data: Any) -> Array:
         return tally(data, self.blocks, self.deaths)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from bayesrecap.data.captures import Histories
-from bayesrecap.data.checks import InputError, Unsupported, one_of, whole
-from bayesrecap.data.counts import Frequencies, Summary, hold
+from bayesrecap.data.counts import Frequencies, Summary
+from bayesrecap.data.validation import InputError, Unsupported, hold, one_of, whole
 from bayesrecap.schemes.base import Family, Scheme
 from bayesrecap.schemes.captures import MAX_COMPLEX, MODELS, Captures, model_name
 from bayesrecap.schemes.covariates import Huggins, kinds_of, standardised

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from bayesrecap.data.captures import Histories
-from bayesrecap.data.checks import InputError, Unsupported
+from bayesrecap.data.validation import InputError, Unsupported
 from bayesrecap.numerics.special import NUMPY, Array, Tensor
-from bayesrecap.priors import Chance, Normal
+from bayesrecap.priors.parameters import Chance, Normal
 from bayesrecap.schemes.base import Parameter, Scheme, Theta
 from bayesrecap.schemes.captures import Captures
 from bayesrecap.schemes.tallies import tally

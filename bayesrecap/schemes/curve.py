@@ -7,7 +7,8 @@ import numpy as np
 from scipy.interpolate import PPoly, make_interp_spline
 
 from bayesrecap.numerics.special import NUMPY, Array, log1mexp, logsumexp
-from bayesrecap.schemes.base import Scheme, theta_at
+from bayesrecap.schemes.base import Scheme
+from bayesrecap.schemes.theta import theta_at
 
 _DEGREE = 7  # with knots 1/16 apart, the spline is as accurate as the values that it joins
 _KNOTS = np.arange(-64 * 16, 64 * 16 + 1) / 16

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from bayesrecap.numerics.special import Array, Tensor
-from bayesrecap.priors import Beta, HalfNormal
+from bayesrecap.priors.parameters import Beta, HalfNormal
 from bayesrecap.schemes.base import Parameter, Theta
 
 DISTRIBUTIONS = {

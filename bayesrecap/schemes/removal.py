@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from bayesrecap.data.captures import Histories
-from bayesrecap.data.checks import InputError, Unsupported, show, whole
-from bayesrecap.data.counts import Frequencies, Passes, Summary, hold
+from bayesrecap.data.counts import Frequencies, Passes, Summary
+from bayesrecap.data.validation import InputError, Unsupported, hold, show, whole
 from bayesrecap.numerics.special import Array, Tensor, log1mexp, logsumexp
-from bayesrecap.priors import Beta
-from bayesrecap.schemes.base import FEW, Family, Parameter, Scheme, Theta, Trials
+from bayesrecap.priors.parameters import Beta
+from bayesrecap.schemes.base import FEW, Binomials, Family, Parameter, Scheme, Theta
 
 _MOST_RIVALS = 5
 
@@ -122,11 +122,11 @@ class Depletion(Scheme):
         return xp.cumsum(escapes, axis=-1) - escapes + xp.log1mexp(escapes)
 
     @cached_property
-    def trials(self) -> Trials | None:
+    def trials(self) -> Binomials | None:
         if len(set(self.effort)) > 1:
             return None
         hits = np.eye(self.k)[self._which]
-        return Trials(hits, hits.cumsum(axis=0) - hits, hits.sum(axis=0))
+        return Binomials(hits, hits.cumsum(axis=0) - hits, hits.sum(axis=0))
 
     def count(self, data: Any) -> Array:
         return np.array(_passes(data).catch or (0,))

@@ -11,11 +11,11 @@ import numpy as np
 from scipy.special import expit
 
 from bayesrecap.data.catch import UNMARKED, Checks, check_times, colours_in, combinations, counts_of
-from bayesrecap.data.checks import InputError, one_of, positive, show
-from bayesrecap.data.counts import hold
+from bayesrecap.data.validation import InputError, hold, one_of, positive, show
 from bayesrecap.numerics.special import NUMPY, Array, Tensor, is_symbolic
-from bayesrecap.priors import Beta, LogNormal
-from bayesrecap.schemes.base import FEW, Parameter, Scheme, Theta, status_by_recaptures, theta_from
+from bayesrecap.priors.parameters import Beta, LogNormal
+from bayesrecap.schemes.base import FEW, Parameter, Scheme, Theta, status_by_recaptures
+from bayesrecap.schemes.theta import theta_from
 
 MAX_COLOURS = 6
 UNOBSERVED = "unobserved"

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from bayesrecap.data.checks import InputError
 from bayesrecap.data.traps import Detections
+from bayesrecap.data.validation import InputError
 from bayesrecap.numerics.special import NUMPY, Array, Tensor
-from bayesrecap.priors import Beta, LogNormal
+from bayesrecap.priors.parameters import Beta, LogNormal
 from bayesrecap.schemes.base import FEW, Parameter, Scheme, Theta
 
 DETECTORS = ("multi", "proximity")

@@ -3,8 +3,8 @@
 import re
 from typing import Any
 
-from bayesrecap.data.checks import InputError, Unsupported
 from bayesrecap.data.counts import Passes
+from bayesrecap.data.validation import InputError, Unsupported
 from bayesrecap.schemes.base import Family
 from bayesrecap.schemes.captures import AVERAGED, MODELS
 from bayesrecap.schemes.closed import Closed

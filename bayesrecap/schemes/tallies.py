@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from bayesrecap.data.captures import Histories, landmarks
-from bayesrecap.data.checks import InputError, show
 from bayesrecap.data.counts import Frequencies, Passes, Summary
+from bayesrecap.data.validation import InputError, show
 from bayesrecap.numerics.special import Array
 
 Death = tuple[int, int, int]

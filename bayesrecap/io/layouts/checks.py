@@ -5,7 +5,7 @@ from collections import defaultdict
 from bayesrecap.data.catch import Checks
 from bayesrecap.io.layouts.base import Label, Layout
 from bayesrecap.io.occasions import Unordered, dates_of, is_date
-from bayesrecap.io.roles import plain
+from bayesrecap.io.roles import canonical
 from bayesrecap.io.table import Rows, Table
 
 
@@ -58,7 +58,7 @@ def _days(table: Table, column: str) -> list[float]:
     start = (
         table.find("start")
         if given is None
-        else next((x for x in table.columns if plain(x) == plain(str(given))), None)
+        else next((x for x in table.columns if canonical(x) == canonical(str(given))), None)
     )
     if start is None and given is None:
         raise table.error(

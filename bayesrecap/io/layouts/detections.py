@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from bayesrecap.data.checks import InputError, show
 from bayesrecap.data.traps import Detections, Traps
+from bayesrecap.data.validation import InputError, show
 from bayesrecap.io.layouts.base import Label, Layout
 from bayesrecap.io.layouts.log import Log
 from bayesrecap.io.table import Rows, Table, is_number

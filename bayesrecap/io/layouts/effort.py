@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from bayesrecap.io.layouts.base import Label, places_in
-from bayesrecap.io.roles import plain
+from bayesrecap.io.roles import canonical
 from bayesrecap.io.sources import open_source
 from bayesrecap.io.table import Table, brief, table_of
 
@@ -57,16 +57,16 @@ def effort_table(main: Table) -> Effort | None:
     source.split()
     if not source.rows:
         raise source.error("the effort table is empty; give a row for each occasion")
-    names = {plain(name) for name in source.rows[0]}
-    roles = {role: name for role, name in options.columns.items() if plain(name) in names}
+    names = {canonical(name) for name in source.rows[0]}
+    roles = {role: name for role, name in options.columns.items() if canonical(name) in names}
     table = table_of(source, replace(options, columns=roles), source.rows[0], 1)
-    keys = {main.named(name): table.named(name) for name in options.by if plain(name) in names}
+    keys = {main.named(name): table.named(name) for name in options.by if canonical(name) in names}
     rows = defaultdict(list)
     for row in range(len(table.lines)):
         rows[tuple(table.columns[name][row] for name in keys.values())].append(row)
     spent = table.find("effort")
     main.remark(f"Occasions{f' and effort ({spent})' * bool(spent)} are from {source.name}.")
-    covariates = [name for name in options.covariates if plain(name) in names]
+    covariates = [name for name in options.covariates if canonical(name) in names]
     column = table.require("occasion")
     if spare := [name for name in table.free if name not in (column, spent)]:
         equal = " The effort is taken as equal; see --columns effort=NAME." * (not spent)

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayesrecap.data.captures import Histories
-from bayesrecap.data.checks import MAX_COUNT, InputError, show
+from bayesrecap.data.validation import MAX_COUNT, InputError, show
 from bayesrecap.io.layouts.base import Label, Layout, check_occasions
 from bayesrecap.io.layouts.effort import effort_table
-from bayesrecap.io.roles import plain
+from bayesrecap.io.roles import canonical
 from bayesrecap.io.table import Rows, Table
 from bayesrecap.numerics.special import Array
 
@@ -73,7 +73,10 @@ def histories_layout(table: Table, matrix: Array, occasions: Sequence[str]) -> L
         table.find("tag"),
     )
     for name in [] if count else table.spare_counts():
-        if re.match(r"num|count|freq|no$|noof|.*animals|.*individuals", plain(name)) and not tag:
+        if (
+            re.match(r"num|count|freq|no$|noof|.*animals|.*individuals", canonical(name))
+            and not tag
+        ):
             raise table.may_be_counts(name)
     signed = np.array(
         table.counts(count, every, least=-MAX_COUNT) if count else [1] * len(matrix), dtype=int

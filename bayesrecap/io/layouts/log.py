@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayesrecap.data.captures import Histories
-from bayesrecap.data.checks import InputError, show
+from bayesrecap.data.validation import InputError, show
 from bayesrecap.io.layouts.base import Label, Layout, check_occasions, places_in
 from bayesrecap.io.layouts.effort import effort_table
 from bayesrecap.io.roles import MISSING

@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Iterable
 
 from bayesrecap.data.catch import UNMARKED, colours_in, combinations
-from bayesrecap.data.checks import InputError, show
+from bayesrecap.data.validation import InputError, show
 from bayesrecap.io.layouts.base import Label, Layout
-from bayesrecap.io.roles import MISSING, plain
+from bayesrecap.io.roles import MISSING, canonical
 from bayesrecap.io.table import Rows, Table, brief
 from bayesrecap.schemes.self_marking import MAX_COLOURS
 
@@ -21,7 +21,7 @@ _NAME = "self-marking catch"
 
 def _label(text: str) -> str:
     """A combination in the spelling that schemes use."""
-    if plain(text) in _NONE:
+    if canonical(text) in _NONE:
         return UNMARKED
     return "+".join(part.strip() for part in re.split(r"[+&]", text.casefold()))
 
@@ -59,7 +59,7 @@ def _wide(table: Table, labels: dict[str, str], known: set[str]) -> Layout | Non
     if len(used) == 1 and not table.options.colours:  # a lone colour with an unusual name
         if table.find("recaptured"):
             return None
-        others = [name for name in labels if name not in used and plain(name) != "total"]
+        others = [name for name in labels if name not in used and canonical(name) != "total"]
         used += [x for x in others if all(text.isdigit() for text in table.columns[x])][-1:]
     if "marked" in labels.values() and table.find("caught") and not table.options.colours:
         return None  # a Schnabel table

@@ -8,7 +8,7 @@ from bayesrecap.data.counts import Passes
 from bayesrecap.io.layouts.base import Label, Layout, check_occasions
 from bayesrecap.io.layouts.histories import histories_layout
 from bayesrecap.io.occasions import ORDINALS, Unordered, is_date, numbered, places
-from bayesrecap.io.roles import MISSING, plain
+from bayesrecap.io.roles import MISSING, canonical
 from bayesrecap.io.table import Rows, Table, brief
 
 _PASSES = ("pass", "run", "removal", "removed", "shock", "sweep", "haul", "catch")
@@ -39,7 +39,7 @@ def wide(table: Table) -> Layout | None:
         asked is None
         and (
             (stem in _PASSES and (share < 1 or not table.find("tag")))
-            or (plain(names[0]) in ORDINALS and share < 0.9)
+            or (canonical(names[0]) in ORDINALS and share < 0.9)
         )
     ):
         return _passes(table, names)
@@ -87,7 +87,7 @@ def _occasion_columns(table: Table) -> list[str]:
             )
         return sorted(names, key=order.__getitem__)
     known = {table.find("tag"), table.find("count")}
-    rest = [name for name in table.free if name not in known and plain(name) not in _TRAITS]
+    rest = [name for name in table.free if name not in known and canonical(name) not in _TRAITS]
     return rest if table.lines and all(_binary_share(table, name) == 1 for name in rest) else []
 
 

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesrecap.data.catch import colours_in
-from bayesrecap.data.checks import InputError, show
+from bayesrecap.data.validation import InputError, show
 from bayesrecap.numerics.special import NUMPY, Array, Tensor
-from bayesrecap.schemes.base import Family, Parameter, Scheme, theta_from
+from bayesrecap.schemes.base import Family, Parameter, Scheme
+from bayesrecap.schemes.theta import theta_from
 
 
-class Source(ABC):
+class Process(ABC):
     """A process that yields the counts of ``scheme``, whether or not it meets its assumptions."""
 
     scheme: Scheme
@@ -42,7 +43,7 @@ class Source(ABC):
 
 
 @dataclass(frozen=True)
-class Ideal(Source):
+class Ideal(Process):
     """A scheme whose assumptions hold."""
 
     scheme: Scheme
@@ -60,24 +61,24 @@ class Ideal(Source):
         return self.scheme.simulate(caught, theta, rng)
 
 
-def source_of(given: object) -> Source:
-    if isinstance(given, Source):
+def process_of(given: object) -> Process:
+    if isinstance(given, Process):
         return given
     if not isinstance(given, Family):
         raise InputError(f"the scheme is {show(given)}; give one such as SelfMarking('A')")
     return Ideal(given.bind(), given)
 
 
-def columns_for(analyst: Scheme, source: Scheme) -> list[int]:
-    """Where the analysing scheme finds its counts among the source's. No animal may be left out."""
+def columns_for(analyst: Scheme, simulated: Scheme) -> list[int]:
+    """Where the analysing scheme finds its counts among those simulated, leaving no animal out."""
 
     def key(cell: str) -> tuple[str, frozenset[str]]:
         check, _, marks = cell.rpartition(": ")
         return check, colours_in(marks)
 
-    where = {key(cell): j for j, cell in enumerate(source.cells)}
+    where = {key(cell): j for j, cell in enumerate(simulated.cells)}
     columns = [where.get(key(cell), -1) for cell in analyst.cells]
-    if -1 in columns or set(np.flatnonzero(source.animals_per_count)) - set(columns):
+    if -1 in columns or set(np.flatnonzero(simulated.animals_per_count)) - set(columns):
         raise InputError(
             f"the simulated study does not give the counts that {analyst.name} analyses; "
             "use the same colours, or the same number of occasions, in both"

@@ -1,49 +1,11 @@
-"""Rows of results as JSON, CSV or a table to read."""
+"""Results as text for a person to read."""
 
-import csv
-import io
-import json
 import math
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, cast
 
-Row = Mapping[str, Any]
-FORMATS = ("table", "csv", "json")
-
-
-def _present(value: Any) -> Any:
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def as_json(rows: Sequence[Row]) -> str:
-    """A list of rows, with null for what is infinite or absent."""
-    lines = (json.dumps({key: _present(value) for key, value in row.items()}) for row in rows)
-    return "[\n" + ",\n".join(lines) + "\n]\n"
-
-
-def _inert(value: Any) -> Any:
-    """Keep a spreadsheet from running text as a formula, by the apostrophe that it honours."""
-    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
-        return f"'{value}"
-    return _present(value)
-
-
-def flatten(row: Row) -> dict[str, Any]:
-    """A row with its group's labels as columns of their own."""
-    group = row.get("group", {})
-    labels = {f"group.{name}" if name in row else name: value for name, value in group.items()}
-    return {**labels, **{key: value for key, value in row.items() if key != "group"}}
-
-
-def as_csv(rows: Sequence[Row]) -> str:
-    """CSV, with blanks for what is infinite or absent."""
-    flat, text = [flatten(row) for row in rows], io.StringIO()
-    columns = list(dict.fromkeys(key for row in flat for key in row))
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(_inert, columns))
-    writer.writerows([_inert(row.get(key)) for key in columns] for row in flat)
-    return text.getvalue()
+from bayesrecap.io.formats import Row, flatten
 
 
 def number(value: float, digits: int = 0) -> str:

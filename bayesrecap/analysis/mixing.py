@@ -9,7 +9,8 @@ import numpy as np
 from bayesrecap.analysis.methods import Options, Results, run
 from bayesrecap.frequentist.likelihood import aicc
 from bayesrecap.numerics.special import Array
-from bayesrecap.schemes.base import Scheme, default_priors
+from bayesrecap.schemes.base import Scheme
+from bayesrecap.schemes.theta import default_priors
 
 AVERAGE = "average"
 _RIVAL = 0.1  # the weight at which a model is still in contention

@@ -1,7 +1,7 @@
 """Input is checked once, here, and refused with the value and the remedy."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from decimal import Decimal, InvalidOperation
 from numbers import Real
 from typing import Any
@@ -96,3 +96,27 @@ def one_of(value: Any, options: Collection[str], what: str) -> str:
     if not isinstance(value, str) or value not in options:
         raise InputError(f"{what} is {show(value)}; choose from {', '.join(options)}")
     return value
+
+
+def listed(values: Any, what: str) -> list[Any]:
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise InputError(f"{what} is {show(values)}; give a list")
+    return list(values)
+
+
+def counts(values: Any, what: str) -> tuple[int, ...]:
+    given = values.tolist() if getattr(values, "ndim", 0) == 1 else listed(values, what)
+    return tuple(whole(v, f"{what} {j}") for j, v in enumerate(given, start=1))
+
+
+def hold(frozen: object, **fields: Any) -> None:
+    """Set the fields of a frozen dataclass."""
+    for name, value in fields.items():
+        object.__setattr__(frozen, name, value)
+
+
+def one_each(values: Any, size: int, what: str, unit: str) -> list[Any]:
+    found = listed(values, f"the {what}")
+    if len(found) != size:
+        raise InputError(f"{len(found)} were given, not {size}; give one {what} for each {unit}")
+    return found

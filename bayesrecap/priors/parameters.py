@@ -1,4 +1,4 @@
-"""Priors as plain values, printable before any PyMC graph exists."""
+"""Priors on a scheme's parameters."""
 
 import math
 from abc import ABC, abstractmethod
@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayesrecap.data.checks import InputError, finite, positive, probability, show, whole
-from bayesrecap.numerics.special import Array, Tensor, is_symbolic, softplus
+from bayesrecap.data.validation import finite, positive, probability
+from bayesrecap.numerics.special import Array, Tensor, softplus
 
 
 @dataclass(frozen=True)
@@ -229,121 +229,3 @@ class LogitNormal(_Probability, Normal):
         level = pm.Normal(f"{name}_level", self.mu, math.hypot(self.sigma, self.spread / size**0.5))
         about = pm.ZeroSumNormal(f"{name}_about_level", self.spread, dims=dims)
         return pm.Deterministic(name, pm.math.sigmoid(level + about), dims=dims)
-
-
-class PopulationPrior:
-    """P(N) ∝ Γ(N + r) / N! · c^N, the family in which N sums out in closed form.
-
-    Given the parameters, the number of animals missed is negative binomial with size n + r and
-    success probability 1 − c·p0.
-    """
-
-    kinds = "Between(lower, upper), Reciprocal(), Flat()"
-    r: float
-    log_c: float
-
-
-@dataclass(frozen=True)
-class Reciprocal(PopulationPrior):
-    """P(N) ∝ 1/N, the default: every order of magnitude is equally likely.
-
-    >>> print(Reciprocal())
-    1/N
-    """
-
-    r = 0.0
-    log_c = 0.0
-
-    def __str__(self) -> str:
-        return "1/N"
-
-
-@dataclass(frozen=True)
-class Flat(PopulationPrior):
-    """Every N is equally likely. With weak data this gives no proper posterior, and is refused.
-
-    >>> print(Flat())
-    flat
-    """
-
-    r = 1.0
-    log_c = 0.0
-
-    def __str__(self) -> str:
-        return "flat"
-
-
-@dataclass(frozen=True)
-class Between(PopulationPrior):
-    """The belief that N lies between two numbers, with probability ``level``.
-
-    This is the negative binomial with those two quantiles, so the data can overrule it.
-
-    >>> print(Between(200, 2000))
-    between 200 and 2,000 (95%)
-    """
-
-    lower: int
-    upper: int
-    level: float = field(default=0.95, kw_only=True)
-    r: float = field(init=False, repr=False)
-    log_c: float = field(init=False, repr=False)
-
-    def __post_init__(self) -> None:
-        lower = whole(self.lower, "the prior's lower end", least=1, most=10**15)
-        upper = whole(self.upper, "the prior's upper end", least=lower + 1, most=10**15)
-        tail = (1 - probability(self.level, "the prior's level")) / 2
-
-        def success(log_r: float) -> float:
-            return special.betaincinv(math.exp(log_r), upper + 0.5, 1 - tail)
-
-        def excess(log_r: float) -> float:
-            return special.betainc(math.exp(log_r), lower + 0.5, success(log_r)) - tail
-
-        from scipy.optimize import brentq
-
-        widest, narrowest = math.log(0.02), math.log(1e4 * upper)
-        if not excess(widest) > 0 > excess(narrowest):
-            raise InputError(
-                f"no negative binomial prior lies between {lower:,} and {upper:,} with probability "
-                f"{self.level:g}; widen the range, or pass a PyMC distribution for N"
-            )
-        log_r = brentq(excess, widest, narrowest)
-        fitted = {"r": math.exp(log_r), "log_c": math.log1p(-success(log_r))}
-        for name, value in {"lower": lower, "upper": upper, **fitted}.items():
-            object.__setattr__(self, name, value)
-
-    def __str__(self) -> str:
-        return f"between {self.lower:,} and {self.upper:,} ({100 * self.level:g}%)"
-
-
-def is_plain(prior: object) -> bool:
-    """Whether this is one of our values, rather than something that only PyMC can use."""
-    return isinstance(prior, Prior | PopulationPrior)
-
-
-def describe(prior: Any) -> str:
-    """A prior in a few words."""
-    if is_plain(prior) or isinstance(prior, str):  # a PyMC prior is saved as its description
-        return str(prior)
-    op = getattr(getattr(prior, "owner", None), "op", None)
-    return f"PyMC {getattr(op, 'name', None) or 'expression'}"
-
-
-def choose(defaults: dict[str, Any], given: Any) -> dict[str, Any]:
-    """The default priors, overridden by the user's."""
-    if given is None:
-        return defaults
-    if not hasattr(given, "items"):
-        raise InputError(f"priors is {show(given)}; give a dict such as {{'N': Between(20, 900)}}")
-    for name, prior in given.items():
-        if name not in defaults:
-            raise InputError(
-                f"there is a prior for {show(name)}, but the parameters are {', '.join(defaults)}"
-            )
-        if not (is_symbolic(prior) or (is_plain(prior) and prior.kinds == defaults[name].kinds)):
-            raise InputError(
-                f"the prior for {name} is {show(prior)}; give {defaults[name].kinds} or a PyMC "
-                "distribution made with .dist()"
-            )
-    return {**defaults, **given}

@@ -1,0 +1,1 @@
+"""Priors as plain values, printable before any PyMC graph exists."""
