@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from bayesrecap.bayes.fitting import fit as fit
     from bayesrecap.bayes.model import build_model as build_model
     from bayesrecap.bayes.posterior import Posterior as Posterior
+    from bayesrecap.bayes.predictive import PredictiveCheck as PredictiveCheck
     from bayesrecap.bayes.saved import load as load
     from bayesrecap.bayes.sites import Sites as Sites
     from bayesrecap.bayes.sites import fit_sites as fit_sites
@@ -80,6 +81,7 @@ _HOMES = {
     "Parameter": "schemes.base",
     "Passes": "data.counts",
     "Posterior": "bayes.posterior",
+    "PredictiveCheck": "bayes.predictive",
     "Reciprocal": "priors.population",
     "Removal": "schemes.removal",
     "Scheme": "schemes.base",

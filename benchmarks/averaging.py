@@ -13,13 +13,13 @@ SIZE, TRIALS, CHUNK = 77, 400, 20
 TIME = [0.6, 0.6, 0.5, 0.5, 0.6, 0.6, 0.7]
 SCENARIOS = {
     "7.7": br.design.Scenario({0.1: 20, 0.2: 20, 0.65: 37}, occasions=7, behaviour=1.4),
-    "7.8": br.design.Scenario({0.3: 30, 0.5: 30, 0.9: 17}, time=TIME, behaviour=1.4),
+    "7.8": br.design.Scenario({0.3: 30, 0.5: 30, 0.9: 17}, time_factors=TIME, behaviour=1.4),
 }
 
 
 def trial(scenario, seed):
     counts = scenario.draw(np.full(CHUNK, SIZE), {}, np.random.default_rng(seed))
-    rivals = {x: counts[:, columns_for(x, scenario.scheme)] for x in scenario.scheme.rivals}
+    rivals = {x: counts[:, columns_for(x, scenario.scheme)] for x in scenario.scheme._rivals}
     found, caught = (
         average_of(rivals, Options(seed=seed, draws=1000)),
         scenario.scheme.caught(counts),

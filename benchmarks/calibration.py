@@ -71,10 +71,10 @@ def posterior(scheme, counts, priors, sampler, rng):
 def plain(family, sampler, rng, analyst=None):
     """The ranks of N and of the last parameter."""
     process, size = process_of(family), draw(BELIEF, rng, 1)
-    true = {p.name: draw(p.prior, rng, p.size if p.dim else ()) for p in process.parameters}
-    counts = process.draw(size, {name: np.asarray(x) for name, x in true.items()}, rng)[0]
+    true = {p.name: draw(p.prior, rng, p.size if p.dim else ()) for p in process._parameters}
+    counts = process._draw(size, {name: np.asarray(x) for name, x in true.items()}, rng)[0]
     draws = posterior(analyst or process.scheme, counts, {"N": BELIEF}, sampler, rng)
-    last = process.parameters[-1]
+    last = process._parameters[-1]
     values = draws[last.name].reshape(-1, last.size)[:, -1]
     return rank(size[0], draws["N"], rng), rank(np.ravel(true[last.name])[-1], values, rng)
 
@@ -122,7 +122,7 @@ def sites(sampler, rng):
         mean = min(rng.lognormal(3, 4) / -np.expm1(-np.exp(level)), 1e12)
         population = rng.poisson(rng.gamma(size, mean / size, 6))
         rate = np.exp(rng.normal(level, abs(rng.normal(0, 0.5)), 6))
-        counts = process_of(scheme).draw(population, {"p": np.exp(-np.minimum(rate, 600))}, rng)
+        counts = process_of(scheme)._draw(population, {"p": np.exp(-np.minimum(rate, 600))}, rng)
     catches = {i: dict(zip(scheme.cells, row, strict=True)) for i, row in enumerate(counts)}
     found = br.fit_sites(scheme, catches, draws=2400, seed=rng.integers(2**31))
     total, rates = sum(found.draws.values()), found.idata["posterior"]["rate"].to_numpy()

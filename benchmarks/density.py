@@ -19,7 +19,7 @@ TRAPS = br.Traps.grid(8, 8, 30)
 
 def trial(seed):
     data = br.density.simulate_detections(TRAPS, TRUE, g0=0.2, sigma=25, occasions=5, seed=seed)
-    table = br.density.compare_methods(
+    table = br.density.compare_intervals(
         data, methods=["strip", "subgrids", "spatial-mle"], seed=seed
     )
     post, size = (

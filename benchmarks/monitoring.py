@@ -76,7 +76,7 @@ def years():
     rng = np.random.default_rng(1)
     for density, traps in ((0.12, 60), (1.5, 400)):
         caught = rng.binomial(traps, -np.expm1(-density * 10 ** rng.normal(0, 0.25, (300, 20))))
-        fits = [br.indices.fit_variability(series, traps=traps) for series in caught]
+        fits = [br.indices.fit_variability(series, trap_nights=traps) for series in caught]
         covered = np.mean([fit.interval()[0] < 0.25 < fit.interval()[1] for fit in fits])
         naive, model = np.nanmedian([(fit.naive, fit.estimate) for fit in fits], axis=0)
         print(

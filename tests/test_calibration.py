@@ -3,6 +3,7 @@
 import runpy
 from dataclasses import dataclass
 
+import numpy as np
 import pytest
 
 import bayesrecap as br
@@ -11,23 +12,22 @@ from helpers import ROOT
 
 STUDY = runpy.run_path(str(ROOT / "benchmarks" / "calibration.py"))
 QUICK = {"self-marking": 300, "checks": 1000, "Mt": 150, "removal": 150, "Mtb": 40, "Mh-beta": 40}
+QUICK |= {"covariates": 40, "spatial": 15}
 
 
 @pytest.mark.parametrize("name", QUICK)
 def test_ranks_are_uniform(name):
-    ranks = [STUDY["rank"](STUDY["SCHEMES"][name], "auto", seed) for seed in range(QUICK[name])]
-    assert STUDY["p_value"](ranks) > 0.005
+    ranks = [STUDY["trial"](name, "auto", seed) for seed in range(QUICK[name])]
+    assert min(map(STUDY["p_value"], np.transpose(ranks))) > 0.005
 
 
 def test_a_likelihood_broken_on_purpose_is_caught():
     @dataclass(frozen=True, init=False)
     class Misprinted(br.SelfMarking):
         def log_cells(self, theta, xp):
-            return super().log_cells(theta, xp) + theta["p"].log1m[..., None] * xp.array(
-                [0, 0.3, 0, 0]
-            )
+            error = theta["p"].log1m[..., None] * xp.array([0, 0.3, 0, 0])
+            return super().log_cells(theta, xp) + error
 
-    ranks = [
-        STUDY["rank"](br.SelfMarking("D"), "auto", seed, Misprinted("D")) for seed in range(1000)
-    ]
+    rng, true, broken = np.random.default_rng(1), br.SelfMarking("D"), Misprinted("D")
+    ranks = [STUDY["plain"](true, "auto", rng, broken)[0] for _ in range(1000)]
     assert STUDY["p_value"](ranks) < 1e-4

@@ -77,12 +77,12 @@ def test_broken_assumptions_are_shared_among_the_checks():
         for t in (None, DAYS)
     ]
     once, thrice = (
-        world.draw(np.array([10**9]), {"p": 0.6}, np.random.default_rng(1)) for world in worlds
+        world._draw(np.array([10**9]), {"p": 0.6}, np.random.default_rng(1)) for world in worlds
     )
     np.testing.assert_allclose(thrice.reshape(3, 2).sum(axis=0), once[0], rtol=1e-3)
     ideal = br.SelfMarking("A", attractiveness=2, times=DAYS).cell_probabilities(0.6)
     world = BrokenAssumptions(br.SelfMarking("A", times=DAYS), attractiveness=2)
-    drawn = world.draw(np.array([10**9]), {"p": 0.6}, np.random.default_rng(1))[0]
+    drawn = world._draw(np.array([10**9]), {"p": 0.6}, np.random.default_rng(1))[0]
     np.testing.assert_allclose(drawn / 1e9, list(ideal.values())[1:], rtol=2e-3)
 
 

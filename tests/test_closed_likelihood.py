@@ -1,5 +1,6 @@
 """Every closed model against a list of all the histories, integrated by brute force."""
 
+from dataclasses import fields
 from itertools import product
 
 import numpy as np
@@ -55,7 +56,7 @@ def test_likelihood_expectation_and_simulator(family):
     chances = np.array([chance_of(history, values) for history in HISTORIES])
     counts = np.array([scheme.count(br.Histories([history])) for history in HISTORIES])
     np.testing.assert_allclose(counts @ scheme.log_cells(theta, NUMPY), np.log(chances), rtol=1e-7)
-    np.testing.assert_allclose(scheme.weigh(theta, counts)[0], np.log(chances), rtol=1e-7)
+    np.testing.assert_allclose(scheme._weigh(theta, counts)[0], np.log(chances), rtol=1e-7)
     assert np.exp(scheme.log_unseen(theta, NUMPY)) == pytest.approx(chance_of(NEVER, values))
     expected = chances @ counts / chances.sum()
     np.testing.assert_allclose(scheme.expected(theta), expected, atol=1e-7)
@@ -101,7 +102,7 @@ def test_covariates_of_animals_and_occasions():
     assert 15 / overall == pytest.approx((1 / seen).sum())
     for total in (
         scheme.count(data) @ scheme.log_cells(theta, NUMPY),
-        scheme.weigh(theta, scheme.count(data))[0],
+        scheme._weigh(theta, scheme.count(data))[0],
     ):
         assert total - 15 * np.log(overall) == pytest.approx(np.log(own / seen).sum())
 
@@ -122,17 +123,35 @@ def test_closed_forms_agree_with_a_general_search_when_animals_die(model):
         HISTORIES * 2, dead=[0] * 15 + [1] * 15, frequency=[9, 9, 3, 14] * 7 + [1, 1]
     )
     scheme = br.Closed(model).bind(data)
-    general = type("General", (type(scheme),), {"trials": None})(
-        model, scheme.labels, scheme.blocks, deaths=scheme.deaths
-    )
-    fast, slow, summed = (
-        br.frequentist.mle(*x)
-        for x in ((scheme, data), (general, data), (br.Closed(model), data.summary()))
-    )
-    for other in (slow, summed):
-        assert (other.estimate, other.se, *other.interval()) == pytest.approx(
-            (fast.estimate, fast.se, *fast.interval()), rel=1e-4
-        )
+    summed = br.frequentist.mle(br.Closed(model), data.summary())
+    for other in (br.frequentist.mle(without_shortcuts(scheme), data), summed):
+        assert numbers(other) == pytest.approx(numbers(br.frequentist.mle(scheme, data)), rel=1e-4)
+
+
+@pytest.mark.parametrize("likelihood", ["conditional", "full"])
+@pytest.mark.parametrize(
+    ("model", "data"),
+    [
+        ("Mtb", br.Summary([46, 58, 60, 71, 62], [46, 39, 22, 15, 7])),
+        ("Mtb", br.Summary([46, 0, 60, 71, 62], [46, 0, 32, 15, 7], dead=[2, 0, 1, 0, 0])),
+        ("Mb", br.Summary([46, 58, 60, 71], [46, 39, 12, 15], effort=[1, 2, 1, 3])),
+        ("Mb", br.Summary([46, 39, 12, 15], [46, 39, 12, 15], effort=[1, 2, 1, 3])),
+    ],
+)
+def test_logistic_regression_agrees_with_a_general_search(model, data, likelihood):
+    scheme = br.Closed(model).bind(data)
+    fast = br.frequentist.mle(scheme, data, likelihood=likelihood)
+    slow = br.frequentist.mle(without_shortcuts(scheme), data, likelihood=likelihood)
+    assert (fast.status, numbers(fast)) == (slow.status, pytest.approx(numbers(slow), rel=1e-3))
+
+
+def without_shortcuts(scheme):
+    general = type("General", (type(scheme),), {"_binomials": None, "_regression": None})
+    return general(**{field.name: getattr(scheme, field.name) for field in fields(scheme)})
+
+
+def numbers(found):
+    return found.estimate, found.se, *found.interval()
 
 
 def test_when_every_animal_dies_m0_is_the_removal_model():

@@ -116,7 +116,7 @@ def test_horvitz_thompson(real_data, model, names, vgam):
 
 def test_the_tests_reject_about_as_often_as_the_chapter_prints():
     time = [0.6, 0.6, 0.5, 0.5, 0.6, 0.6, 0.7]
-    scenario = br.design.Scenario({0.3: 30, 0.5: 30, 0.9: 17}, time=time, behaviour=1.4)
+    scenario = br.design.Scenario({0.3: 30, 0.5: 30, 0.9: 17}, time_factors=time, behaviour=1.4)
     options = {"analyse_as": br.Closed("Mb"), "methods": "mle", "replicates": 200, "seed": 1}
     study = br.design.simulate(scenario, 77, {}, test_fit=True, **options)
     found = [study[f"power_{key}"].item() for key in (*"1234567", "closure")]

@@ -78,7 +78,7 @@ def test_with_exact_counts_s_follows_the_autoregressions_own_posterior():
             * np.exp(-left @ inverse @ left / (2 * s**2))
         )
     below = (mass * stats.halfnorm.pdf(s, scale=0.5)).cumsum()
-    found = indices.fit_variability(caught, traps=10**8)
+    found = indices.fit_variability(caught, trap_nights=10**8)
     assert (found.estimate, *found.interval()) == pytest.approx(
         np.interp([0.5, 0.025, 0.975], below / below[-1], s), rel=0.03
     )
@@ -88,7 +88,7 @@ def test_equal_variability_looks_different_only_to_the_naive_s():
     rng, found = np.random.default_rng(1), []
     for density, traps in ((0.15, 80), (1.5, 400)):
         caught = rng.binomial(traps, -np.expm1(-density * 10 ** rng.normal(0, 0.25, (10, 20))))
-        found.append([indices.fit_variability(series, traps=traps) for series in caught])
+        found.append([indices.fit_variability(series, trap_nights=traps) for series in caught])
         assert np.mean([x.interval()[0] < 0.25 < x.interval()[1] for x in found[-1]]) >= 0.9
     sparse, dense = (np.nanmedian([x.naive for x in fits]) for fits in found)
     assert sparse > 2 * dense
@@ -108,7 +108,7 @@ def test_a_series_of_posteriors():
         (lambda: indices.density_from_index([20, 101]), "index 2 is 101"),
         (lambda: indices.catch_index(20, 100, sprung=3), "name a rule"),
         (lambda: indices.fit_density(9, 8), "9 traps were filled"),
-        (lambda: indices.fit_variability([3, 12, 4], traps=10), "year 2: 12 traps"),
+        (lambda: indices.fit_variability([3, 12, 4], trap_nights=10), "year 2: 12 traps"),
     ],
 )
 def test_bad_input_is_named(call, message):

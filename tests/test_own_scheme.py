@@ -39,3 +39,28 @@ def test_the_likelihood_side(names, model, likelihood):
 def test_the_posterior():
     own, known = br.fit(TwoLists(("p", "p")), CELLS), br.fit(br.Closed("M0"), TROUT)
     assert (own.estimate, own.interval()) == (known.estimate, known.interval())
+
+
+def test_data_with_no_upper_limit_say_so_though_the_scheme_has_no_rule_for_it():
+    scheme, catch = TwoLists(("p", "p")), {"first": 20, "second": 15, "both": 0}
+    assert br.fit(scheme, catch).status == br.frequentist.mle(scheme, catch).status == "unbounded"
+    assert br.fit(scheme, CELLS).status == "ok"
+
+
+def test_probabilities_that_do_not_sum_to_one_are_refused():
+    class Forgetful(TwoLists):
+        def log_unseen(self, theta, xp):
+            return theta["p"].log1m
+
+    with pytest.raises(br.InputError, match=r"they sum to 1\.2"):
+        br.fit(Forgetful(("p", "p")), CELLS)
+
+
+def test_a_field_of_its_own_changes_nothing_in_the_engine():
+    @dataclass(frozen=True)
+    class Named(TwoLists):
+        scale: float = 1000.0
+        trials: int = 2
+
+    own, known = (br.frequentist.mle(x(("p", "q")), CELLS) for x in (Named, TwoLists))
+    assert own.interval() == known.interval()

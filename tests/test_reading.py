@@ -354,3 +354,16 @@ def test_the_other_real_files(real_data):
     for file, reason in [("deer.inp", "multi-state"), ("brownadt.inp", "recovery")]:
         with pytest.raises(br.InputError, match=reason):
             br.read(real_data / "mark" / file)
+
+
+def test_an_index_that_repeats_a_column_and_a_numbered_series():
+    log = pd.DataFrame({"tag": ["a", "b", "a"], "night": [1, 1, 2]})
+    assert (
+        br.read(log.set_index("tag", drop=False)) == br.read(log.set_index("tag")) == br.read(log)
+    )
+    assert br.read(pd.Series([68, 17, 5])) == br.Passes([68, 17, 5])
+
+
+def test_an_unknown_option_is_refused_with_the_known_ones():
+    with pytest.raises(br.InputError, match=r"'ocasions'; choose from .* occasions"):
+        br.read({"tag": ["a"], "night": [1]}, ocasions=3)

@@ -51,7 +51,7 @@ def test_an_infinite_estimate_is_not_averaged_away():
 
 def test_the_coarse_grid_stays_close_to_the_full_one():
     size, p = np.tile([30, 250, 10**5], 40), np.linspace(0.1, 0.95, 120)
-    counts = process_of(D).draw(size, {"p": p}, np.random.default_rng(1))
+    counts = process_of(D)._draw(size, {"p": p}, np.random.default_rng(1))
     counts = counts[counts[:, 1:].any(axis=1)]
     coarse, full = (
         run("posterior", D, counts, o) for o in (Options(nodes=trials.NODES), Options())
@@ -113,7 +113,7 @@ def test_the_simulator_agrees_with_following_each_animal(departure):
     start = np.concatenate([np.zeros(size * runs), rng.random(arrived.sum())])
     fate = follow_animals(start, -np.log(0.5), world, rng)
     slow = np.column_stack([np.bincount(which, fate == cell) for cell in range(4)])
-    fast = process_of(world if departure else D).draw(np.full(runs, size), {"p": 0.5}, rng)
+    fast = process_of(world if departure else D)._draw(np.full(runs, size), {"p": 0.5}, rng)
     assert stats.ttest_ind(slow, fast).pvalue.min() > 0.002
     np.testing.assert_allclose(np.cov(slow.T), np.cov(fast.T), atol=1.6)
 

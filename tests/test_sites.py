@@ -1,8 +1,10 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 import bayesrecap as br
+from bayesrecap.bayes.sites_model import survey_of
 
 from helpers import A
 
@@ -82,3 +84,11 @@ def test_well_measured_removal_sites_keep_their_own_answers():
 def test_bad_input_is_named(sites, options, message):
     with pytest.raises(br.InputError, match=message):
         br.fit_sites(br.Removal(), sites, **options)
+
+
+def test_a_series_is_matched_to_the_sites_by_its_labels():
+    sites, effort = {"u": [68, 17, 5], "l": [4, 2, 0]}, {"l": 10, "u": 1}
+    for given in (pd.Series(effort), pd.Series([1, 10]), [1, 10]):
+        survey = survey_of(br.Removal(), sites, given, pd.DataFrame({"depth": given}))
+        assert survey.exposure.tolist() == [3, 30]
+        assert survey.covariates["depth = 10"].tolist() == [-0.5, 0.5]

@@ -39,11 +39,13 @@ class Average:
     seed: int
     _parts: Averaged = field(repr=False)
 
-    def cdf(self, population: float) -> float:
-        """The probability that N is at most this number."""
-        assert self._parts.results.cdf is not None
-        missed = min(np.floor(population) - self.caught, 1e60)
-        return float(self._parts.results.cdf(np.array([missed]))[0]) if missed >= 0 else 0.0
+    def cdf(self, population: Any) -> Any:
+        """The probability that N is at most this number, or each of an array of them."""
+        below = self._parts.results.cdf
+        assert below is not None
+        missed = np.minimum(np.floor(np.ravel(population).astype(float)) - self.caught, 1e60)
+        found = [below(np.array([k]))[0] if k >= 0 else 0.0 for k in missed]
+        return np.reshape(found, np.shape(population))[()]
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
         """The equal-tailed credible interval (lower, upper) of N."""
@@ -103,7 +105,8 @@ def average_models(
     names = pd.Index([scheme.name for scheme in rivals], name="model")
     table = pd.DataFrame(rows, names, ["aicc", "weight", "estimate", "lower", "upper", "status"])
     scheme, counts = next(iter(rivals.items()))
-    estimate, (status, note) = float(parts.results.estimate[0]), parts.results.verdict(0)
+    estimate = float(parts.results.estimate[0])
+    status, note = parts.results.verdict(0)
     return Average(
         int(scheme.caught(counts[0])), estimate, status, note, table, options.seed or 0, parts
     )

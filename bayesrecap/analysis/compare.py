@@ -70,13 +70,14 @@ def plot_intervals(
     from bayesrecap.plots.intervals import plot_population
 
     options, bound = Options(level, likelihood), scheme.bind(data)
-    post, counts = fit(scheme, data, priors=priors, seed=seed), bound.count(data)[None]
+    post = fit(scheme, data, priors=priors, seed=seed)
+    counts = bound.count(data)[None]
     intervals = {"posterior": (post.estimate, *post.interval(level))}
     for method in choose_methods([bound], None)[1:] if post.caught else []:
         found = run(method, bound, counts, options)
         intervals[method] = (found.estimate[0], found.lower[0], found.upper[0])
     edges, curve = population_edges(post, list(intervals.values())), None
-    if post.caught and not bound.has_kinds:
+    if post.caught and not bound._has_kinds:
         population = np.geomspace(max(edges[0], post.caught), edges[-1], 120)
         profile = Profile(bound, counts.astype(float), likelihood)
         drop = profile.drop(np.maximum(population - post.caught, 0), np.zeros(120, dtype=int))

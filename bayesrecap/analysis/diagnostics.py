@@ -45,21 +45,14 @@ def tests_of(data: Any, marking: Family | None, seed: int | None) -> dict[str, F
         tests = {"fit": goodness_of_fit(marking or Removal(), data, seed=seed)}
     else:
         tests = capture_tests(data)
-    if (
-        marking is None
-        and not isinstance(data, Frequencies)
-        and data.animals
-        and 3 <= len(Removal().bind(data).cells) <= 60
-    ):
-        for row in generalized_removal(data).head(8).itertuples():
-            found = f"N = {row.estimate:,.2f} (SE {row.se:,.3f})"
-            found += (
-                ", with no upper limit" * (row.status == "unbounded")
-                + "."
-                + " Chosen." * row.chosen
-            )
-            note = row.note if row.status == "failed" else found
-            tests[f"k={row.k}"] = FitTest(
-                "generalized removal", row.statistic, row.df, row.p_value, note
-            )
+    can_decline = marking is None and not isinstance(data, Frequencies) and data.animals
+    if can_decline and 3 <= len(Removal().bind(data).cells) <= 60:
+        tests |= {f"k={x.k}": _removal_test(x) for x in generalized_removal(data)[:8].itertuples()}
     return tests
+
+
+def _removal_test(row: Any) -> FitTest:
+    limit = ", with no upper limit" * (row.status == "unbounded")
+    found = f"N = {row.estimate:,.2f} (SE {row.se:,.3f}){limit}.{' Chosen.' * row.chosen}"
+    note = row.note if row.status == "failed" else found
+    return FitTest("generalized removal", row.statistic, row.df, row.p_value, note)

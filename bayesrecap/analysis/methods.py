@@ -127,7 +127,9 @@ def _posterior(scheme: Scheme, counts: Array, options: Options) -> Results:
         median, lower, upper = caught + np.array([[f.quantile(q) for f in fits] for q in levels])
         faults = [f.fault for f in fits]
     else:
-        missed, faults, parts = np.full((3, len(counts)), np.nan), [""] * len(counts), []
+        missed = np.full((3, len(counts)), np.nan)
+        faults = [""] * len(counts)
+        parts = []
         if some.any():
             integral = integrate(scheme, counts[some], priors, options.nodes)
             parts = [(integral.missed, np.flatnonzero(some).tolist())]

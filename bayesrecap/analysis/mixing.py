@@ -72,10 +72,8 @@ def mix(each: list[Results], weight: Array, caught: Array, level: float) -> Resu
                 break
             middle = np.floor(np.sqrt((low + 2) * (high + 2)) - 2).clip(low + 1, None)
             reached = cdf(middle) >= level
-            low, high = (
-                np.where(wide & ~reached, middle, low),
-                np.where(wide & reached, middle, high),
-            )
+            low = np.where(wide & ~reached, middle, low)
+            high = np.where(wide & reached, middle, high)
         return np.where(np.isnan(weight[0]), np.nan, np.where(high < 1e15, caught + high, np.inf))
 
     tail, no_se = (1 - level) / 2, np.full(len(caught), np.nan)
@@ -95,7 +93,8 @@ def _verdict(names: list[str], each: list[Results], weights: Array, row: int) ->
         return weight[found].sum(), ", ".join(names[i] for i in found)
 
     status, notes = verdicts[order[0]][0], [verdicts[order[0]][1]]
-    (failed, broken), (open_ended, models) = having("failed"), having("unbounded")
+    failed, broken = having("failed")
+    open_ended, models = having("unbounded")
     if failed >= 0.025:
         return "failed", f"The posterior failed its checks for {broken}. Name the models to fit."
     if open_ended >= 0.025 and open_ended < 0.995:

@@ -61,7 +61,7 @@ def estimate_rows(
                     lead = {"group": dict(groups[index][0]), "model": model, "method": method}
                     more = {name: float(values[i]) for name, values in extra.items()}
                     rows[index].append(
-                        {**lead, "caught": int(caught[i]), **row_of(found, i), **more}
+                        {**lead, "caught": int(caught[i]), **_row_of(found, i), **more}
                     )
     return [row for group in rows for row in group]
 
@@ -75,7 +75,7 @@ def _unfitted(label: Mapping[str, str], model: str, caught: int, reason: Excepti
     return {**lead, **numbers, "status": status, "note": note}
 
 
-def row_of(found: Results, i: int) -> Row:
+def _row_of(found: Results, i: int) -> Row:
     """The numbers, status and note of one data set."""
     status, note = found.verdict(i)
     numbers = {
@@ -110,16 +110,10 @@ def _analyse(
         extra = {} if mixed is None else {"weight": mixed.weight[k], "aicc": mixed.aicc[k]}
         for method in (method for method in methods if method in methods_for(scheme)):
             if mixed is not None and method == "posterior":
-                found.append((scheme.name, method, mixed.each[k], extra))
+                results = mixed.each[k]
             else:
-                found.append(
-                    (
-                        scheme.name,
-                        method,
-                        run(method, scheme, counts, own_options(scheme, options)),
-                        extra,
-                    )
-                )
+                results = run(method, scheme, counts, own_options(scheme, options))
+            found.append((scheme.name, method, results, extra))
     if mixed is not None:
         blank = np.full(len(tables[0]), np.nan)
         found.append((AVERAGE, "posterior", mixed.results, {"weight": blank, "aicc": blank}))

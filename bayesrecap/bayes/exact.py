@@ -16,7 +16,7 @@ from bayesrecap.priors.choice import is_plain
 from bayesrecap.priors.population import Flat, Reciprocal
 from bayesrecap.schemes.base import Binomials, Scheme
 from bayesrecap.schemes.curve import curve_of
-from bayesrecap.schemes.theta import dimension, log_prior_at
+from bayesrecap.schemes.theta import is_simple, log_prior_at
 
 NODES = 2048
 _DROP = 22.0  # a density this far below its peak, in logs, is negligible
@@ -40,8 +40,7 @@ class Integral:
 
 def is_exact(scheme: Scheme, priors: Mapping[str, Any]) -> bool:
     """Whether `integrate` can take this scheme and these priors."""
-    plain = all(map(is_plain, priors.values()))
-    return plain and (scheme.trials is not None or dimension(scheme) == 1)
+    return all(map(is_plain, priors.values())) and is_simple(scheme)
 
 
 def has_no_size(scheme: Scheme, counts: Array, priors: Mapping[str, Any]) -> Array:
@@ -51,7 +50,7 @@ def has_no_size(scheme: Scheme, counts: Array, priors: Mapping[str, Any]) -> Arr
 
 def check_belief(scheme: Scheme, priors: Mapping[str, Any]) -> None:
     """Refuse a prior on N that this scheme cannot take, or cannot be shown to be safe with."""
-    if scheme.has_kinds and not isinstance(priors["N"], Reciprocal):
+    if scheme._has_kinds and not isinstance(priors["N"], Reciprocal):
         raise InputError("with individual covariates N takes no prior of its own; leave it out")
     if (
         isinstance(priors["N"], Flat)
@@ -77,8 +76,8 @@ def integrate(
     """Integrate each row of counts. No row may be one that `has_no_size`."""
     keep_temporaries()
     counts = counts.astype(float)
-    if scheme.trials is not None:
-        return _over_population(scheme, scheme.trials, counts, priors, 2 * nodes)
+    if scheme._binomials is not None:
+        return _over_population(scheme, scheme._binomials, counts, priors, 2 * nodes)
     return _over_parameter(scheme, counts, priors, nodes)
 
 
@@ -140,20 +139,18 @@ def _draw_parameter_first(
 
 
 def _over_population(
-    scheme: Scheme, trials: Binomials, counts: Array, priors: Mapping[str, Any], nodes: int
+    scheme: Scheme, form: Binomials, counts: Array, priors: Mapping[str, Any], nodes: int
 ) -> Integral:
     """Binomial trials: integrate θ out in closed form, and sum over N."""
     belief, caught = priors["N"], scheme.caught(counts)[:, None]
     each = [priors[p.name] for p in scheme.parameters for _ in range(p.size)]
-    alpha = counts @ trials.hits + [prior.alpha for prior in each]
-    beta = counts @ trials.misses + [prior.beta for prior in each]
+    alpha = counts @ form.hits + [prior.alpha for prior in each]
+    beta = counts @ form.misses + [prior.beta for prior in each]
 
     def log_mass(missed: Array, rows: Array) -> Array:
         total = log_rising(missed + 1, caught[rows] + belief.r - 1) + belief.log_c * missed
-        for j in np.flatnonzero(trials.unseen):
-            total -= log_rising(
-                beta[rows, j, None] + trials.unseen[j] * missed, alpha[rows, j, None]
-            )
+        for j in np.flatnonzero(form.unseen):
+            total -= log_rising(beta[rows, j, None] + form.unseen[j] * missed, alpha[rows, j, None])
         return total
 
     def in_logs(y: Array, rows: Array) -> Array:
@@ -172,7 +169,7 @@ def _over_population(
     far = np.minimum(scan - top, 200)
     after, endless = _tail(far[:, -1], far[:, -9], grid[-1] - grid[-9])
     table = Tabulated(missed, below / (below[:, -1] + after)[:, None])
-    draw = partial(_draw_population_first, table, alpha[0], beta[0], trials.unseen)
+    draw = partial(_draw_population_first, table, alpha[0], beta[0], form.unseen)
     return Integral(table, endless & (high == grid[-1]), draw)
 
 

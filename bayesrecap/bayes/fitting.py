@@ -30,7 +30,7 @@ from bayesrecap.numerics.special import NUMPY, Array
 from bayesrecap.priors.choice import choose, is_plain
 from bayesrecap.priors.population import Between
 from bayesrecap.schemes.base import EMPTY_NOTE, Family, Scheme
-from bayesrecap.schemes.theta import default_priors, dimension, theta_at, values_at
+from bayesrecap.schemes.theta import default_priors, dimension, is_simple, theta_at, values_at
 
 SAMPLERS = ("auto", "exact", "importance", "nuts")
 MIN_ESS = 400
@@ -122,19 +122,21 @@ def verdict(
     scheme: Scheme, counts: Array, priors: Mapping[str, Any], missed: float, fault: str = ""
 ) -> tuple[str, str]:
     """The status and note of a posterior with this median number missed."""
-    status, caught, belief = str(scheme.status(counts)), scheme.caught(counts), priors["N"]
+    status = str(scheme.status(counts))
+    caught = scheme.caught(counts)
+    belief = priors["N"]
     if fault:
         return "failed", fault
     if caught == 0:
         if np.isnan(missed):
             return "empty", f"{EMPTY_NOTE} A posterior needs a stated prior range for N."
         return "empty", f"{EMPTY_NOTE} This posterior comes from the priors."
-    # With several parameters, no simple count can tell whether the data bound N.
-    climbs = scheme.trials is None and dimension(scheme) > 1
     if status == "unbounded":
-        return Scheme.when_priors_rule(scheme)
-    if climbs and rests_on_prior(Target(scheme, counts, priors), missed):
-        return scheme.when_priors_rule()
+        return Scheme._when_priors_rule(scheme)
+    # The counts alone tell whether the data bound N only for a simple scheme with its own rule.
+    settled = is_simple(scheme) and type(scheme).status is not Scheme.status
+    if not settled and rests_on_prior(Target(scheme, counts, priors), missed):
+        return scheme._when_priors_rule()
     if isinstance(belief, Between) and not belief.lower <= caught + missed <= belief.upper:
         return "weak", (
             f"The data put N outside the prior's range, {belief}, and the estimate is a "
@@ -193,7 +195,8 @@ def _named(
 def _weighted(
     scheme: Scheme, counts: Array, priors: Mapping[str, Any], draws: int, seed: int
 ) -> Solution:
-    target, rng = Target(scheme, counts.astype(float), priors), np.random.default_rng(seed)
+    target = Target(scheme, counts.astype(float), priors)
+    rng = np.random.default_rng(seed)
     sample, fault = importance_sample(target, max(draws, 2 * MIN_ESS), rng), ""
     if sample.effective < MIN_ESS:
         fault = (
@@ -208,7 +211,8 @@ def _resampled(target: Target, sample: Weighted, draws: int, seed: int) -> dict[
     rng = np.random.default_rng([seed, 2])
     rows = sample.resample(_CHAINS * -(-draws // _CHAINS), rng)
     unseen = expit(sample.odds[rows]) / np.exp(target.priors["N"].log_c)
-    missed, caught = draw_missed_at(target, sample, rows, rng), target.scheme.caught(target.counts)
+    missed = draw_missed_at(target, sample, rows, rng)
+    caught = target.scheme.caught(target.counts)
     return _named(target.scheme, caught, missed, sample.free[rows], unseen)
 
 

@@ -45,7 +45,8 @@ class Target:
     def __call__(self, free: Array) -> tuple[Array, Array]:
         """The log density, and the log odds of being missed."""
         (height, log_unseen), belief = self.likelihood(free), self.priors["N"]
-        odds, caught = log_odds_missed(log_unseen, belief), self.scheme.caught(self.counts)
+        odds = log_odds_missed(log_unseen, belief)
+        caught = self.scheme.caught(self.counts)
         if belief.log_c or belief.r:
             height = height + caught * log1mexp(log_unseen) + (caught + belief.r) * softplus(odds)
         return height + log_prior_at(self.scheme, self.priors, free), odds
@@ -73,7 +74,9 @@ class Weighted:
 def importance_sample(target: Target, effective: int, rng: np.random.Generator) -> Weighted:
     """Draw until the weights are worth this many independent draws, or patience runs out."""
     centre, root, log_share = _slices(target)
-    size, wanted, drawn = centre.shape[1], max(effective / 2, 1000), np.zeros(len(centre))
+    size = centre.shape[1]
+    wanted = max(effective / 2, 1000)
+    drawn = np.zeros(len(centre))
     freedom, share = 3 + size / 2, np.exp(log_share)
     free, height, odds = np.empty((0, size)), np.empty(0), np.empty(0)
     while True:
@@ -99,7 +102,8 @@ def importance_sample(target: Target, effective: int, rng: np.random.Generator) 
             extra = free[np.argsort(-found.weight)[[0, 1, 2, 4, 8, 16, 32, 64]]]
             bends = curvature(lambda x, _: target(x)[0], extra)
             centre, root = np.vstack([centre, extra]), np.vstack([root, _root(bends)])
-            drawn, share = np.append(drawn, [0] * 8), np.append(share, [share.sum() / 12] * 8)
+            drawn = np.append(drawn, [0] * 8)
+            share = np.append(share, [share.sum() / 12] * 8)
 
 
 def _log_mixture(free: Array, centre: Array, root: Array, drawn: Array, freedom: float) -> Array:
@@ -122,7 +126,8 @@ def _slices(target: Target) -> tuple[Array, Array, Array]:
     root, steps = _root(curvature(plain, peak))[0], 1e-3 * np.eye(peak.shape[1])
     gradient = (target(peak + steps)[1] - target(peak - steps)[1]) / 2e-3
     spread = max(float(np.linalg.norm(gradient @ root)), 1e-6)
-    places, widths = target(peak)[1] + spread * _SLICES, spread * np.gradient(_SLICES) * 0.7
+    places = target(peak)[1] + spread * _SLICES
+    widths = spread * np.gradient(_SLICES) * 0.7
 
     def sliced(free: Array, rows: Array) -> Array:
         height, odds = target(free)
@@ -142,7 +147,7 @@ def _root(precision: Array) -> Array:
 
 def missed_of(target: Target, sample: Weighted, rng: np.random.Generator) -> Missed:
     """The posterior of N − n. Its negative binomial step is integrated where it can be."""
-    if target.scheme.has_kinds:
+    if target.scheme._has_kinds:
         return tabulate(draw_missed_at(target, sample, sample.resample(20_000, rng), rng))
     order = sample.odds.argsort()
     weight, below = sample.weight[order], np.linspace(0, 1, 257)
@@ -158,15 +163,15 @@ def draw_missed_at(
     """The number missed, drawn once at each of these rows."""
     scheme, belief = target.scheme, target.priors["N"]
     caught = scheme.caught(target.counts)
-    if not scheme.has_kinds:
+    if not scheme._has_kinds:
         return draw_missed(caught + belief.r, sample.odds[rows], rng)
-    blocks = np.array_split(sample.free[rows], 1 + len(rows) * scheme.work // 2**20)
+    blocks = np.array_split(sample.free[rows], 1 + len(rows) * scheme._work // 2**20)
     return np.concatenate([missed_by_kind(scheme, theta_at(scheme, x), rng) for x in blocks])
 
 
 def missed_by_kind(scheme: Scheme, theta: Any, rng: np.random.Generator) -> Array:
     """A draw of N − n given θ, when each animal caught stands for the missed ones of its kind."""
-    animals, log_unseen = scheme.kinds(theta, NUMPY)
+    animals, log_unseen = scheme._kinds(theta, NUMPY)
     return draw_missed(animals, log_odds_missed(log_unseen, Reciprocal()), rng).sum(axis=-1)
 
 

@@ -119,11 +119,9 @@ class Tabulated:
         self.arguments: dict[str, Any] = {"missed": missed, "below": below}
         missed = np.column_stack([missed[:, 0] - 1, missed])
         below = np.column_stack([np.zeros(len(below)), below])
-        self._below, self.invert, self._total = (
-            Tables(missed, below),
-            Tables(below, missed),
-            below[:, -1],
-        )
+        self._below = Tables(missed, below)
+        self.invert = Tables(below, missed)
+        self._total = below[:, -1]
 
     def cdf(self, missed: Array, rows: Array) -> Array:
         return self._below(missed[:, None], rows)[:, 0]

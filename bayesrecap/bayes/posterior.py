@@ -224,7 +224,7 @@ def population_edges(post: Posterior, include: Any) -> Array:
     top = 0.9 if post.status == "unbounded" else 0.997
     ends = np.array([post.quantile(0.0005), post.quantile(top), *np.ravel(include)])
     low, high = ends[np.isfinite(ends)].min(), ends[np.isfinite(ends)].max()
-    bins = 30 if post.sampler == "nuts" or post._bound.has_kinds else 200
+    bins = 30 if post.sampler == "nuts" or post._bound._has_kinds else 200
     spaced = np.geomspace(max(low, 1), high + 2, bins)
     return np.unique(np.floor([low - 1, *spaced])) + 0.5
 

@@ -54,7 +54,7 @@ def predictive_check(
     caught = int(scheme.caught(counts))
 
     def columns_of(table: Array) -> Array:
-        return np.stack(list(scheme.compared(table).values()), axis=-1)
+        return np.stack(list(scheme._compared(table).values()), axis=-1)
 
     def block(picked: Array) -> list[Array]:
         values = {name: v.reshape(-1, *v.shape[2:])[picked] for name, v in draws.items()}
@@ -63,12 +63,13 @@ def predictive_check(
         return [columns_of(caught * scheme.expected(theta)), columns_of(simulated)]
 
     blocks = [block(picked) for picked in rng.integers(draws["N"].size, size=_REPLICATES)]
-    observed, (expected, predicted) = columns_of(counts), np.concatenate(blocks, axis=1)
+    observed = columns_of(counts)
+    expected, predicted = np.concatenate(blocks, axis=1)
     real, fake = (((x**0.5 - expected**0.5) ** 2).sum(axis=1) for x in (observed, predicted))
     p_value = float(np.mean(fake >= real - 1e-12))
     if spare_counts(scheme) == 0 or caught == 0:
         p_value, note = np.nan, "These data have no count to spare, so the fit cannot be checked."
-    elif not scheme.can_simulate:
+    elif not scheme._can_simulate:
         p_value, note = np.nan, DEATHS_NOTE
     elif p_value <= 0.05:
         note = "The model rarely predicts counts like these, so an assumption is probably broken."
@@ -82,5 +83,5 @@ def predictive_check(
         "upper": upper,
     }
     return PredictiveCheck(
-        p_value, note, pd.DataFrame(columns, index=list(scheme.compared(counts)))
+        p_value, note, pd.DataFrame(columns, index=list(scheme._compared(counts)))
     )

@@ -25,6 +25,12 @@ class Sites:
     """What `fit_sites` returns. ``draws`` has each site's N by name, all from the same draws.
 
     ``idata`` holds the sampler's output with N added, and ``model`` is the PyMC model.
+
+    >>> import bayesrecap as br
+    >>> passes = {"before": [180, 75, 31], "after": [52, 20, 9], "control": [150, 66, 24]}
+    >>> change = fit_sites(br.Removal(), passes, seed=1).compare("before", "after")
+    >>> round(change.ratio[0], 1), change.chance_lower
+    (0.3, 1.0)
     """
 
     draws: dict[str, Array]
@@ -102,12 +108,18 @@ def fit_sites(
     ``sites`` maps a name to its self-marking catch, `Checks` or removal passes. Trapping rates are
     partly pooled, so a sparse site borrows strength from the others. ``effort``, such as trap-days,
     multiplies a site's rate; the days of `Checks` and the effort of `Passes` count already.
-    ``covariates`` predict the rate. Each is a list in the sites' order, or a dict by name. If
-    sampling fails its checks, it is run once more with smaller steps and twice the draws.
+    ``covariates`` predict the rate. Each is a list in the sites' order, or a dict or Series by
+    name. If sampling fails its checks, it runs once more with smaller steps and twice the draws.
+
+    >>> import bayesrecap as br
+    >>> passes = {"upper": [68, 17, 5], "middle": [55, 21, 9], "lower": [0, 0, 0]}
+    >>> fit_sites(br.Removal(), passes, seed=1).summary().status.to_dict()
+    {'upper': 'ok', 'middle': 'ok', 'lower': 'empty'}
     """
     from bayesrecap.bayes.sites_model import model_of_sites, survey_of
 
-    draws, seed = whole(draws, "the number of draws", least=16, most=10**6), choose_seed(seed)
+    draws = whole(draws, "the number of draws", least=16, most=10**6)
+    seed = choose_seed(seed)
     survey = survey_of(scheme, sites, effort, covariates)
     model = model_of_sites(survey)
     trace, population, fault = _sample(model, survey.caught, draws, seed, 0.9)
@@ -115,10 +127,10 @@ def fit_sites(
         trace, population, fault = _sample(model, survey.caught, 2 * draws, seed, 0.99)
     status, note = ("failed", fault) if fault else ("ok", "")
     if not fault and not _is_bounded(survey.table):
-        status, note = (
-            "unbounded",
+        status = "unbounded"
+        note = (
             "Even together, the sites give no upper limit. The medians and upper ends come from "
-            "the prior.",
+            "the prior."
         )
     own = dict(
         zip(survey.names, zip(survey.caught.tolist(), survey.status, strict=True), strict=True)
@@ -136,10 +148,8 @@ def _sample(
 
     trace = run_nuts(model, draws, seed, accept)
     found = {str(name): x.to_numpy() for name, x in trace["posterior"].data_vars.items()}
-    size, mean = (
-        1 / (found["N_spread"][..., None] ** 2 + LEAST_SPREAD**2),
-        found["N_mean"][..., None],
-    )
+    size = 1 / (found["N_spread"][..., None] ** 2 + LEAST_SPREAD**2)
+    mean = found["N_mean"][..., None]
     unseen = found["p_unseen"]
     odds = np.log(mean * unseen + 1e-300) - np.log(size + mean * (1 - unseen))
     population = (caught + draw_missed(caught + size, odds, np.random.default_rng(seed))).astype(

@@ -38,11 +38,8 @@ class Survey:
 def survey_of(family: Family, sites: Any, effort: Any, covariates: Any) -> Survey:
     if not hasattr(sites, "items") or len(sites) < 2:
         raise InputError(f"the sites are {show(sites)}; give a dict of at least two, by name")
-    spent = (
-        [1] * len(sites)
-        if effort is None
-        else one_each(_in_order(effort, sites), len(sites), "effort", "site")
-    )
+    spent = [1] * len(sites) if effort is None else _in_order(effort, sites)
+    spent = one_each(spent, len(sites), "effort", "site")
     rows = []
     for (name, data), own in zip(sites.items(), spent, strict=True):
         try:
@@ -63,12 +60,9 @@ def survey_of(family: Family, sites: Any, effort: Any, covariates: Any) -> Surve
     caught, status, exposure, table = zip(*rows, strict=True)
     if not any(caught):
         raise InputError("nothing was caught at any site, so there is nothing to pool")
-    given = (
-        covariates
-        if covariates is None or not hasattr(covariates, "items")
-        else {k: _in_order(x, sites) for k, x in covariates.items()}
-    )
-    traits = checked_covariates(given, len(sites), "site")
+    if hasattr(covariates, "items"):
+        covariates = {name: _in_order(values, sites) for name, values in covariates.items()}
+    traits = checked_covariates(covariates, len(sites), "site")
     columns = standardised(traits, list(traits), np.ones(len(sites)))
     return Survey(
         list(map(str, sites)),
@@ -82,6 +76,8 @@ def survey_of(family: Family, sites: Any, effort: Any, covariates: Any) -> Surve
 
 def _in_order(values: Any, sites: Mapping[Any, Any]) -> Any:
     """Values by site name, or already in the sites' order."""
+    if hasattr(values, "to_dict") and list(values.index) != list(range(len(values))):
+        values = values.to_dict()  # a Series with labels of its own
     if not isinstance(values, Mapping):
         return values
     if missing := [name for name in sites if name not in values]:
@@ -98,7 +94,7 @@ def build_sites_model(
 ) -> pm.Model:
     """The PyMC model behind `fit_sites`, with each N summed out.
 
-    A site stays uncaught with probability ``p_unseen`` = exp(−rate · effort · duration). Log
+    An animal stays uncaught with probability ``p_unseen`` = exp(−rate · effort · duration). Log
     ``rate`` is normal about a line in the covariates, with SD ``rate_spread``. The sites' N are
     negative binomial with mean ``N_mean`` and coefficient of variation about ``N_spread``.
 
@@ -148,8 +144,11 @@ def _rough_posterior(
     NUTS meets no funnel. The choice changes no posterior.
     """
     peak = np.clip(survey.table.argmax(axis=1), 0, len(_KNOTS) - 2)
-    slope, bend = terms[2, peak, np.arange(len(peak))], terms[1, peak, np.arange(len(peak))]
-    information, hazard, caught = np.maximum(-2 * bend, 0), pt.exp(line), survey.caught + 0.5
+    slope = terms[2, peak, np.arange(len(peak))]
+    bend = terms[1, peak, np.arange(len(peak))]
+    information = np.maximum(-2 * bend, 0)
+    hazard = pt.exp(line)
+    caught = survey.caught + 0.5
     gain, noise = 1 / (1 + hazard / 2 + hazard**2 / 6), 1 / size + 1 / caught
     surplus = pt.log(caught / mean) - pt.log1mexp(-hazard)
     precision = spread**-2 + information + gain**2 / noise
@@ -161,10 +160,8 @@ def _look_up(terms: Array, x: Tensor) -> Tensor:
     """Each site's spline at its own x, continued in a straight line beyond the knots."""
     inside = pt.clip(x, _KNOTS[0], _KNOTS[-1])
     piece = pt.clip(pt.floor((inside - _KNOTS[0]) * 8).astype("int64"), 0, len(_KNOTS) - 2)
-    at, step = (
-        piece * terms.shape[2] + np.arange(terms.shape[2]),
-        inside - _KNOTS[0] - piece / np.float64(8),
-    )
+    at = piece * terms.shape[2] + np.arange(terms.shape[2])
+    step = inside - _KNOTS[0] - piece / np.float64(8)
     a, b, c, d = (pt.constant(term.ravel())[at] for term in terms)
     return (
         ((a * step + b) * step + c) * step + d + ((3 * a * step + 2 * b) * step + c) * (x - inside)

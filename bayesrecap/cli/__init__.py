@@ -14,8 +14,7 @@ from bayesrecap.io.display import printable
 COMMANDS = (estimate, check, sites, index, density, simulate, plan, foodweb)
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command and return its exit status, which is 2 for bad input."""
+def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="bayesrecap", description="How many animals are there? Estimates from trap data."
     )
@@ -27,7 +26,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         module.add_arguments(command)
         command.set_defaults(run=module.run)
-    arguments = parser.parse_args(argv)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status, which is 2 for bad input."""
+    arguments = make_parser().parse_args(argv)
     arguments.words = ["bayesrecap", *(sys.argv[1:] if argv is None else argv)]
     try:
         results.check_targets(arguments)

@@ -45,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from bayesrecap.density import compare_methods, plot_map
+    from bayesrecap.density import compare_intervals, plot_map
     from bayesrecap.io.display import estimates_table, paragraph
     from bayesrecap.io.reading import read_file
     from bayesrecap.report.density import KEY, details, write_report
@@ -56,7 +56,7 @@ def run(arguments: argparse.Namespace) -> None:
     rows: list[dict[str, Any]] = []
     for label, data in reading.groups:
         rows += [
-            {"group": label, **row} for row in compare_methods(data, **chosen).to_dict("records")
+            {"group": label, **row} for row in compare_intervals(data, **chosen).to_dict("records")
         ]
     if arguments.plot:
         if len(reading.groups) > 1:

@@ -2,8 +2,7 @@
 
 import argparse
 
-from bayesrecap.cli import inputs, results
-from bayesrecap.data.validation import InputError
+from bayesrecap.cli import inputs, options, results
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,36 +23,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from bayesrecap.bayes.fitting import choose_seed
-    from bayesrecap.foodweb import Web, calibrate
+    from bayesrecap.foodweb import calibrate
     from bayesrecap.io.display import aligned, paragraph
-    from bayesrecap.io.plain import table_with
+    from bayesrecap.io.targets import read_targets
 
-    table = table_with(arguments.file, inputs.read_options(arguments), ["target"])
-    every = range(len(table.lines))
-    names = table.parse(table.require("population"), every, str)
-    levels, targets = (
-        table.counts(table.require("level"), every, least=1, most=200),
-        table.numbers(table.require("target"), every),
-    )
-    for row in every:
-        if targets[row] <= 0:
-            raise table.error(f"the target is {targets[row]:g}; it must be positive", row)
-        if levels[row] > 1 and levels[row] - 1 not in levels:
-            raise table.error(
-                f"level {levels[row]} has no level below it to eat; number them from 1", row
-            )
-    order = sorted(every, key=levels.__getitem__)
-    try:
-        web = Web([levels.count(x) for x in sorted(set(levels))], names=[names[i] for i in order])
-        found = calibrate(
-            web,
-            [targets[i] for i in order],
-            method=arguments.method,
-            evaluations=arguments.evaluations,
-            seed=choose_seed(arguments.seed),
-        )
-    except InputError as error:
-        raise table.error(str(error)) from None
+    web, target, account = read_targets(arguments.file, inputs.read_options(arguments))
+    results.remark(account)
+    chosen = options.given(arguments, "method", "evaluations")
+    found = calibrate(web, target, seed=choose_seed(arguments.seed), **chosen)
     said = (
         f"{found}. Many other parameter sets fit as well: these are not estimates of the true "
         "rates."

@@ -57,12 +57,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def read_options(arguments: argparse.Namespace, **more: Any) -> Any:
-    from dataclasses import fields
+    from bayesrecap.io.options import OPTIONS, ReadOptions
 
-    from bayesrecap.io.options import ReadOptions
-
-    names = [field.name for field in fields(ReadOptions) if field.name != "colours"]
-    return ReadOptions(**{**options.given(arguments, *names), **more})
+    return ReadOptions(**options.given(arguments, *OPTIONS), **more)
 
 
 def read(arguments: argparse.Namespace, **more: Any) -> tuple[Any, Any]:

@@ -81,13 +81,9 @@ def add_attractiveness(parser: Any, option: str = "--attractiveness") -> None:
 
 
 def attractiveness_of(text: str | None) -> Any:
-    return (
-        1
-        if text is None
-        else text
-        if text == "estimate"
-        else value_or_range(text, "the attractiveness")
-    )
+    if text is None:
+        return 1
+    return text if text == "estimate" else value_or_range(text, "the attractiveness")
 
 
 def value_or_range(text: str, what: str) -> Any:

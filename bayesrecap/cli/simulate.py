@@ -139,7 +139,9 @@ def _schemes(arguments: argparse.Namespace) -> tuple[Any, Any]:
     time = arguments.time_factors and [
         options.real(x, "a time factor") for x in arguments.time_factors
     ]
-    return Scenario(classes, time=time, **options.given(arguments, "occasions", "behaviour")), model
+    return Scenario(
+        classes, time_factors=time, **options.given(arguments, "occasions", "behaviour")
+    ), model
 
 
 def _parameters(arguments: argparse.Namespace) -> dict[str, list[Any]]:

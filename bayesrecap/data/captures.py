@@ -43,7 +43,8 @@ class Histories:
         occasion_covariates: Mapping[str, Iterable[Any]] | None = None,
     ) -> None:
         matrix, sampled = _binary_matrix(captures)
-        weights, died = np.ones(len(matrix), dtype=np.int64), np.zeros(len(matrix), dtype=bool)
+        weights = np.ones(len(matrix), dtype=np.int64)
+        died = np.zeros(len(matrix), dtype=bool)
         if frequency is not None:
             given = counts(frequency, "the frequency of history")
             weights = np.array(one_each(given, len(matrix), "frequency", "history"), dtype=np.int64)

@@ -94,8 +94,7 @@ class Summary:
             if (sum(self.frequencies), captures) != (self.animals, sum(total)):
                 raise InputError(
                     f"the frequencies hold {sum(self.frequencies)} animals and {captures} "
-                    "captures, "
-                    f"but the occasions hold {self.animals} and {sum(total)}; check both"
+                    f"captures, but the occasions hold {self.animals} and {sum(total)}; check both"
                 )
 
     def _check_marks(self) -> None:

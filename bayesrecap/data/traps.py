@@ -13,6 +13,7 @@ from bayesrecap.data.validation import (
     finite,
     hold,
     listed,
+    one_each,
     positive,
     show,
     whole,
@@ -104,10 +105,8 @@ class Detections:
         if not isinstance(traps, Traps):
             raise InputError(f"the traps are {show(traps)}; give Traps(x, y)")
         tags, where = (list(map(str, listed(x, "a column of captures"))) for x in (animal, trap))
-        when, place = (
-            counts(occasion, "the occasion of capture"),
-            {x: k for k, x in enumerate(traps.names)},
-        )
+        when = counts(occasion, "the occasion of capture")
+        place = {x: k for k, x in enumerate(traps.names)}
         if not len(tags) == len(when) == len(where):
             raise InputError(
                 "the lists differ in length; give an animal, occasion and trap for each capture"
@@ -143,13 +142,16 @@ class Detections:
         """The number of different animals caught."""
         return len(self.dead)
 
-    def histories(self, inside: Array | None = None) -> Histories:
-        """Who was caught when, at any trap, or at those for which ``inside`` is true."""
-        kept = slice(None) if inside is None else inside[self.trap]
+    def histories(self, *, where: Iterable[bool] | None = None) -> Histories:
+        """Who was caught when: at any trap, or at those for which ``where`` is true."""
+        kept = np.ones(len(self.trap), dtype=bool)
+        if where is not None:
+            chosen = one_each(where, len(self.traps.names), "value of where", "trap")
+            kept = np.array(chosen, dtype=bool)[self.trap]
         matrix = np.zeros((self.animals, self.occasions), dtype=bool)
         matrix[self.animal[kept], self.occasion[kept]] = True
         caught = matrix.any(axis=1)
-        return Histories(matrix[caught], dead=self.dead[caught] if inside is None else None)
+        return Histories(matrix[caught], dead=self.dead[caught] if where is None else None)
 
     def __repr__(self) -> str:
         return (

@@ -35,21 +35,18 @@ def masked(scheme: Spatial, buffer: float, spacing: float) -> Spatial:
 
 def choose_mask(data: Detections, detector: str) -> tuple[Spatial, str]:
     """The scheme, and a note if its estimate or interval would depend on the mask."""
-    if one_of(
-        detector, DETECTORS, "the detector"
-    ) == "multi" and data.histories().summary().caught != tuple(
-        np.bincount(data.occasion, minlength=data.occasions)
-    ):
+    one_of(detector, DETECTORS, "the detector")
+    if detector == "multi" and sum(data.histories().summary().caught) < len(data.trap):
         raise InputError(
             "an animal is at two traps on one occasion; use the detector 'proximity', or keep one "
             "capture"
         )
     moves = paths(data)
-    reach = np.sqrt(
-        sum(len(x) * x.var(axis=0).sum() for x in moves) / (2 * (len(data.trap) - len(moves)))
-    )
+    squares = sum(len(x) * x.var(axis=0).sum() for x in moves)
+    reach = np.sqrt(squares / (2 * (len(data.trap) - len(moves))))
     # An animal caught c times has its centre known to σ/√c, and the lattice must resolve that.
-    fineness, counts = min(0.8, 1.5 / np.sqrt(max(map(len, moves)))), np.ones((1, data.animals))
+    fineness = min(0.8, 1.5 / np.sqrt(max(map(len, moves))))
+    counts = np.ones((1, data.animals))
     scheme, low, high = Spatial(data, detector, np.empty((0, 2)), 0.0, reach), reach, 1.5 * reach
     for _ in range(4):
         buffer, spacing = _BUFFER * high, max(fineness * low, _BUFFER * high / 40)
@@ -60,11 +57,10 @@ def choose_mask(data: Detections, detector: str) -> tuple[Spatial, str]:
                 "The mask would be too large for these traps and movements. Split the study into "
                 "parts.",
             )
-        free = conditional_climb(scheme, counts)
+        free = conditional_climb(scheme, counts)[0]
         error = np.linalg.pinv(curvature(partial(conditional_height, scheme, counts), free))[0]
-        ends = free + np.outer([-2, 0, 2], error[1] / np.sqrt(max(error[1, 1], 1e-12))).clip(
-            -1.5, 1.5
-        )
+        along_sigma = error[1] / np.sqrt(max(error[1, 1], 1e-12))
+        ends = free + np.outer([-2, 0, 2], along_sigma).clip(-1.5, 1.5)
         if _gap(scheme, masked(scheme, 1.3 * buffer, spacing / 1.4), ends) < 1:
             return scheme, ""
         low, high = np.exp(ends[[0, 2], 1]) * [0.9, 1.1]

@@ -1,6 +1,6 @@
 """How far the animals moved: measured, drawn and simulated."""
 
-import math
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -33,10 +33,13 @@ def longest_moves(data: Detections) -> Array:
     return np.array([distance.pdist(path).max() for path in paths(data) if len(path) > 1])
 
 
+density_estimate = partial(Estimate, _is_density=True)
+
+
 def no_estimate(method: str, data: Detections, status: str, note: str) -> Estimate:
-    nothing = np.full(1, np.nan)
-    return Estimate(
-        method, data.animals, math.nan, math.nan, status, note, {}, lambda _: (nothing, nothing)
+    limits = np.full(1, np.nan), np.full(1, np.nan)
+    return density_estimate(
+        method, data.animals, np.nan, np.nan, status, note, {}, lambda _: limits
     )
 
 
@@ -44,9 +47,8 @@ def without_movement(method: str, data: Detections) -> Estimate | None:
     """The result of a study that caught nothing or saw no movement; None for any other."""
     if longest_moves(data).any():
         return None
-    return no_estimate(
-        method, data, *(("unbounded", NO_MOVEMENT) if data.animals else ("empty", EMPTY_NOTE))
-    )
+    status, note = ("unbounded", NO_MOVEMENT) if data.animals else ("empty", EMPTY_NOTE)
+    return no_estimate(method, data, status, note)
 
 
 def plot_map(data: Detections, *, ax: "Axes | None" = None) -> "Axes":
@@ -84,7 +86,9 @@ def simulate_detections(
     >>> simulate_detections(br.Traps.grid(6, 6, 20), 8, g0=0.2, sigma=20, seed=1).occasions
     5
     """
-    rng, reach, points = np.random.default_rng(seed), 6 * positive(sigma, "sigma"), traps.points
+    rng = np.random.default_rng(seed)
+    reach = 6 * positive(sigma, "sigma")
+    points = traps.points
     low, high = points.min(axis=0) - reach, points.max(axis=0) + reach
     expected = positive(density, "the density") * np.prod(high - low) / 1e4
     if expected * len(points) > 5e7:

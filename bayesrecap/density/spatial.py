@@ -58,6 +58,7 @@ def spatial_mle(data: Detections, *, detector: str = "multi") -> Estimate:
         estimate=found.estimate / area,
         se=found.se / area,
         _limits=limits,
+        _is_density=True,
     )
 
 

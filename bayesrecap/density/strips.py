@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -11,7 +12,12 @@ from bayesrecap.bayes.contrast import span
 from bayesrecap.bayes.fitting import fit
 from bayesrecap.data.traps import Detections
 from bayesrecap.data.validation import Unsupported, positive
-from bayesrecap.density.movement import longest_moves, no_estimate, without_movement
+from bayesrecap.density.movement import (
+    density_estimate,
+    longest_moves,
+    no_estimate,
+    without_movement,
+)
 from bayesrecap.frequentist.estimate import Estimate, log_normal_interval
 from bayesrecap.frequentist.textbook import classical
 from bayesrecap.numerics.special import Array, Tensor
@@ -51,10 +57,8 @@ def boundary_strip(
     >>> boundary_strip(data, width=30, seed=1).parameters["width"]
     30.0
     """
-    error, moves = (
-        positive(width_se, "the width's standard error", or_zero=True),
-        longest_moves(data),
-    )
+    error = positive(width_se, "the width's standard error", or_zero=True)
+    moves = longest_moves(data)
     if (width is None or not data.animals) and (refusal := without_movement("strip", data)):
         return refusal
     try:
@@ -77,9 +81,9 @@ def boundary_strip(
         return np.array(span(draws, level)[1:2]), np.array(span(draws, level)[2:])
 
     estimate, lower, upper = span(draws, 0.6827)
-    found = {"N": post.estimate, "width": float(width)}
-    return Estimate(
-        "strip", data.animals, estimate, (upper - lower) / 2, status, note, {**found}, limits
+    found: dict[str, Any] = {"N": post.estimate, "width": float(width)}
+    return density_estimate(
+        "strip", data.animals, estimate, (upper - lower) / 2, status, note, found, limits
     )
 
 
@@ -112,32 +116,24 @@ def nested_subgrids(data: Detections) -> Estimate:
     >>> nested_subgrids(data).status
     'weak'
     """
-    refuse, places = partial(no_estimate, "subgrids", data), _grid_places(data.traps.points)
+    refuse, points = partial(no_estimate, "subgrids", data), data.traps.points
+    places = _grid_places(points)
     if not data.animals:
         return refuse("empty", EMPTY_NOTE)
     if places is None:
         return refuse(
             "failed", "The traps form no rectangular grid, so they have no nested subgrids."
         )
-    sides, rings = (
-        places.max(axis=0) + 1,
-        np.minimum(places, places.max(axis=0) - places).min(axis=1),
-    )
+    sides = places.max(axis=0) + 1
+    rings = np.minimum(places, places.max(axis=0) - places).min(axis=1)
     rows = []
     for depth in np.unique(np.round(np.linspace(0, min(sides) // 2 - 1 - (min(sides) > 9), 4))):
-        within = data.histories(rings >= depth)
-        if (
-            within.animals
-            and data.occasions > 2
-            and (found := classical("jackknife", within)).status != "unbounded"
-        ):
-            rows.append(
-                (
-                    *_outline(data.traps.points[rings >= depth]),
-                    found.estimate,
-                    np.fmax(found.se, 0.5),
-                )
-            )
+        within = data.histories(where=rings >= depth)
+        if within.animals and data.occasions > 2:
+            found = classical("jackknife", within)
+            outline = _outline(points[rings >= depth])
+            if found.status != "unbounded":
+                rows.append((*outline, found.estimate, np.fmax(found.se, 0.5)))
     if len(rows) < 3:
         return refuse(
             "failed",
@@ -147,13 +143,15 @@ def nested_subgrids(data: Detections) -> Estimate:
     density, se, width = _fit_subgrids(*np.transpose(rows))
     status, note = "ok", ""
     if min(sides) < 15 or data.animals < 75:
-        status, note = (
-            "weak",
+        status = "weak"
+        note = (
             "Nested subgrids need a grid of about 15 x 15 and 75 to 100 animals; this has "
-            f"{sides[0]} x {sides[1]} and {data.animals}.",
+            f"{sides[0]} x {sides[1]} and {data.animals}."
         )
     limits = partial(log_normal_interval, np.zeros(1), np.array([density]), np.array([se]))
-    return Estimate("subgrids", data.animals, density, se, status, note, {"width": width}, limits)
+    return density_estimate(
+        "subgrids", data.animals, density, se, status, note, {"width": width}, limits
+    )
 
 
 def _fit_subgrids(

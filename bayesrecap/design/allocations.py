@@ -1,5 +1,6 @@
 """Ways to lay out a self-marking study, with their cost and large-sample precision."""
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
@@ -129,10 +130,8 @@ def affordable(
     if budget is None:
         totals, budget = [most], math.inf
     else:
-        budget, least = (
-            positive(budget, "the budget"),
-            Allocation(1, 1, 1, lengths[0], visits[0]).cost(costs),
-        )
+        budget = positive(budget, "the budget")
+        least = Allocation(1, 1, 1, lengths[0], visits[0]).cost(costs)
         each = min(costs.trap, costs.station) + costs.device_day * lengths[0]
         if budget < least:
             raise InputError(
@@ -141,17 +140,11 @@ def affordable(
         if not each and devices is None:
             raise InputError("traps or stations cost nothing; price both, or limit the devices")
         totals = totals_up_to(min(most, 2 + int((budget - least) / each)) if each else most)
-    groups = (
-        [
-            found
-            for day in lengths
-            if (found := split._replace(days=day, checks=n, attractiveness=attractiveness)).cost(
-                costs
-            )
-            <= budget
-        ]
-        for total in totals
-        for n in visits
-        for split in splits(total, colours, fine=len(totals) == 1 or total <= 12)
-    )
-    return costs, [group for group in groups if group]
+    groups = []
+    for total, checks in itertools.product(totals, visits):
+        for split in splits(total, colours, fine=len(totals) == 1 or total <= 12):
+            checked = split._replace(checks=checks, attractiveness=attractiveness)
+            each_length = [checked._replace(days=days) for days in lengths]
+            if group := [x for x in each_length if x.cost(costs) <= budget]:
+                groups.append(group)
+    return costs, groups

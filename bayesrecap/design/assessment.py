@@ -54,7 +54,9 @@ def assess(
 ) -> Row:
     """An allocation's row of the table."""
     scheme, p = allocation.scheme, np.exp(-allocation.hazard(belief))
-    rng, factor, uncertain = np.random.default_rng(seed), np.ones(len(p)), scheme.parameters[1:]
+    rng = np.random.default_rng(seed)
+    factor = np.ones(len(p))
+    uncertain = scheme.parameters[1:]
     for parameter in uncertain:
         prior = cast(LogNormal, parameter.prior)
         p = np.resize(p, replicates)
@@ -64,7 +66,7 @@ def assess(
     marked = np.sum([x for cell, x in cells.items() if "colour" in cell], axis=0)
     picked = np.resize(np.random.default_rng(0).permutation(len(p)), replicates)
     population = sizes[picked]
-    counts = process_of(scheme).draw(
+    counts = process_of(scheme)._draw(
         population, {"p": p[picked], "attractiveness": factor[picked]}, rng
     )
     analyst = Analyst(

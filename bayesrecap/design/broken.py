@@ -68,7 +68,7 @@ class BrokenAssumptions(Process):
         counts = 1e6 * (resident + self.arrivals * arrived)
         return float(counts.sum() + conditional_peak(self.scheme, counts[None])[0][0]) / 1e6
 
-    def draw(
+    def _draw(
         self, population: Array, values: Mapping[str, Tensor], rng: np.random.Generator
     ) -> Array:
         resident, arrived = self._chances(float(values["p"]))
@@ -86,7 +86,7 @@ class BrokenAssumptions(Process):
         if variance := self.activity_cv**2:
             activity, weights = variance * gammaincinv(1 / variance, _NODES) + 1e-200, _WEIGHTS
         trapping = -np.log(p) * activity[:, None]
-        ends = self.scheme.ends
+        ends = self.scheme._ends
         time = (ends[:-1, None] + np.outer(np.diff(ends), _NODES)).ravel()
         cells = (trapping * np.exp(-(trapping + self.deaths) * time))[None]
         for ratio in self.scheme.ratios:

@@ -12,6 +12,7 @@ def dask_executor(address: str, patience: float = 15) -> Iterator[Executor]:
     """Connect to a running scheduler. A failure of the cluster becomes a plain message."""
     try:
         from distributed import Client, KilledWorker
+        from distributed.client import ClosedClientError
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install 'bayesrecap[dask]'") from None
     try:
@@ -31,7 +32,7 @@ def dask_executor(address: str, patience: float = 15) -> Iterator[Executor]:
             ) from None
         try:
             yield client.get_executor(pure=False)
-        except (KilledWorker, CancelledError, OSError) as error:
+        except (KilledWorker, ClosedClientError, CancelledError, OSError) as error:
             raise InputError(
                 f"the cluster at {address!r} lost part of the work ({type(error).__name__}), so "
                 "there is no result; check its workers' logs and run again"

@@ -25,7 +25,8 @@ def measure(outcomes: Array, method: int, population: int) -> dict[str, tuple[fl
     estimate, lower, upper = (outcomes[name][:, method] for name in ("estimate", "lower", "upper"))
     useless = outcomes["useless"] | ~np.isfinite(estimate) | ~np.isfinite(upper)
     covered = (lower <= population) & (population <= upper)
-    estimate, width = estimate[~np.isnan(estimate)], (upper - lower)[~np.isnan(upper)]
+    estimate = estimate[~np.isnan(estimate)]
+    width = (upper - lower)[~np.isnan(upper)]
     mean, mean_error = average(estimate)
     square, square_error = average((estimate - population) ** 2)
     return {

@@ -17,25 +17,25 @@ class Process(ABC):
     """A process that yields the counts of ``scheme``, whether or not it meets its assumptions."""
 
     scheme: Scheme
-    methods: tuple[str, ...] | None = None
+    _methods: tuple[str, ...] | None = None
     """The methods to use if the study names none."""
 
     @property
-    def parameters(self) -> tuple[Parameter, ...]:
+    def _parameters(self) -> tuple[Parameter, ...]:
         """The parameters that need true values."""
         return self.scheme.parameters
 
     @property
-    def label(self) -> str:
+    def _label(self) -> str:
         return repr(self)
 
     @abstractmethod
-    def draw(
+    def _draw(
         self, population: Array, values: Mapping[str, Tensor], rng: np.random.Generator
     ) -> Array:
         """A row of counts for each true population."""
 
-    def rejections(
+    def _rejections(
         self, population: int, replicates: int, rng: np.random.Generator
     ) -> dict[str, Array]:
         """For any tests that need more than the counts: whether each trial rejects at 5%."""
@@ -50,10 +50,10 @@ class Ideal(Process):
     family: Family
 
     @property
-    def label(self) -> str:
+    def _label(self) -> str:
         return repr(self.family)
 
-    def draw(
+    def _draw(
         self, population: Array, values: Mapping[str, Tensor], rng: np.random.Generator
     ) -> Array:
         theta = theta_from(self.scheme, values)
@@ -78,7 +78,7 @@ def columns_for(analyst: Scheme, simulated: Scheme) -> list[int]:
 
     where = {key(cell): j for j, cell in enumerate(simulated.cells)}
     columns = [where.get(key(cell), -1) for cell in analyst.cells]
-    if -1 in columns or set(np.flatnonzero(simulated.animals_per_count)) - set(columns):
+    if -1 in columns or set(np.flatnonzero(simulated._animals_per_count)) - set(columns):
         raise InputError(
             f"the simulated study does not give the counts that {analyst.name} analyses; "
             "use the same colours, or the same number of occasions, in both"

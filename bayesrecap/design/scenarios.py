@@ -23,7 +23,7 @@ class Scenario(Process):
     """A live-trapping study in which the chance of capture is a product. Pass it to `simulate`.
 
     ``classes`` maps each chance of capture to its number of animals; another population keeps
-    their proportions. It is multiplied by the occasion's ``time`` factor, and by ``behaviour``
+    their proportions. It is multiplied by the occasions' ``time_factors``, and by ``behaviour``
     once an animal has been caught. Only the product is capped at 1. By default the study is
     analysed by `average_models`.
 
@@ -35,16 +35,16 @@ class Scenario(Process):
     """
 
     classes: dict[float, float]
-    time: tuple[float, ...]
+    time_factors: tuple[float, ...]
     behaviour: float
-    methods = (AVERAGE,)
+    _methods = (AVERAGE,)
 
     def __init__(
         self,
         classes: Mapping[float, float],
         *,
         occasions: int | None = None,
-        time: Sequence[float] | None = None,
+        time_factors: Sequence[float] | None = None,
         behaviour: float = 1.0,
     ) -> None:
         if not isinstance(classes, Mapping) or not classes:
@@ -55,9 +55,9 @@ class Scenario(Process):
             positive(size, f"the number of animals with a chance of {chance}")
             if positive(chance, "a class's chance of capture") > 1:
                 raise InputError(f"a class's chance of capture is {chance}; it cannot exceed 1")
-        factors = (
-            None if time is None else [positive(x, "a time factor") for x in listed(time, "time")]
-        )
+        factors = None
+        if time_factors is not None:
+            factors = [positive(x, "a time factor") for x in listed(time_factors, "time_factors")]
         given = len(factors) if occasions is None and factors else occasions
         count = whole(given, "the number of occasions", least=2, most=MAX_COMPLEX)
         if factors is not None and len(factors) != count:
@@ -65,21 +65,21 @@ class Scenario(Process):
         hold(
             self,
             classes=dict(classes),
-            time=tuple(factors or [1.0] * count),
+            time_factors=tuple(factors or [1.0] * count),
             behaviour=positive(behaviour, "the behaviour factor", or_zero=True),
             scheme=Closed("M0", occasions=count).bind(),
         )
 
     @property
-    def parameters(self) -> tuple[Parameter, ...]:
+    def _parameters(self) -> tuple[Parameter, ...]:
         return ()
 
-    def draw(
+    def _draw(
         self, population: Array, values: Mapping[str, Tensor], rng: np.random.Generator
     ) -> Array:
         return np.array([self.scheme.count(self._histories(size, rng)) for size in population])
 
-    def rejections(
+    def _rejections(
         self, population: int, replicates: int, rng: np.random.Generator
     ) -> dict[str, Array]:
         trials = [capture_tests(self._histories(population, rng)) for _ in range(replicates)]
@@ -89,12 +89,9 @@ class Scenario(Process):
 
     def _histories(self, population: int, rng: np.random.Generator) -> Histories:
         ends = np.cumsum(list(self.classes.values()))
-        places = (
-            np.arange(whole(population, "a scenario's population", most=_MOST)) + 0.5
-        ) / population
-        chance = np.outer(
-            np.array(list(self.classes))[np.searchsorted(ends / ends[-1], places)], self.time
-        )
+        size = whole(population, "a scenario's population", most=_MOST)
+        which = np.searchsorted(ends / ends[-1], (np.arange(size) + 0.5) / size)
+        chance = np.outer(np.array(list(self.classes))[which], self.time_factors)
         luck = rng.random(chance.shape)
         naive = luck < chance
         captures = np.where(naive.cumsum(axis=1) > naive, luck < chance * self.behaviour, naive)

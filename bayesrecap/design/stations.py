@@ -103,13 +103,9 @@ def plan_self_marking(
         raise InputError(f"the belief is {show(belief)}; give Belief(population, rate)")
     target = Target.of(cv, within, probability)
     attractiveness = SelfMarking("A", attractiveness=attractiveness).attractiveness
-    visits = checks if isinstance(checks, list | tuple | range) and len(checks) else [checks]
-    visits = sorted(
-        {
-            whole(n, "the number of checks", least=1 + (attractiveness == "estimate"), most=30)
-            for n in visits
-        }
-    )
+    asked = checks if isinstance(checks, list | tuple | range) and len(checks) else [checks]
+    fewest = 2 if attractiveness == "estimate" else 1
+    visits = sorted({whole(n, "the number of checks", least=fewest, most=30) for n in asked})
     if replicates is None:
         replicates = 2000 if isinstance(attractiveness, float) else 200
     replicates = whole(replicates, "the number of replicates", least=100, most=10**5)

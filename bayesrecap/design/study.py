@@ -100,7 +100,7 @@ def simulate(
                     rng, size = np.random.default_rng([seed, i, j, 3]), grid.settings[i][j][0]
                     tests = {
                         f"power_{k}": v
-                        for k, v in process.rejections(size, replicates, rng).items()
+                        for k, v in process._rejections(size, replicates, rng).items()
                     }
                     for name, rejected in (tests or {"power": outcomes["rejected"]}).items():
                         power[name][i, j] = (
@@ -129,10 +129,10 @@ def _analyst(
         scheme = family.bind(scheme) if isinstance(family, Family) else process_of(family).scheme
     columns_for(scheme, process.scheme)
     choose(default_priors(scheme), options.priors)
-    testable = test_fit and spare_counts(scheme) > 0 and not process.methods
+    testable = test_fit and spare_counts(scheme) > 0 and not process._methods
     if methods is None and family is None:
-        methods = process.methods
-    methods = choose_methods([scheme], methods, [AVERAGE] * bool(scheme.rivals))
+        methods = process._methods
+    methods = choose_methods([scheme], methods, [AVERAGE] * bool(scheme._rivals))
     return Analyst(scheme, methods, options, testable)
 
 
@@ -151,7 +151,7 @@ def _draws(
         rng, drawn, kept = np.random.default_rng([*seed, j, 1]), 0, 0
         while kept < replicates:
             size = min(most, replicates, (replicates - kept) * (drawn + 1) // (kept + 1))
-            counts = process.draw(np.full(size, population), values, rng)[:, columns]
+            counts = process._draw(np.full(size, population), values, rng)[:, columns]
             if usable_only:
                 counts = counts[~is_useless(analyst.scheme, counts)][: replicates - kept]
             drawn, kept = drawn + size, kept + len(counts)
@@ -159,7 +159,7 @@ def _draws(
                 at = ", ".join(f"{name} = {value}" for name, value in values.items())
                 raise InputError(
                     f"with N = {population:,} and {at}, only {kept} of {drawn:,} trials of "
-                    f"{process.label} had a marked animal; leave that setting out, or count all "
+                    f"{process._label} had a marked animal; leave that setting out, or count all "
                     "trials"
                 )
             yield j, counts

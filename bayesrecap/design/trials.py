@@ -57,11 +57,12 @@ class Analyst:
         return max(min(_CHUNK, 16 * _CHUNK // len(self.scheme.cells)), 1)
 
     def __call__(self, counts: Array, seed: Sequence[int]) -> Array:
-        found, rng = np.zeros(len(counts), self.outcome), np.random.default_rng(seed)
+        found = np.zeros(len(counts), self.outcome)
+        rng = np.random.default_rng(seed)
         options = replace(self.options, seed=int(rng.integers(2**31)), nodes=NODES, draws=1000)
         for j, method in enumerate(self.methods):
             if method == AVERAGE:
-                rivals = {x: counts[:, columns_for(x, self.scheme)] for x in self.scheme.rivals}
+                rivals = {x: counts[:, columns_for(x, self.scheme)] for x in self.scheme._rivals}
                 result = average_of(rivals, options).results
             else:
                 result = run(method, self.scheme, counts, options)

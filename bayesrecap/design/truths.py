@@ -24,9 +24,9 @@ class Truths:
 def truths(schemes: Any, population: Any, parameters: Mapping[str, Any]) -> Truths:
     given = _listed(list(schemes.values()) if isinstance(schemes, Mapping) else schemes, "scheme")
     processes = [process_of(scheme) for scheme in given]
-    labels = list(schemes) if isinstance(schemes, Mapping) else [s.label for s in processes]
+    labels = list(schemes) if isinstance(schemes, Mapping) else [s._label for s in processes]
     sizes = [whole(size, "the population", least=1) for size in _listed(population, "population")]
-    wanted = {p.name for process in processes for p in process.parameters}
+    wanted = {p.name for process in processes for p in process._parameters}
     if not isinstance(parameters, Mapping) or set(parameters) != wanted:
         raise InputError(
             f"the true parameters are {show(parameters)}; give a value, or a list of values, "
@@ -35,7 +35,7 @@ def truths(schemes: Any, population: Any, parameters: Mapping[str, Any]) -> Trut
     axes = {name: _listed(values, name) for name, values in parameters.items()}
     settings = [
         [
-            (sizes[i], {p.name: _true(p, axes[p.name][at[p.name]]) for p in process.parameters})
+            (sizes[i], {p.name: _true(p, axes[p.name][at[p.name]]) for p in process._parameters})
             for i, *rest in np.ndindex(len(sizes), *map(len, axes.values()))
             for at in [dict(zip(axes, rest, strict=True))]
         ]
@@ -70,7 +70,7 @@ def _labels(values: list[Any]) -> list[Any]:
 
 
 def _true(parameter: Parameter, value: Any) -> Array:
-    entries = [parameter.prior.check(v, parameter.name) for v in _listed(value, parameter.name)]
+    entries = [parameter.prior._check(v, parameter.name) for v in _listed(value, parameter.name)]
     if len(entries) not in (1, parameter.size):
         raise InputError(
             f"{parameter.name} is {show(value)}; give one number"

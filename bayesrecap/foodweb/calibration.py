@@ -50,8 +50,8 @@ class Calibration:
     def __repr__(self) -> str:
         return (
             f"{self.method}: target {'reached' if self.reached else 'not reached'}, error "
-            f"{self.error:.2g}, "
-            f"{'stable' if self.stable else 'not stable'}, {self.evaluations:,} evaluations"
+            f"{self.error:.2g}, {'stable' if self.stable else 'not stable'}, "
+            f"{self.evaluations:,} evaluations"
         )
 
 
@@ -93,7 +93,8 @@ def calibrate(
     >>> found.method, found.stable, found.error < 1e-8
     ('direct', True, True)
     """
-    runs, rng = Runs(web, check_target(web, target)), np.random.default_rng(seed)
+    runs = Runs(web, check_target(web, target))
+    rng = np.random.default_rng(seed)
     usual = _NUDGES if one_of(method, METHODS, "the method") == "ben" else 1000
     most = whole(
         usual if evaluations is None else evaluations, "the number of evaluations", least=1
@@ -116,10 +117,8 @@ def calibrate(
 
 def _result(runs: Runs, method: str) -> Calibration:
     x, _, stable = settle(Rates(runs.web.levels, runs.best), runs.start, follow=True)
-    web, history = (
-        Web(runs.web.levels, runs.best, names=runs.web.names),
-        np.array(runs.history),
-    )
+    web = Web(runs.web.levels, runs.best, names=runs.web.names)
+    history = np.array(runs.history)
     reached = stable and np.allclose(x, runs.target, rtol=_CLOSE, atol=0)
     return Calibration(
         web,
@@ -163,7 +162,8 @@ def calibrate_ensemble(
         raise InputError(
             f"give an abundance and a mass for each of the {len(web.names)} populations"
         )
-    rng, each = np.random.default_rng(seed), np.array([positive(x, "a mass") for x in mass])
+    rng = np.random.default_rng(seed)
+    each = np.array([positive(x, "a mass") for x in mass])
     places = rng.random(whole(size, "the ensemble's size", least=1, most=10**5))
     draws = [np.ravel(x.draws["N"]) if hasattr(x, "draws") else np.ravel(x) for x in abundance]
     # Separate fits may share a seed, which would tie their draws together.

@@ -86,7 +86,8 @@ def breed(runs: Runs, centre: Array, evaluations: int, rng: np.random.Generator)
         cuts = rng.integers(1, pairs.shape[2], len(pairs))[:, None, None]
         swapped = (np.arange(pairs.shape[2]) >= cuts) & (rng.random(cuts.shape) < crossover)
         children = np.where(swapped, pairs[:, ::-1], pairs).reshape(genes.shape)
-        elite, genes = genes[errors.argmin()], children ^ (rng.random(genes.shape) < mutation)
+        elite = genes[errors.argmin()]
+        genes = children ^ (rng.random(genes.shape) < mutation)
         genes[0] = elite
 
 
@@ -107,10 +108,8 @@ def solve(runs: Runs, start: Array) -> Array:
     terms = np.transpose(columns)
     terms /= np.abs(terms).sum(axis=1, keepdims=True)
     # Balance outweighs closeness so far that it holds to rounding wherever the bounds allow it.
-    system, wanted = (
-        np.vstack([1e7 * terms, np.eye(len(rates))]),
-        np.r_[np.zeros(len(terms)), np.ones(len(rates))],
-    )
+    system = np.vstack([1e7 * terms, np.eye(len(rates))])
+    wanted = np.r_[np.zeros(len(terms)), np.ones(len(rates))]
     factors = lsq_linear(system, wanted, (1 / _REACH, _REACH), method="bvls", tol=1e-14).x
     none[rates] = start[rates] * factors
     return none

@@ -64,15 +64,13 @@ def closed_form(scheme: SelfMarking, data: Any, *, unbiased: bool = True) -> Est
 
 
 def has_jackknife(scheme: Scheme) -> bool:
-    return scheme.is_table and dimension(scheme) == 1 and not scheme.rivals
+    return scheme.is_table and dimension(scheme) == 1 and not scheme._rivals
 
 
 def has_closed_form(scheme: Family) -> bool:
     return isinstance(scheme, SelfMarking) and (
-        scheme.ratios,
-        scheme.attractiveness,
-        len(scheme.cells),
-    ) == ((1,), 1, 2)
+        scheme.ratios == (1,) and scheme.attractiveness == 1 and len(scheme.cells) == 2
+    )
 
 
 def closed_form_batch(scheme: Scheme, counts: Array, unbiased: bool = True) -> Estimates:
@@ -118,7 +116,7 @@ def _with_standard_error(method: str, scheme: Scheme, counts: Array, estimate: A
         1e-10,
     )[:, None]
     se = scatter(standard_error(scheme, estimate[finite], free), finite)
-    status = status_of(scheme, counts, estimate, np.isinf(estimate))
+    status = status_of(scheme.status(counts), caught, estimate, np.isinf(estimate))
     interval = partial(_interval, scheme, counts, estimate, se, status == "unbounded")
     parameters = values_at(scheme, scatter(free, finite))
     return Estimates(method, scheme, caught, estimate, se, status, parameters, interval)

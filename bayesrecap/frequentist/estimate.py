@@ -34,6 +34,7 @@ class Estimate:
     note: str
     parameters: dict[str, float | Array]
     _limits: Limits = field(repr=False)
+    _is_density: bool = field(default=False, repr=False)
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
         """The confidence interval (lower, upper). That of N is never below the number caught."""
@@ -42,11 +43,7 @@ class Estimate:
 
     def __str__(self) -> str:
         lower, upper = self.interval()
-        name, form = (
-            ("D", ".2f")
-            if self.method.startswith(("spatial", "strip", "subgrids"))
-            else ("N", ",.1f")
-        )
+        name, form = ("D", ".2f") if self._is_density else ("N", ",.1f")
         text = (
             f"{self.method}: {name} = {self.estimate:{form}} (SE {self.se:{form}}), 95% interval "
             f"{lower:{form}} to {upper:{form}}, from {self.caught:,} caught"
@@ -107,11 +104,8 @@ def log_normal_interval(
     return caught + lower, caught + upper
 
 
-def status_of(scheme: Scheme, counts: Array, estimate: Array, unbounded: Array) -> Array:
-    """The gravest status that applies to each estimate."""
-    caught, given = scheme.caught(counts), scheme.status(counts)
-    return np.select(
-        [caught == 0, unbounded | (given == "unbounded"), np.isnan(estimate), estimate == caught],
-        ["empty", "unbounded", "failed", "boundary"],
-        given,
-    )
+def status_of(given: Array, caught: Array, estimate: Array, unbounded: Array) -> Array:
+    """The gravest status that applies to each estimate. ``given`` is that of the counts alone."""
+    status = np.where(np.isnan(estimate), "failed", np.where(estimate == caught, "boundary", given))
+    status = np.where(unbounded | (given == "unbounded"), "unbounded", status)
+    return np.where(caught == 0, "empty", status)

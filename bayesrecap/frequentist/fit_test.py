@@ -56,15 +56,18 @@ def goodness_of_fit(
 
 def fit_test(scheme: Scheme, counts: Array, replicates: int, rng: np.random.Generator) -> FitTest:
     """`goodness_of_fit` on checked counts."""
-    name, df, caught = "goodness of fit", spare_counts(scheme), int(scheme.caught(counts))
+    name = "goodness of fit"
+    df = spare_counts(scheme)
+    caught = int(scheme.caught(counts))
     reason = None
     if caught == 0:
         reason = EMPTY_NOTE
-    elif not scheme.can_simulate:
+    elif not scheme._can_simulate:
         reason = DEATHS_NOTE
     elif df == 0:
-        reason = "The model has as many parameters as the data have counts, so its fit cannot be "
-        reason += "tested."
+        reason = (
+            "The model has as many parameters as the data have counts, so its fit cannot be tested."
+        )
     elif scheme.is_table and scheme.status(counts) == "unbounded":
         reason = "With no finite estimate there is no fitted model to test."
     if reason:
@@ -82,7 +85,8 @@ def p_values(
     scheme: Scheme, counts: Array, replicates: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """Each data set's deviance and bootstrap P value; NaN where there is no fitted model."""
-    caught, (observed, p_value) = scheme.caught(counts), np.full((2, len(counts)), np.nan)
+    caught = scheme.caught(counts)
+    observed, p_value = np.full((2, len(counts)), np.nan)
     fitted = (caught > 0) & ~(scheme.is_table & (scheme.status(counts) == "unbounded"))
     for rows in np.array_split(np.flatnonzero(fitted), 1 + fitted.sum() * replicates // _BLOCK):
         if not len(rows):
@@ -101,5 +105,5 @@ def deviance(scheme: Scheme, counts: Array) -> tuple[Array, Array]:
     """Each data set's deviance from its own fitted counts, and the free θ of that fit."""
     free = off_edge(conditional_fit(scheme, counts.astype(float)))
     expected = scheme.caught(counts)[:, None] * scheme.expected(theta_at(scheme, free))
-    x, e = (np.array(list(scheme.compared(table).values())) for table in (counts, expected))
+    x, e = (np.array(list(scheme._compared(table).values())) for table in (counts, expected))
     return np.maximum(2 * (xlogy(x, x / np.maximum(e, 1e-300)) - x + e).sum(axis=0), 0), free

@@ -38,13 +38,14 @@ def standard_error(
         form, slopes = curve(free[:, 0]), curve.slope(free)
         expected_slopes = np.exp(form[:, None, :-1]) * slopes[..., :-1]
     else:
-        form = conditional_form(scheme, free)
-        up, down = (free[:, None] + sign * _STEP * np.eye(size) for sign in (1, -1))
-        slopes = (conditional_form(scheme, up) - conditional_form(scheme, down)) / (2 * _STEP)
-        if scheme.can_simulate:
-            above, below = (scheme.expected(theta_at(scheme, point)) for point in (up, down))
-            expected_slopes = (above - below) / (2 * _STEP)
-    if scheme.can_simulate:
+        moves = _STEP * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
+        points, up, down = free[:, None] + moves, np.s_[:, 1 : size + 1], np.s_[:, size + 1 :]
+        forms = conditional_form(scheme, points)
+        form, slopes = forms[:, 0], (forms[up] - forms[down]) / (2 * _STEP)
+        if scheme._can_simulate:
+            expected = scheme.expected(theta_at(scheme, points))
+            expected_slopes = (expected[up] - expected[down]) / (2 * _STEP)
+    if scheme._can_simulate:
         # The expected score is zero at every θ. Its derivative gives I from first derivatives.
         information = np.einsum("baj,bcj->bac", expected_slopes, slopes[..., :-1])
     else:
@@ -57,8 +58,8 @@ def standard_error(
     gradient, z = slopes[..., -1] / scale, form[:, -1]
     spread = np.einsum("ba,bac,bc->b", gradient, inverse, gradient)
     chance = population * np.exp(z)
-    if scheme.has_kinds:
-        animals, log_unseen = scheme.kinds(theta_at(scheme, free), NUMPY)
+    if scheme._has_kinds:
+        animals, log_unseen = scheme._kinds(theta_at(scheme, free), NUMPY)
         chance = (np.exp(log_unseen) / np.expm1(log_unseen) ** 2) @ animals
     with np.errstate(invalid="ignore"):
         return np.sqrt(chance + population * np.exp(z) * expit(z) * spread)

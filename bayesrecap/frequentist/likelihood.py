@@ -47,41 +47,44 @@ def mle_batch(scheme: Scheme, counts: Array, likelihood: str = "conditional") ->
     """`mle` for each row of counts."""
     caught = scheme.caught(counts)
     some = caught > 0
-    if scheme.has_kinds:
+    if scheme._has_kinds:
         return _horvitz_thompson(scheme, counts, likelihood)
     profile = Profile(scheme, counts[some].astype(float), likelihood)
     estimate = caught + scatter(profile.missed, some)
     finite = np.isfinite(estimate)
     free = profile.free[finite[some]]
-    interval = partial(_interval, profile, some, scheme.status(counts) == "unbounded")
+    given = scheme.status(counts)
+    flat = scatter(profile.is_unbounded(0.95), some, 0) > 0
     return Estimates(
         "mle",
         scheme,
         caught,
         estimate,
         scatter(standard_error(scheme, estimate[finite], free, counts[finite]), finite),
-        status_of(scheme, counts, estimate, scatter(profile.is_unbounded(0.95), some, 0) > 0),
+        status_of(given, caught, estimate, flat),
         values_at(scheme, scatter(free, finite)),
-        interval,
+        partial(_interval, profile, some, given == "unbounded"),
     )
 
 
 def _horvitz_thompson(scheme: Scheme, counts: Array, likelihood: str) -> Estimates:
     if likelihood != "conditional":
         raise InputError("individual covariates allow only the conditional likelihood; use that")
-    caught, free = scheme.caught(counts), conditional_fit(scheme, counts.astype(float))
+    caught = scheme.caught(counts)
+    free = conditional_fit(scheme, counts.astype(float))
     estimate = caught / -np.expm1(scheme.log_unseen(theta_at(scheme, free), NUMPY))
     se = standard_error(scheme, estimate, free, counts)
     # The search has run off towards p = 0, where the likelihood is flat.
     endless = ~(se < 10 * estimate) | (scheme.status(counts) == "unbounded")
-    estimate, se = np.where(endless, np.inf, estimate), np.where(endless, np.nan, se)
+    estimate = np.where(endless, np.inf, estimate)
+    se = np.where(endless, np.nan, se)
     return Estimates(
         "mle",
         scheme,
         caught,
         estimate,
         se,
-        status_of(scheme, counts, estimate, endless),
+        status_of(scheme.status(counts), caught, estimate, endless),
         values_at(scheme, free),
         partial(log_normal_interval, caught, estimate, se),
     )

@@ -31,31 +31,24 @@ class Profile:
         self._ridge = ridge_of(scheme, counts)
         self._rows = np.arange(len(counts))
         # A ridge that must be climbed is dear and less precise, so it gets a coarser search.
-        self._climbs = scheme.trials is None and dimension(scheme) > 1
-        self._scale = scheme.scale
+        self._climbs = isinstance(self._ridge, Climber)
         self._tolerance = 1e-6 if self._climbs else 1e-10
-        known = None
-        if scheme.trials is None and dimension(scheme) == 1:
-            known = conditional_peak(scheme, counts)
-        elif isinstance(self._ridge, Climber):
+        known, past = None, self.caught
+        if isinstance(self._ridge, Climber):
             known = self._ridge.peak()
-        # A climb may have run off towards an N beyond all reason, which the scan need not pass.
-        guess = self.caught if known is None else np.nan_to_num(known[0], posinf=0.0)
-        self._scan(
-            np.where(guess < 10 * self._scale * (self.caught**2 + 100), guess, 0)
-            if self._climbs
-            else guess
-        )
-        if (
-            known is not None
-            and likelihood == "conditional"
-            and (not self._climbs or self._confirms(known[0]))
-        ):
-            self.missed, self.free = known
-        else:
-            self.missed = self._peak(likelihood)
-            self.free = self._ridge(np.minimum(self.missed, self._end), self._rows).free
-        self._top = self.height(np.minimum(self.missed, self._end), self._rows)
+            # A climb may run off towards an N beyond all reason, which the scan need not pass.
+            past = np.where(known[0] < 10 * scheme._scale * (self.caught**2 + 100), known[0], 0)
+        elif scheme._binomials is None and dimension(scheme) == 1:
+            known = conditional_peak(scheme, counts)
+            past = np.nan_to_num(known[0], posinf=0.0)
+        self._scan(past, scheme._scale)
+        if likelihood == "full" or (known and self._climbs and not self._confirms(known[0])):
+            known = None
+        self.missed = known[0] if known else self._peak(likelihood)
+        place = np.minimum(self.missed, self._end)
+        point = self._ridge(place, self._rows)
+        self.free = known[1] if known else point.free
+        self._top = point.height + log_rising(place + 1, self.caught)
 
     def height(self, missed: Array, rows: Array) -> Array:
         """The log likelihood with θ maximised out, and N continuous."""
@@ -65,35 +58,38 @@ class Profile:
         """How far the log likelihood lies below its value at the estimate."""
         return self._top[rows] - self.height(missed, rows)
 
-    def _scan(self, past: Array) -> None:
+    def _nodes(self, past: Array, scale: float) -> Array:
+        """The numbers missed at which to scan."""
+        if scale > 1:  # N is far above the catch, so step out from the peak in standard errors
+            steps = np.array([-16, -4, 0, 4, 10, *(20 + 12 * np.arange(43))])
+            steps = np.minimum(steps / np.sqrt(self.caught.min() + 16), 3 * np.arange(1, 49))
+            return max(past.max(), scale) * np.exp(steps)
+        return np.append(0, 2.0 ** np.arange(-2, 92, 1 + self._climbs))
+
+    def _scan(self, past: Array, scale: float) -> None:
         """Walk up the ridge until the likelihood has fallen away, or N is beyond all reason."""
-        self._grid = np.concatenate([[0], 2.0 ** np.arange(-2, 92, 1 + self._climbs)])[
-            : 48 if self._climbs else 93
-        ]
-        if self._scale > 1:
-            steps = np.array([-16, -4, 0, 4, 10, *(20 + 12 * np.arange(43))]) / np.sqrt(
-                self.caught.min() + 16
-            )
-            self._grid = max(past.max(), self._scale) * np.exp(
-                np.minimum(steps, 3 * np.arange(1, 49))
-            )
-        self._ridge_heights = np.full((len(self._rows), len(self._grid)), -np.inf)
+        self._grid = grid = self._nodes(past, scale)
+        self._ridge_heights = np.full((len(self._rows), len(grid)), -np.inf)
         self._heights = self._ridge_heights.copy()
-        self._end = np.zeros(len(self._rows))
-        rows, block = self._rows, 3
-        for first in range(0, len(self._grid), block):
-            missed, columns = self._grid[first : first + block], slice(first, first + block)
-            ridge = self._ridge(np.tile(missed, len(rows)), np.repeat(rows, block)).height
-            ridge, caught = ridge.reshape(-1, block), self.caught[rows]
-            self._ridge_heights[rows, columns] = ridge
-            self._heights[rows, columns] = ridge + log_rising(missed + 1, caught[:, None])
-            self._end[rows] = missed[-1]
-            heights = self._heights[rows, : first + block]
-            fallen = (heights[:, -1] < heights.max(axis=1) - _FAR) & (missed[-1] > past[rows])
-            reach = (1e2 if self._climbs else 1e6) * np.maximum(caught**2 + 100, past[rows])
-            rows = rows[~fallen & (missed[-1] < reach * self._scale)]
+        self._end = np.full(len(self._rows), grid[-1])
+        reach = (1e2 if self._climbs else 1e6) * np.maximum(self.caught**2 + 100, past) * scale
+        # A few data sets take long strides to save calls; climbs need a neighbour to start from.
+        rows, block = self._rows, 3 if self._climbs else max(36 // max(len(self._rows), 1), 3)
+        for first in range(0, len(grid), block):
             if not len(rows):
                 break
+            missed, columns = grid[first : first + block], slice(first, first + block)
+            ridge = self._ridge(np.tile(missed, len(rows)), np.repeat(rows, len(missed))).height
+            self._ridge_heights[rows, columns] = ridge = ridge.reshape(len(rows), -1)
+            self._heights[rows, columns] = ridge + log_rising(missed + 1, self.caught[rows, None])
+            heights = self._heights[rows, : first + block]
+            fallen = (heights < np.maximum.accumulate(heights, axis=1) - _FAR)[:, first:]
+            stop = (fallen & (missed > 2 * past[rows, None])) | (missed >= reach[rows, None])
+            done = stop.any(axis=1)
+            self._end[rows[done]] = missed[stop[done].argmax(axis=1)]
+            rows = rows[~done]
+        beyond = grid > self._end[:, None]
+        self._heights[beyond] = self._ridge_heights[beyond] = -np.inf
 
     def _stirling(self, missed: Array) -> Array:
         """Conditioning on n is the same as putting Stirling's formula for N! / (N − n)!."""
@@ -121,14 +117,22 @@ class Profile:
         rows = self._rows[~endless]
         best = heights[rows].argmax(axis=1)
 
-        def falling(y: Array, i: Array) -> Array:
-            k, n = np.exp(y), caught[rows[i]]
-            gain = log_rising_slope(k + 1, n) if likelihood == "full" else np.log1p(n / k)
-            return -self._ridge(k, rows[i]).log_unseen / gain - 1
+        def gain(k: Array, n: Array) -> Array:
+            return log_rising_slope(k + 1, n) if likelihood == "full" else np.log1p(n / k)
 
-        low, start, high = (np.log(grid[np.maximum(best + i, 0)] + _TINY) for i in (-1, 0, 1))
+        def falling(y: Array, i: Array) -> Array:
+            return -self._ridge(k := np.exp(y), rows[i]).log_unseen / gain(k, caught[rows[i]]) - 1
+
+        # A parabola through the best node and its neighbours gives the first guess and slope.
+        around = np.maximum(best + np.array([[-1], [0], [1]]), 0)
+        low, start, high = np.log(grid[around] + _TINY)
+        (before, here, after), inner = heights[rows, around], best > 1
+        bend = np.maximum(2 * here - before - after, 1e-300)
+        slope = bend / (high - start) ** 2 / np.exp(start) / gain(np.exp(start), caught[rows])
+        start += inner * (high - start) * (after - before) / (2 * bend)
+        root = find_root(falling, low, high, start, np.where(inner, slope, 0.1), self._tolerance)
         missed = np.full(len(caught), np.inf)
-        missed[rows] = np.exp(find_root(falling, low, high, start, 0.1, self._tolerance))
+        missed[rows] = np.exp(root)
         return np.where(missed < 1e-6, 0.0, missed)
 
     def is_unbounded(self, level: float) -> Array:
@@ -162,7 +166,8 @@ class Profile:
         within = np.where(
             inner == self.missed[rows], 0.0, self._top[rows] - self._heights[rows, scanned]
         )
-        within, beyond = depth(within), depth(self._top[rows] - self._heights[rows, node])
+        within = depth(within)
+        beyond = depth(self._top[rows] - self._heights[rows, node])
         side, slope = np.sign(far - near), (beyond - within) / (far - near)
         root = find_root(
             lambda y, i: side[i] * depth(self.drop(np.expm1(y), rows[i])),
@@ -177,8 +182,8 @@ class Profile:
 
 def conditional_fit(scheme: Scheme, counts: Array) -> Array:
     """The free θ at the conditional MLE, by the shortest route."""
-    if scheme.trials is not None:
+    if scheme._binomials is not None:
         return Profile(scheme, counts, "conditional").free
     if dimension(scheme) == 1:
         return conditional_peak(scheme, counts)[1]
-    return conditional_climb(scheme, counts)
+    return conditional_climb(scheme, counts)[0]

@@ -12,9 +12,10 @@ import numpy as np
 from scipy.special import expit, xlog1py, xlogy
 
 from bayesrecap.numerics.climb import maximise
+from bayesrecap.numerics.logistic import fit_logistic
 from bayesrecap.numerics.search import find_root
 from bayesrecap.numerics.special import Array, log1mexp, softplus
-from bayesrecap.schemes.base import Binomials, Scheme
+from bayesrecap.schemes.base import Binomials, Regression, Scheme
 from bayesrecap.schemes.curve import Curve, curve_of
 from bayesrecap.schemes.theta import dimension, starting_point, weigh_at
 
@@ -32,11 +33,13 @@ Ridge = Callable[[Array, Array], Point]
 
 
 def ridge_of(scheme: Scheme, counts: Array) -> Ridge:
-    if scheme.trials is not None:
-        return partial(_binomial, scheme.trials, counts)
+    if scheme._binomials is not None:
+        return partial(_binomial, scheme._binomials, counts)
     if dimension(scheme) == 1:
         curve = curve_of(scheme)
         return partial(_along_curve, curve, counts, scheme.caught(counts))
+    if scheme._regression is not None:
+        return partial(_logistic, scheme._regression, counts)
     return Climber(scheme, counts)
 
 
@@ -45,14 +48,26 @@ def rounding(caught: Array) -> Array:
     return 1e-12 + 1e-13 * caught
 
 
-def _binomial(trials: Binomials, counts: Array, missed: Array, rows: Array) -> Point:
-    hits = counts[rows] @ trials.hits
-    misses = counts[rows] @ trials.misses + missed[:, None] * trials.unseen
+def _outcomes(form: Binomials, counts: Array, missed: Array) -> tuple[Array, Array]:
+    return counts @ form.hits, counts @ form.misses + missed[:, None] * form.unseen
+
+
+def _binomial(form: Binomials, counts: Array, missed: Array, rows: Array) -> Point:
+    hits, misses = _outcomes(form, counts[rows], missed)
     p = hits / np.maximum(hits + misses, 1e-300)
     height = (xlogy(hits, p) + xlog1py(misses, -np.minimum(p, 1 - 1e-16))).sum(axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):
         free = np.where(hits > 0, np.log(hits) - np.log(misses), -np.inf)
-    return Point(height, -(softplus(np.minimum(free, 700)) * trials.unseen).sum(axis=1), free)
+    return Point(height, -(softplus(np.minimum(free, 700)) * form.unseen).sum(axis=1), free)
+
+
+def _logistic(form: Regression, counts: Array, missed: Array, rows: Array) -> Point:
+    hits, misses = _outcomes(form.binomials, counts[rows], missed)
+    free = fit_logistic(hits, misses, form.design, form.offset)
+    logit = free @ form.design.T + form.offset
+    cost = softplus(logit)
+    height = -np.vecdot(hits, softplus(-logit)) - np.vecdot(misses, cost)
+    return Point(height, -cost @ form.binomials.unseen, free)
 
 
 def _refine(curve: Curve, nearest: Array, slope: Callable[[Array, Array], Array]) -> Array:
@@ -123,12 +138,8 @@ def conditional_height(scheme: Scheme, counts: Array, free: Array, rows: Array) 
     return total - scheme.caught(counts[rows])[:, None] * log1mexp(np.minimum(log_unseen, -1e-300))
 
 
-def conditional_climb(scheme: Scheme, counts: Array) -> Array:
-    """Any scheme's free θ at the conditional MLE."""
-    return _conditional_climb(scheme, counts)[0]
-
-
-def _conditional_climb(scheme: Scheme, counts: Array) -> tuple[Array, Array, Array]:
+def conditional_climb(scheme: Scheme, counts: Array) -> tuple[Array, Array, Array]:
+    """Any scheme's conditional MLE, as `maximise` gives it: the free θ comes first."""
     start = np.tile(starting_point(scheme), (len(counts), 1))
     height = partial(conditional_height, scheme, counts)
     return maximise(height, start, 100 * rounding(scheme.caught(counts)))
@@ -143,7 +154,7 @@ class Climber:
 
     def peak(self) -> tuple[Array, Array]:
         """The conditional MLE's number missed and free θ, from which later climbs start."""
-        free, _, inverse = _conditional_climb(self.scheme, self.counts)
+        free, _, inverse = conditional_climb(self.scheme, self.counts)
         log_unseen = weigh_at(self.scheme, free[:, None], self.counts)[1][:, 0]
         missed = self.scheme.caught(self.counts) / np.expm1(np.clip(-log_unseen, 1e-200, 600))
         for found, place, *state in zip(self.found, np.log1p(missed), free, inverse, strict=True):

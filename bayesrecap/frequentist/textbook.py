@@ -58,7 +58,7 @@ def classical_for(scheme: Scheme) -> list[str]:
     found = [method for method, (model, _) in _ESTIMATORS.items() if model == scheme.name]
     if isinstance(scheme, Captures):
         return found[2:] if scheme.model == "Mt" and scheme.occasions > 2 else found
-    return found if isinstance(scheme, Depletion) and scheme.trials is not None else []
+    return found if isinstance(scheme, Depletion) and scheme._binomials is not None else []
 
 
 def classical_batch(method: str, scheme: Scheme, counts: Array) -> Estimates:
@@ -75,7 +75,7 @@ def classical_batch(method: str, scheme: Scheme, counts: Array) -> Estimates:
         se = np.where(
             np.isfinite(estimate), np.sqrt([answer.variance for answer in answers]), np.nan
         )
-    status = status_of(scheme, counts, estimate, np.isinf(estimate))
+    status = status_of(scheme.status(counts), caught, estimate, np.isinf(estimate))
     interval = partial(_interval, answers, caught, estimate, se, status == "unbounded")
     caveat = ""
     if isinstance(scheme, Captures) and "h" in scheme.model and (scheme.deaths or scheme.offsets):
@@ -216,17 +216,15 @@ def _carle_strub(x: Counts) -> Answer:
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (low, middle) if is_past(middle) else (middle, high)
-    return Answer(high, removal_variance(high, caught / (t * high - removed), t))
+    return Answer(high, _removal_variance(high, caught / (t * high - removed), t))
 
 
-def removal_variance(size: float, p: float, passes: int) -> float:
+def _removal_variance(size: float, p: float, passes: int) -> float:
     """Zippin's variance of a removal estimate."""
     q = 1 - np.float64(p)
+    unseen = q**passes
     return (
-        size
-        * q**passes
-        * (1 - q**passes)
-        / ((1 - q**passes) ** 2 - (passes * p) ** 2 * q ** (passes - 1))
+        size * unseen * (1 - unseen) / ((1 - unseen) ** 2 - (passes * p) ** 2 * q ** (passes - 1))
     )
 
 

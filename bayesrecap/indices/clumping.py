@@ -36,8 +36,6 @@ def fit_clumping(animals: Iterable[int]) -> Clumping:
     height = (log_rising(k, values) - values * np.log(k + mean) - k * np.log1p(mean / k)) @ stations
     status, note = "ok", ""
     if height.max() - height[-1] < 1.92:
-        status, note = (
-            "unbounded",
-            "The counts fit a random spread, so they give k only a lower limit.",
-        )
+        status = "unbounded"
+        note = "The counts fit a random spread, so they give k only a lower limit."
     return Clumping(status, note, logs, height - np.exp(-logs) / 8 - logs / 2)

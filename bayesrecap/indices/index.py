@@ -12,20 +12,19 @@ RULES = {"raw": (0, 0), "half-sprung": (0.5, 0), "half-all": (0.5, 0.5), "whole-
 """The nights that each rule takes off for a sprung or non-target trap, and for a catch."""
 
 
-def check_filled(filled: float, traps: Any) -> float:
+def check_filled(filled: float, trap_nights: Any) -> float:
     """The trap nights, which must be enough for single-catch traps to hold what they held."""
-    nights = positive(traps, "the number of trap nights")
+    nights = positive(trap_nights, "the number of trap nights")
     if filled > nights:
         raise InputError(
             f"{filled:g} traps were filled or sprung in {nights:g} trap nights; a single-catch "
-            "trap "
-            "holds one animal a night, so give traps times nights"
+            "trap holds one animal a night, so give traps times nights"
         )
     return nights
 
 
 def catch_index(
-    caught: int, traps: float, *, sprung: int = 0, other: int = 0, rule: str | None = None
+    caught: int, trap_nights: float, *, sprung: int = 0, other: int = 0, rule: str | None = None
 ) -> float:
     """The catch per 100 trap nights. ``other`` counts traps that held another species.
 
@@ -39,8 +38,9 @@ def catch_index(
     >>> round(catch_index(20, 100, sprung=10, other=5, rule="half-sprung"), 1)
     21.6
     """
-    caught, lost = whole(caught, "the catch"), whole(sprung, "sprung") + whole(other, "other")
-    nights = check_filled(caught + lost, traps)
+    caught = whole(caught, "the catch")
+    lost = whole(sprung, "sprung") + whole(other, "other")
+    nights = check_filled(caught + lost, trap_nights)
     if rule is None and lost:
         raise InputError(
             f"some traps were sprung or held other species; name a rule: {', '.join(RULES)}"

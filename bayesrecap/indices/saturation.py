@@ -19,12 +19,12 @@ if TYPE_CHECKING:
 
 # A lattice that fills the unit cube evenly, so that results need no seed.
 _POINTS = (np.outer([1, 1512, 1779], np.arange(4093)) % 4093 + 0.5) / 4093
-_COMPARED = {"random": None, "k_1": 1, "k_0.5": 0.5}
+COMPARED = {"random": None, "k_1": 1, "k_0.5": 0.5}
 
 
 def fit_density(
     caught: int | Mapping[str, int],
-    traps: float,
+    trap_nights: float,
     *,
     sprung: int = 0,
     k: float | LogNormal | Clumping | None = None,
@@ -49,13 +49,13 @@ def fit_density(
     given = caught if isinstance(caught, Mapping) else {"target": caught}
     catch = {name: whole(n, f"the catch of {name}") for name, n in given.items()}
     filled = sum(catch.values()) + whole(sprung, "sprung")
-    nights, rows = check_filled(filled, traps), {}
+    nights, rows = check_filled(filled, trap_nights), {}
     hazard = -np.log(betaincinv(nights - filled + 0.5, filled + 0.5, _POINTS[0]))
     for name, n in catch.items():
         share = betaincinv(n + 0.5, filled - n + 0.5, _POINTS[1]) if len(catch) > 1 or sprung else 1
         estimate, lower, upper = span(share * density_from_hazard(hazard, _exponents(k)), level)
         others = [
-            np.median(share * density_from_hazard(hazard, exponent(x))) for x in _COMPARED.values()
+            np.median(share * density_from_hazard(hazard, exponent(x))) for x in COMPARED.values()
         ]
         status, note = _verdict(n, nights - filled)
         rows[name] = (
@@ -67,7 +67,7 @@ def fit_density(
             note,
             *others,
         )
-    columns = ["caught", "estimate", "lower", "upper", "status", "note", *_COMPARED]
+    columns = ["caught", "estimate", "lower", "upper", "status", "note", *COMPARED]
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("species")
 
 

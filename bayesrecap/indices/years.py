@@ -35,8 +35,8 @@ class Variability(Gridded):
 
     ``naive`` is the classical s of the same series, or NaN if that has a zero.
 
-    >>> steady = fit_variability([40, 44, 37, 41, 39, 43], traps=200)
-    >>> steady.compare(fit_variability([9, 60, 21, 95, 4, 33], traps=200)).chance_lower < 0.01
+    >>> steady = fit_variability([40, 44, 37, 41, 39, 43], trap_nights=200)
+    >>> steady.compare(fit_variability([9, 60, 21, 95, 4, 33], trap_nights=200)).chance_lower < 0.01
     True
     """
 
@@ -69,22 +69,26 @@ class _Year:
 
 
 def fit_variability(
-    series: Sequence[Any], *, traps: Any = None, k: float | None = None
+    series: Sequence[Any], *, trap_nights: Any = None, k: float | None = None
 ) -> Variability:
     """The real s of a series of catches, or of posteriors from `fit`. None is a year not surveyed.
 
-    Catches need their ``traps``: the trap nights of every year, or of each. ``k`` is as for
+    Catches need their ``trap_nights``, one number or one for each year. ``k`` is as for
     `density_from_index`. The priors are half-normal with scale 0.5 on s, flat on the mean, and even
     from −0.7 to 0.7 on the correlation between years.
 
-    >>> fit_variability([12, 30, 0, 41, 18, 25, 9, 33], traps=100).status
+    >>> fit_variability([12, 30, 0, 41, 18, 25, 9, 33], trap_nights=100).status
     'ok'
     """
     given = listed(series, "the series")
-    nights = listed(traps, "traps") if np.ndim(traps) else [traps] * len(given)
+    nights = (
+        listed(trap_nights, "the trap nights")
+        if np.ndim(trap_nights)
+        else [trap_nights] * len(given)
+    )
     if len(nights) != len(given):
         raise InputError(
-            f"there are {len(nights)} numbers of traps for {len(given)} years; give one each"
+            f"there are {len(nights)} numbers of trap nights for {len(given)} years; give one each"
         )
     years: list[_Year | None] = []
     for place, (value, own) in enumerate(zip(given, nights, strict=True), start=1):
@@ -94,7 +98,7 @@ def fit_variability(
             else:
                 years.append(
                     _from_posterior(value)
-                    if traps is None
+                    if trap_nights is None
                     else _from_catch(value, own, exponent(k))
                 )
         except InputError as error:
@@ -107,18 +111,16 @@ def fit_variability(
         )
     status, note = "ok", ""
     if bounded < 5:
-        status, note = (
-            "weak",
-            "Fewer than five years have a usable estimate, so s leans on its prior.",
-        )
+        status = "weak"
+        note = "Fewer than five years have a usable estimate, so s leans on its prior."
     plain = np.array([year.naive for year in seen])
     naive = float(np.log10(plain).std(ddof=1)) if plain.all() else np.nan
     return Variability(status, note, _LOGS, _log_mass(years), naive)
 
 
-def _from_catch(caught: Any, traps: Any, k: float) -> _Year:
+def _from_catch(caught: Any, trap_nights: Any, k: float) -> _Year:
     n = whole(caught, "the catch")
-    empty = check_filled(n, traps) - n
+    empty = check_filled(n, trap_nights) - n
     hazard = -np.log(np.clip(betaincinv(empty + 0.5, n + 0.5, _LEVELS[::-1]), 1e-300, 1 - 1e-16))
     own = np.log10(np.minimum(density_from_hazard(hazard, k), 1e50))
     points = np.union1d(own, [-_FAR, *np.arange(-9, 9, 0.05), _FAR])
@@ -131,7 +133,9 @@ def _from_catch(caught: Any, traps: Any, k: float) -> _Year:
 def _from_posterior(post: Any) -> _Year:
     """Under the prior 1/N, the posterior of log N is its likelihood."""
     if not isinstance(post, Posterior):
-        raise InputError(f"it is {show(post)}; give posteriors from fit, or catches with traps=")
+        raise InputError(
+            f"it is {show(post)}; give posteriors from fit, or catches with trap_nights="
+        )
     if not isinstance(post.priors["N"], Reciprocal) or post.status in ("empty", "failed"):
         raise InputError(
             f"its posterior is {post.status!r} under the prior {post.priors['N']}; use the "
@@ -140,7 +144,8 @@ def _from_posterior(post: Any) -> _Year:
     low, high = post.quantile(1e-4), min(post.quantile(1 - 1e-4), 1e15)
     sizes = np.unique(np.floor(np.geomspace(max(low / 1.2 - 1, 0.5), 1.2 * high + 1, 300)))
     lower, upper = np.log10(post.interval(0.7))
-    points, integral = np.log10(sizes + 0.5), np.maximum.accumulate(post.cdf(sizes))
+    points = np.log10(sizes + 0.5)
+    integral = np.maximum.accumulate(post.cdf(sizes))
     return _Year(
         points,
         integral,
@@ -160,7 +165,8 @@ def _log_mass(years: list[_Year | None]) -> Array:
     edges = (centre + error * np.linspace(-9, 9, 25))[..., None] + s[..., None] * _EDGES
     states, rho = (_EDGES[1:] + _EDGES[:-1]) / 2, _CORRELATIONS[:, None, None]
     moves = np.diff(ndtr((_EDGES - rho * states[:, None]) / np.sqrt(1 - rho**2)))[:, None]
-    belief, total = np.diff(ndtr(_EDGES)), np.zeros((len(rho), *edges.shape[:2]))
+    belief = np.diff(ndtr(_EDGES))
+    total = np.zeros((len(rho), *edges.shape[:2]))
     for year in years:
         if year:  # the mean likelihood over each cell, so that a sharp one is not missed
             belief = belief * (

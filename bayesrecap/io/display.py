@@ -3,7 +3,7 @@
 import math
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, cast
+from typing import Any
 
 from bayesrecap.io.formats import Row, flatten
 
@@ -48,31 +48,31 @@ def shown(row: Row, digits: int = 0) -> tuple[str, str]:
     return estimate, f"{lower} to {upper}" if math.isfinite(row["upper"]) else f"{lower} or more"
 
 
+def footnoted(rows: Sequence[Row]) -> tuple[list[str], list[str]]:
+    """Each row's status with the number of its note, and each different note once."""
+    notes = dict.fromkeys(row["note"] for row in rows if row["note"])
+    marks = {note: f"[{i}]" for i, note in enumerate(notes, start=1)}
+    statuses = [f"{row['status']} {marks.get(row['note'], '')}".strip() for row in rows]
+    return statuses, [f"{mark} {note}" for note, mark in marks.items()]
+
+
 def estimates_cells(
     rows: Sequence[Row], level: float, digits: int = 0
 ) -> tuple[list[str], list[list[str]], list[str]]:
     """A header, cells and footnotes for a person: intervals side by side, and each warning once."""
     weighted = any("weight" in row for row in rows)
-    body, last, notes = [], None, cast(dict[str, int], {})
-    for row in rows:
+    statuses, notes = footnoted(rows)
+    body, last = [], None
+    for row, status in zip(rows, statuses, strict=True):
         lead = [*row["group"].values(), row["model"], f"{row['caught']:,}"]
         if weighted:
             lead += [number(row.get("weight", math.nan), 2), number(row.get("aicc", math.nan), 1)]
-        status = row["status"]
-        if row["note"]:
-            status += f" [{notes.setdefault(row['note'], len(notes) + 1)}]"
-        body.append(
-            [
-                *([""] * len(lead) if lead == last else lead),
-                row["method"],
-                *shown(row, digits),
-                status,
-            ]
-        )
+        once = [""] * len(lead) if lead == last else lead
+        body.append([*once, row["method"], *shown(row, digits), status])
         last = lead
     header = [*rows[0]["group"], "model", "caught", *["weight", "AICc"] * weighted]
     header += ["method", "estimate", f"{100 * level:g}% interval", "status"]
-    return header, body, [f"[{i}] {note}" for note, i in notes.items()]
+    return header, body, notes
 
 
 def estimates_table(rows: Sequence[Row], level: float, digits: int = 0) -> str:
@@ -97,14 +97,13 @@ def group_name(label: Mapping[str, str]) -> str:
 
 def plain_table(rows: Sequence[Row], key: str = "", digits: int = 3) -> str:
     """Any rows for a person, with each note once, and a key to the columns."""
-    flat, notes, body = [flatten(row) for row in rows], cast(dict[str, int], {}), []
+    statuses, notes = footnoted(rows)
+    flat = [flatten(row) | {"status": x} for row, x in zip(rows, statuses, strict=True)]
     header = [name for name in flat[0] if name != "note"]
-    for row in flat:
-        if row.get("note"):
-            row["status"] += f" [{notes.setdefault(row['note'], len(notes) + 1)}]"
-        body.append(
-            [number(x, digits) if isinstance(x := row[name], float) else str(x) for name in header]
-        )
+    body = [
+        [number(x, digits) if isinstance(x := row[name], float) else str(x) for name in header]
+        for row in flat
+    ]
     right = [name for name in header if not isinstance(flat[0][name], str)]
-    below = [*(f"[{i}] {note}" for note, i in notes.items()), key]
-    return aligned(header, body, right) + "\n" + "".join(map(paragraph, filter(None, below)))
+    below = filter(None, [*notes, key])
+    return aligned(header, body, right) + "\n" + "".join(map(paragraph, below))

@@ -55,7 +55,8 @@ def _date(label: str, day_first: bool) -> datetime | None:
     clock = _CLOCK.search(label)
     text = label[: clock.start()] if clock else label
     parts = re.findall(r"[0-9]+|[a-z]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text.casefold()))
-    words, numbers = [x for x in parts if x.isalpha()], [x for x in parts if x.isdigit()]
+    words = [x for x in parts if x.isalpha()]
+    numbers = [x for x in parts if x.isdigit()]
     months = [
         i for i, name in enumerate(_MONTHS, 1) for x in words if len(x) > 2 and name.startswith(x)
     ]

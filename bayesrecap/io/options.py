@@ -1,7 +1,7 @@
 """What a user can say about a file, and the limits on what is read."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from bayesrecap.data.validation import InputError, hold, one_of, show, whole
@@ -27,7 +27,7 @@ LAYOUTS = (
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """The options of `read`, the scheme's ``colours``, and columns to read ``per_group``."""
+    """The options of `read`, and columns to read ``per_group``."""
 
     layout: str | None = None
     by: Sequence[str] = ()
@@ -79,3 +79,7 @@ class ReadOptions:
             )
         if self.groups is not None:
             hold(self, groups=whole(self.groups, "the number of groups", least=1, most=MAX_COLUMNS))
+
+
+OPTIONS = tuple(field.name for field in fields(ReadOptions) if field.name != "per_group")
+"""Those that users can give."""

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from bayesrecap.data.traps import Traps
-from bayesrecap.data.validation import DataWarning, InputError
+from bayesrecap.data.validation import DataWarning, InputError, one_of
 from bayesrecap.io.layouts.base import Label, Layout
-from bayesrecap.io.options import MAX_GROUPS, ReadOptions
+from bayesrecap.io.options import MAX_GROUPS, OPTIONS, ReadOptions
 from bayesrecap.io.recognition import recognise
 from bayesrecap.io.sources import open_source
 from bayesrecap.io.table import Table, brief, is_number
@@ -37,7 +37,7 @@ def read(source: Any, **options: Any) -> Any:
     that are set aside raise a `DataWarning`, and the "bayesrecap" logger gets the whole account.
 
     The layout is recognised where it is clear. Where it is not, the error names one of these
-    options, which are those of the command line:
+    options, as the command line spells it:
 
     - ``layout``: "self-marking", "histories", "log", "summary", "frequencies", "removal",
       "traps", "inp" or "secr".
@@ -51,6 +51,7 @@ def read(source: Any, **options: Any) -> Any:
     - ``traps``: a table of trap, x and y, which makes a capture log into `Detections`. Its
       ``units`` are "metres", "feet" or "kilometres". With the ``detector`` "proximity", an animal
       may be at several traps on one occasion.
+    - ``colours``: those of the marks, where they are no ordinary colours or one was never caught.
     - ``pool``: sum the rows of a file that has a survey in each.
     - ``dates`` ("day-first" or "month-first"), ``decimal`` ("point" or "comma"), ``encoding``,
       ``sheet``, and ``groups`` (the number of frequency columns in an .inp file).
@@ -59,7 +60,7 @@ def read(source: Any, **options: Any) -> Any:
     >>> br.read({"tag": ["007", "7", "007"], "night": [1, 1, 2]})
     <Histories of 2 animals on 2 occasions>
     """
-    reading = _announced(read_file(source, ReadOptions(**options)))
+    reading = _announced(read_file(source, _checked(options)))
     if len(reading.groups) > 1:
         raise InputError(
             f"{reading.name}: there are {len(reading.groups)} data sets; use read_groups, or sum "
@@ -78,7 +79,13 @@ def read_groups(source: Any, **options: Any) -> list[tuple[Label, Any]]:
     >>> br.read_groups(br.datasets.example("warehouse").path, by="room")[0][0]
     {'room': 'flour store'}
     """
-    return _announced(read_file(source, ReadOptions(**options))).groups
+    return _announced(read_file(source, _checked(options))).groups
+
+
+def _checked(options: dict[str, Any]) -> ReadOptions:
+    for name in options:
+        one_of(name, OPTIONS, "the option")
+    return ReadOptions(**options)
 
 
 def _announced(reading: Reading) -> Reading:
@@ -117,7 +124,7 @@ def read_file(source: Any, options: ReadOptions) -> Reading:
             f"an effort table goes with histories or a log, not with {layout.name}; use a column "
             "named effort"
         )
-    return assemble(table, layout)
+    return _assemble(table, layout)
 
 
 def _traps(options: ReadOptions) -> Traps:
@@ -134,7 +141,7 @@ def _traps(options: ReadOptions) -> Traps:
     return traps
 
 
-def assemble(table: Table, layout: Layout) -> Reading:
+def _assemble(table: Table, layout: Layout) -> Reading:
     """Build each group, and say what was done."""
     groups, members = [], _groups(table, layout)
     per_group = {
@@ -185,7 +192,7 @@ def _one_value(table: Table, name: str, rows: list[int]) -> Any:
 
 
 def _groups(table: Table, layout: Layout) -> list[tuple[Label, list[int]]]:
-    keys, every = [table.named(name) for name in table.options.by], range(len(table.lines))
+    keys, every = [table.named(name) for name in table.options.by], table.every
     if not every and (layout.data_columns or keys) and not layout.more:
         raise table.error("there is a header but no rows; add the counts")
     columns = {key: table.columns[key] for key in keys}

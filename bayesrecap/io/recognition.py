@@ -1,8 +1,9 @@
 """Finding a file's header and layout."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 from bayesrecap.data.validation import InputError
 from bayesrecap.io.layouts.base import Layout
@@ -17,7 +18,7 @@ from bayesrecap.io.mark import inp_table, is_inp
 from bayesrecap.io.options import ReadOptions
 from bayesrecap.io.roles import MISSING, canonical
 from bayesrecap.io.secr import secr_table
-from bayesrecap.io.sources import Source
+from bayesrecap.io.sources import Source, open_source
 from bayesrecap.io.table import Table, brief, is_number, table_of
 
 Reader = Callable[[Table], Layout | None]
@@ -45,9 +46,9 @@ def recognise(source: Source, options: ReadOptions) -> tuple[Table, Layout]:
         raise source.error(f"the columns {brief(header, 30)} are no traps; name them trap, x and y")
     raise source.error(
         f"the columns {brief(list(filter(None, header)), 30)} fit no {options.layout or 'known'} "
-        "layout; name them as "
-        "in 'unmarked, red', 'y1, y2, y3', 'ch, freq', 'tag, occasion', 'caught, new', "
-        "'times_caught, individuals' or 'catch, effort', or use --columns or --occasion-columns"
+        "layout; name them as in 'unmarked, red', 'y1, y2, y3', 'ch, freq', 'tag, occasion', "
+        "'caught, new', 'times_caught, individuals' or 'catch, effort', or use --columns or "
+        "--occasion-columns"
     )
 
 
@@ -138,3 +139,19 @@ def _headed(source: Source, options: ReadOptions) -> Iterator[Table]:
             break
     if fault and not (source.text and secr_table(source, options)):
         raise fault
+
+
+def table_with(
+    given: Any, options: ReadOptions, roles: Sequence[str], names: Sequence[str] = ()
+) -> Table:
+    """The source as a table that has a column in one of these roles, or all of these names."""
+    source = open_source(given, options)
+    for table in tables_in(source, options):
+        if table.lines and (
+            all(x in table.columns for x in names) if names else any(map(table.find, roles))
+        ):
+            return table
+    wanted = " and ".join(map(repr, names)) or " or ".join(map(repr, roles))
+    raise source.error(
+        f"there are no rows under a column {wanted}; add one, or name it with --columns"
+    )

@@ -10,6 +10,7 @@ import sys
 import zipfile
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
@@ -99,19 +100,12 @@ def open_source(given: Any, options: ReadOptions) -> Source:
     """A path, "-" for standard input, an open file, a DataFrame, an array or a dict."""
     if not isinstance(given, str | os.PathLike) and not hasattr(given, "read"):
         return _from_memory(given)
-    source = Source(
-        "standard input"
-        if given == "-"
-        else str(getattr(given, "name", "the file") if hasattr(given, "read") else given)
-    )
+    source = Source(str(getattr(given, "name", "the file") if hasattr(given, "read") else given))
+    if given == "-":
+        source, given = Source("standard input"), getattr(sys.stdin, "buffer", sys.stdin)
     try:
-        if given == "-" or hasattr(given, "read"):
-            content = (getattr(sys.stdin, "buffer", sys.stdin) if given == "-" else given).read(
-                MAX_BYTES + 1
-            )
-        else:
-            with Path(given).open("rb") as file:
-                content = file.read(MAX_BYTES + 1)
+        with nullcontext(given) if hasattr(given, "read") else Path(given).open("rb") as file:
+            content = file.read(MAX_BYTES + 1)
     except (OSError, ValueError) as error:
         raise source.error(f"{getattr(error, 'strerror', error)}; check the path") from None
     if len(content) > MAX_BYTES:
@@ -208,8 +202,11 @@ def _text(value: Any) -> str:
 
 def _from_memory(given: Any) -> Source:
     source, rows = Source("the data"), None
+    if hasattr(given, "reset_index") and given.ndim == 1 and given.index.dtype.kind in "iu":
+        given = given.tolist()  # a Series that is numbered, not labelled
     if hasattr(given, "columns") and hasattr(given, "reset_index"):
-        frame = given.reset_index() if any(given.index.names) else given
+        labels = [name for name in given.index.names if name and name not in given.columns]
+        frame = given.reset_index(labels) if labels else given
         header = [] if list(frame.columns) == list(range(frame.shape[1])) else [list(frame.columns)]
         rows = [*header, *frame.itertuples(index=False)]
     elif isinstance(given, Mapping) or hasattr(given, "items"):

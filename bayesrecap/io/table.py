@@ -3,7 +3,8 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import zip_longest
 from typing import Any, TypeVar
@@ -40,6 +41,26 @@ class Table:
 
     def error(self, message: str, row: int | None = None) -> InputError:
         return self.source.error(message, None if row is None else self.lines[row])
+
+    @contextmanager
+    def blaming(self, row: int | None = None) -> Iterator[None]:
+        """Put the file and the row into any error about input."""
+        try:
+            yield
+        except InputError as error:
+            raise self.error(str(error), row) from None
+
+    @property
+    def every(self) -> range:
+        """The numbers of all the rows."""
+        return range(len(self.lines))
+
+    def account(self) -> str:
+        """What was read, for a table that is no trap data of a layout."""
+        spare = [name for name in self.columns if name not in self.used]
+        unused = [f"Not used: {brief(spare)}."] if spare else []
+        read = f"Read {self.source.name}. Rows: {len(self.lines):,}."
+        return " ".join([read, *unused, *self.source.remarks, *self.remarks])
 
     def remark(self, text: str) -> None:
         self.remarks[text] = None

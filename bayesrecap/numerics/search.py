@@ -21,10 +21,12 @@ def find_root(
     This is the secant method, kept inside its bracket. Unlike SciPy's batched solver it can use
     a first guess and a rough slope, which saves two evaluations in three.
     """
-    low, high, slope = (np.broadcast_to(v, start.shape).astype(float) for v in (low, high, slope))
+    low, high, slope = (v + np.zeros(start.shape) for v in (low, high, slope))
     root = np.clip(start, low, high)
     rows = np.arange(len(root))
-    x, last_x, last_y = root.copy(), np.full_like(root, np.inf), np.zeros_like(root)
+    x = root.copy()
+    last_x = np.full_like(root, np.inf)
+    last_y = np.zeros_like(root)
     for count in range(200):
         if not len(rows):
             break
@@ -59,7 +61,8 @@ def find_support(f: RowFunction, grid: Array, values: Array, drop: float) -> tup
         end = x.shape[1] - 1
         first = np.maximum(inside.argmax(axis=1) - 1, 0)
         last = np.minimum(end + 1 - inside[:, ::-1].argmax(axis=1), end)
-        low[rows], high[rows] = x[np.arange(len(x)), first], x[np.arange(len(x)), last]
+        low[rows] = x[np.arange(len(x)), first]
+        high[rows] = x[np.arange(len(x)), last]
         rows = rows[last - first < 8]
         if not len(rows):
             break

@@ -11,7 +11,9 @@ from bayesrecap.plots.style import BLUE, ORANGE, PLAIN, axes
 
 def plot_convergence(errors: NDArray[Any], *, title: str, ax: Axes | None = None) -> Axes:
     """Draw the error of each evaluation, and the least so far."""
-    ax, runs, errors = axes(ax), np.arange(1, len(errors) + 1), np.maximum(errors, 1e-16)
+    ax = axes(ax)
+    runs = np.arange(1, len(errors) + 1)
+    errors = np.maximum(errors, 1e-16)
     ax.semilogy(runs, errors, ".", color=BLUE, alpha=0.4, label="each evaluation")
     ax.step(runs, np.minimum.accumulate(errors), where="post", color=ORANGE, label="least so far")
     ax.locator_params(axis="x", integer=True)

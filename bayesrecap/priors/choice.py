@@ -32,9 +32,11 @@ def choose(defaults: dict[str, Any], given: Any) -> dict[str, Any]:
             raise InputError(
                 f"there is a prior for {show(name)}, but the parameters are {', '.join(defaults)}"
             )
-        if not (is_symbolic(prior) or (is_plain(prior) and prior.kinds == defaults[name].kinds)):
+        if not (
+            is_symbolic(prior) or (is_plain(prior) and prior._accepted == defaults[name]._accepted)
+        ):
             raise InputError(
-                f"the prior for {name} is {show(prior)}; give {defaults[name].kinds} or a PyMC "
+                f"the prior for {name} is {show(prior)}; give {defaults[name]._accepted} or a PyMC "
                 "distribution made with .dist()"
             )
     return {**defaults, **given}

@@ -30,39 +30,39 @@ class Prior(ABC):
     Numerical work is done on the *free* scale, where that range is the whole real line.
     """
 
-    kinds = "Normal"
+    _accepted = "Normal"
     """The priors that share this one's range, and so can replace it."""
 
     @abstractmethod
-    def log_density(self, free: Array) -> Array:
+    def _log_density(self, free: Array) -> Array:
         """The joint log density of the free values on the last axis."""
 
     @abstractmethod
-    def to_pymc(self, name: str, dims: str | None, size: int) -> Tensor:
+    def _to_pymc(self, name: str, dims: str | None, size: int) -> Tensor:
         """Add the parameter to the current PyMC model."""
 
     @property
-    def middle(self) -> float:
+    def _middle(self) -> float:
         """A free value at which to start a search."""
         return 0.0
 
-    def value(self, free: Array) -> Array:
+    def _value(self, free: Array) -> Array:
         """The parameter, from its free value."""
         return free
 
-    def argument(self, free: Array) -> Any:
+    def _argument(self, free: Array) -> Any:
         """What a scheme is handed for this free value."""
-        return self.value(free)
+        return self._value(free)
 
-    def wrap(self, value: Tensor, xp: Any) -> Any:
+    def _wrap(self, value: Tensor, xp: Any) -> Any:
         """What a scheme is handed for this value of the parameter."""
         return value
 
-    def inside(self, value: Array) -> Array:
+    def _inside(self, value: Array) -> Array:
         """Drawn values, with any that were rounded onto an end of the range moved off it."""
         return value
 
-    def check(self, value: Any, what: str) -> float:
+    def _check(self, value: Any, what: str) -> float:
         """Refuse a value outside the parameter's range."""
         return finite(value, what)
 
@@ -89,22 +89,22 @@ class Normal(Prior):
         finite(self.mu, "the prior's mu")
         positive(self.sigma, "the prior's sigma")
 
-    def log_density(self, free: Array) -> Array:
+    def _log_density(self, free: Array) -> Array:
         return _log_normal_density(free, self.mu, self.sigma)
 
-    def to_pymc(self, name: str, dims: str | None, size: int) -> Tensor:
+    def _to_pymc(self, name: str, dims: str | None, size: int) -> Tensor:
         import pymc as pm
 
         return pm.Normal(name, self.mu, self.sigma, dims=dims)
 
 
 class _Positive(Prior):
-    kinds = "HalfNormal, LogNormal"
+    _accepted = "HalfNormal, LogNormal"
 
-    def value(self, free: Array) -> Array:
+    def _value(self, free: Array) -> Array:
         return np.exp(free)
 
-    def check(self, value: Any, what: str) -> float:
+    def _check(self, value: Any, what: str) -> float:
         return positive(value, what)
 
 
@@ -122,13 +122,13 @@ class HalfNormal(_Positive):
         positive(self.sigma, "the prior's sigma")
 
     @property
-    def middle(self) -> float:
+    def _middle(self) -> float:
         return math.log(self.sigma / 2)
 
-    def log_density(self, free: Array) -> Array:
+    def _log_density(self, free: Array) -> Array:
         return _log_normal_density(np.exp(free), 0, self.sigma) + (free + math.log(2)).sum(axis=-1)
 
-    def to_pymc(self, name: str, dims: str | None, size: int) -> Tensor:
+    def _to_pymc(self, name: str, dims: str | None, size: int) -> Tensor:
         import pymc as pm
 
         return pm.HalfNormal(name, self.sigma, dims=dims)
@@ -143,32 +143,32 @@ class LogNormal(_Positive, Normal):
     """
 
     @property
-    def middle(self) -> float:
+    def _middle(self) -> float:
         return self.mu
 
-    def to_pymc(self, name: str, dims: str | None, size: int) -> Tensor:
+    def _to_pymc(self, name: str, dims: str | None, size: int) -> Tensor:
         import pymc as pm
 
         return pm.LogNormal(name, self.mu, self.sigma, dims=dims)
 
 
 class _Probability(Prior):
-    kinds = "Beta, LogitNormal"
+    _accepted = "Beta, LogitNormal"
 
-    def value(self, free: Array) -> Array:
+    def _value(self, free: Array) -> Array:
         return special.expit(free)
 
-    def argument(self, free: Array) -> Chance:
+    def _argument(self, free: Array) -> Chance:
         return Chance(-softplus(-free), -softplus(free))
 
-    def wrap(self, value: Tensor, xp: Any) -> Chance:
+    def _wrap(self, value: Tensor, xp: Any) -> Chance:
         with np.errstate(divide="ignore"):
             return Chance(xp.log(value), xp.log1p(-value))
 
-    def inside(self, value: Array) -> Array:
+    def _inside(self, value: Array) -> Array:
         return np.clip(value, 1e-300, 1 - 2**-53)
 
-    def check(self, value: Any, what: str) -> float:
+    def _check(self, value: Any, what: str) -> float:
         return probability(value, what)
 
 
@@ -187,11 +187,11 @@ class Beta(_Probability):
         positive(self.alpha, "the Beta prior's alpha")
         positive(self.beta, "the Beta prior's beta")
 
-    def log_density(self, free: Array) -> Array:
+    def _log_density(self, free: Array) -> Array:
         kernel = self.alpha * free - (self.alpha + self.beta) * softplus(free)
         return (kernel - special.betaln(self.alpha, self.beta)).sum(axis=-1)
 
-    def to_pymc(self, name: str, dims: str | None, size: int) -> Tensor:
+    def _to_pymc(self, name: str, dims: str | None, size: int) -> Tensor:
         import pymc as pm
 
         return pm.Beta(name, self.alpha, self.beta, dims=dims)
@@ -213,18 +213,22 @@ class LogitNormal(_Probability, Normal):
         super().__post_init__()
         positive(self.spread, "the prior's spread")
 
-    def log_density(self, free: Array) -> Array:
+    def _log_density(self, free: Array) -> Array:
         size, level = free.shape[-1], free.mean(axis=-1, keepdims=True)
         error = self.spread / math.sqrt(size)
         about = _log_normal_density(free - level, 0, self.spread)
         about += math.log(error * math.sqrt(math.tau))
         return about + _log_normal_density(level, self.mu, math.hypot(self.sigma, error))
 
-    def to_pymc(self, name: str, dims: str | None, size: int) -> Tensor:
+    def _to_pymc(self, name: str, dims: str | None, size: int) -> Tensor:
         import pymc as pm
 
         if dims is None:
-            return pm.LogitNormal(name, self.mu, math.hypot(self.sigma, self.spread))
+            sigma, bounded = (
+                math.hypot(self.sigma, self.spread),
+                pm.distributions.transforms.logodds,
+            )
+            return pm.LogitNormal(name, self.mu, sigma, default_transform=bounded)
         # The level is a variable of its own, so that a sampler can move all the logits at once.
         level = pm.Normal(f"{name}_level", self.mu, math.hypot(self.sigma, self.spread / size**0.5))
         about = pm.ZeroSumNormal(f"{name}_about_level", self.spread, dims=dims)

@@ -15,7 +15,7 @@ class PopulationPrior:
     success probability 1 − c·p0.
     """
 
-    kinds = "Between(lower, upper), Reciprocal(), Flat()"
+    _accepted = "Between(lower, upper), Reciprocal(), Flat()"
     r: float
     log_c: float
 

@@ -68,7 +68,8 @@ def write_report(
     options: Options,
     command: Sequence[str],
 ) -> None:
-    page, grouped = Page(f"Population estimate: {Path(reading.name).name}"), defaultdict(list)
+    page = Page(f"Population estimate: {Path(reading.name).name}")
+    grouped = defaultdict(list)
     for row in rows:
         grouped[group_name(row["group"])].append(row)
     if len(grouped) > 1:

@@ -14,6 +14,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from bayesrecap.data.catch import counts_of
+from bayesrecap.data.validation import InputError
 from bayesrecap.numerics.special import NUMPY, Array, Tensor
 from bayesrecap.priors.parameters import Prior
 
@@ -58,6 +59,15 @@ class Binomials:
     unseen: Array
 
 
+@dataclass(frozen=True)
+class Regression:
+    """Binomials with a probability for each row of ``design``: logit p = offset + design @ θ."""
+
+    binomials: Binomials
+    design: Array
+    offset: Array
+
+
 class Family(ABC):
     """Something that becomes a scheme once it has seen the shape of the data."""
 
@@ -92,16 +102,15 @@ class Scheme(Family):
     >>> round(br.frequentist.mle(TwoObservers(), {"one": 40, "both": 10}).estimate)
     90
 
+    A probability in ``theta`` has ``.log``, ``.log1m`` and ``.logit``; any other parameter is its
+    value. A parameter with a ``dim`` has its entries on the last axis.
+
     A scheme with too many cells to list works from sufficient statistics instead. Its "cells"
     are then those statistics, and `log_cells` gives what each multiplies in the log likelihood.
     It sets `is_table` to false, and overrides `caught`, `expected` and `simulate`.
     """
 
     is_table = True
-    scale = 1.0
-    """N is at least about this many times the number caught."""
-    has_kinds = False
-    """Whether animals differ in p0 by something that is known only for those caught."""
 
     @property
     @abstractmethod
@@ -122,6 +131,19 @@ class Scheme(Family):
         """log π_j, with the cells on the last axis."""
 
     def bind(self, data: Any = None) -> "Scheme":
+        """This scheme, once its probabilities are seen to sum to 1."""
+        for free in (-0.5, 0.5) if self.is_table else ():
+            theta = {
+                p.name: p.prior._argument(np.full(p.size if p.dim else (), p.prior._middle + free))
+                for p in self.parameters
+            }
+            cells = np.exp(self.log_cells(theta, NUMPY))
+            total = cells.sum() + np.exp(self.log_unseen(theta, NUMPY))
+            if cells.shape != (len(self.cells),) or not abs(total - 1) < 1e-4:
+                raise InputError(
+                    f"{self.name} gives {cells.size} probabilities for its {len(self.cells)} "
+                    f"cells, and with p0 they sum to {total:.4g}; correct log_cells or log_unseen"
+                )
         return self
 
     def count(self, data: Any) -> Array:
@@ -132,39 +154,6 @@ class Scheme(Family):
         """The number of different animals caught; a linear function of the counts."""
         return counts.sum(axis=-1)
 
-    @property
-    def animals_per_count(self) -> Array:
-        """What each count adds to the number caught."""
-        return self.caught(np.eye(len(self.cells)))
-
-    @property
-    def free_counts(self) -> int:
-        """How many of the `compared` counts can vary, given the number caught."""
-        return len(self.compared(np.zeros(len(self.cells)))) - 1
-
-    @property
-    def can_simulate(self) -> bool:
-        """Whether `expected` and `simulate` describe all that happened in the study."""
-        return True
-
-    @property
-    def rivals(self) -> tuple["Scheme", ...]:
-        """The models to average over, whose counts are among this scheme's."""
-        return ()
-
-    @property
-    def work(self) -> int:
-        """Roughly how many numbers one evaluation holds at once."""
-        return 20 * len(self.cells)
-
-    def weigh(self, theta: Theta, counts: Array) -> tuple[Array, Array]:
-        """Σ x_j log π_j and log p0, in NumPy. Override it only where that can be done faster."""
-        return np.vecdot(self.log_cells(theta, NUMPY), counts), self.log_unseen(theta, NUMPY)
-
-    def kinds(self, theta: Theta, xp: Any) -> tuple[Array, Tensor]:
-        """With `has_kinds`: the number caught of each kind, and log p0 for each."""
-        raise NotImplementedError
-
     def expected(self, theta: Theta) -> Array:
         """The expected counts for each animal caught."""
         cells = self.log_cells(theta, NUMPY)
@@ -173,10 +162,6 @@ class Scheme(Family):
     def simulate(self, caught: Array, theta: Theta, rng: np.random.Generator) -> Array:
         """Random counts, given the number of animals caught in each data set."""
         return rng.multinomial(caught, self.expected(theta))
-
-    def compared(self, counts: Array) -> dict[str, Array]:
-        """The counts, by name, that checks of fit compare with their expected values."""
-        return {cell: counts[..., j] for j, cell in enumerate(self.cells)}
 
     def status(self, counts: Array) -> Array:
         """What the counts alone say of each data set: "ok", "weak" or "unbounded"."""
@@ -190,20 +175,69 @@ class Scheme(Family):
             "boundary": "The estimate equals the number caught: few animals, if any, were missed.",
         }[status]
 
-    def when_priors_rule(self) -> tuple[str, str]:
+    def derived(self, theta: Theta, xp: Any) -> dict[str, Tensor]:
+        """Further numbers to report beside the parameters."""
+        return {}
+
+    # The rest is between the built-in schemes and the engines, and may change in any release.
+
+    _scale = 1.0
+    """N is at least about this many times the number caught."""
+    _has_kinds = False
+    """Whether animals differ in p0 by something that is known only for those caught."""
+
+    @property
+    def _animals_per_count(self) -> Array:
+        """What each count adds to the number caught."""
+        return self.caught(np.eye(len(self.cells)))
+
+    @property
+    def _free_counts(self) -> int:
+        """How many of the `_compared` counts can vary, given the number caught."""
+        return len(self._compared(np.zeros(len(self.cells)))) - 1
+
+    @property
+    def _can_simulate(self) -> bool:
+        """Whether `expected` and `simulate` describe all that happened in the study."""
+        return True
+
+    @property
+    def _rivals(self) -> tuple["Scheme", ...]:
+        """The models to average over, whose counts are among this scheme's."""
+        return ()
+
+    @property
+    def _work(self) -> int:
+        """Roughly how many numbers one evaluation holds at once."""
+        return 20 * len(self.cells)
+
+    def _weigh(self, theta: Theta, counts: Array) -> tuple[Array, Array]:
+        """Σ x_j log π_j and log p0, in NumPy. Override it only where that can be done faster."""
+        return np.vecdot(self.log_cells(theta, NUMPY), counts), self.log_unseen(theta, NUMPY)
+
+    def _kinds(self, theta: Theta, xp: Any) -> tuple[Array, Tensor]:
+        """With `_has_kinds`: the number caught of each kind, and log p0 for each."""
+        raise NotImplementedError
+
+    def _compared(self, counts: Array) -> dict[str, Array]:
+        """The counts, by name, that checks of fit compare with their expected values."""
+        return {cell: counts[..., j] for j, cell in enumerate(self.cells)}
+
+    def _when_priors_rule(self) -> tuple[str, str]:
         """The status and note of a posterior whose likelihood alone gives no upper limit."""
         return (
             "unbounded",
             f"{self.note('unbounded')} The median and the upper end come from the prior.",
         )
 
-    def derived(self, theta: Theta, xp: Any) -> dict[str, Tensor]:
-        """Further numbers to report beside the parameters."""
-        return {}
+    @property
+    def _binomials(self) -> Binomials | None:
+        """The likelihood's binomial form, if it has one."""
+        return None
 
     @property
-    def trials(self) -> Binomials | None:
-        """The likelihood's binomial form, if it has one."""
+    def _regression(self) -> Regression | None:
+        """The likelihood as a logistic regression, if it is one once N is known."""
         return None
 
 

@@ -9,11 +9,20 @@ import numpy as np
 
 from bayesrecap.numerics.special import NUMPY, Array, Tensor, logsumexp
 from bayesrecap.priors.parameters import Beta, LogitNormal, Normal
-from bayesrecap.schemes.base import FEW, Binomials, Parameter, Scheme, Theta, status_by_recaptures
+from bayesrecap.schemes.base import (
+    FEW,
+    Binomials,
+    Parameter,
+    Regression,
+    Scheme,
+    Theta,
+    status_by_recaptures,
+)
+from bayesrecap.schemes.blocks import Blocks
 from bayesrecap.schemes.heterogeneity import DISTRIBUTIONS, log_integrals
 from bayesrecap.schemes.recaptures import log_ways, recaptures
 from bayesrecap.schemes.removal import status_by_depletion
-from bayesrecap.schemes.tallies import Death, tally
+from bayesrecap.schemes.theta import dimension, theta_at
 
 MODELS = ("M0", "Mt", "Mb", "Mh", "Mtb", "Mth", "Mbh", "Mtbh")
 MAX_COMPLEX = 60
@@ -28,72 +37,21 @@ def model_name(model: str, heterogeneity: str) -> str:
     return model + {"mixture": "2", "beta": "-beta"}.get(heterogeneity, "") * ("h" in model)
 
 
-@dataclass(frozen=True)
-class Captures(Scheme):
+@dataclass(frozen=True, kw_only=True)
+class Captures(Blocks):
     """A closed model, bound to the shape of its data. `Closed` makes these.
 
-    ``blocks`` names the counts that it holds, in this order:
-
-    - "occasions": the new animals on each occasion, then the recaptures.
-    - "times": the animals caught once, twice, and so on.
-    - "pairs": the animals with each first occasion and number of captures.
-
-    Last come the animals of each kind in ``deaths``: (first occasion, captures, occasion of death).
     ``offsets`` are log efforts, and ``slopes`` pairs each occasion covariate with its values.
     """
 
     model: str
-    labels: tuple[int, ...]
-    blocks: tuple[str, ...]
     heterogeneity: str = "logit-normal"
-    deaths: tuple[Death, ...] = ()
     offsets: tuple[float, ...] = ()
     slopes: tuple[tuple[str, tuple[float, ...]], ...] = ()
-    is_table = False
 
     @property
     def name(self) -> str:
         return model_name(self.model, self.heterogeneity)
-
-    @property
-    def occasions(self) -> int:
-        return len(self.labels)
-
-    @property
-    def can_simulate(self) -> bool:
-        return not self.deaths
-
-    @cached_property
-    def _pairs(self) -> tuple[Array, Array]:
-        """Every possible first occasion and number of later captures."""
-        first, end = np.triu_indices(self.occasions)
-        return first, end - first
-
-    @cached_property
-    def _names(self) -> dict[str, list[str]]:
-        names = {
-            "occasions": lambda: [f"{x} {j}" for x in ("new", "recaptured") for j in self.labels],
-            "times": lambda: [f"times caught {k + 1}" for k in range(self.occasions)],
-            "pairs": lambda: [
-                f"first {self.labels[f]}, times {r + 1}" for f, r in zip(*self._pairs, strict=True)
-            ],
-        }
-        dead = [
-            f"first {self.labels[f]}, times {k}, died {self.labels[d]}" for f, k, d in self.deaths
-        ]
-        return {**{block: names[block]() for block in self.blocks}, "deaths": dead}
-
-    @property
-    def cells(self) -> tuple[str, ...]:
-        return tuple(name for names in self._names.values() for name in names)
-
-    def split(self, counts: Array) -> dict[str, Array]:
-        """The counts by block, with "occasions" also as "new" and "recaptured"."""
-        ends = np.cumsum([len(names) for names in self._names.values()])[:-1]
-        parts = dict(zip(self._names, np.split(counts, ends, axis=-1), strict=True))
-        if "occasions" in parts:
-            parts["new"], parts["recaptured"] = np.split(parts["occasions"], 2, axis=-1)
-        return parts
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -166,17 +124,15 @@ class Captures(Scheme):
         # A cell is the sum of at most two terms; one with fewer takes a term times zero.
         source, weight = np.zeros((2, size), dtype=int), np.zeros((2, size))
         source[0, :plain], weight[0, :plain] = np.arange(plain), 1
-        source[(sign + 1) // 2, cell], weight[(sign + 1) // 2, cell] = (
-            plain + np.arange(len(cell)),
-            sign,
-        )
+        place = (sign + 1) // 2, cell
+        source[place], weight[place] = plain + np.arange(len(cell)), sign
         return terms[..., source[0]] * weight[0] + terms[..., source[1]] * weight[1]
 
     @property
-    def work(self) -> int:
+    def _work(self) -> int:
         return self.occasions * (50 if self.name.endswith("h") else 4)
 
-    def weigh(self, theta: Theta, counts: Array) -> tuple[Array, Array]:
+    def _weigh(self, theta: Theta, counts: Array) -> tuple[Array, Array]:
         groups, cell, sign = self._groups
         used = counts.reshape(-1, counts.shape[-1]).any(axis=0)[cell]
         integrals, log_unseen = self._integrals(theta, groups[:, used], NUMPY)
@@ -185,37 +141,21 @@ class Captures(Scheme):
         return total + np.vecdot(integrals, sign[used] * counts[..., cell[used]]), log_unseen
 
     @cached_property
-    def trials(self) -> Binomials | None:
+    def _binomials(self) -> Binomials | None:
         if self.model not in MODELS[:3] or self.offsets or self.slopes or self.blocks[0] == "times":
             return None
-        t, size = self.occasions, len(self.cells)
-        which = np.arange(t) if self.model == "Mt" else np.zeros(t, dtype=int)
-        each = np.eye(which.max() + 1 + (self.model == "Mb"))
-        first, again, before = each[which], each[which + (self.model == "Mb")], np.tri(t, k=-1)
-        hits, misses = np.zeros((2, size, len(each)))
-        hits[: 2 * t], later = np.vstack([first, again]), before.T @ again
-        # A new animal is counted as missed on all other occasions. A recapture takes one of those
-        # back, and a death all the later ones.
-        misses[: 2 * t] = np.vstack([before @ first + later, -again])
-        misses[size - len(self.deaths) :] = -later[[d for _, _, d in self.deaths]]
-        return Binomials(hits, misses, first.sum(axis=0))
+        which = np.arange(self.occasions) * (self.model == "Mt")
+        each = np.eye(dimension(self))
+        return self._as_binomials(each[which], each[which + (self.model == "Mb")])
 
-    def count(self, data: Any) -> Array:
-        return tally(data, self.blocks, self.deaths)
-
-    def caught(self, counts: Tensor) -> Tensor:
-        return counts[..., : self.occasions].sum(axis=-1)
-
-    @property
-    def animals_per_count(self) -> Array:
-        return np.arange(len(self.cells)) < self.occasions
-
-    @property
-    def free_counts(self) -> int:
-        t = self.occasions
-        return (2 * t - 2) * ("occasions" in self.blocks) + (t - len(self.blocks[:2])) * (
-            "times" in self.blocks
-        )
+    @cached_property
+    def _regression(self) -> Regression | None:
+        if "h" in self.model or self.blocks[0] == "times":
+            return None
+        size, t = dimension(self), self.occasions
+        logits = self._captures(theta_at(self, np.eye(size + 1, size, k=-1)), NUMPY)
+        binomials = self._as_binomials(np.eye(t, 2 * t), np.eye(t, 2 * t, k=t))
+        return Regression(binomials, (logits[1:] - logits[0]).T.round(12), logits[0])
 
     def expected(self, theta: Theta) -> Array:
         return self._unfold(theta, lambda share: share, np.multiply)
@@ -252,17 +192,6 @@ class Captures(Scheme):
             parts = [part for block in self.blocks for part in found[block]]
         nobody = np.zeros((*parts[0].shape[:-1], len(self.deaths)), dtype=int)
         return np.concatenate([*parts, nobody], axis=-1)
-
-    def compared(self, counts: Array) -> dict[str, Array]:
-        parts = self.split(counts)
-        named: dict[str, Array] = {}
-        if "new" in parts:
-            caught = parts["new"] + parts["recaptured"]
-            named |= {f"caught {label}": caught[..., j] for j, label in enumerate(self.labels)}
-            named |= {f"new {x}": parts["new"][..., j] for j, x in enumerate(self.labels) if j}
-        if "times" in parts:
-            named |= {x: parts["times"][..., k] for k, x in enumerate(self._names["times"])}
-        return named
 
     def status(self, counts: Array) -> Array:
         parts = self.split(counts)
@@ -327,7 +256,7 @@ class Captures(Scheme):
         )
 
     @property
-    def rivals(self) -> tuple[Scheme, ...]:
+    def _rivals(self) -> tuple[Scheme, ...]:
         shapes = (replace(self, heterogeneity=shape) for shape in AVERAGED)
         found = {(x := shape.as_model(model)).name: x for shape in shapes for model in MODELS}
         return tuple(rival for rival in found.values() if not rival.lacks())

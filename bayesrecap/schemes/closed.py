@@ -102,7 +102,8 @@ class Closed(Family):
             blocks = _BLOCKS
             if self.occasions > MAX_COMPLEX:
                 blocks = blocks[: 1 + ("h" in self.model)]
-            return Captures(self.model, tuple(range(1, self.occasions + 1)), blocks)
+            labels = tuple(range(1, self.occasions + 1))
+            return Captures(model=self.model, labels=labels, blocks=blocks)
         if self.occasions not in (None, data.occasions):
             raise InputError(
                 f"the data have {data.occasions} occasions but the scheme has {self.occasions}; "
@@ -113,10 +114,12 @@ class Closed(Family):
         labels, effort = tuple((np.flatnonzero(effort) + 1).tolist()), effort[effort > 0]
         offsets = tuple(np.log(effort / effort.mean()).tolist()) if len(set(effort)) > 1 else ()
         if isinstance(data, Frequencies):
-            return Captures(self.model, labels, ("times",))
+            return Captures(model=self.model, labels=labels, blocks=("times",))
         known = 3 if isinstance(data, Histories) else 1 + (data.frequencies is not None)
         blocks = _BLOCKS[:known]
-        return Captures(self.model, labels, blocks, deaths=deaths_in(data), offsets=offsets)
+        return Captures(
+            model=self.model, labels=labels, blocks=blocks, deaths=deaths_in(data), offsets=offsets
+        )
 
 
 def _conditions(data: Any, names: Sequence[str]) -> tuple[tuple[str, tuple[float, ...]], ...]:

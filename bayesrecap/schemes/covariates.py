@@ -66,7 +66,7 @@ class Huggins(Scheme):
     design: tuple[tuple[float, ...], ...]
     animals: tuple[int, ...]
     is_table = False
-    has_kinds = True
+    _has_kinds = True
 
     @property
     def name(self) -> str:
@@ -77,8 +77,8 @@ class Huggins(Scheme):
         return self.base.occasions
 
     @property
-    def can_simulate(self) -> bool:
-        return self.base.can_simulate
+    def _can_simulate(self) -> bool:
+        return self.base._can_simulate
 
     @cached_property
     def cells(self) -> tuple[str, ...]:
@@ -94,16 +94,14 @@ class Huggins(Scheme):
         """θ with an axis for the kinds of animal."""
         found = {"shift": (theta["slope"][..., None, :] * np.array(self.design)).sum(axis=-1)}
         for parameter in self.base.parameters:
-            x, at = (
-                theta[parameter.name],
-                np.s_[..., None, :] if parameter.dim else np.s_[..., None],
-            )
+            x = theta[parameter.name]
+            at = np.s_[..., None, :] if parameter.dim else np.s_[..., None]
             found[parameter.name] = (
                 Chance(x.log[at], x.log1m[at]) if isinstance(x, Chance) else x[at]
             )
         return found
 
-    def kinds(self, theta: Theta, xp: Any) -> tuple[Array, Tensor]:
+    def _kinds(self, theta: Theta, xp: Any) -> tuple[Array, Tensor]:
         return np.array(self.animals), self.base.log_unseen(self._each(theta), xp)
 
     def _pooled(self, log_unseen: Tensor, xp: Any) -> tuple[Tensor, Tensor]:
@@ -114,23 +112,23 @@ class Huggins(Scheme):
         return -xp.softplus(-odds), -xp.softplus(odds)[..., None] - log_seen
 
     def log_unseen(self, theta: Theta, xp: Any) -> Tensor:
-        return self._pooled(self.kinds(theta, xp)[1], xp)[0]
+        return self._pooled(self._kinds(theta, xp)[1], xp)[0]
 
     def log_cells(self, theta: Theta, xp: Any) -> Tensor:
-        ratio = self._pooled(self.kinds(theta, xp)[1], xp)[1]
+        ratio = self._pooled(self._kinds(theta, xp)[1], xp)[1]
         cells = self.base.log_cells(self._each(theta), xp)
-        cells = cells + ratio[..., None] * self.base.animals_per_count
+        cells = cells + ratio[..., None] * self.base._animals_per_count
         return cells.reshape((*(cells.shape[i] for i in range(cells.ndim - 2)), len(self.cells)))
 
     def _by_kind(self, counts: Tensor) -> Tensor:
         return counts.reshape((*counts.shape[:-1], len(self.design), -1))
 
     @property
-    def work(self) -> int:
-        return self.base.work * len(self.design)
+    def _work(self) -> int:
+        return self.base._work * len(self.design)
 
-    def weigh(self, theta: Theta, counts: Array) -> tuple[Array, Array]:
-        total, each = self.base.weigh(self._each(theta), self._by_kind(counts))
+    def _weigh(self, theta: Theta, counts: Array) -> tuple[Array, Array]:
+        total, each = self.base._weigh(self._each(theta), self._by_kind(counts))
         log_unseen, ratio = self._pooled(each, NUMPY)
         return total.sum(axis=-1) + ratio @ self.animals, log_unseen
 
@@ -138,15 +136,15 @@ class Huggins(Scheme):
         return tally(data, self.base.blocks, self.base.deaths, kinds_of(data, self.traits)[2])
 
     def caught(self, counts: Tensor) -> Tensor:
-        return counts @ self.animals_per_count.astype(int)
+        return counts @ self._animals_per_count.astype(int)
 
     @property
-    def animals_per_count(self) -> Array:
-        return np.tile(self.base.animals_per_count, len(self.design))
+    def _animals_per_count(self) -> Array:
+        return np.tile(self.base._animals_per_count, len(self.design))
 
     @property
-    def free_counts(self) -> int:
-        return self.base.free_counts + len(self.labels)
+    def _free_counts(self) -> int:
+        return self.base._free_counts + len(self.labels)
 
     def expected(self, theta: Theta) -> Array:
         each = self.base.expected(self._each(theta)) * np.array(self.animals)[:, None]
@@ -157,8 +155,8 @@ class Huggins(Scheme):
         animals = np.broadcast_to(self.animals, (*np.shape(caught), len(self.animals)))
         return self.base.simulate(animals, self._each(theta), rng).reshape(*np.shape(caught), -1)
 
-    def compared(self, counts: Array) -> dict[str, Array]:
-        return self.base.compared(self._by_kind(counts).sum(axis=-2))
+    def _compared(self, counts: Array) -> dict[str, Array]:
+        return self.base._compared(self._by_kind(counts).sum(axis=-2))
 
     def status(self, counts: Array) -> Array:
         return self.base.status(self._by_kind(counts).sum(axis=-2))

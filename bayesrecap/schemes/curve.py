@@ -20,9 +20,10 @@ def conditional_form(scheme: Scheme, free: Array) -> Array:
     The counts times the first part is the log likelihood conditional on the number caught.
     """
     theta = theta_at(scheme, free)
-    cells, log_unseen = scheme.log_cells(theta, NUMPY), scheme.log_unseen(theta, NUMPY)
+    cells = scheme.log_cells(theta, NUMPY)
+    log_unseen = scheme.log_unseen(theta, NUMPY)
     log_seen = log1mexp(log_unseen)[..., None]
-    cells = cells - log_seen * scheme.animals_per_count
+    cells = cells - log_seen * scheme._animals_per_count
     if scheme.is_table and cells.shape[-1] > 1:
         # A cell that holds nearly every animal is known precisely only through the others.
         most = cells > -0.5

@@ -1,7 +1,7 @@
 """Removal: animals that are caught are not put back."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -122,7 +122,7 @@ class Depletion(Scheme):
         return xp.cumsum(escapes, axis=-1) - escapes + xp.log1mexp(escapes)
 
     @cached_property
-    def trials(self) -> Binomials | None:
+    def _binomials(self) -> Binomials | None:
         if len(set(self.effort)) > 1:
             return None
         hits = np.eye(self.k)[self._which]
@@ -142,17 +142,22 @@ class Depletion(Scheme):
         return "The catches did not fall enough to give an upper limit. Add passes or effort."
 
     @property
-    def rivals(self) -> tuple[Scheme, ...]:
+    def _rivals(self) -> tuple[Scheme, ...]:
         most = min(max(len(self.effort) - 2, 1), _MOST_RIVALS)
         return tuple(replace(self, k=k) for k in range(1, most + 1))
 
 
 def status_by_depletion(new: Array, effort: Array) -> Array:
     """Unbounded unless a likelihood ratio test at 5% finds that the catch per effort declines."""
-    escapes = -np.geomspace(1e-7, 40, 2000)[:, None] * effort / effort.mean()
-    share = escapes.cumsum(axis=1) - escapes + log1mexp(escapes)
-    gain = (new @ (share - logsumexp(share)[:, None]).T).max(axis=-1) - new @ np.log(
-        effort / effort.sum()
-    )
+    gain = (new @ _declines(tuple(effort.tolist()))).max(axis=-1)
     few = new.sum(axis=-1) < 2 * FEW
     return np.where(2 * gain <= 3.841459, "unbounded", np.where(few, "weak", "ok"))
+
+
+@lru_cache(maxsize=16)
+def _declines(efforts: tuple[float, ...]) -> Array:
+    """Each pass's log share of the catch, over its share of the effort, at a range of rates."""
+    effort = np.array(efforts)
+    escapes = -np.geomspace(1e-7, 40, 2000)[:, None] * effort / effort.mean()
+    share = escapes.cumsum(axis=1) - escapes + log1mexp(escapes)
+    return (share - logsumexp(share)[:, None] - np.log(effort / effort.sum())).T

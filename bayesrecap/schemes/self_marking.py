@@ -107,7 +107,7 @@ class SelfMarking(Scheme):
         return tuple(f"day {day:.12g}: {cell}" for day in self.times or () for cell in marks)
 
     @property
-    def ends(self) -> Array:
+    def _ends(self) -> Array:
         """The start of the study and each check, as shares of its length."""
         days = np.array([0, *(self.times or [1])])
         return days / days[-1]
@@ -133,7 +133,7 @@ class SelfMarking(Scheme):
 
     def count(self, data: Any) -> Array:
         catches = list(data.catches.values()) if isinstance(data, Checks) else [data]
-        if len(catches) != len(self.ends) - 1:
+        if len(catches) != len(self._ends) - 1:
             raise InputError(
                 f"the scheme has checks at {self.times}; give Checks with a catch for each"
             )
@@ -143,7 +143,7 @@ class SelfMarking(Scheme):
         return {"rate": -theta["p"].log / self.times[-1]} if self.times else {}
 
     @property
-    def work(self) -> int:
+    def _work(self) -> int:
         return len(self.cells) * len(self._nodes[0])
 
     def cell_probabilities(self, p: Tensor, *, attractiveness: Tensor = 1.0) -> dict[str, Tensor]:
@@ -176,7 +176,7 @@ class SelfMarking(Scheme):
     def log_cells(self, theta: Theta, xp: Any) -> Tensor:
         # The paper's closed forms cancel to nothing near p = 1, where a posterior with few
         # recaptures lives. The integrand is positive, so quadrature keeps full precision.
-        p, ends, (along, left, log_weight) = theta["p"], self.ends, self._nodes
+        p, ends, (along, left, log_weight) = theta["p"], self._ends, self._nodes
         # Axes: check, combination, node. Each check is the same integral, over a shorter time.
         hazard, factor = -p.log[..., None, None, None], self.attractiveness
         if not isinstance(factor, float):
@@ -211,9 +211,9 @@ class SelfMarking(Scheme):
         unmarked = counts[..., :: 2 ** len(self.colours)].sum(axis=-1)
         return status_by_recaptures(counts.sum(axis=-1) - unmarked)
 
-    def when_priors_rule(self) -> tuple[str, str]:
+    def _when_priors_rule(self) -> tuple[str, str]:
         if self.attractiveness == "estimate":
-            return super().when_priors_rule()
+            return super()._when_priors_rule()
         return (
             "weak",
             "These data cannot tell attractiveness from N, so the interval rests on the stated "

@@ -48,7 +48,7 @@ class Spatial(Scheme):
     spacing: float
     reach: float
     is_table = False
-    scale = 1e5
+    _scale = 1e5
 
     @property
     def name(self) -> str:
@@ -57,7 +57,7 @@ class Spatial(Scheme):
     @property
     def area(self) -> float:
         """Of the region that N refers to, in hectares."""
-        return self.scale * len(self.mask) * self.spacing**2 / 1e4
+        return self._scale * len(self.mask) * self.spacing**2 / 1e4
 
     @property
     def cells(self) -> tuple[str, ...]:
@@ -68,11 +68,11 @@ class Spatial(Scheme):
         return Parameter("g0", Beta(1, 1)), Parameter("sigma", LogNormal(math.log(self.reach), 1.5))
 
     @property
-    def can_simulate(self) -> bool:
+    def _can_simulate(self) -> bool:
         return False
 
     @property
-    def work(self) -> int:
+    def _work(self) -> int:
         return self._squared.size
 
     @cached_property
@@ -84,7 +84,8 @@ class Spatial(Scheme):
     def _tally(self) -> tuple[Array, Array]:
         """Each animal's captures at each trap, and its occasions at risk."""
         data = self.data
-        captures, last = np.zeros((data.animals, len(self._squared))), np.zeros(data.animals)
+        captures = np.zeros((data.animals, len(self._squared)))
+        last = np.zeros(data.animals)
         np.add.at(captures, (data.animal, data.trap), 1)
         np.maximum.at(last, data.animal, data.occasion + 1)
         return captures, np.where(data.dead, last, data.occasions)[:, None]
@@ -96,7 +97,7 @@ class Spatial(Scheme):
             odds = xp.log(hazard) + (total + xp.log(-xp.expm1(-total) / total))
         else:
             odds = log_chance + hazard
-        log_points = math.log(self.scale * len(self.mask))
+        log_points = math.log(self._scale * len(self.mask))
         seen = -xp.expm1(-self.data.occasions * total[..., 0, :]).sum(axis=-1)
         cells = xp.logsumexp(captures @ odds - at_risk * total, axis=-1) - log_points
         return cells, xp.log1p(-seen * math.exp(-log_points))
@@ -107,7 +108,7 @@ class Spatial(Scheme):
     def log_cells(self, theta: Theta, xp: Any) -> Tensor:
         return self._both(theta, xp)[0]
 
-    def weigh(self, theta: Theta, counts: Array) -> tuple[Array, Array]:
+    def _weigh(self, theta: Theta, counts: Array) -> tuple[Array, Array]:
         cells, log_unseen = self._both(theta, NUMPY)
         return np.vecdot(cells, counts), log_unseen
 

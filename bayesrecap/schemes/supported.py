@@ -32,7 +32,7 @@ def named_model(name: str, occasions: Any = None, **options: Any) -> Family:
 def supported_models(data: Any, **options: Any) -> list[Family]:
     """Every model that can be fitted to these data. ``options`` are those of `Closed`."""
     if isinstance(data, Passes):
-        return [named_model(x.name, **options) for x in Removal().bind(data).rivals]
+        return [named_model(x.name, **options) for x in Removal().bind(data)._rivals]
     found: list[Family] = []
     reasons = []
     shapes = [options.pop("heterogeneity")] if "heterogeneity" in options else AVERAGED

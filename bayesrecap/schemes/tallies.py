@@ -23,8 +23,7 @@ def observations(data: Any) -> Histories | Summary | Frequencies:
     if isinstance(data, dict | Passes):
         raise InputError(
             "a closed-population model needs Histories, a Summary or Frequencies, not "
-            f"{show(data)}; "
-            "use SelfMarking for counts of mark combinations, and Removal for passes"
+            f"{show(data)}; use SelfMarking for counts of mark combinations, and Removal for passes"
         )
     return Histories(data)
 
@@ -61,7 +60,8 @@ def tally(
         spread = (data.frequencies or ())[:t] if "times" in blocks else ()
         return np.array([*new, *(caught - new), *spread, *(dead[d] for _, _, d in deaths)])
     captures = sampled_captures(data)
-    (first, times, last), (animal, occasion) = landmarks(captures), np.nonzero(captures)
+    first, times, last = landmarks(captures)
+    animal, occasion = np.nonzero(captures)
     rows = np.zeros(len(captures), dtype=int) if kind is None else kind
     height = rows.max(initial=0) + 1
 

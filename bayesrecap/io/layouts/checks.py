@@ -41,7 +41,7 @@ def checks(table: Table, catch: Layout) -> Layout:
 
 def _days(table: Table, column: str) -> list[float]:
     """Each row's days since the traps were set."""
-    cells, every, given = table.columns[column], range(len(table.lines)), table.options.start
+    cells, every, given = table.columns[column], table.every, table.options.start
     if not any(map(is_date, set(cells))):
         if given is not None:
             raise table.error(

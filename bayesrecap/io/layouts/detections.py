@@ -44,33 +44,34 @@ def refuse_degrees(traps: Traps, name: str) -> None:
     if np.abs(points).max() <= 180 and gap < 0.5:
         raise InputError(
             f"{name}: traps such as ({traps.x[0]:g}, {traps.y[0]:g}) are {gap:.2g} apart, which "
-            "looks "
-            "like degrees; project them to metres, or if they are lengths, give their --units"
+            "looks like degrees; project them to metres, or if they are lengths, give their --units"
         )
+
+
+def _names_traps(table: Table, traps: Traps) -> bool:
+    """Whether the fourth field of a secr file is a trap's name, and not its x."""
+    pair = [table.columns.get(f"field {k}", [""]) for k in (4, 5)]
+    known = set(traps.names)
+    if not all(is_number(x) for cells in pair for x in set(cells)):
+        return True
+    points = set(zip(*(map(float, cells) for cells in pair), strict=True))
+    mostly_names = 2 * sum(x in known for x in pair[0]) > len(pair[0])
+    return mostly_names and not points <= set(zip(traps.x, traps.y, strict=True))
 
 
 def _places(table: Table, traps: Traps) -> Array:
     """The number of each row's trap."""
-    every, number = range(len(table.lines)), {name: k for k, name in enumerate(traps.names)}
+    every, number = table.every, {name: k for k, name in enumerate(traps.names)}
     name, x, y = (table.find(role) for role in ("trap", "x", "y"))
     if "field 4" in table.columns:  # a secr file does not say which it has
-        pair = [table.columns.get(f"field {k}", [""]) for k in (4, 5)]
-        by_name = set(pair[0]) <= set(number) or not all(
-            is_number(x) for cells in pair for x in set(cells)
-        )
-        by_name = by_name or 2 * sum(x in number for x in pair[0]) > len(pair[0])
-        if all(is_number(x) for cells in pair for x in set(cells)):
-            by_name = by_name and not set(
-                zip(*(map(float, cells) for cells in pair), strict=True)
-            ) <= set(zip(traps.x, traps.y, strict=True))
+        by_name = _names_traps(table, traps)
         name, x, y = ("field 4", None, None) if by_name else (None, "field 4", "field 5")
     if name is None and x and y:
         points = np.transpose([table.numbers(x, every), table.numbers(y, every)]).reshape(-1, 2)
         tree = KDTree(traps.points)
         gaps, nearest = tree.query(points)
-        for row in np.flatnonzero(gaps > 0.05 * np.median(tree.query(traps.points, k=2)[0][:, 1]))[
-            :1
-        ]:
+        spacing = np.median(tree.query(traps.points, k=2)[0][:, 1])
+        for row in np.flatnonzero(gaps > 0.05 * spacing).tolist():
             raise table.error(
                 f"there is no trap at ({points[row, 0]:.10g}, {points[row, 1]:.10g}); correct it, "
                 "or add the trap",

@@ -62,7 +62,7 @@ def effort_table(main: Table) -> Effort | None:
     table = table_of(source, replace(options, columns=roles), source.rows[0], 1)
     keys = {main.named(name): table.named(name) for name in options.by if canonical(name) in names}
     rows = defaultdict(list)
-    for row in range(len(table.lines)):
+    for row in table.every:
         rows[tuple(table.columns[name][row] for name in keys.values())].append(row)
     spent = table.find("effort")
     main.remark(f"Occasions{f' and effort ({spent})' * bool(spent)} are from {source.name}.")

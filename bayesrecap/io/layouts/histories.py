@@ -59,19 +59,17 @@ def history_text(table: Table) -> Layout | None:
             return text.zfill(length).encode()
         raise InputError(f"the history is {show(cell)}: {fault}")
 
-    codes = np.frombuffer(b"".join(table.parse(column, range(len(table.lines)), convert)), np.uint8)
+    codes = np.frombuffer(b"".join(table.parse(column, table.every, convert)), np.uint8)
     matrix = np.where(codes == ord("."), np.float16("nan"), codes == ord("1")).reshape(-1, length)
     return histories_layout(table, matrix, [str(j + 1) for j in range(length)])
 
 
 def histories_layout(table: Table, matrix: Array, occasions: Sequence[str]) -> Layout:
     """``matrix`` has a row for each of the table's: 1, 0, or NaN where nothing is written."""
-    every, count, dead, tag = (
-        range(len(matrix)),
-        table.find("count"),
-        table.find("dead"),
-        table.find("tag"),
-    )
+    every = range(len(matrix))
+    count = table.find("count")
+    dead = table.find("dead")
+    tag = table.find("tag")
     for name in [] if count else table.spare_counts():
         if (
             re.match(r"num|count|freq|no$|noof|.*animals|.*individuals", canonical(name))

@@ -35,7 +35,7 @@ class Log:
 
     def __init__(self, table: Table) -> None:
         self.table, self.effort = table, effort_table(table)
-        every, tags = range(len(table.lines)), {"": -1}
+        every, tags = table.every, {"": -1}
         self.animal = np.array(
             table.parse(
                 table.require("tag"), every, lambda text: tags.setdefault(_tag(text), len(tags))

@@ -69,7 +69,7 @@ def _wide(table: Table, labels: dict[str, str], known: set[str]) -> Layout | Non
         raise table.error(
             f"the columns {' and '.join(same)} are the same combination; add them together"
         )
-    every = range(len(table.lines))
+    every = table.every
     counts = {labels[name]: table.counts(name, every) for name in used}
     table.refuse_total(list(counts.values()))
 
@@ -87,11 +87,11 @@ def _long(table: Table, column: str) -> Layout:
             )
         return _label(text)
 
-    return _tally(table, table.parse(column, range(len(table.lines)), convert), ())
+    return _tally(table, table.parse(column, table.every, convert), ())
 
 
 def _flags(table: Table, dyes: list[str]) -> Layout:
-    colours, every = [_label(name) for name in dyes], range(len(table.lines))
+    colours, every = [_label(name) for name in dyes], table.every
     flags = zip(*(table.flags(name, every) for name in dyes), strict=True)
     labels = [
         "+".join(c for c, has in zip(colours, row, strict=True) if has) or UNMARKED for row in flags

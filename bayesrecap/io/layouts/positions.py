@@ -8,7 +8,9 @@ from bayesrecap.io.table import Rows, Table
 def positions(table: Table) -> Layout | None:
     if not (table.find("x") and table.find("y")):
         return None
-    x, y, name = table.require("x"), table.require("y"), table.find("trap") or table.find("tag")
+    x = table.require("x")
+    y = table.require("y")
+    name = table.find("trap") or table.find("tag")
 
     def build(rows: Rows, _: Label) -> Traps:
         names = table.parse(name, rows, str) if name else None

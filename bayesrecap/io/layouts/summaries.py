@@ -158,7 +158,8 @@ def passes(table: Table) -> Layout | None:
 def frequencies(table: Table) -> Layout | None:
     if table.options.layout != "frequencies" and not table.find("times"):
         return None
-    column, count = table.require("times"), table.find("frequencies") or table.require("count")
+    column = table.require("times")
+    count = table.find("frequencies") or table.require("count")
 
     def build(rows: Rows, _: Label) -> Frequencies:
         told, found = table.options.occasions, {}

@@ -43,7 +43,7 @@ def wide(table: Table) -> Layout | None:
         )
     ):
         return _passes(table, names)
-    every = range(len(table.lines))
+    every = table.every
     try:
         columns = [table.counts(name, every, most=1, blanks=True) for name in names]
     except ValueError as error:
@@ -92,7 +92,7 @@ def _occasion_columns(table: Table) -> list[str]:
 
 
 def _passes(table: Table, names: list[str]) -> Layout:
-    every = range(len(table.lines))
+    every = table.every
     catch = list(zip(*(table.counts(name, every, blanks=True) for name in names), strict=True))
     table.refuse_total(list(zip(*catch, strict=True)))
     spent = {pair[1]: x for x in table.free if (pair := numbered(x)) and pair[0] == "effort"}

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 METHODS = ("strip", "subgrids", "spatial-mle", "spatial-posterior")
 
 
-def compare_methods(
+def compare_intervals(
     data: Detections,
     *,
     methods: Sequence[str] = METHODS,
@@ -29,7 +29,7 @@ def compare_methods(
 
     >>> import bayesrecap as br
     >>> data = br.density.simulate_detections(br.Traps.grid(8, 8, 20), 9, g0=0.2, sigma=20, seed=1)
-    >>> list(compare_methods(data, methods=["strip", "subgrids"], seed=1).model)
+    >>> list(compare_intervals(data, methods=["strip", "subgrids"], seed=1).model)
     ['Mh', 'Mh']
     """
     import pandas as pd
@@ -42,10 +42,8 @@ def compare_methods(
         "spatial-posterior": lambda: fit_spatial(data, detector=detector, seed=seed),
     }
     rows = []
-    for method in [
-        one_of(x, METHODS, "the method")
-        for x in ([methods] if isinstance(methods, str) else methods)
-    ]:
+    asked = [methods] if isinstance(methods, str) else methods
+    for method in [one_of(x, METHODS, "the method") for x in asked]:
         found = ways[method]()
         more = getattr(found, "parameters", {})
         if method == "spatial-posterior" and math.isfinite(found.estimate):
