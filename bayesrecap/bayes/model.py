@@ -8,6 +8,9 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.distributions.shape_utils import change_dist_size
+from pytensor.graph.replace import graph_replace
+from pytensor.graph.traversal import ancestors
 
 from bayesrecap.bayes.exact import check_belief, has_no_size, improper_error, integrate, is_exact
 from bayesrecap.bayes.step import mark_population
@@ -41,7 +44,8 @@ def build_model(
     covariates the free integers are the numbers ``missed`` of each kind, and N follows from them.
 
     ``priors`` are as for `fit`. Inside ``with pm.Model():`` the new model becomes part of yours,
-    under the prefix ``name``, and a parameter's prior may be any expression of your variables.
+    with the prefix ``name`` on its variables and dimensions. A parameter's prior may then be any
+    expression of your variables, and the distribution of N may depend on them.
 
     >>> import bayesrecap as br
     >>> model = br.build_model(br.SelfMarking("A"), {"unmarked": 80, "red": 12})
@@ -61,25 +65,26 @@ def model_of(
         raise InputError(
             "N sums out only under Between, Reciprocal or Flat; use one, or marginal=False"
         )
-    coords = {"cell": scheme.cells, **{p.dim: p.labels for p in scheme.parameters if p.dim}}
-    with pm.Model(name=name, coords=coords) as model:
+    with pm.Model(name=name) as model:
+        coords = {"cell": scheme.cells, **{p.dim: p.labels for p in scheme.parameters if p.dim}}
+        model.add_coords({model.name_for(dim): labels for dim, labels in coords.items()})
         values = {p.name: _parameter(model, p, priors[p.name]) for p in scheme.parameters}
         theta = theta_from(scheme, values, pt)
         log_unseen = scheme.log_unseen(theta, pt)
         for label, value in {**scheme.derived(theta, pt), "p_unseen": pt.exp(log_unseen)}.items():
             pm.Deterministic(label, value)
         n = int(scheme.caught(counts))
-        if scheme.has_kinds and not marginal:  # each animal caught stands for its own missed
-            animals, each = scheme.kinds(theta, pt)
+        if scheme._has_kinds and not marginal:  # each animal caught stands for its own missed
+            animals, each = scheme._kinds(theta, pt)
             missed = pm.NegativeBinomial("missed", n=animals, p=-pt.expm1(each))
             pm.Deterministic("N", n + missed.sum())
-        if marginal or scheme.has_kinds:
+        if marginal or scheme._has_kinds:
             caught = _marginal_catch(priors["N"], log_unseen, n)
         else:
-            population = _population(priors["N"], n)
+            population = _population(model, priors["N"], n)
             mark_population(population, priors["N"])
             caught = pm.Binomial("caught", population, -pt.expm1(log_unseen), observed=n)
-        _counts(scheme, values, caught, counts)
+        _counts(scheme, values, caught, counts, model.name_for("cell"))
     return model
 
 
@@ -94,21 +99,34 @@ def _refuse_improper(scheme: Scheme, counts: Array, priors: Mapping[str, Any]) -
 
 def _parameter(model: pm.Model, parameter: Parameter, prior: Any) -> Tensor:
     name, shape = parameter.name, (parameter.size,) if parameter.dim else ()
+    dim = parameter.dim and model.name_for(parameter.dim)
     if is_plain(prior):
-        return prior.to_pymc(name, parameter.dim, parameter.size)
+        return prior._to_pymc(name, dim, parameter.size)
     if prior.ndim > len(shape):
         raise InputError(f"the prior for {name} has too many dimensions; its shape must be {shape}")
-    if prior.name is None and isinstance(getattr(prior.owner, "op", None), pm.Distribution):
-        if prior.ndim < len(shape):
-            prior = pm.distributions.shape_utils.change_dist_size(prior, shape)
-        variable = prior.owner.clone().default_output()  # leave the user's object unnamed
-        return model.register_rv(variable, name, dims=parameter.dim)
-    return pm.Deterministic(name, pt.broadcast_to(prior, shape), dims=parameter.dim)
+    if prior.name is None and _is_random(prior):
+        return model.register_rv(_fresh(prior, shape), name, dims=dim)
+    named = set(model.root.named_vars.values())
+    if any(_is_random(x) and x not in named for x in ancestors([prior], blockers=named)):
+        raise InputError(
+            f"the prior for {name} is an expression of a distribution that is not in the model; "
+            "give that a name inside `with pm.Model():`, and call build_model there"
+        )
+    return pm.Deterministic(name, pt.broadcast_to(prior, shape), dims=dim)
+
+
+def _is_random(variable: Tensor) -> bool:
+    return isinstance(getattr(variable.owner, "op", None), pm.Distribution)
+
+
+def _fresh(prior: Tensor, shape: tuple[int, ...]) -> Tensor:
+    """A copy with its own random generator, so that one prior can serve several surveys."""
+    return change_dist_size(prior, shape[: len(shape) - prior.ndim], expand=True)
 
 
 def _random_population(prior: Any, size: Any) -> Tensor:
     if not is_plain(prior):
-        return prior.owner.clone().default_output()
+        return _fresh(prior, ())
     if prior.log_c < 0:
         return pm.NegativeBinomial.dist(n=prior.r, p=-math.expm1(prior.log_c), size=size)
     if prior.r == 1:
@@ -116,30 +134,38 @@ def _random_population(prior: Any, size: Any) -> Tensor:
     return pt.exp(pm.Uniform.dist(0, math.log(CEILING + 1), size=size)).astype("int64")
 
 
-def _population(prior: Any, caught: int) -> Tensor:
+def _population(model: pm.Model, prior: Any, caught: int) -> Tensor:
     """N, starting from a value that the catch allows."""
-    start = 2 * caught + 1
+    start, given = 2 * caught + 1, []
     if not is_plain(prior):
-        if prior.name is not None or prior.ndim or not prior.dtype.startswith("int"):
+        is_integer = prior.dtype.startswith("int") and not prior.ndim
+        if prior.name is not None or not (_is_random(prior) and is_integer):
             raise InputError(
                 "the prior for N must be one discrete distribution made with .dist(), "
                 "such as pm.Poisson.dist(300)"
             )
         start = max(caught, int(np.median(pm.draw(prior, 101, random_seed=0, mode="FAST_COMPILE"))))
+        # A CustomDist must be handed every variable of the model that it depends on.
+        named = set(model.root.named_vars.values())
+        given = [x for x in ancestors([prior], blockers=named) if x in named]
 
-    def logp(value: Tensor) -> Tensor:
-        if not is_plain(prior) or prior.log_c < 0:
-            return pm.logp(_random_population(prior, None), value)
-        if prior.r == 1:
-            return pm.logp(pm.DiscreteUniform.dist(0, CEILING), value)
+    def dist(*arguments: Any) -> Tensor:
+        *values, size = arguments
+        own = graph_replace(prior, dict(zip(given, values, strict=True))) if given else prior
+        return _random_population(own, size)
+
+    def logp(value: Tensor, *values: Tensor) -> Tensor:
+        if not is_plain(prior) or prior.log_c < 0 or prior.r == 1:
+            return pm.logp(dist(*values, None), value, warn_rvs=False)
         total = math.log(CEILING) + np.euler_gamma
         return pt.switch((value >= 1) & (value <= CEILING), -pt.log(value * total), -np.inf)
 
     return pm.CustomDist(
         "N",
-        dist=lambda size: _random_population(prior, size),
+        *given,
+        dist=dist,
         logp=logp,
-        support_point=lambda rv, size: pt.full_like(rv, start),
+        support_point=lambda rv, *_: pt.full_like(rv, start),
         dtype="int64",
     )
 
@@ -160,11 +186,13 @@ def _marginal_catch(prior: PopulationPrior, log_unseen: Tensor, caught: int) -> 
     return pm.CustomDist("caught", log_unseen, dist=dist, logp=logp, observed=caught, dtype="int64")
 
 
-def _counts(scheme: Scheme, values: Mapping[str, Tensor], caught: Tensor, counts: Array) -> None:
+def _counts(
+    scheme: Scheme, values: Mapping[str, Tensor], caught: Tensor, counts: Array, dim: str
+) -> None:
     """The counts, given the number caught."""
     if scheme.is_table:
         share = pt.special.softmax(scheme.log_cells(theta_from(scheme, values, pt), pt), axis=-1)
-        pm.Multinomial("counts", caught, share, observed=counts, dims="cell")
+        pm.Multinomial("counts", caught, share, observed=counts, dims=dim)
         return
 
     def logp(value: Tensor, _: Tensor, caught: Tensor, *given: Tensor) -> Tensor:
@@ -191,5 +219,5 @@ def _counts(scheme: Scheme, values: Mapping[str, Tensor], caught: Tensor, counts
         signature=f"(cell),(),{inputs}->(cell)",
         dtype="int64",
         observed=counts,
-        dims="cell",
+        dims=dim,
     )

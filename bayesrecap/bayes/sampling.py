@@ -34,10 +34,12 @@ def sample(
     trace = run_nuts(model, draws, seed)
     names = ["N"] * (not marginal) + [p.name for p in scheme.parameters]
     found = {name: trace["posterior"][name].to_numpy() for name in names}
-    theta, caught, belief = theta_drawn(scheme, found), scheme.caught(counts), priors["N"]
+    theta = theta_drawn(scheme, found)
+    caught = scheme.caught(counts)
+    belief = priors["N"]
     found |= {**scheme.derived(theta, NUMPY), "p_unseen": trace["posterior"]["p_unseen"].to_numpy()}
     rng = np.random.default_rng(seed)
-    if scheme.has_kinds:
+    if scheme._has_kinds:
         found["N"] = caught + missed_by_kind(scheme, theta, rng)
     elif marginal:
         odds = log_odds_missed(np.log(np.maximum(found["p_unseen"], 1e-300)), belief)
@@ -75,11 +77,14 @@ def run_nuts(model: pm.Model, draws: int, seed: int, accept: float = 0.9) -> Any
 def diagnose(draws: Mapping[str, Array], stats: Mapping[str, Array], least: int) -> str:
     """What is wrong with the chains, or nothing."""
     columns = np.concatenate([v.reshape(*v.shape[:2], -1) for v in draws.values()], axis=2)
+    if np.isnan(columns).any():
+        return "Sampling gave draws that are not numbers. Give narrower priors."
     varying = columns[:, :, np.ptp(columns, axis=(0, 1)) > 0]
     table = xr.Dataset({"x": (("chain", "draw", "value"), varying)})
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # a chain that holds one value of N
-        rhat, ess = float(az.rhat(table)["x"].max()), float(az.ess(table)["x"].min())
+        rhat = float(az.rhat(table)["x"].max())
+        ess = float(az.ess(table)["x"].min())
     divergences = int(np.sum(stats.get("diverging", 0)))
     faults = [
         f"R-hat is {rhat:.3f}, above {MAX_RHAT}" * (not rhat <= MAX_RHAT),

@@ -53,7 +53,7 @@ class JointStep(BlockedStep):
         model = pm.modelcontext(model)
         self.vars = [model.rvs_to_values.get(variable, variable) for variable in vars]
         self.var_names = [variable.name for variable in self.vars]
-        self.rng, self.tune = np.random.default_rng(rng), True
+        self.rng = np.random.default_rng(rng)
         marks = [model.values_to_rvs[variable].tag.bayesrecap for variable in self.vars]
         prefixes = [name.removesuffix("N") for name in self.var_names]
         catches = [model[f"{prefix}caught"] for prefix in prefixes]
@@ -76,12 +76,16 @@ class JointStep(BlockedStep):
         return Competence.IDEAL if hasattr(var.tag, "bayesrecap") else Competence.INCOMPATIBLE
 
     def reset_tuning(self) -> None:
+        """PyMC calls this before each chain, and does not set ``tune`` inside a compound step."""
+        self.tune = True
         self.log_scales = np.zeros(2)  # of moves along the ridge, and of moves in N alone
         self.seen: list[Array] = []
         self.directions: Array | None = None
 
     def step(self, point: Point) -> tuple[Point, list[dict[str, float]]]:
-        logp, odds, accepted = float(self.logp(point)), self._odds(point), np.zeros(2)
+        logp = float(self.logp(point))
+        odds = self._odds(point)
+        accepted = np.zeros(2)
         for move in range(_MOVES + 1):
             alone = int(move == _MOVES)
             scale = np.exp(self.log_scales[alone]) * self.rng.standard_normal()
