@@ -1,3 +1,5 @@
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -35,9 +37,17 @@ def test_scheme_a_matches_its_closed_forms_at_any_size(unmarked, r):
     assert closed_form(*data).estimate == pytest.approx(n**2 / (2 * r + 2))
     added = (n**2 + n + 1) / (2 * (r + 1)) - n / (2 * r * (r + 1))
     assert jackknife(*data).estimate == pytest.approx(added, rel=1e-5)
-    left = (n - 1) ** 2 * (unmarked / (2 * r) + r / (2 * r - 2))
-    found = jackknife(*data, variant="leave-one-out").estimate
-    assert found == pytest.approx(max(n, n**3 / (2 * r) - left), rel=2e-5)
+    left = (n - 1) ** 2 * (Fraction(unmarked, 2 * r) + Fraction(r, 2 * r - 2))
+    found = jackknife(*data, variant="leave-one-out")
+    if found.status == "failed":  # with two marked, the bias cancels N down to less than n
+        assert (r, n > 10**5) == (2, True)
+    else:
+        assert found.estimate == pytest.approx(max(n, Fraction(n**3, 2 * r) - left), rel=2e-5)
+
+
+def test_a_jackknife_that_is_lost_in_rounding_fails():
+    found = jackknife(*survey("A", [34079291, 2]), variant="leave-one-out")
+    assert (found.status, np.isnan(found.estimate)) == ("failed", True)
 
 
 @given(counts, counts, counts, st.integers(1, 60))

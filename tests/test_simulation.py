@@ -165,6 +165,7 @@ def test_an_interrupt_prints_no_table(cli, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.cluster
 def test_a_dask_cluster_gives_the_same_rows(cli):
     from distributed import LocalCluster
 

@@ -94,9 +94,12 @@ def jackknife_batch(scheme: Scheme, counts: Array, variant: str = "add-one") -> 
         rows = np.isfinite(plain) & (x[:, j] > 0)
         bias[rows] += x[rows, j] * (population(x[rows] + change) - plain[rows])
     estimate = plain - np.where(np.isfinite(bias), bias, np.nan)
+    # The bias carries n times the rounding error of N, and may cancel nearly all of N.
+    caught = x.sum(axis=1)
+    estimate[2e-15 * caught * plain > 1e-5 * np.maximum(estimate, caught)] = np.nan
     return replace(
         _with_standard_error("jackknife", scheme, counts, estimate),
-        failure="Leaving one animal out leaves no finite estimate. Use the add-one jackknife.",
+        failure="Leaving one animal out leaves no usable estimate. Use the add-one jackknife.",
     )
 
 

@@ -170,7 +170,9 @@ def _sheet(source: Source, content: bytes, options: ReadOptions) -> list[list[An
                 name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
                 for name in names
             }
-    except Exception as error:  # each format has its own ways to be damaged
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:  # damage can make the reader panic, which is no Exception
         raise source.error(
             f"this workbook cannot be opened ({error}); save it again, or as CSV"
         ) from None
