@@ -18,12 +18,10 @@ SCENARIOS = {
 
 
 def trial(scenario, seed):
-    counts = scenario.draw(np.full(CHUNK, SIZE), {}, np.random.default_rng(seed))
+    counts = scenario._draw(np.full(CHUNK, SIZE), {}, np.random.default_rng(seed))
     rivals = {x: counts[:, columns_for(x, scenario.scheme)] for x in scenario.scheme._rivals}
-    found, caught = (
-        average_of(rivals, Options(seed=seed, draws=1000)),
-        scenario.scheme.caught(counts),
-    )
+    found = average_of(rivals, Options(seed=seed, draws=1000))
+    caught = scenario.scheme.caught(counts)
     sizes = np.array([[dimension(x)] for x in rivals])
     scores = {
         "square roots": found.aicc,

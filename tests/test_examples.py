@@ -39,3 +39,10 @@ def test_notebooks_are_stored_with_outputs_and_run(path, monkeypatch, tmp_path):
     monkeypatch.delenv("MPLBACKEND")
     code = "import nbclient, nbformat, sys; nbclient.execute(nbformat.read(sys.argv[1], 4))"
     subprocess.run([sys.executable, "-c", code, path], check=True, cwd=tmp_path)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", sorted((ROOT / "benchmarks").glob("*.py")), ids=lambda p: p.stem)
+def test_benchmarks_load_and_say_what_they_measure(path, monkeypatch):
+    monkeypatch.syspath_prepend(path.parent)
+    assert runpy.run_path(str(path))["__doc__"]

@@ -93,8 +93,7 @@ def test_other_models_keep_their_own_steps():
 
 
 @pytest.mark.parametrize(
-    ("scheme", "data"),
-    [(A, CATCH), pytest.param(br.Closed("Mt"), HARES, marks=pytest.mark.slow)],
+    ("scheme", "data"), [(A, CATCH), pytest.param(br.Closed("Mt"), HARES, marks=pytest.mark.slow)]
 )
 def test_nuts_agrees_with_the_exact_fit(scheme, data):
     post = br.fit(scheme, data, sampler="nuts", seed=1)

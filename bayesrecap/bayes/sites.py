@@ -76,9 +76,8 @@ class Sites:
         return plot_series(times, rows, title=title, ax=ax)
 
     def __repr__(self) -> str:
-        return f"{self.summary().drop(columns='note')}" + f"\n{self.status}: {self.note}" * bool(
-            self.note
-        )
+        table = self.summary().drop(columns="note")
+        return str(table) + f"\n{self.status}: {self.note}" * bool(self.note)
 
     def _sum(self, sites: Any) -> Array:
         names = list(map(str, sites if isinstance(sites, list | set | range) else [sites]))
@@ -132,9 +131,7 @@ def fit_sites(
             "Even together, the sites give no upper limit. The medians and upper ends come from "
             "the prior."
         )
-    own = dict(
-        zip(survey.names, zip(survey.caught.tolist(), survey.status, strict=True), strict=True)
-    )
+    own = {x: (int(survey.caught[i]), survey.status[i]) for i, x in enumerate(survey.names)}
     by_name = {name: population[..., i] for i, name in enumerate(survey.names)}
     return Sites(by_name, status, note, seed, trace, model, own)
 
@@ -152,9 +149,8 @@ def _sample(
     mean = found["N_mean"][..., None]
     unseen = found["p_unseen"]
     odds = np.log(mean * unseen + 1e-300) - np.log(size + mean * (1 - unseen))
-    population = (caught + draw_missed(caught + size, odds, np.random.default_rng(seed))).astype(
-        np.int64
-    )
+    missed = draw_missed(caught + size, odds, np.random.default_rng(seed))
+    population = (caught + missed).astype(np.int64)
     trace["posterior"]["N"] = trace["posterior"]["p_unseen"].copy(data=population)
     stats = {"diverging": trace["sample_stats"]["diverging"].to_numpy()}
     # Of hundreds of sites, some would pass R-hat's limit by chance; the total speaks for them.

@@ -133,13 +133,10 @@ class SpatialPosterior:
 
     def __repr__(self) -> str:
         lower, upper = self.interval()
-        text = (
+        return (
             f"spatial posterior: {self.estimate:.3g} per hectare, 95% interval {lower:.3g} to "
-            f"{upper:.3g}"
-        )
-        return f"{text}, from {self.caught:,} caught" + f"\n{self.status}: {self.note}" * bool(
-            self.note
-        )
+            f"{upper:.3g}, from {self.caught:,} caught"
+        ) + f"\n{self.status}: {self.note}" * bool(self.note)
 
 
 def fit_spatial(

@@ -10,11 +10,7 @@ from scipy.special import bdtr, ndtri
 from bayesrecap.analysis.methods import Options
 from bayesrecap.data import validation
 from bayesrecap.data.validation import InputError
-from bayesrecap.design.allocations import (
-    Allocation,
-    Costs,
-    large_sample_cv,
-)
+from bayesrecap.design.allocations import Allocation, Costs, large_sample_cv
 from bayesrecap.design.beliefs import Belief
 from bayesrecap.design.processes import process_of
 from bayesrecap.design.trials import Analyst, analyse

@@ -51,11 +51,10 @@ def simulate(
     """Simulate a study many times, analyse each by each method, and measure how they did.
 
     ``schemes`` is a scheme, `BrokenAssumptions` or `Scenario`, a list of them, or a dict that
-    names them.
-    ``population`` and each entry of ``parameters`` is a value or a list, and every combination is
-    run. One value of a vector parameter is a list inside the list. Data are analysed by the scheme
-    that made them, or by ``analyse_as``. Closed and removal studies also take the method
-    "average", which is `average_models`.
+    names them. ``population`` and each entry of ``parameters`` is a value or a list, and every
+    combination is run. One value of a vector parameter is a list inside the list. Data are analysed
+    by the scheme that made them, or by ``analyse_as``. Closed and removal studies also take the
+    method "average", which is `average_models`.
 
     The result has the dimensions scheme, population, each parameter, and ``estimator``, which
     names the method (xarray keeps the word "method" for itself in ``sel``). It holds
@@ -96,18 +95,19 @@ def simulate(
                 process, analyst, grid.settings[i], replicates, require_marked, (seed, i)
             )
             for j, outcomes in _outcomes(analyst, draws, (seed, i), executor, bar.update):
+                size = grid.settings[i][j][0]
                 if test_fit:
-                    rng, size = np.random.default_rng([seed, i, j, 3]), grid.settings[i][j][0]
-                    tests = {
-                        f"power_{k}": v
-                        for k, v in process._rejections(size, replicates, rng).items()
-                    }
-                    for name, rejected in (tests or {"power": outcomes["rejected"]}).items():
-                        power[name][i, j] = (
-                            average(rejected) if tests or analyst.test_fit else np.nan
+                    own = process._rejections(
+                        size, replicates, np.random.default_rng([seed, i, j, 3])
+                    )
+                    for key, rejected in own.items():
+                        power[f"power_{key}"][i, j] = average(rejected)
+                    if not own:
+                        power["power"][i, j] = (
+                            average(outcomes["rejected"]) if analyst.test_fit else np.nan
                         )
                 for k, method in enumerate(analyst.methods):
-                    for name, pair in measure(outcomes, k, grid.settings[i][j][0]).items():
+                    for name, pair in measure(outcomes, k, size).items():
                         found[name][i, j, names.index(method)] = pair
     made = {
         "bayesrecap_version": __version__,

@@ -118,9 +118,7 @@ def conditional_peak(scheme: Scheme, counts: Array) -> tuple[Array, Array]:
     rows = np.flatnonzero((best > 0) & (scan[:, -1] < top - noise))
     x, free = counts[rows], np.full(len(counts), curve.grid[0])
     free[rows] = _refine(
-        curve,
-        best[rows],
-        lambda u, i: np.einsum("ij,ij->i", x[i], curve.slope(u)[:, :-1]),
+        curve, best[rows], lambda u, i: np.einsum("ij,ij->i", x[i], curve.slope(u)[:, :-1])
     )
     form = curve(free)
     height = (counts * form[:, :-1]).sum(axis=1)

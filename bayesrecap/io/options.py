@@ -71,12 +71,8 @@ class ReadOptions:
         for role in self.columns:
             one_of(role, ALIASES, "the role of a column")
         if self.occasions is not None:
-            hold(
-                self,
-                occasions=whole(
-                    self.occasions, "the number of occasions", least=1, most=MAX_OCCASIONS
-                ),
-            )
+            what = "the number of occasions"
+            hold(self, occasions=whole(self.occasions, what, least=1, most=MAX_OCCASIONS))
         if self.groups is not None:
             hold(self, groups=whole(self.groups, "the number of groups", least=1, most=MAX_COLUMNS))
 

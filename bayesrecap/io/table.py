@@ -83,16 +83,9 @@ class Table:
     @property
     def free(self) -> list[str]:
         """The columns that no option has claimed."""
-        claimed = {
-            canonical(name)
-            for name in (
-                *self.options.by,
-                *self.options.covariates,
-                *self.options.per_group,
-                self.options.time or "",
-                *self.options.columns.values(),
-            )
-        }
+        given = self.options
+        names = (*given.by, *given.covariates, *given.per_group, *given.columns.values())
+        claimed = set(map(canonical, (*names, given.time or "")))
         return [name for name in self.columns if canonical(name) not in claimed]
 
     def find(self, role: str) -> str | None:
@@ -175,11 +168,8 @@ class Table:
         def convert(text: str) -> float | None:
             if blanks and text in MISSING:
                 return None
-            value = (
-                float(numeral)
-                if is_number(numeral := self._numeral(text, column, False))
-                else math.nan
-            )
+            numeral = self._numeral(text, column, False)
+            value = float(numeral) if is_number(numeral) else math.nan
             if not (math.isfinite(value) and value >= least):
                 raise InputError(
                     f"column {show(column)} is {show(text)}; give a number"
@@ -204,9 +194,8 @@ class Table:
         column = self.named(name)
         if column not in self._numeric:
             distinct = set(self.columns[column]) - MISSING
-            self._numeric[column] = 2 * sum(is_number(x.replace(",", ".")) for x in distinct) > len(
-                distinct
-            )
+            numbers = sum(is_number(x.replace(",", ".")) for x in distinct)
+            self._numeric[column] = 2 * numbers > len(distinct)
         if self._numeric[column]:
             return self.numbers(column, rows)
 

@@ -94,17 +94,8 @@ def write_report(
         page.text(f"Only the first {_DETAILED} groups have plots and checks.", "note")
     page.heading("Assumptions and priors")
     models = {row["model"] for row in rows}
-    page.bullets(
-        [
-            CLOSED,
-            *(
-                x
-                for key, texts in _ASSUMED.items()
-                if any(m.startswith(key) for m in models)
-                for x in texts
-            ),
-        ]
-    )
+    kinds = [kind for kind in _ASSUMED if any(model.startswith(kind) for model in models)]
+    page.bullets([CLOSED, *(text for kind in kinds for text in _ASSUMED[kind])])
     page.table(["model", "priors"], priors.items())
     page.write(path, reading.account, command, options.seed)
 
@@ -161,12 +152,8 @@ def _detail(
         check = fit(family, data, **chosen).check()
         page.figure(check.plot, "Observed and predicted counts", 1.4 + 0.2 * len(check.table))
         page.text(f"Predictive check of {family.name}: {check.note}", "note")
-    page.table(
-        TEST_HEADER,
-        test_cells(
-            tests_of(data, family if isinstance(family, SelfMarking) else None, options.seed)
-        ),
-    )
+    marking = family if isinstance(family, SelfMarking) else None
+    page.table(TEST_HEADER, test_cells(tests_of(data, marking, options.seed)))
     schemes = [family.bind(data) for family in families]
     used = {x.name: choose(default_priors(x), own_options(x, options).priors) for x in schemes}
     return {

@@ -90,7 +90,4 @@ class Page:
         )
         start = f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head>'
         body = "\n".join(self.parts)
-        write_atomically(
-            path,
-            f"{start}\n<body>\n{body}\n</body></html>\n".encode(),
-        )
+        write_atomically(path, f"{start}\n<body>\n{body}\n</body></html>\n".encode())

@@ -117,9 +117,8 @@ class SelfMarking(Scheme):
         p, given = Parameter("p", Beta(1, 0.5)), self.attractiveness
         if isinstance(given, float):
             return (p,)
-        return p, Parameter(
-            "attractiveness", given if isinstance(given, LogNormal) else LogNormal(0, 1)
-        )
+        prior = given if isinstance(given, LogNormal) else LogNormal(0, 1)
+        return p, Parameter("attractiveness", prior)
 
     def bind(self, data: Any = None) -> "SelfMarking":
         times = data.times if isinstance(data, Checks | SelfMarking) else None
@@ -163,11 +162,8 @@ class SelfMarking(Scheme):
             if given.dtype.kind not in "fiu" or not np.all((given >= 0) & (given <= 1)):
                 raise InputError(f"p is {show(p)}; the chance of staying uncaught is from 0 to 1")
             p = given.astype(float)[()]
-        cells = xp.exp(
-            self.log_cells(
-                theta_from(self, {"p": p, "attractiveness": attractiveness + 0 * p}, xp), xp
-            )
-        )
+        theta = theta_from(self, {"p": p, "attractiveness": attractiveness + 0 * p}, xp)
+        cells = xp.exp(self.log_cells(theta, xp))
         return {UNOBSERVED: p, **dict(zip(self.cells, _columns(cells, self.cells), strict=True))}
 
     def log_unseen(self, theta: Theta, xp: Any) -> Tensor:

@@ -37,12 +37,10 @@ def deaths_in(data: Histories | Summary) -> tuple[Death, ...]:
     sampled = np.array(data.effort) > 0
     if isinstance(data, Summary):  # without heterogeneity only the occasion matters
         found = [(d, 1, d) for d in np.flatnonzero(np.array(data.dead)[sampled]).tolist()]
+    elif data.dead.any():
+        found = np.transpose(landmarks(sampled_captures(data)[data.dead])).tolist()
     else:
-        found = (
-            np.transpose(landmarks(sampled_captures(data)[data.dead])).tolist()
-            if data.dead.any()
-            else []
-        )
+        found = []
     return tuple(sorted({(f, k, d) for f, k, d in found if d < sampled.sum() - 1}))
 
 

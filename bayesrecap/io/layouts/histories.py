@@ -20,14 +20,8 @@ def history_text(table: Table) -> Layout | None:
     if (column := table.find("history")) is None:
         return None
     told = table.options.occasions
-    length = told or max(
-        (
-            len(text.lstrip("'"))
-            for text in set(table.columns[column])
-            if not set(text) - set("'01.")
-        ),
-        default=2,
-    )
+    valid = [text.lstrip("'") for text in set(table.columns[column]) if set(text) <= set("'01.")]
+    length = told or max(map(len, valid), default=2)
     check_occasions(table, length)
 
     def convert(cell: str) -> bytes:

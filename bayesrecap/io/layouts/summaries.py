@@ -41,11 +41,8 @@ def _down_a_column(table: Table, name: str, build: Callable[[list[int]], Any]) -
                     )
         return build(rows)
 
-    if (
-        place
-        and len(place) <= max(place.values()) - min(place.values())
-        and max(place.values()) < 1000
-    ):
+    numbers = place.values()
+    if place and len(place) <= max(numbers) - min(numbers) and max(numbers) < 1000:  # not dates
         table.remark("The occasions that are not listed were taken as not sampled.")
     names = sorted(place, key=place.__getitem__) or ["in the order of the rows"]
     return Layout(name, ordered, names)
@@ -57,11 +54,8 @@ def _effort(table: Table, rows: list[int], catch: list[int | None]) -> list[floa
     if len(made) < len(rows):
         table.remark("A blank catch was taken as an occasion that was not sampled.")
     column = table.find("effort")
-    spent = dict(
-        zip(
-            made, table.numbers(column, made, least=0) if column else [1.0] * len(made), strict=True
-        )
-    )
+    values = table.numbers(column, made, least=0) if column else [1.0] * len(made)
+    spent = dict(zip(made, values, strict=True))
     return [spent.get(row, 0.0) for row in rows]
 
 

@@ -12,19 +12,7 @@ from bayesrecap.io.roles import MISSING, canonical
 from bayesrecap.io.table import Rows, Table, brief
 
 _PASSES = ("pass", "run", "removal", "removed", "shock", "sweep", "haul", "catch")
-_TRAITS = [
-    "sex",
-    "male",
-    "female",
-    "adult",
-    "juvenile",
-    "age",
-    "total",
-    "sum",
-    "dead",
-    "died",
-    "weight",
-]
+_TRAITS = "sex male female adult juvenile age total sum dead died weight".split()
 _BINARY = {"0", "1", "0.0", "1.0", "0,0", "1,0", *MISSING}
 
 
@@ -35,13 +23,9 @@ def wide(table: Table) -> Layout | None:
     check_occasions(table, len(names))
     stem = (numbered(names[0]) or ("", 0))[0]
     share = np.mean([_binary_share(table, name) for name in names])
-    if asked == "removal" or (
-        asked is None
-        and (
-            (stem in _PASSES and (share < 1 or not table.find("tag")))
-            or (canonical(names[0]) in ORDINALS and share < 0.9)
-        )
-    ):
+    named_passes = stem in _PASSES and (share < 1 or not table.find("tag"))
+    counted_ordinals = canonical(names[0]) in ORDINALS and share < 0.9
+    if asked == "removal" or (asked is None and (named_passes or counted_ordinals)):
         return _passes(table, names)
     every = table.every
     try:
