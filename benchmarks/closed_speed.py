@@ -1,13 +1,15 @@
 """Closed models against JAGS and VGAM (Debian's jags, r-cran-rjags and r-cran-vgam).
 
 Give the folder that holds hare.csv and cottontail.csv. JAGS's time includes its burn-in, and NUTS's
-its tuning and the loading of its compiled model from a warm cache.
+its tuning and the loading of its compiled model from a warm cache. An MLE's time is the median of
+101 fits, on both sides.
 """
 
 import subprocess
 import sys
 import time
 import timeit
+from functools import partial
 from pathlib import Path
 
 import arviz as az
@@ -45,7 +47,8 @@ families <- list(posbernoulli.t(parallel.t = TRUE ~ 1), posbernoulli.t(),
                  posbernoulli.b(), posbernoulli.tb())
 for (family in families) {
   fit <- vglm(y ~ 1, family)
-  cat(fit@extra$N.hat, system.time(for (i in 1:20) vglm(y ~ 1, family))[["elapsed"]] / 20, "")
+  once <- function() { start <- Sys.time(); vglm(y ~ 1, family); as.numeric(Sys.time() - start) }
+  cat(fit@extra$N.hat, median(replicate(101, once())), "")
 }
 """
 
@@ -90,7 +93,8 @@ def against_vgam(path):
     ):
         family = br.Closed(model)
         found = br.frequentist.mle(family, hares)
-        ours = timeit.timeit(lambda f=family: br.frequentist.mle(f, hares), number=20) / 20
+        fit = partial(br.frequentist.mle, family, hares)
+        ours = np.median(timeit.repeat(fit, number=1, repeat=101))
         print(
             f"{model} MLE: {1000 * ours:.1f} ms, {took / ours:.1f} times as fast as VGAM "
             f"({found.estimate:.2f} and {estimate:.2f})"
