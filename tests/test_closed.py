@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.special import betaln, gammaln
 
@@ -113,3 +114,30 @@ def test_both_sides_give_weak_data_the_same_status(model, caught, new, status):
 def test_bad_input_is_named(make, message):
     with pytest.raises(br.InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: br.Frequencies({1: 25, 2: 22, 3: 13}),
+        lambda: br.Frequencies(pd.Series([1] * 10 + [2] * 25 + [3] * 3).value_counts()),
+        lambda: br.Passes({68, 17, 5}),
+        lambda: br.indices.fit_variability({1: 20, 2: 10, 3: 3}, trap_nights=100),
+    ],
+)
+def test_labels_are_never_taken_for_counts_or_ignored(call):
+    with pytest.raises(br.InputError, match="list"):
+        call()
+
+
+def test_models_have_the_names_that_tables_give_them():
+    assert br.Closed("Mth2") == br.Closed("Mth", heterogeneity="mixture")
+    assert br.Closed("Mh-beta") == br.Closed("Mh", heterogeneity="beta")
+    found = br.average_models(br.Summary([23, 22, 17], [23, 9, 3]), models=["M0", br.Closed("Mt")])
+    assert list(found.table.index) == ["M0", "Mt"]
+    assert (found.cdf([found.estimate - 1, found.estimate]) >= 0.5).tolist() == [False, True]
+
+
+def test_quantiles_take_a_list():
+    post = br.fit(br.Removal(), [68, 17, 5])
+    assert post.quantile([0.025, 0.975]).tolist() == list(post.interval())

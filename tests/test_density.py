@@ -122,7 +122,7 @@ def test_the_strip_is_n_over_the_area_with_both_doubts():
         (100**2 + 400 * 20 + math.pi * 400) / 1e4,
     )
     known, doubted = (
-        density.boundary_strip(SMALL, width=20, width_se=se, model=br.Closed("M0"), seed=1)
+        density.boundary_strip(SMALL, width=20, width_se=se, scheme=br.Closed("M0"), seed=1)
         for se in (0, 6)
     )
     assert (known.estimate, *known.interval()) == pytest.approx(
@@ -193,3 +193,18 @@ def test_names_coordinates_feet_and_secr_files_agree(write):
 )
 def test_bad_input_is_named(cli, write, log, traps, message):
     assert message in cli.error("density", write(log), "--traps", write(traps, "traps.csv"))
+
+
+def test_the_width_is_in_the_stated_units_and_the_report_leads_with_the_best_method(
+    cli, write, tmp_path
+):
+    data = br.density.simulate_detections(br.Traps.grid(5, 5, 20), 20, g0=0.3, sigma=15, seed=1)
+    rows = zip(data.animal, data.occasion + 1, data.trap + 1, strict=True)
+    log = write("tag,night,trap\n" + "".join(f"{a},{j},{k}\n" for a, j, k in rows))
+    places = "".join(f"{k},{x},{y}\n" for k, (x, y) in enumerate(data.traps.points / 0.3048, 1))
+    words = ["--traps", write("trap,x,y\n" + places, "t.csv"), "--units", "feet", "--width", 100]
+    page = tmp_path / "r.html"
+    _, strip = cli.rows("density", log, *words, "--method", "spatial-mle,strip", "--report", page)
+    same = br.density.boundary_strip(data, width=30.48, seed=1)
+    assert (strip["width"], strip["estimate"]) == pytest.approx((30.48, same.estimate))
+    assert '"lead">By the spatial-mle, there' in page.read_text("utf-8")

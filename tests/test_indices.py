@@ -147,3 +147,8 @@ def test_traps_times_nights_stations_and_species_in_rows(cli, write):
         "index", path, "--station-counts", listed
     )
     assert "--species" in cli.error("index", write("species,catch,traps\nvole,2,9\nshrew,7,9\n"))
+
+
+def test_a_series_of_bare_indices_gets_the_classical_s(cli, write):
+    (row,) = cli.rows("index", write("year,index\n2001,1\n2002,10\n2004,100\n"), "--variability")
+    assert (row["naive"], row["estimate"], row["status"]) == (1, None, "weak")

@@ -233,7 +233,7 @@ def test_the_account(read):
             {"dates": "day-first"},
         ),
         ("unmarked;red\n1.200;3\n", "row 2.*--decimal", {"decimal": "comma"}),
-        ("101 2 1;\n011 1 0;\n", "--groups", {"groups": 1}),
+        ("101 2 1;\n011 1 0;\n", "--inp-groups", {"inp_groups": 1}),
         ("a1,a2,b1,b2\n1,0,1,1\n", "--occasion-columns", {"occasion_columns": ["a1", "a2"]}),
         ("beast,when\na,1\na,2\n", "--columns", {"columns": {"tag": "beast", "occasion": "when"}}),
         ("y1,y2\n30,12\n", "row 2.*--layout removal", {"layout": "removal"}),

@@ -3,6 +3,7 @@
 import csv
 import html.parser
 import os
+import re
 from pathlib import Path
 
 import arviz as az
@@ -64,7 +65,7 @@ class Parsed(html.parser.HTMLParser):
             "--marks A",
             "about 350 animals (95% interval 213 to 645)",
         ),
-        ("first,second,third,fourth\n@,68,17,5,2\nb,1,5,9,20\n", "", "There are at least"),
+        ("first,second,third,fourth\n@,68,17,5,2\nb,1,5,9,20\n", "", "there are at least"),
     ],
 )
 def test_the_report_is_self_contained_and_escapes_users_text(
@@ -156,3 +157,10 @@ def test_damaged_foreign_and_newer_files_are_refused(tmp_path):
         xr.Dataset(attrs=attrs).to_netcdf(path, engine="h5netcdf")
         with pytest.raises(br.InputError, match=message):
             br.load(path)
+
+
+def test_a_report_of_several_models_quotes_each_by_name(cli, tmp_path):
+    words = ["--example", "pocket-mice", "--model", "M0,Mb", "--method", "mle,posterior"]
+    cli.text("estimate", *words, "--report", page := tmp_path / "r.html")
+    leads = re.findall(r'"lead">By the (.*?), there are about (\d+)', page.read_text("utf-8"))
+    assert leads == [("M0 posterior", "56"), ("Mb posterior", "62")]

@@ -10,9 +10,9 @@ from bayesrecap.analysis.methods import Options
 from bayesrecap.analysis.mixing import AVERAGE, Averaged, average_of, mix
 from bayesrecap.analysis.table import bind_all, check_priors
 from bayesrecap.bayes.fitting import choose_seed
-from bayesrecap.data.validation import InputError, probability
+from bayesrecap.data.validation import InputError, listed, probability
 from bayesrecap.schemes.base import Family
-from bayesrecap.schemes.supported import supported_models
+from bayesrecap.schemes.supported import named_model, supported_models
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -75,15 +75,15 @@ class Average:
 def average_models(
     data: Any,
     *,
-    models: Sequence[Family] | None = None,
+    models: Sequence[Family | str] | None = None,
     priors: Mapping[str, Any] | None = None,
     seed: int | None = None,
 ) -> Average:
     """Fit every model that the data support, and mix their posteriors by weights ∝ exp(−AICc/4).
 
     ``data`` are `Histories`, a `Summary`, `Frequencies` or `Passes`. ``models`` replaces the
-    default list; they must all be `Closed`, or all `Removal`. A prior applies to each model that
-    has that parameter.
+    default list, with schemes or names such as "Mh2"; they must all be `Closed`, or all `Removal`.
+    A prior applies to each model that has that parameter.
 
     >>> import bayesrecap as br
     >>> br.average_models(br.Passes([68, 17, 5])).interval()
@@ -91,7 +91,8 @@ def average_models(
     """
     import pandas as pd
 
-    families = supported_models(data) if models is None else list(models)
+    families = supported_models(data) if models is None else listed(models, "models")
+    families = [named_model(x) if isinstance(x, str) else x for x in families]
     if len({type(family) for family in families}) != 1:
         raise InputError("the models to average must all be Closed, or all be Removal")
     options = Options(priors=priors, seed=choose_seed(seed))

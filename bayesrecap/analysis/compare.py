@@ -10,7 +10,7 @@ from bayesrecap.analysis.table import estimate_rows
 from bayesrecap.bayes.fitting import fit
 from bayesrecap.bayes.posterior import plot_title, population_edges
 from bayesrecap.frequentist.profile import Profile
-from bayesrecap.schemes.base import Family
+from bayesrecap.schemes.base import Family, bound_to
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -69,7 +69,7 @@ def plot_intervals(
     """
     from bayesrecap.plots.intervals import plot_population
 
-    options, bound = Options(level, likelihood), scheme.bind(data)
+    options, bound = Options(level, likelihood), bound_to(scheme, data)
     post = fit(scheme, data, priors=priors, seed=seed)
     counts = bound.count(data)[None]
     intervals = {"posterior": (post.estimate, *post.interval(level))}

@@ -11,7 +11,7 @@ from bayesrecap.analysis.mixing import AVERAGE, average_of, own_options
 from bayesrecap.data.validation import InputError, Unsupported
 from bayesrecap.numerics.special import Array
 from bayesrecap.priors.choice import choose
-from bayesrecap.schemes.base import EMPTY_NOTE, Family, Scheme
+from bayesrecap.schemes.base import EMPTY_NOTE, Family, Scheme, bound_to
 from bayesrecap.schemes.theta import default_priors
 
 Row = dict[str, Any]
@@ -88,7 +88,7 @@ def bind_all(families: Families, label: Mapping[str, str], data: Any) -> list[tu
     """Each family's scheme and counts for one group, whose label goes into any error."""
     try:
         chosen = families(data) if callable(families) else families
-        return [(scheme := family.bind(data), scheme.count(data)) for family in chosen]
+        return [(scheme := bound_to(family, data), scheme.count(data)) for family in chosen]
     except InputError as error:
         where = ", ".join(f"{name} {value!r}" for name, value in label.items())
         raise type(error)(f"{where}: {error}" if where else str(error)) from None

@@ -29,7 +29,7 @@ from bayesrecap.data.validation import InputError, one_of, whole
 from bayesrecap.numerics.special import NUMPY, Array
 from bayesrecap.priors.choice import choose, is_plain
 from bayesrecap.priors.population import Between
-from bayesrecap.schemes.base import EMPTY_NOTE, Family, Scheme
+from bayesrecap.schemes.base import EMPTY_NOTE, Family, Scheme, bound_to
 from bayesrecap.schemes.theta import default_priors, dimension, is_simple, theta_at, values_at
 
 SAMPLERS = ("auto", "exact", "importance", "nuts")
@@ -72,7 +72,7 @@ def fit(
     one_of(sampler, SAMPLERS, "the sampler")
     draws = whole(draws, "the number of draws", least=4 * _CHAINS, most=10**7)
     seed = choose_seed(seed)
-    bound = scheme.bind(data)
+    bound = bound_to(scheme, data)
     counts, chosen = bound.count(data), choose(default_priors(bound), priors)
     solution = fit_counts(bound, counts, chosen, sampler, draws, seed)
     status, note = verdict(bound, counts, chosen, solution.median, solution.fault)

@@ -89,9 +89,10 @@ class Posterior:
         """The median of N."""
         return self.caught + self._solution.median
 
-    def quantile(self, level: float) -> float:
-        """The least whole N whose distribution function reaches the level."""
-        return self.caught + self._solution.quantile(probability(level, "the level"))
+    def quantile(self, q: Any) -> Any:
+        """The least whole N whose distribution function reaches q, or each of an array of them."""
+        each = [self._solution.quantile(probability(x, "q")) for x in np.ravel(q).tolist()]
+        return self.caught + (np.reshape(each, np.shape(q)) if np.ndim(q) else each[0])
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
         """The equal-tailed credible interval (lower, upper) of N."""

@@ -31,6 +31,7 @@ from bayesrecap.schemes.closed import Closed
 from bayesrecap.schemes.removal import Removal
 from bayesrecap.schemes.self_marking import SelfMarking
 from bayesrecap.schemes.tallies import observations
+from bayesrecap.schemes.theta import starting_point, theta_at
 
 FORMAT = 1
 _ARGUMENTS: dict[type, str] = {
@@ -96,6 +97,8 @@ def save(post: Posterior, path: str | Path) -> None:
     if isinstance(post.scheme, Closed | Removal) and hasattr(post.data, "to_numpy"):  # pandas
         is_removal = isinstance(post.scheme, Removal) and post.data.ndim == 1
         made["data"] = _encode(Passes(post.data) if is_removal else observations(post.data))
+    if made["scheme"]["type"] == "own":
+        made["scheme"]["fingerprint"] = _fingerprint(post)
     try:
         record = json.dumps(made)
     except TypeError:
@@ -124,6 +127,12 @@ def save(post: Posterior, path: str | Path) -> None:
     with tempfile.TemporaryDirectory() as folder:
         tree.to_netcdf(draft := Path(folder, "posterior.nc"), engine="h5netcdf", encoding=encoding)
         write_atomically(path, draft.read_bytes())
+
+
+def _fingerprint(post: Posterior) -> list[float]:
+    """The likelihood at one θ, by which a scheme of the user's own is known again."""
+    theta = theta_at(post._bound, starting_point(post._bound) + 0.3)
+    return [float(x) for x in post._bound._weigh(theta, post._counts)]
 
 
 def _group(arrays: Mapping[str, Any]) -> xr.DataTree:
@@ -196,4 +205,11 @@ def _restore(tree: xr.DataTree, scheme: Family | None) -> Posterior:
         solution = Solution(
             made["sampler"], missed, draws.copy, even.copy, groups.get("sample_stats", {})
         )
-    return Posterior(**made, _solution=solution)
+    post = Posterior(**made, _solution=solution)
+    if (
+        isinstance(own, dict)
+        and "fingerprint" in own
+        and not np.allclose(own["fingerprint"], _fingerprint(post))
+    ):
+        raise _NeedsScheme(f"{own['name']}, with other settings or formulas")
+    return post

@@ -14,7 +14,7 @@ from bayesrecap.data.catch import Checks
 from bayesrecap.data.counts import Passes
 from bayesrecap.data.validation import InputError, one_each, positive, show
 from bayesrecap.numerics.special import Array, Tensor, softplus
-from bayesrecap.schemes.base import Family
+from bayesrecap.schemes.base import Family, bound_to
 from bayesrecap.schemes.covariates import standardised
 from bayesrecap.schemes.curve import curve_of
 from bayesrecap.schemes.theta import dimension
@@ -43,7 +43,7 @@ def survey_of(family: Family, sites: Any, effort: Any, covariates: Any) -> Surve
     rows = []
     for (name, data), own in zip(sites.items(), spent, strict=True):
         try:
-            scheme = family.bind(data)
+            scheme = bound_to(family, data)
             if dimension(scheme) != 1:
                 raise InputError(
                     "sites are pooled for self-marking with a known attractiveness, or Removal()"

@@ -21,7 +21,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="traps that hold an animal (the default), or cameras and the like",
     )
     parser.add_argument(
-        "--width", type=float, metavar="W", help="of the strip, in metres (default: from the moves)"
+        "--width",
+        type=float,
+        metavar="W",
+        help="of the strip, in --units (default: from the moves)",
     )
     parser.add_argument(
         "--width-se", type=float, metavar="SE", help="the standard error of that width"
@@ -47,12 +50,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from bayesrecap.density import compare_intervals, plot_map
     from bayesrecap.io.display import estimates_table, paragraph
+    from bayesrecap.io.layouts.detections import METRES
     from bayesrecap.io.reading import read_file
     from bayesrecap.report.density import KEY, details, write_report
 
     reading = read_file(arguments.file, inputs.read_options(arguments))
     results.remark(reading.account)
     chosen = options.given(arguments, "methods", "width", "width_se", "detector", "level", "seed")
+    for length in chosen.keys() & {"width", "width_se"}:
+        chosen[length] *= METRES[arguments.units or "metres"]
     rows: list[dict[str, Any]] = []
     for label, data in reading.groups:
         rows += [

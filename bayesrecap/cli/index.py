@@ -63,6 +63,8 @@ def run(arguments: argparse.Namespace) -> None:
         lower, upper = k.interval()
         results.remark(f"k = {k.estimate:.3g} (95% interval {lower:.3g} to {upper:.3g}). {k.note}")
     if not arguments.variability:
+        if set(table.options.by) - {"species"}:
+            table.remark("Each row is a survey of its own; --by matters only with --variability.")
         rows, key = survey_rows(table, species, arguments.rule, k, level), _SURVEYS
     elif species or table.find("sprung") or table.find("other"):
         raise table.error(

@@ -45,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--layout", help="self-marking, histories, log, summary, frequencies, removal, inp or secr"
     )
     group.add_argument("--occasion-columns", type=options.names, metavar="mon,tue", help="in order")
-    group.add_argument("--groups", metavar="G", help="the frequency columns of an .inp file")
+    group.add_argument("--inp-groups", metavar="G", help="the frequency columns of an .inp file")
     group.add_argument(
         "--time",
         metavar="COLUMN",

@@ -63,7 +63,7 @@ def marks_of(text: str) -> Mapping[str, float] | str:
         colour, equals, ratio = (piece.strip() for piece in part.partition("="))
         if not equals or colour in marks:
             raise InputError(
-                f"--marks has {part!r}; give each colour once with its stations per trap, "
+                f"the marks have {part!r}; give each colour once with its stations per trap, "
                 "as in red=2,blue=1"
             )
         stations, slash, traps = ratio.partition("/")

@@ -89,7 +89,7 @@ class Checks:
                 label: whole(n, f"the count of {show(label)} on day {day:g}")
                 for label, n in catch.items()
             }
-            for day, catch in zip(check_times(catches), catches.values(), strict=True)
+            for day, catch in zip(check_times(list(catches)), catches.values(), strict=True)
         }
         hold(self, catches=dict(sorted(found.items())))
 

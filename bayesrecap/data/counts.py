@@ -3,9 +3,10 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
-from bayesrecap.data.validation import InputError, counts, hold, listed, positive
+from bayesrecap.data.validation import InputError, counts, hold, listed, positive, show
 
 
 def efforts(effort: Any, caught: Iterable[int]) -> tuple[float, ...]:
@@ -33,7 +34,13 @@ class Frequencies:
 
     individuals: tuple[int, ...]
 
-    def __init__(self, individuals: Iterable[int]) -> None:
+    def __init__(self, individuals: Any) -> None:
+        labels = list(individuals.index) if hasattr(individuals, "to_dict") else []
+        if not all(isinstance(a, int) and b == a + 1 for a, b in pairwise(labels)):
+            raise InputError(
+                f"the frequencies are labelled {show(labels)}; list the animals caught once, "
+                "twice and so on, with any zeros"
+            )
         hold(self, individuals=counts(individuals, "the number of animals with times caught ="))
 
     @property

@@ -1,7 +1,7 @@
 """Input is checked once, here, and refused with the value and the remedy."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from decimal import Decimal, InvalidOperation
 from numbers import Real
 from typing import Any
@@ -101,6 +101,8 @@ def one_of(value: Any, options: Collection[str], what: str) -> str:
 def listed(values: Any, what: str) -> list[Any]:
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise InputError(f"{what} is {show(values)}; give a list")
+    if isinstance(values, Mapping | set | frozenset):
+        raise InputError(f"{what} is {show(values)}; give a list of the values, in order")
     return list(values)
 
 

@@ -86,6 +86,8 @@ def simulate_detections(
     >>> simulate_detections(br.Traps.grid(6, 6, 20), 8, g0=0.2, sigma=20, seed=1).occasions
     5
     """
+    if not isinstance(traps, Traps):
+        raise InputError(f"the traps are {show(traps)}; give Traps(x, y), and then the density")
     rng = np.random.default_rng(seed)
     reach = 6 * positive(sigma, "sigma")
     points = traps.points

@@ -43,13 +43,13 @@ def boundary_strip(
     *,
     width: float | None = None,
     width_se: float = 0,
-    model: Family | None = None,
+    scheme: Family | None = None,
     seed: int | None = None,
 ) -> Estimate:
     """Density per hectare: N over the traps' convex hull with a strip of ``width`` metres round it.
 
     By default the width is half the mean of the longest moves of the animals caught twice or more.
-    N is the posterior under ``model``: by default Mh, or M0 with two occasions. The estimate and
+    N is the posterior under ``scheme``: by default Mh, or M0 with two occasions. The estimate and
     interval are quantiles over draws of both.
 
     >>> import bayesrecap as br
@@ -63,7 +63,7 @@ def boundary_strip(
         return refusal
     try:
         post = fit(
-            model or Closed("Mh" if data.occasions > 2 else "M0"), data.histories(), seed=seed
+            scheme or Closed("Mh" if data.occasions > 2 else "M0"), data.histories(), seed=seed
         )
     except Unsupported as reason:
         return no_estimate("strip", data, "failed", f"Not fitted: {reason}.")

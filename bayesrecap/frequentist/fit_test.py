@@ -10,7 +10,7 @@ from bayesrecap.data.validation import whole
 from bayesrecap.frequentist.information import off_edge
 from bayesrecap.frequentist.profile import conditional_fit
 from bayesrecap.numerics.special import Array
-from bayesrecap.schemes.base import DEATHS_NOTE, EMPTY_NOTE, Family, Scheme
+from bayesrecap.schemes.base import DEATHS_NOTE, EMPTY_NOTE, Family, Scheme, bound_to
 from bayesrecap.schemes.theta import spare_counts, theta_at
 
 _BLOCK = 4000  # bootstrap catches at a time
@@ -50,7 +50,7 @@ def goodness_of_fit(
     (2, True)
     """
     replicates = whole(replicates, "the number of replicates", least=19, most=10**6)
-    bound = scheme.bind(data)
+    bound = bound_to(scheme, data)
     return fit_test(bound, bound.count(data), replicates, np.random.default_rng(seed))
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from bayesrecap.data.validation import InputError
-from bayesrecap.indices.index import catch_index, check_filled, density_from_index
+from bayesrecap.indices.index import catch_index, check_filled, density_from_index, variability
 from bayesrecap.indices.saturation import COMPARED, fit_density
 from bayesrecap.indices.years import fit_variability
 from bayesrecap.io.options import ReadOptions
@@ -67,6 +67,8 @@ def _index_rows(table: Table, k: float | None) -> list[Row]:
 
 def series_rows(table: Table, k: Any, level: float) -> list[Row]:
     """The variability of each series of years. The second of two is compared with the first."""
+    if not table.find("catch"):
+        return _naive_rows(table)
     k, rows, fits = _fixed(k, "--variability"), [], []
     catch = table.counts(table.require("catch"), table.every)
     nights = _trap_nights(table)
@@ -85,6 +87,21 @@ def series_rows(table: Table, k: Any, level: float) -> list[Row]:
     if len(fits) == len(rows) == 2:
         change = fits[0].compare(fits[1], level=level)
         rows[1]["note"] = f"Against the first series, s is {change}. {rows[1]['note']}".strip()
+    return rows
+
+
+def _naive_rows(table: Table) -> list[Row]:
+    indices, rows = table.numbers(table.require("index"), table.every, least=0), []
+    if 0 in indices:
+        message = "an index of zero has no logarithm; give each year's catch and trap nights"
+        raise table.error(message, indices.index(0))
+    for group, order in _series(table):
+        series = [indices[row] for row in order if row is not None]
+        with table.blaming():
+            lead = {"group": group, "years": len(series), "naive": variability(series)}
+        blank = dict.fromkeys(("estimate", "lower", "upper"), math.nan)
+        note = "The real s needs each year's catch and trap nights."
+        rows.append({**lead, **blank, "status": "weak", "note": note})
     return rows
 
 

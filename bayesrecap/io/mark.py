@@ -67,10 +67,11 @@ def inp_table(source: Source, options: ReadOptions) -> Table:
             )
     named = _NAMES.search(source.text or "")
     names = named[1].split(", ") if named else []
-    groups = options.groups or (width - 1 - len(names) if named else _groups(source, records))
+    groups = options.inp_groups or (width - 1 - len(names) if named else _groups(source, records))
     if not 0 < groups < width:
         raise source.error(
-            f"there are {groups} groups, but {width - 1} numbers after each history; check --groups"
+            f"there are {groups} groups, but each history has {width - 1} numbers; "
+            "check --inp-groups"
         )
     if len(names) != width - 1 - groups:
         names = [f"cov{k}" for k in range(1, width - groups)]
@@ -98,7 +99,7 @@ def _groups(source: Source, records: list[tuple[int, list[str]]]) -> int:
     ):
         raise source.error(
             f"the {numbers} numbers after each history may be groups or covariates; say how many "
-            "are groups with --groups"
+            "are groups with --inp-groups"
         )
     return numbers
 

@@ -43,7 +43,7 @@ class ReadOptions:
     time: str | None = None
     start: Any = None
     dates: str | None = None
-    groups: int | None = None
+    inp_groups: int | None = None
     sheet: str | None = None
     encoding: str | None = None
     decimal: str | None = None
@@ -73,8 +73,9 @@ class ReadOptions:
         if self.occasions is not None:
             what = "the number of occasions"
             hold(self, occasions=whole(self.occasions, what, least=1, most=MAX_OCCASIONS))
-        if self.groups is not None:
-            hold(self, groups=whole(self.groups, "the number of groups", least=1, most=MAX_COLUMNS))
+        if self.inp_groups is not None:
+            what = "the number of groups"
+            hold(self, inp_groups=whole(self.inp_groups, what, least=1, most=MAX_COLUMNS))
 
 
 OPTIONS = tuple(field.name for field in fields(ReadOptions) if field.name != "per_group")

@@ -54,7 +54,7 @@ def read(source: Any, **options: Any) -> Any:
     - ``colours``: those of the marks, where they are no ordinary colours or one was never caught.
     - ``pool``: sum the rows of a file that has a survey in each.
     - ``dates`` ("day-first" or "month-first"), ``decimal`` ("point" or "comma"), ``encoding``,
-      ``sheet``, and ``groups`` (the number of frequency columns in an .inp file).
+      ``sheet``, and ``inp_groups`` (the number of frequency columns in an .inp file).
 
     >>> import bayesrecap as br
     >>> br.read({"tag": ["007", "7", "007"], "night": [1, 1, 2]})

@@ -15,6 +15,7 @@ from bayesrecap.report.page import Page
 KEY = (
     "Estimates are animals per hectare. Prefer the spatial ones: the others guess the area trapped."
 )
+_TRUST = ("subgrids", "strip", "spatial-mle", "spatial-posterior")
 
 
 def details(rows: Sequence[Row]) -> list[str]:
@@ -39,7 +40,8 @@ def write_report(
         own = [row for row in rows if row["group"] == label]
         if label:
             page.heading(group_name(label))
-        page.text(sentence(own[-1], level, "animals per hectare", 2), "lead")
+        best = max(own, key=lambda row: (math.isfinite(row["lower"]), _TRUST.index(row["method"])))
+        page.text(sentence(best, level, "animals per hectare", 2), "lead")
         header, body, notes = estimates_cells(own, level, 2)
         page.table(header, body, [*notes, KEY, *details(own)])
         forest(

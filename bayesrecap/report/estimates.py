@@ -49,13 +49,15 @@ _ASSUMED = {
 
 def sentence(row: Row, level: float, unit: str = "animals", digits: int = 0) -> str:
     """A row of estimates in words."""
+    way = row["method"] if row["model"] in row["method"] else f"{row['model']} {row['method']}"
+    by = f"By the {way}"
     if math.isnan(row["lower"]) or row["status"] == "failed":
-        return f"There is no estimate. {row['note']}"
+        return f"{by}, there is no estimate. {row['note']}"
     if row["status"] == "unbounded":
-        return f"There are at least {number(row['lower'], digits)} {unit}. {row['note']}"
+        return f"{by}, there are at least {number(row['lower'], digits)} {unit}. {row['note']}"
     estimate, interval = shown(row, digits)
     return (
-        f"There are about {estimate} {unit} ({100 * level:g}% interval {interval}), from "
+        f"{by}, there are about {estimate} {unit} ({100 * level:g}% interval {interval}), from "
         f"{row['caught']:,} caught. {row['note']}"
     )
 
@@ -73,13 +75,16 @@ def write_report(
     for row in rows:
         grouped[group_name(row["group"])].append(row)
     if len(grouped) > 1:
-        leads = [_lead(own) for own in grouped.values()][:_PLOTTED]
+        leads = [lead for own in grouped.values() for lead in _leads(own)][:_PLOTTED]
         for lead in leads[:_DETAILED]:
             page.text(f"{group_name(lead['group'])}: {sentence(lead, options.level)}")
-        labels = [", ".join(lead["group"].values())[:40] for lead in leads]
-        forest(page, leads, labels, f"{len(leads)} of {len(grouped):,} groups", options.level)
+        several = len({lead["model"] for lead in leads}) > 1
+        labels = [", ".join(x["group"].values())[:40] + f" ({x['model']})" * several for x in leads]
+        plotted = len({group_name(lead["group"]) for lead in leads})
+        forest(page, leads, labels, f"{plotted} of {len(grouped):,} groups", options.level)
     else:
-        page.text(sentence(_lead(rows), options.level), "lead")
+        for lead in _leads(rows):
+            page.text(sentence(lead, options.level), "lead")
     page.heading("Estimates")
     page.table(*estimates_cells(rows, options.level))
     priors: dict[str, str] = {}
@@ -100,9 +105,15 @@ def write_report(
     page.write(path, reading.account, command, options.seed)
 
 
-def _lead(rows: list[Row]) -> Row:
-    """The row to quote: the average if there is one."""
-    return rows[-1] if rows[-1]["model"] == AVERAGE else rows[0]
+def _leads(rows: list[Row]) -> list[Row]:
+    """The rows to quote: the average, or else each model's posterior or first method."""
+    if rows[-1]["model"] == AVERAGE:
+        return rows[-1:]
+    leads: dict[str, Row] = {}
+    for row in rows:
+        if row["model"] not in leads or row["method"] == "posterior":
+            leads[row["model"]] = row
+    return list(leads.values())
 
 
 def forest(

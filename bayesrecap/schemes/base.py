@@ -14,7 +14,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from bayesrecap.data.catch import counts_of
-from bayesrecap.data.validation import InputError
+from bayesrecap.data.validation import InputError, show
 from bayesrecap.numerics.special import NUMPY, Array, Tensor
 from bayesrecap.priors.parameters import Prior
 
@@ -29,6 +29,9 @@ FEW = 5
 class Parameter:
     """A scheme's parameter, with its default prior. A vector names its dimension and entries.
 
+    The prior sets the range: `Beta` and `LogitNormal` make a probability, `HalfNormal` and
+    `LogNormal` a positive number, and `Normal` any number.
+
     >>> import bayesrecap as br
     >>> Parameter("p", br.Beta(1, 1), dim="occasion", labels=(1, 2, 3)).size
     3
@@ -38,6 +41,17 @@ class Parameter:
     prior: Prior
     dim: str | None = field(default=None, kw_only=True)
     labels: tuple[Any, ...] = field(default=(), kw_only=True)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or self.name in ("N", "p_unseen", "caught", "counts"):
+            raise InputError(f"{show(self.name)} cannot name a parameter; choose other text")
+        if not isinstance(self.prior, Prior):
+            raise InputError(
+                f"the prior of {self.name} is {show(self.prior)}; give Beta or LogitNormal for a "
+                "probability, HalfNormal or LogNormal for a positive number, or Normal"
+            )
+        if bool(self.dim) != bool(len(self.labels)):
+            raise InputError(f"the parameter {self.name} needs both dim and labels, or neither")
 
     @property
     def size(self) -> int:
@@ -131,19 +145,11 @@ class Scheme(Family):
         """log π_j, with the cells on the last axis."""
 
     def bind(self, data: Any = None) -> "Scheme":
-        """This scheme, once its probabilities are seen to sum to 1."""
-        for free in (-0.5, 0.5) if self.is_table else ():
-            theta = {
-                p.name: p.prior._argument(np.full(p.size if p.dim else (), p.prior._middle + free))
-                for p in self.parameters
-            }
-            cells = np.exp(self.log_cells(theta, NUMPY))
-            total = cells.sum() + np.exp(self.log_unseen(theta, NUMPY))
-            if cells.shape != (len(self.cells),) or not abs(total - 1) < 1e-4:
-                raise InputError(
-                    f"{self.name} gives {cells.size} probabilities for its {len(self.cells)} "
-                    f"cells, and with p0 they sum to {total:.4g}; correct log_cells or log_unseen"
-                )
+        """This scheme, once its formulas have passed some checks."""
+        if not self._is_trusted:
+            from bayesrecap.schemes.audit import audit
+
+            audit(self)
         return self
 
     def count(self, data: Any) -> Array:
@@ -181,6 +187,8 @@ class Scheme(Family):
 
     # The rest is between the built-in schemes and the engines, and may change in any release.
 
+    _is_trusted = False
+    """Whether the formulas are known to be right, and precise at every θ."""
     _scale = 1.0
     """N is at least about this many times the number caught."""
     _has_kinds = False
@@ -213,7 +221,17 @@ class Scheme(Family):
 
     def _weigh(self, theta: Theta, counts: Array) -> tuple[Array, Array]:
         """Σ x_j log π_j and log p0, in NumPy. Override it only where that can be done faster."""
-        return np.vecdot(self.log_cells(theta, NUMPY), counts), self.log_unseen(theta, NUMPY)
+        cells, log_unseen = self.log_cells(theta, NUMPY), self.log_unseen(theta, NUMPY)
+        return np.where(
+            self._sums_up(cells, log_unseen), np.vecdot(cells, counts), -np.inf
+        ), log_unseen
+
+    def _sums_up(self, cells: Array, log_unseen: Array) -> Array:
+        """Where the cells sum to 1 − p0. At an extreme θ, a user's formulas may be all rounding."""
+        if self._is_trusted or not self.is_table:
+            return np.ones(np.shape(log_unseen), dtype=bool)
+        with np.errstate(invalid="ignore"):
+            return np.abs(NUMPY.logsumexp(cells) - NUMPY.log1mexp(log_unseen)) < 1e-4
 
     def _kinds(self, theta: Theta, xp: Any) -> tuple[Array, Tensor]:
         """With `_has_kinds`: the number caught of each kind, and log p0 for each."""
@@ -239,6 +257,16 @@ class Scheme(Family):
     def _regression(self) -> Regression | None:
         """The likelihood as a logistic regression, if it is one once N is known."""
         return None
+
+
+def bound_to(family: Any, data: Any) -> Scheme:
+    """The scheme for these data, from what a user passed as one."""
+    if not isinstance(family, Family):
+        raise InputError(
+            f"the scheme is {show(family)}; give one such as SelfMarking('A'), Closed('M0') or "
+            "Removal(), and then the data"
+        )
+    return family.bind(data)
 
 
 DEATHS_NOTE = "The model does not predict trap deaths, so its fit to these data cannot be checked."

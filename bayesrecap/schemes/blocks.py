@@ -28,6 +28,7 @@ class Blocks(Scheme):
     blocks: tuple[str, ...]
     deaths: tuple[Death, ...] = ()
     is_table = False
+    _is_trusted = True
 
     @property
     def occasions(self) -> int:

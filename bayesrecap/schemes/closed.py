@@ -31,7 +31,7 @@ class Closed(Family):
       recapture, ``c``, in its place.
     - h, ``heterogeneity`` among animals: "logit-normal" with SD ``sigma`` and median p; "mixture",
       in which a ``share`` of them has a logit higher by ``gap``; or for Mh alone "beta", with
-      mean p and correlation ``rho``. Tables call the last two "Mh2" and "Mh-beta".
+      mean p and correlation ``rho``. "Mh2" and "Mh-beta" name the last two.
 
     The odds of capture are proportional to effort. ``covariates`` names some of those in the
     histories; p is then for an average animal and occasion. ``occasions`` is needed only to
@@ -50,6 +50,9 @@ class Closed(Family):
     occasions: int | None = None
 
     def __post_init__(self) -> None:
+        for suffix, shape in (("h2", "mixture"), ("h-beta", "beta")):
+            if str(self.model).endswith(suffix):
+                hold(self, model=self.model[: 1 - len(suffix)], heterogeneity=shape)
         one_of(self.model, MODELS, "the model")
         one_of(self.heterogeneity, DISTRIBUTIONS, "the heterogeneity")
         names = [self.covariates] if isinstance(self.covariates, str) else self.covariates

@@ -66,6 +66,7 @@ class Huggins(Scheme):
     design: tuple[tuple[float, ...], ...]
     animals: tuple[int, ...]
     is_table = False
+    _is_trusted = True
     _has_kinds = True
 
     @property

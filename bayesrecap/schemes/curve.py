@@ -22,6 +22,7 @@ def conditional_form(scheme: Scheme, free: Array) -> Array:
     theta = theta_at(scheme, free)
     cells = scheme.log_cells(theta, NUMPY)
     log_unseen = scheme.log_unseen(theta, NUMPY)
+    log_unseen = np.where(scheme._sums_up(cells, log_unseen), log_unseen, np.nan)
     log_seen = log1mexp(log_unseen)[..., None]
     cells = cells - log_seen * scheme._animals_per_count
     if scheme.is_table and cells.shape[-1] > 1:
@@ -44,6 +45,8 @@ class Curve:
             blocks = np.array_split(_KNOTS[:, None], 16)
             values = np.concatenate([conditional_form(scheme, block) for block in blocks])
         usable = np.isfinite(values).all(axis=1) & (np.abs(values[:, -1]) < 700)
+        run = np.cumsum(~usable)  # the longest unbroken run; beyond a gap all is rounding
+        usable &= run == np.bincount(run[usable]).argmax()
         knots, values = _KNOTS[usable], values[usable]
         spline = make_interp_spline(knots, values, k=_DEGREE)
         powers = range(_DEGREE, -1, -1)

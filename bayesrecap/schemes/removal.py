@@ -85,6 +85,7 @@ class Depletion(Scheme):
 
     k: int
     effort: tuple[float, ...]
+    _is_trusted = True
 
     @property
     def name(self) -> str:

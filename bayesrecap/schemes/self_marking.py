@@ -57,6 +57,7 @@ class SelfMarking(Scheme):
     ratios: tuple[float, ...]
     attractiveness: float | LogNormal | str
     times: tuple[float, ...] | None
+    _is_trusted = True
 
     def __init__(
         self,

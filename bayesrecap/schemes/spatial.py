@@ -48,6 +48,7 @@ class Spatial(Scheme):
     spacing: float
     reach: float
     is_table = False
+    _is_trusted = True
     _scale = 1e5
 
     @property

@@ -17,10 +17,8 @@ def named_model(name: str, occasions: Any = None, **options: Any) -> Family:
         if options.get("covariates"):
             raise InputError("the removal model takes no covariates; use Mb on capture histories")
         return Removal(k=match[1] or 1, passes=occasions)  # type: ignore[arg-type]
-    for suffix, shape in (("h2", "mixture"), ("h-beta", "beta")):
-        if name.casefold().endswith(suffix):
-            name, options = name[: 1 - len(suffix)], {**options, "heterogeneity": shape}
-    model = {model.casefold(): model for model in MODELS}.get(name.casefold())
+    names = (model + ending for model in MODELS for ending in ("", "2", "-beta"))
+    model = {x.casefold(): x for x in names if x in MODELS or "h" in x}.get(name.casefold())
     if model is None:
         raise InputError(
             f"the model is {name!r}; choose from {', '.join(MODELS)}, Mh2, Mh-beta, removal, "
