@@ -132,17 +132,23 @@ def test_closed_forms_agree_with_a_general_search_when_animals_die(model):
 @pytest.mark.parametrize(
     ("model", "data"),
     [
-        ("Mtb", br.Summary([46, 58, 60, 71, 62], [46, 39, 22, 15, 7])),
+        *[(x, br.Summary([46, 58, 60, 71, 62], [46, 39, 22, 15, 7])) for x in ("Mt", "Mb", "Mtb")],
         ("Mtb", br.Summary([46, 0, 60, 71, 62], [46, 0, 32, 15, 7], dead=[2, 0, 1, 0, 0])),
         ("Mb", br.Summary([46, 58, 60, 71], [46, 39, 12, 15], effort=[1, 2, 1, 3])),
         ("Mb", br.Summary([46, 39, 12, 15], [46, 39, 12, 15], effort=[1, 2, 1, 3])),
     ],
 )
-def test_logistic_regression_agrees_with_a_general_search(model, data, likelihood):
+def test_binomial_shortcuts_agree_with_a_general_search(model, data, likelihood):
     scheme = br.Closed(model).bind(data)
     fast = br.frequentist.mle(scheme, data, likelihood=likelihood)
     slow = br.frequentist.mle(without_shortcuts(scheme), data, likelihood=likelihood)
     assert (fast.status, numbers(fast)) == (slow.status, pytest.approx(numbers(slow), rel=1e-3))
+
+
+def test_one_occasion_with_a_catch_gives_no_standard_error():
+    found = br.frequentist.mle(br.Closed("Mt"), br.Summary([0, 22], [0, 22]), likelihood="full")
+    assert (found.estimate, found.status) == (22, "unbounded")
+    assert np.isnan(found.se)
 
 
 def without_shortcuts(scheme):

@@ -7,8 +7,9 @@ from scipy.special import expit
 
 from bayesrecap.frequentist.ridge import conditional_height
 from bayesrecap.numerics.climb import curvature
-from bayesrecap.numerics.special import NUMPY, Array
-from bayesrecap.schemes.base import Scheme
+from bayesrecap.numerics.logistic import solve_weighted
+from bayesrecap.numerics.special import NUMPY, Array, softplus
+from bayesrecap.schemes.base import Regression, Scheme
 from bayesrecap.schemes.curve import conditional_form, curve_of
 from bayesrecap.schemes.theta import dimension, theta_at
 
@@ -33,6 +34,8 @@ def standard_error(
     free, size = off_edge(free), dimension(scheme)
     if not len(free):
         return np.empty(0)
+    if scheme._can_simulate and (scheme._binomials or scheme._regression):
+        return np.sqrt(population * _binomial_variance(scheme, free))
     if size == 1 and scheme.is_table and not once:
         curve = curve_of(scheme)
         form, slopes = curve(free[:, 0]), curve.slope(free)
@@ -63,3 +66,23 @@ def standard_error(
         chance = (np.exp(log_unseen) / np.expm1(log_unseen) ** 2) @ animals
     with np.errstate(invalid="ignore"):
         return np.sqrt(chance + population * np.exp(z) * expit(z) * spread)
+
+
+def _binomial_variance(scheme: Scheme, free: Array) -> Array:
+    """The variance over N for a product of binomials, whose derivatives have closed forms.
+
+    It is 1/((1 − p0)/p0 − gᵀJ⁻¹g), where g is the gradient of log p0 and J is the information about
+    θ in one animal, caught or not. Under Mt this is Darroch's (1958) variance.
+    """
+    size, plain = free.shape[1], scheme._binomials
+    form = Regression(plain, np.eye(size), np.zeros(size)) if plain else scheme._regression
+    assert form is not None
+    logit, each = free @ form.design.T + form.offset, form.binomials
+    p, log_unseen = expit(logit), -softplus(logit) @ each.unseen
+    unseen, seen = np.exp(log_unseen), -np.expm1(log_unseen)
+    trials = scheme.expected(theta_at(scheme, free)) @ (each.hits + each.misses)
+    trials = seen[:, None] * trials + unseen[:, None] * each.unseen
+    gradient = (p * each.unseen) @ form.design
+    spread = np.vecdot(gradient, solve_weighted(form.design, trials * p * expit(-logit), gradient))
+    with np.errstate(divide="ignore"):
+        return unseen / np.maximum(seen - unseen * spread, 0)

@@ -55,13 +55,17 @@ def mle_batch(scheme: Scheme, counts: Array, likelihood: str = "conditional") ->
     free = profile.free[finite[some]]
     given = scheme.status(counts)
     flat = scatter(profile.is_unbounded(0.95), some, 0) > 0
+    status = status_of(given, caught, estimate, flat)
+    se = scatter(standard_error(scheme, estimate[finite], free, counts[finite]), finite)
+    # A spike at N = n on a likelihood with no upper limit has no curvature worth reporting.
+    se[(status == "unbounded") & (estimate < caught + 0.5)] = np.nan
     return Estimates(
         "mle",
         scheme,
         caught,
         estimate,
-        scatter(standard_error(scheme, estimate[finite], free, counts[finite]), finite),
-        status_of(given, caught, estimate, flat),
+        se,
+        status,
         values_at(scheme, scatter(free, finite)),
         partial(_interval, profile, some, given == "unbounded"),
     )

@@ -74,7 +74,8 @@ class Profile:
         self._end = np.full(len(self._rows), grid[-1])
         reach = (1e2 if self._climbs else 1e6) * np.maximum(self.caught**2 + 100, past) * scale
         # A few data sets take long strides to save calls; climbs need a neighbour to start from.
-        rows, block = self._rows, 3 if self._climbs else max(36 // max(len(self._rows), 1), 3)
+        rows, nodes = self._rows, int(np.searchsorted(grid, reach.max(initial=0))) + 1
+        block = 3 if self._climbs else max(nodes // max(len(rows), 1), 3)
         for first in range(0, len(grid), block):
             if not len(rows):
                 break

@@ -37,14 +37,15 @@ def find_root(
                 slope = (y - last_y) / (x - last_x)
             new = x - y / slope
         if count < 2:  # try an end early: the root may lie beyond it
-            new = np.clip(new, low, high)
+            new = np.minimum(np.maximum(new, low), high)
         trusted = (slope > 0) & (new >= low) & (new <= high)
         done = trusted & (np.abs(new - x) <= tolerance) & (np.abs(x - last_x) ** 2 <= tolerance)
         stalled = ~done & ((new == x) | (count > 8 and count % 2 == 0))
         new = np.where(trusted & ~stalled, new, (low + high) / 2)
         root[rows] = new
         keep = ~done & (high - low > tolerance) & (new != x)
-        rows, x, last_x, last_y, low, high = (v[keep] for v in (rows, new, x, y, low, high))
+        state = rows, new, x, y, low, high
+        rows, x, last_x, last_y, low, high = state if keep.all() else (v[keep] for v in state)
     return root
 
 
