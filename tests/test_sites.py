@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 from scipy import stats
 
@@ -22,15 +23,27 @@ def test_the_tabulated_likelihood_is_the_multinomial():
     evaluate = model.compile_fn(
         wanted, inputs=model.value_vars, on_unused_input="ignore", mode="FAST_COMPILE"
     )
-    for level in (-6.0, -1.3, 1.0):
+    for score in (-9.0, 0.0, 4.0):
         total, p, rate = evaluate(
-            {**model.initial_point(), "log_hazard": level, "slope": np.array([0.4])}
+            {**model.initial_point(), "hazard_score": score, "slope": np.array([0.4])}
         )
         marked = (1 - p) / 2
         assert total == pytest.approx(
             np.sum(CATCHES[:3] * np.log([1 - marked, marked]).T), abs=1e-3
         )
         np.testing.assert_allclose(p, np.exp(-rate * [1, 2, 4]))
+
+
+@pytest.mark.slow
+def test_the_scores_leave_the_stated_priors():
+    model = br.build_sites_model(br.Removal(), {"a": [68, 17, 5], "b": [4, 2, 0]}, effort=[1, 1])
+    names = ["log_hazard", "typical_catch", "p_unseen", "rate_spread"]
+    level, typical, p, spread = pm.draw(
+        [model[name] for name in names], 500, random_seed=1, mode="FAST_COMPILE"
+    )
+    departure = (np.log(-np.log(p[level < 1, 0])) - level[level < 1]) / spread[level < 1]
+    for standard in ((level + 1) / 1.5, (np.log(typical) - 3) / 4, departure):
+        assert stats.kstest(standard, "norm").pvalue > 0.01
 
 
 @pytest.mark.slow

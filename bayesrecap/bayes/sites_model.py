@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -33,6 +33,13 @@ class Survey:
     exposure: Array
     covariates: dict[str, Array]
     table: Array
+
+
+class _Evidence(NamedTuple):
+    """A normal likelihood: its precision, and that times its peak."""
+
+    information: Tensor
+    pull: Tensor
 
 
 def survey_of(family: Family, sites: Any, effort: Any, covariates: Any) -> Survey:
@@ -108,52 +115,80 @@ def build_sites_model(
 
 def model_of_sites(survey: Survey) -> pm.Model:
     offset = np.log(survey.exposure) - np.log(survey.exposure).mean()
-    spline = CubicSpline(_KNOTS, survey.table, axis=1)
+    terms = CubicSpline(_KNOTS, survey.table, axis=1).c
+    rough = _Rough(survey, terms)
     coords = {"site": survey.names, "covariate": list(survey.covariates)}
     with pm.Model(coords={dim: labels for dim, labels in coords.items() if labels}) as model:
-        level = pm.Normal("log_hazard", -1, 1.5)  # of a site with the typical effort
-        line = level + offset
+        spread = pm.HalfNormal("rate_spread", 0.5)
+        size = 1 / (pm.HalfNormal("N_spread", 1.5) ** 2 + LEAST_SPREAD**2)
+        level = _normal("hazard_score", -1, 1.5, rough.level(offset, spread))
+        line = pm.Deterministic("log_hazard", level) + offset  # the level is at the typical effort
         if survey.covariates:
             slope = pm.Normal("slope", 0, 1, dims="covariate")
             line = line + (slope * np.transpose(list(survey.covariates.values()))).sum(axis=-1)
-        spread = pm.HalfNormal("rate_spread", 0.5)
         # The typical catch is known far better than N or the rate, so it is what is sampled.
-        typical = pm.LogNormal("typical_catch", 3, 4)
-        mean = pm.Deterministic("N_mean", typical / -pt.expm1(-pt.exp(level)))
-        size = 1 / (pm.HalfNormal("N_spread", 1.5) ** 2 + LEAST_SPREAD**2)
-        # A site's departure from the line is Normal(0, spread), written as shift + scale · score.
-        shift, scale = _rough_posterior(survey, spline.c, line, spread, mean, size)
-        score = pm.Normal("score", -shift / scale, spread / scale, dims="site")
-        log_hazard = line + shift + scale * score
+        typical = pt.exp(_normal("catch_score", 3, 4, rough.catch(level, line, spread, size)))
+        mean = pm.Deterministic("N_mean", pm.Deterministic("typical_catch", typical) / _seen(level))
+        departure = _normal("score", 0, spread, rough.departures(line, mean, size), dims="site")
+        log_hazard = line + departure
         pm.Deterministic("rate", pt.exp(log_hazard) / survey.exposure, dims="site")
         pm.Deterministic("p_unseen", pt.exp(-pt.exp(log_hazard)), dims="site")
-        seen = -pt.expm1(-pt.exp(log_hazard))
         pm.NegativeBinomial(
-            "caught", mu=mean * seen, alpha=size, observed=survey.caught, dims="site"
+            "caught", mu=mean * _seen(log_hazard), alpha=size, observed=survey.caught, dims="site"
         )
-        pm.Potential("counts", _look_up(spline.c, log_hazard).sum())
+        pm.Potential("counts", _look_up(terms, log_hazard).sum())
     return model
 
 
-def _rough_posterior(
-    survey: Survey, terms: Array, line: Tensor, spread: Tensor, mean: Tensor, size: Tensor
-) -> tuple[Tensor, Tensor]:
-    """The mean and SD of each site's departure, if its counts and its catch were normal evidence.
+def _seen(log_hazard: Tensor) -> Tensor:
+    return -pt.expm1(-pt.exp(log_hazard))
 
-    Scores on this scale stay near Normal(0, 1) whether sites are rich or sparse, alike or not, so
-    NUTS meets no funnel. The choice changes no posterior.
+
+def _normal(
+    name: str, mu: float, sigma: Tensor, evidence: _Evidence, dims: str | None = None
+) -> Tensor:
+    """A Normal(mu, sigma) variable, sampled as a score on the scale of its rough posterior.
+
+    Such scores stay near Normal(0, 1) whether sites are rich or sparse, few or many, alike or not,
+    so NUTS meets no funnel. The scale changes no posterior.
     """
-    peak = np.clip(survey.table.argmax(axis=1), 0, len(_KNOTS) - 2)
-    slope = terms[2, peak, np.arange(len(peak))]
-    bend = terms[1, peak, np.arange(len(peak))]
-    information = np.maximum(-2 * bend, 0)
-    hazard = pt.exp(line)
-    caught = survey.caught + 0.5
-    gain, noise = 1 / (1 + hazard / 2 + hazard**2 / 6), 1 / size + 1 / caught
-    surplus = pt.log(caught / mean) - pt.log1mexp(-hazard)
-    precision = spread**-2 + information + gain**2 / noise
-    pull = information * (_KNOTS[peak] - line) + slope * (information > 1) + gain * surplus / noise
-    return pull / precision, precision**-0.5
+    precision = sigma**-2 + evidence.information
+    shift, scale = (mu * sigma**-2 + evidence.pull) / precision, precision**-0.5
+    return shift + scale * pm.Normal(name, (mu - shift) / scale, sigma / scale, dims=dims)
+
+
+class _Rough:
+    """What the sites say of each unknown, if their counts and their catches were normal."""
+
+    def __init__(self, survey: Survey, terms: Array) -> None:
+        peak = np.clip(survey.table.argmax(axis=1), 0, len(_KNOTS) - 2)
+        bend, slope = terms[1:3, peak, np.arange(len(peak))]
+        self.information = np.maximum(-2 * bend, 0)
+        self.pull = self.information * _KNOTS[peak] + slope * (self.information > 1)
+        self.caught = survey.caught + 0.5
+
+    def level(self, offset: Array, spread: Tensor) -> _Evidence:
+        weight = 1 / (1 + self.information * spread**2)
+        pull = self.pull - self.information * offset
+        return _Evidence((weight * self.information).sum(), (weight * pull).sum())
+
+    def catch(self, level: Tensor, line: Tensor, spread: Tensor, size: Tensor) -> _Evidence:
+        typical = self.caught.sum() * _seen(level) / _seen(line).sum()
+        noise = 1 / size + 1 / self.caught.mean() + (spread * self._gain(level)) ** 2
+        information = len(self.caught) / noise
+        return _Evidence(information, information * pt.log(typical))
+
+    def departures(self, line: Tensor, mean: Tensor, size: Tensor) -> _Evidence:
+        gain, noise = self._gain(line), 1 / size + 1 / self.caught
+        surplus = pt.log(self.caught / (mean * _seen(line)))
+        pull = self.pull - self.information * line + gain * surplus / noise
+        return _Evidence(self.information + gain**2 / noise, pull)
+
+    @staticmethod
+    def _gain(log_hazard: Tensor) -> Tensor:
+        """About how fast the log catch rises with the log hazard."""
+        hazard = pt.exp(log_hazard)
+        return 1 / (1 + hazard / 2 + hazard**2 / 6)
 
 
 def _look_up(terms: Array, x: Tensor) -> Tensor:
