@@ -39,7 +39,8 @@ def test_the_log_likelihood_is_scipys_multinomial():
     logp = model.compile_logp(model.observed_RVs)
     for n, p in [(84, 0.01), (382, 0.78), (10**6, 0.9999)]:
         cells = np.array(list(scheme.cell_probabilities(p).values()))
-        expected = stats.multinomial.logpmf([n - 84, *catch.values()], n, cells)
+        # SciPy 1.15 takes the last probability as 1 minus the others, so it must not be a tiny one.
+        expected = stats.multinomial.logpmf([*catch.values(), n - 84], n, np.roll(cells, -1))
         assert logp({"N": n, "p_logodds__": logit(p)}) == pytest.approx(expected, rel=1e-8)
     assert logp({"N": 83, "p_logodds__": 0.0}) == -np.inf
 
