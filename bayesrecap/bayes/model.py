@@ -42,6 +42,7 @@ def build_model(
 
     ``marginal=True`` sums N out, which leaves a model for gradient samplers. With individual
     covariates the free integers are the numbers ``missed`` of each kind, and N follows from them.
+    Those take PyMC's default step and mix slowly, so prefer ``marginal=True`` there.
 
     ``priors`` are as for `fit`. Inside ``with pm.Model():`` the new model becomes part of yours,
     with the prefix ``name`` on its variables and dimensions. A parameter's prior may then be any
