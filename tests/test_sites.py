@@ -19,14 +19,15 @@ FILE = "room,stage,days,unmarked,red\n" + "".join(
 def test_the_tabulated_likelihood_is_the_multinomial():
     catches = {i: dict(zip(A.cells, x, strict=True)) for i, x in enumerate(CATCHES[:3])}
     model = br.build_sites_model(A, catches, effort=[1, 2, 4], covariates={"warmth": [3, 9, 4]})
-    wanted = model.replace_rvs_by_values([model["counts"], model["p_unseen"], model["rate"]])
+    names = ["counts", "p_unseen", "rate", "log_hazard"]
+    wanted = model.replace_rvs_by_values([model[name] for name in names])
     evaluate = model.compile_fn(
         wanted, inputs=model.value_vars, on_unused_input="ignore", mode="FAST_COMPILE"
     )
-    for score in (-9.0, 0.0, 4.0):
-        total, p, rate = evaluate(
-            {**model.initial_point(), "hazard_score": score, "slope": np.array([0.4])}
-        )
+    point = {**model.initial_point(), "slope": np.array([0.4])}
+    zero, one = (evaluate({**point, "hazard_score": score})[-1] for score in (0.0, 1.0))
+    for level in (-6.0, -1.3, 1.0):
+        total, p, rate, _ = evaluate({**point, "hazard_score": (level - zero) / (one - zero)})
         marked = (1 - p) / 2
         assert total == pytest.approx(
             np.sum(CATCHES[:3] * np.log([1 - marked, marked]).T), abs=1e-3

@@ -122,7 +122,8 @@ def model_of_sites(survey: Survey) -> pm.Model:
         spread = pm.HalfNormal("rate_spread", 0.5)
         size = 1 / (pm.HalfNormal("N_spread", 1.5) ** 2 + LEAST_SPREAD**2)
         level = _normal("hazard_score", -1, 1.5, rough.level(offset, spread))
-        line = pm.Deterministic("log_hazard", level) + offset  # the level is at the typical effort
+        level = pm.Deterministic("log_hazard", level)  # of a site with the typical effort
+        line = level + offset
         if survey.covariates:
             slope = pm.Normal("slope", 0, 1, dims="covariate")
             line = line + (slope * np.transpose(list(survey.covariates.values()))).sum(axis=-1)
