@@ -8,10 +8,12 @@ from helpers import ROOT
 
 LAYERS = [
     {"cli", "__main__"},
-    {"report", "datasets", "io"},
+    {"report", "datasets"},
     {"design", "density", "indices", "foodweb"},
     {"analysis"},
     {"bayes", "frequentist"},
+    {"problem"},
+    {"io"},
     {"schemes"},
     {"priors", "data", "plots"},
     {"numerics"},

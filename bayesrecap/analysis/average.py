@@ -11,6 +11,7 @@ from bayesrecap.analysis.mixing import AVERAGE, Averaged, average_of, mix
 from bayesrecap.analysis.table import bind_all, check_priors
 from bayesrecap.bayes.fitting import choose_seed
 from bayesrecap.data.validation import InputError, listed, probability
+from bayesrecap.problem.inputs import data_for
 from bayesrecap.schemes.base import Family
 from bayesrecap.schemes.supported import named_model, supported_models
 
@@ -91,6 +92,7 @@ def average_models(
     """
     import pandas as pd
 
+    data = data_for(None, data)
     families = supported_models(data) if models is None else listed(models, "models")
     families = [named_model(x) if isinstance(x, str) else x for x in families]
     if len({type(family) for family in families}) != 1:

@@ -10,6 +10,7 @@ from bayesrecap.analysis.table import estimate_rows
 from bayesrecap.bayes.fitting import fit
 from bayesrecap.bayes.posterior import plot_title, population_edges
 from bayesrecap.frequentist.profile import Profile
+from bayesrecap.problem.inputs import data_for
 from bayesrecap.schemes.base import Family, bound_to
 
 if TYPE_CHECKING:
@@ -45,6 +46,7 @@ def compare_intervals(
     """
     import pandas as pd
 
+    data = data_for(scheme, data)
     methods = "all" if methods is None else methods
     rows = estimate_rows([scheme], [({}, data)], methods, Options(level, likelihood, priors, seed))
     return pd.DataFrame(rows).drop(columns="group")
@@ -69,6 +71,7 @@ def plot_intervals(
     """
     from bayesrecap.plots.intervals import plot_population
 
+    data = data_for(scheme, data)
     options, bound = Options(level, likelihood), bound_to(scheme, data)
     post = fit(scheme, data, priors=priors, seed=seed)
     counts = bound.count(data)[None]

@@ -1,5 +1,6 @@
 """The summary counts of a data set, and every test of assumptions that applies to it."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from bayesrecap.data.captures import Histories
 from bayesrecap.data.catch import Checks
 from bayesrecap.data.counts import Frequencies, Passes, Summary
+from bayesrecap.data.validation import Unsupported
 from bayesrecap.frequentist.assumptions import capture_tests
 from bayesrecap.frequentist.fit_test import FitTest, goodness_of_fit
 from bayesrecap.frequentist.removal_table import generalized_removal
@@ -49,6 +51,14 @@ def tests_of(data: Any, marking: Family | None, seed: int | None) -> dict[str, F
     if can_decline and 3 <= len(Removal().bind(data).cells) <= 60:
         tests |= {f"k={x.k}": _removal_test(x) for x in generalized_removal(data)[:8].itertuples()}
     return tests
+
+
+def tests_or_reason(data: Any, marking: Family | None, seed: int | None) -> dict[str, FitTest]:
+    """`tests_of`, or for a group that is too thin for them, one row that says so."""
+    try:
+        return tests_of(data, marking, seed)
+    except Unsupported as reason:
+        return {"none": FitTest("assumptions", math.nan, 0, math.nan, f"Not tested: {reason}.")}
 
 
 def _removal_test(row: Any) -> FitTest:

@@ -29,6 +29,7 @@ from bayesrecap.data.validation import InputError, one_of, whole
 from bayesrecap.numerics.special import NUMPY, Array
 from bayesrecap.priors.choice import choose, is_plain
 from bayesrecap.priors.population import Between
+from bayesrecap.problem.inputs import data_for
 from bayesrecap.schemes.base import EMPTY_NOTE, Family, Scheme, bound_to
 from bayesrecap.schemes.theta import default_priors, dimension, is_simple, theta_at, values_at
 
@@ -72,6 +73,7 @@ def fit(
     one_of(sampler, SAMPLERS, "the sampler")
     draws = whole(draws, "the number of draws", least=4 * _CHAINS, most=10**7)
     seed = choose_seed(seed)
+    data = data_for(scheme, data)
     bound = bound_to(scheme, data)
     counts, chosen = bound.count(data), choose(default_priors(bound), priors)
     solution = fit_counts(bound, counts, chosen, sampler, draws, seed)

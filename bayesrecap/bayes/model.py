@@ -18,6 +18,7 @@ from bayesrecap.data.validation import InputError
 from bayesrecap.numerics.special import Array, Tensor
 from bayesrecap.priors.choice import choose, is_plain
 from bayesrecap.priors.population import PopulationPrior
+from bayesrecap.problem.inputs import data_for
 from bayesrecap.schemes.base import Family, Parameter, Scheme, bound_to
 from bayesrecap.schemes.theta import default_priors, theta_drawn, theta_from
 
@@ -53,6 +54,7 @@ def build_model(
     >>> sorted(variable.name for variable in model.free_RVs)
     ['N', 'p']
     """
+    data = data_for(scheme, data)
     bound = bound_to(scheme, data)
     return model_of(bound, bound.count(data), choose(default_priors(bound), priors), marginal, name)
 

@@ -11,6 +11,7 @@ from bayesrecap.bayes.fitting import MIN_ESS, choose_seed
 from bayesrecap.bayes.missed import draw_missed
 from bayesrecap.data.validation import InputError, show, whole
 from bayesrecap.numerics.special import Array
+from bayesrecap.problem.inputs import sites_for
 from bayesrecap.schemes.base import Family
 
 if TYPE_CHECKING:
@@ -119,6 +120,7 @@ def fit_sites(
 
     draws = whole(draws, "the number of draws", least=16, most=10**6)
     seed = choose_seed(seed)
+    sites, effort, covariates = sites_for(scheme, sites, effort, covariates)
     survey = survey_of(scheme, sites, effort, covariates)
     model = model_of_sites(survey)
     trace, population, fault = _sample(model, survey.caught, draws, seed, 0.9)

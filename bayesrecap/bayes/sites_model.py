@@ -9,11 +9,11 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy.interpolate import CubicSpline
 
-from bayesrecap.data.captures import checked_covariates
+from bayesrecap.data.captures import as_labels, checked_covariates
 from bayesrecap.data.catch import Checks
-from bayesrecap.data.counts import Passes
 from bayesrecap.data.validation import InputError, one_each, positive, show
 from bayesrecap.numerics.special import Array, Tensor, softplus
+from bayesrecap.problem.inputs import sites_for
 from bayesrecap.schemes.base import Family, bound_to
 from bayesrecap.schemes.covariates import standardised
 from bayesrecap.schemes.curve import curve_of
@@ -53,11 +53,13 @@ def survey_of(family: Family, sites: Any, effort: Any, covariates: Any) -> Surve
             scheme = bound_to(family, data)
             if dimension(scheme) != 1:
                 raise InputError(
-                    "sites are pooled for self-marking with a known attractiveness, or Removal()"
+                    "sites are pooled for self-marking with a known attractiveness, Removal() or "
+                    "Closed('M0')"
                 )
             counts, curve = scheme.count(data), curve_of(scheme)
             length = data.times[-1] if isinstance(data, Checks) else getattr(scheme, "occasions", 1)
-            length = sum(data.effort) or 1 if isinstance(data, Passes) else length
+            if hasattr(data, "effort"):
+                length = sum(data.effort) or 1
             exposure = length * positive(own, "the effort")
         except InputError as error:
             raise InputError(f"site {name!r}: {error}") from None
@@ -68,7 +70,7 @@ def survey_of(family: Family, sites: Any, effort: Any, covariates: Any) -> Surve
     if not any(caught):
         raise InputError("nothing was caught at any site, so there is nothing to pool")
     if hasattr(covariates, "items"):
-        covariates = {name: _in_order(values, sites) for name, values in covariates.items()}
+        covariates = {name: _in_order(as_labels(x), sites) for name, x in covariates.items()}
     traits = checked_covariates(covariates, len(sites), "site")
     columns = standardised(traits, list(traits), np.ones(len(sites)))
     return Survey(
@@ -110,6 +112,7 @@ def build_sites_model(
     >>> model.coords["site"]
     ('upper', 'lower')
     """
+    sites, effort, covariates = sites_for(scheme, sites, effort, covariates)
     return model_of_sites(survey_of(scheme, sites, effort, covariates))
 
 

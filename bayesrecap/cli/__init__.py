@@ -1,7 +1,9 @@
 """The command line. Each command's module loads the numerical libraries only when it runs."""
 
 import argparse
+import io
 import os
+import shlex
 import sys
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
@@ -29,16 +31,31 @@ def make_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _as_typed(word: str) -> str:
+    """An ASCII locale leaves the bytes of other letters undecoded. A path needs them so."""
+    is_path = any(map(os.path.lexists, (word, word.partition("=")[2]))) or "." in word[-6:]
+    return (
+        word if is_path else word.encode(errors="surrogateescape").decode(errors="surrogateescape")
+    )
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status, which is 2 for bad input."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    argv = [_as_typed(word) for word in sys.argv[1:]] if argv is None else argv
     arguments = make_parser().parse_args(argv)
-    arguments.words = ["bayesrecap", *(sys.argv[1:] if argv is None else argv)]
+    arguments.words = ["bayesrecap", *argv]
     try:
         results.check_targets(arguments)
         arguments.run(arguments)
         sys.stdout.flush()
     except InputError as error:
         print(f"bayesrecap: error: {printable(str(error))}", file=sys.stderr)
+        if error.advice:
+            command = shlex.join([*arguments.words, *error.advice])
+            print(f"Try:\n  {printable(command)}", file=sys.stderr)
         return 2
     except BrokenExecutor:
         print("bayesrecap: a worker process died; there is no result", file=sys.stderr)

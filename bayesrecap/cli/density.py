@@ -4,6 +4,8 @@ import argparse
 from typing import Any
 
 from bayesrecap.cli import inputs, options, results
+from bayesrecap.cli.progress import progress
+from bayesrecap.data.validation import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -11,13 +13,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "file", metavar="CAPTURES", help="a capture log with traps or coordinates, or secr's"
     )
     parser.add_argument(
-        "--traps", required=True, metavar="TRAPS", help="trap, x and y, for every trap set"
+        "--traps",
+        action="append",
+        dest="trap_files",
+        metavar="TRAPS",
+        help="trap, x, y and any usage, for every trap set; or SESSION=TRAPS for each session "
+        "(default: another sheet of the workbook)",
     )
     parser.add_argument("--units", choices=("metres", "feet", "kilometres"), help="default: metres")
     parser.add_argument(
         "--detector",
         choices=("multi", "proximity"),
-        default="multi",
         help="traps that hold an animal (the default), or cameras and the like",
     )
     parser.add_argument(
@@ -39,31 +45,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--plot", metavar="FILE.png", help="draw a map of traps and moves")
     options.add_level_and_seed(parser)
     reading = parser.add_argument_group("reading the files")
-    reading.add_argument(
-        "--by", type=options.names, metavar="session", help="a study for each of these"
-    )
+    inputs.add_grouping(reading)
     inputs.add_log_options(reading)
     inputs.add_text_options(reading)
     results.add_arguments(parser, report=True)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from bayesrecap.density import compare_intervals, plot_map
+    from bayesrecap.density import plot_map
+    from bayesrecap.density.compare import density_rows
     from bayesrecap.io.display import estimates_table, paragraph
     from bayesrecap.io.layouts.detections import METRES
     from bayesrecap.io.reading import read_file
     from bayesrecap.report.density import KEY, details, write_report
 
-    reading = read_file(arguments.file, inputs.read_options(arguments))
-    results.remark(reading.account)
+    with progress("Reading"):
+        reading = read_file(arguments.file, inputs.read_options(arguments, traps=_traps(arguments)))
+    results.tell(reading.account, reading.warnings)
     chosen = options.given(arguments, "methods", "width", "width_se", "detector", "level", "seed")
     for length in chosen.keys() & {"width", "width_se"}:
         chosen[length] *= METRES[arguments.units or "metres"]
-    rows: list[dict[str, Any]] = []
-    for label, data in reading.groups:
-        rows += [
-            {"group": label, **row} for row in compare_intervals(data, **chosen).to_dict("records")
-        ]
+    with progress("Fitting", len(reading.groups)) as advance:
+        rows = density_rows(reading.groups, chosen, advance)
     if arguments.plot:
         if len(reading.groups) > 1:
             results.remark("The map is of the first group; --report has them all.")
@@ -81,3 +84,15 @@ def run(arguments: argparse.Namespace) -> None:
             + "".join(map(paragraph, [KEY, *details(rows)]))
         ),
     )
+
+
+def _traps(arguments: argparse.Namespace) -> Any:
+    """What `read` takes as the traps."""
+    files = options.trap_files(arguments.trap_files or [])
+    if not files:
+        if arguments.file.casefold().endswith((".xlsx", ".xlsm", ".xls", ".ods")):
+            return arguments.file
+        raise InputError("density needs every trap that was set; give their table with --traps")
+    if all(session for session, _ in files):
+        return dict(files)
+    return [path for _, path in files]

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from bayesrecap.cli import inputs, options, results
+from bayesrecap.cli.progress import progress
 from bayesrecap.data.validation import InputError
 
 
@@ -18,6 +19,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="M0,Mt",
         help="M0, Mt, Mb, Mh, Mtb, Mth, Mbh, Mtbh or removal; add 'average' to average them "
         "(default: all that the data support, and their average)",
+    )
+    parser.add_argument(
+        "--all-models", action="store_true", help="show every model and method, not just the answer"
     )
     parser.add_argument("--heterogeneity", choices=("logit-normal", "beta", "mixture"))
     parser.add_argument("--covariates", type=options.names, metavar="sex,weight", help="of capture")
@@ -37,7 +41,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from bayesrecap.analysis.methods import Options
     from bayesrecap.analysis.table import estimate_rows
-    from bayesrecap.io.display import estimates_table
 
     chosen = Options(
         arguments.level, arguments.likelihood, options.priors_of(arguments), arguments.seed
@@ -45,14 +48,29 @@ def run(arguments: argparse.Namespace) -> None:
     reading, marking = inputs.read(arguments)
     try:
         families, average = _families(arguments, marking)
-        rows = estimate_rows(families, reading.groups, arguments.method, chosen, average)
+        with progress("Fitting", len(reading.groups)) as advance:
+            rows = estimate_rows(
+                families, reading.groups, arguments.method, chosen, average, advance
+            )
     except InputError as error:
         raise InputError(f"{reading.name}: {error}") from None
     if arguments.report:
         from bayesrecap.report.estimates import write_report
 
-        write_report(arguments.report, reading, families, rows, chosen, arguments.words)
-    results.emit(arguments, rows, lambda: estimates_table(rows, chosen.level) + _key(rows, chosen))
+        with progress("Writing the report"):
+            write_report(arguments.report, reading, families, rows, chosen, arguments.words)
+    results.emit(arguments, rows, partial(_table, arguments, rows, chosen))
+
+
+def _table(arguments: argparse.Namespace, rows: list[dict[str, Any]], chosen: Any) -> str:
+    """One answer for each group, unless models or methods were asked for."""
+    from bayesrecap.io.display import estimates_table
+    from bayesrecap.report.answers import answers_table
+
+    priors = "; ".join(f"{name} {prior}" for name, prior in {"N": "1/N", **chosen.priors}.items())
+    if arguments.all_models or arguments.model or arguments.method:
+        return estimates_table(rows, chosen.level) + _key(rows, chosen, priors)
+    return answers_table(rows, chosen.level, priors)
 
 
 def _families(arguments: argparse.Namespace, marking: Any) -> tuple[Any, bool]:
@@ -78,11 +96,10 @@ def _families(arguments: argparse.Namespace, marking: Any) -> tuple[Any, bool]:
     return families, average
 
 
-def _key(rows: list[dict[str, Any]], chosen: Any) -> str:
+def _key(rows: list[dict[str, Any]], chosen: Any, priors: str) -> str:
     """What each method in the table is."""
     from bayesrecap.io.display import paragraph
 
-    priors = "; ".join(f"{name} {prior}" for name, prior in {"N": "1/N", **chosen.priors}.items())
     marking = rows[0]["model"] == "self-marking"
     meaning = {
         "posterior": f"median and credible interval (prior: {priors})",
@@ -93,4 +110,6 @@ def _key(rows: list[dict[str, Any]], chosen: Any) -> str:
         "average": "the models' posteriors, mixed by weights from their AICc",
     }
     shown = {row[key] for row in rows for key in ("method", "model")}
+    if len({row["model"] for row in rows}) < 3:
+        shown = {row["method"] for row in rows}
     return "\n" + "".join(paragraph(f"{m}: {text}") for m, text in meaning.items() if m in shown)

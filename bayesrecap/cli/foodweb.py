@@ -3,6 +3,7 @@
 import argparse
 
 from bayesrecap.cli import inputs, options, results
+from bayesrecap.cli.progress import progress
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,13 +25,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from bayesrecap.bayes.fitting import choose_seed
     from bayesrecap.foodweb import calibrate
+    from bayesrecap.foodweb.targets import read_targets
     from bayesrecap.io.display import aligned, paragraph
-    from bayesrecap.io.targets import read_targets
 
     web, target, account = read_targets(arguments.file, inputs.read_options(arguments))
     results.remark(account)
     chosen = options.given(arguments, "method", "evaluations")
-    found = calibrate(web, target, seed=choose_seed(arguments.seed), **chosen)
+    with progress("Calibrating"):
+        found = calibrate(web, target, seed=choose_seed(arguments.seed), **chosen)
     said = (
         f"{found}. Many other parameter sets fit as well: these are not estimates of the true "
         "rates."

@@ -3,6 +3,7 @@
 import argparse
 
 from bayesrecap.cli import inputs, options, results
+from bayesrecap.cli.progress import progress
 from bayesrecap.data.validation import probability
 
 _SURVEYS = (
@@ -46,32 +47,39 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from bayesrecap.indices import fit_clumping
+    from bayesrecap.indices.tables import series_rows, station_counts, survey_rows
+    from bayesrecap.io.account import plain_account, warnings_of
     from bayesrecap.io.display import plain_table
-    from bayesrecap.io.indices import series_rows, station_counts, survey_rows
-    from bayesrecap.io.recognition import table_with
+    from bayesrecap.io.finding import table_with
+    from bayesrecap.io.roles import is_named
 
     level, species = probability(arguments.level, "the level"), arguments.species or ()
     table = table_with(arguments.file, inputs.read_options(arguments), ["catch", "index"], species)
-    if len(set(table.columns.get("species", ()))) > 1 and "species" not in table.options.by:
+    species = [table.named(name) for name in species]
+    column = table.find("species")
+    if column and len(table.values(column)) > 1 and not species:
         raise table.error(
             "species compete for traps; give each a column of its own and name them with "
-            "--species, or say --by species to keep them apart"
+            f"--species, or say --by {column} to keep them apart",
+            advice=("--by", ",".join([*table.options.by, column])),
         )
     k = arguments.k and options.value_or_range(arguments.k, "k")
     if arguments.station_counts:
-        k = fit_clumping(station_counts(arguments.station_counts))
+        k = fit_clumping(station_counts(arguments.station_counts, table.options))
         lower, upper = k.interval()
         results.remark(f"k = {k.estimate:.3g} (95% interval {lower:.3g} to {upper:.3g}). {k.note}")
     if not arguments.variability:
-        if set(table.options.by) - {"species"}:
+        if any(not is_named(name, "species") for name in table.options.by):
             table.remark("Each row is a survey of its own; --by matters only with --variability.")
-        rows, key = survey_rows(table, species, arguments.rule, k, level), _SURVEYS
+        with progress("Fitting"):
+            rows, key = survey_rows(table, species, arguments.rule, k, level), _SURVEYS
     elif species or table.find("sprung") or table.find("other"):
         raise table.error(
             "--variability takes one species and no sprung traps; take those off the trap nights, "
             "and remove their columns"
         )
     else:
-        rows, key = series_rows(table, k, level), _SERIES
-    results.remark(table.account())
+        with progress("Fitting"):
+            rows, key = series_rows(table, k, level), _SERIES
+    results.tell(plain_account(table), warnings_of(table))
     results.emit(arguments, rows, lambda: plain_table(rows, key))

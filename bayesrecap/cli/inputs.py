@@ -4,6 +4,7 @@ import argparse
 from typing import Any
 
 from bayesrecap.cli import options, results
+from bayesrecap.cli.progress import progress
 
 
 def add_source(parser: argparse.ArgumentParser) -> None:
@@ -16,12 +17,22 @@ def add_source(parser: argparse.ArgumentParser) -> None:
 
 def add_text_options(group: Any) -> None:
     group.add_argument(
-        "--columns", type=options.pairs, metavar="tag=ID", help="the column in each role"
+        "--where",
+        action=options.Condition,
+        metavar="species=PEMA",
+        help="read only these rows; may be repeated",
+    )
+    group.add_argument(
+        "--columns",
+        type=options.pairs,
+        action=options.Merge,
+        metavar="tag=ID",
+        help="the column in each role, in any of the files",
     )
     group.add_argument("--dates", choices=("day-first", "month-first"))
     group.add_argument("--decimal", choices=("point", "comma"))
     group.add_argument("--encoding", metavar="cp1252")
-    group.add_argument("--sheet", metavar="NAME", help="of a workbook")
+    group.add_argument("--sheet", metavar="NAME", help="of a workbook; or several, with commas")
 
 
 def add_log_options(group: Any) -> None:
@@ -31,16 +42,23 @@ def add_log_options(group: Any) -> None:
     group.add_argument("--effort", metavar="FILE", help="a row for each occasion that was sampled")
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("reading the file")
-    grouping = group.add_mutually_exclusive_group()
-    grouping.add_argument(
+def add_grouping(group: Any) -> None:
+    group.add_argument(
         "--by",
         type=options.names,
         metavar="site,date",
         help="rows that share these columns form one data set",
     )
-    grouping.add_argument("--pool", action="store_true", help="sum the surveys of all rows")
+    group.add_argument(
+        "--pool",
+        action="store_true",
+        help="join all the surveys or studies that --by does not part",
+    )
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading the file")
+    add_grouping(group)
     group.add_argument(
         "--layout", help="self-marking, histories, log, summary, frequencies, removal, inp or secr"
     )
@@ -84,12 +102,12 @@ def read(arguments: argparse.Namespace, **more: Any) -> tuple[Any, Any]:
     marking = (
         SelfMarking(marks, attractiveness=options.attractiveness_of(factor)) if marks else None
     )
-    reading = read_file(
-        path, read_options(arguments, colours=marking.colours if marking else (), **more)
-    )
+    chosen = read_options(arguments, colours=marking.colours if marking else (), **more)
+    with progress("Reading"):
+        reading = read_file(path, chosen)
     if example is not None:
         reading = replace(reading, name=arguments.example, account=example.origin)
-    results.remark(reading.account)
+    results.tell(reading.account, reading.warnings)
     data = reading.groups[0][1]
     if isinstance(data, Traps):
         raise InputError(

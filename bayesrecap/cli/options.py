@@ -2,7 +2,8 @@
 
 import argparse
 import math
-from collections.abc import Mapping
+import os
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bayesrecap.data.validation import InputError, positive
@@ -39,6 +40,34 @@ def pairs(text: str) -> dict[str, str]:
     if any(len(pair) != 2 for pair in found) or len({pair[0] for pair in found}) < len(found):
         raise argparse.ArgumentTypeError(f"{text!r} must name each entry once, as in a=1,b=2")
     return dict(found)
+
+
+class Merge(argparse.Action):
+    """An option of `pairs` that may be given several times."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        setattr(namespace, self.dest, {**(getattr(namespace, self.dest) or {}), **values})
+
+
+class Condition(argparse.Action):
+    """A COLUMN=VALUE that may be given several times. Values of one column are alternatives."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        column, equals, value = (part.strip() for part in values.partition("="))
+        if not (column and equals):
+            raise argparse.ArgumentError(self, f"{values!r} must be as in species=PEMA")
+        conditions = getattr(namespace, self.dest) or {}
+        setattr(namespace, self.dest, {**conditions, column: [*conditions.get(column, []), value]})
+
+
+def trap_files(words: Sequence[str]) -> list[tuple[str, str]]:
+    """The session, if one is named, and the path of each FILE or SESSION=FILE."""
+    files = []
+    for word in words:
+        for part in [word] if os.path.lexists(word) else word.split(","):
+            session, _, path = ("", "", part) if os.path.lexists(part) else part.rpartition("=")
+            files.append((session, path))
+    return files
 
 
 def add_likelihood(parser: argparse.ArgumentParser) -> None:

@@ -5,7 +5,8 @@ import dataclasses
 import math
 from typing import Any
 
-from bayesrecap.cli import options, results
+from bayesrecap.cli import inputs, options, results
+from bayesrecap.cli.progress import progress
 from bayesrecap.data.validation import InputError
 
 
@@ -35,6 +36,7 @@ def _add_self_marking(parser: argparse.ArgumentParser) -> None:
     options.add_marks(belief)
     belief.add_argument("--pilot-traps", metavar="N", help="traps, not counting stations")
     belief.add_argument("--pilot-days", type=float, metavar="D")
+    inputs.add_text_options(parser.add_argument_group("reading the pilot"))
     limits = parser.add_argument_group("limits")
     limits.add_argument("--days", required=True, metavar="D", help="the most, or a list: 3,7,14")
     limits.add_argument("--devices", metavar="N", help="traps and stations together")
@@ -65,16 +67,19 @@ def _self_marking(arguments: argparse.Namespace) -> tuple[list[dict[str, Any]], 
 
     belief, days = _belief(arguments), arguments.days
     results.remark(repr(belief).strip("<>"))
-    plan = plan_self_marking(
-        belief,
-        days=[options.real(day, "a number of days") for day in days.split(",") if day]
-        if "," in days
-        else days,
-        attractiveness=options.attractiveness_of(arguments.attractiveness),
-        costs=_costs(arguments.costs),
-        **options.given(arguments, "devices", "budget", "colours", "cv", "within", "probability"),
-        **options.given(arguments, "checks", "replicates", "level", "seed"),
-    )
+    with progress("Planning"):
+        plan = plan_self_marking(
+            belief,
+            days=[options.real(day, "a number of days") for day in days.split(",") if day]
+            if "," in days
+            else days,
+            attractiveness=options.attractiveness_of(arguments.attractiveness),
+            costs=_costs(arguments.costs),
+            **options.given(
+                arguments, "devices", "budget", "colours", "cv", "within", "probability"
+            ),
+            **options.given(arguments, "checks", "replicates", "level", "seed"),
+        )
     rows = plan.table.to_dict("records")
     digits = {"cv": 3, "within": 2, "chance": 2, "coverage": 2, "weak": 3, "useless": 3}
     header = ["traps", "stations", "days", "checks", "cost", *digits]
@@ -116,8 +121,12 @@ def _belief(arguments: argparse.Namespace) -> Any:
         )
     factor = options.attractiveness_of(arguments.attractiveness)
     scheme = br.SelfMarking(options.marks_of(arguments.marks), attractiveness=factor)
-    reading = read_file(arguments.pilot, ReadOptions(pool=True, colours=scheme.colours))
-    results.remark(reading.account)
+    text_options = options.given(
+        arguments, "where", "columns", "dates", "decimal", "encoding", "sheet"
+    )
+    chosen = ReadOptions(pool=True, colours=scheme.colours, **text_options)
+    reading = read_file(arguments.pilot, chosen)
+    results.tell(reading.account, reading.warnings)
     post = br.fit(scheme, reading.groups[0][1], seed=arguments.seed)
     return br.design.Belief.from_pilot(post, traps=arguments.pilot_traps, days=arguments.pilot_days)
 

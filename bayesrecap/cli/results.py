@@ -8,12 +8,13 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from bayesrecap.cli.options import trap_files
 from bayesrecap.data.files import write_atomically
 from bayesrecap.data.validation import InputError
 from bayesrecap.io.display import paragraph
 from bayesrecap.io.formats import FORMATS, as_csv, as_json
 
-_INPUTS = ("file", "effort", "traps", "pilot", "station_counts")
+_INPUTS = ("file", "effort", "pilot", "station_counts")
 _TARGETS = ("output", "report", "plot")
 
 
@@ -27,7 +28,8 @@ def add_arguments(parser: argparse.ArgumentParser, report: bool = False) -> None
 
 def check_targets(arguments: argparse.Namespace) -> None:
     """Before any work: each file to be written needs a folder, and must not be another in use."""
-    taken = {name: path for name in _INPUTS if (path := getattr(arguments, name, None))}
+    taken = [path for name in _INPUTS if (path := getattr(arguments, name, None))]
+    taken += [path for _, path in trap_files(getattr(arguments, "trap_files", None) or [])]
     for option in _TARGETS:
         if (path := getattr(arguments, option, None)) is None:
             continue
@@ -35,12 +37,12 @@ def check_targets(arguments: argparse.Namespace) -> None:
             raise InputError(f"--{option} is {path!r}; name a file in a folder that exists")
         if option == "plot" and Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
             raise InputError(f"--plot is {path!r}; end it in .png, .svg or .pdf")
-        for other in taken.values():
+        for other in taken:
             if _same(path, other):
                 raise InputError(
                     f"--{option} would overwrite {other}, which this run uses; choose another name"
                 )
-        taken[option] = path
+        taken.append(path)
 
 
 def _same(path: str, other: str) -> bool:
@@ -60,8 +62,7 @@ def emit(
     form = arguments.format or (ending if ending in FORMATS else "table")
     text = table() if form == "table" else {"json": as_json, "csv": as_csv}[form](rows)
     if arguments.output is None:
-        encoding = sys.stdout.encoding or "utf-8"
-        sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
+        sys.stdout.write(text)
     else:  # spreadsheets need a byte-order mark to see that other letters are UTF-8
         marked = form == "csv" and not text.isascii()
         write_atomically(arguments.output, text.encode("utf-8-sig" if marked else "utf-8"))
@@ -70,6 +71,13 @@ def emit(
 def remark(text: str) -> None:
     """Tell the user something that is not part of the result."""
     sys.stderr.write(paragraph(text))
+
+
+def tell(account: str, warnings: Sequence[str]) -> None:
+    """Say what was read, and what may make the answer wrong."""
+    remark(account)
+    for warning in warnings:
+        remark(f"Warning: {warning}")
 
 
 def save_plot(path: str, draw: Callable[[], Any]) -> None:

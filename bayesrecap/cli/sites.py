@@ -5,6 +5,7 @@ import math
 from typing import Any
 
 from bayesrecap.cli import inputs, options, results
+from bayesrecap.cli.progress import progress
 from bayesrecap.data.validation import InputError
 
 
@@ -38,28 +39,28 @@ def run(arguments: argparse.Namespace) -> None:
     import bayesrecap as br
     from bayesrecap.data.validation import probability
     from bayesrecap.io.display import estimates_table, paragraph
+    from bayesrecap.problem.inputs import by_name
 
     level, effort = probability(arguments.level, "the level"), arguments.site_effort
     column, _, pair = (arguments.compare or "").partition("=")
     reading, marking = inputs.read(
         arguments, per_group=list(filter(None, [effort, column, *arguments.site_covariates]))
     )
-    labels = {", ".join(label.values()): label for label, _ in reading.groups}
-    if len(labels) < max(len(reading.groups), 2):
-        raise InputError(
-            f"{reading.name}: there must be at least two sites, with different names; see --by"
-        )
+    sites = by_name(reading)
+    labels = {name: label for name, (label, _) in zip(sites, reading.groups, strict=True)}
     sides = (
         _sides(list(labels), reading.per_group[column], column, pair) if arguments.compare else {}
     )
-    fitted = br.fit_sites(
-        marking or br.Removal(),
-        dict(zip(labels, (data for _, data in reading.groups), strict=True)),
-        effort=reading.per_group.get(effort),
-        covariates={name: reading.per_group[name] for name in arguments.site_covariates},
-        draws=arguments.draws,
-        seed=arguments.seed,
-    )
+    scheme = marking or _scheme_for(list(sites.values()))
+    with progress("Sampling"):
+        fitted = br.fit_sites(
+            scheme,
+            sites,
+            effort=reading.per_group.get(effort),
+            covariates={name: reading.per_group[name] for name in arguments.site_covariates},
+            draws=arguments.draws,
+            seed=arguments.seed,
+        )
     table = fitted.summary(level)
 
     def row(
@@ -99,6 +100,23 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.plot:
         results.save_plot(arguments.plot, lambda: fitted.plot(level))
     results.emit(arguments, rows, lambda: text)
+
+
+def _scheme_for(sites: list[Any]) -> Any:
+    """Removal for passes, and M0 wherever there are recaptures to use."""
+    import bayesrecap as br
+
+    summaries = [data.summary() if isinstance(data, br.Histories) else data for data in sites]
+    if all(isinstance(data, br.Passes) for data in sites):
+        return br.Removal()
+    if all(isinstance(data, br.Summary) and data.caught == data.new for data in summaries):
+        results.remark("There are no recaptures, so removal was fitted to the first captures.")
+        return br.Removal()
+    results.remark(
+        "Each site was fitted by M0, from its captures and recaptures. That takes its animals to "
+        "be equally catchable; `bayesrecap estimate` allows for more."
+    )
+    return br.Closed("M0")
 
 
 def _sides(names: list[str], values: list[Any], column: str, pair: str) -> dict[str, list[str]]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesrecap.data.counts import Summary, efforts
-from bayesrecap.data.validation import InputError, counts, hold, one_each, show
+from bayesrecap.data.validation import InputError, counts, hold, is_categorical, one_each, show
 from bayesrecap.numerics.special import Array
 
 
@@ -126,17 +126,26 @@ def _frozen(values: Array) -> Array:
 
 def checked_covariates(given: Any, size: int, unit: str) -> dict[str, Array]:
     """Arrays of numbers or of text, with nothing missing."""
+    if hasattr(given, "iter_rows"):  # Polars
+        given = {name: given[name] for name in given.columns}
     if given is not None and not hasattr(given, "items"):
         raise InputError(f"the covariates are {show(given)}; give a dict such as {{'sex': [...]}}")
     found = {}
     for name, values in () if given is None else given.items():
-        values = one_each(values, size, f"value of {name!r}", unit)
+        values = one_each(as_labels(values), size, f"value of {name!r}", unit)
         for row, value in enumerate(values, start=1):
             if not isinstance(value, str) and str(value).lstrip("-") in _ABSENT:
                 raise InputError(f"{unit} {row} has {show(value)} for {name!r}; fill it in")
         array = np.array(values)
         found[str(name)] = _frozen(array.astype(float if array.dtype.kind in "biuf" else str))
     return found
+
+
+def as_labels(column: Any) -> Any:
+    """A pandas categorical as text, so that its numbers are not taken as amounts."""
+    if not is_categorical(column) or not hasattr(column, "map"):
+        return column
+    return column.map(str, na_action="ignore")
 
 
 _ABSENT = ("None", "nan", "inf", "<NA>")

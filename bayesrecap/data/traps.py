@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -23,8 +24,20 @@ from bayesrecap.numerics.special import Array
 
 @dataclass(frozen=True, init=False, repr=False)
 class Traps:
-    """The coordinates of traps, and their names, which are "1", "2", ... by default.
+    """Where the traps stand, and how much each was used.
 
+    Parameters
+    ----------
+    x, y
+        The coordinates of each trap, in metres.
+    names
+        By default "1", "2", ...
+    usage
+        A row for each trap and a column for each occasion: 1 if it was set and 0 if not, or an
+        amount such as a camera's days, which multiplies its hazard. By default all are 1.
+
+    Examples
+    --------
     >>> Traps([0, 30, 0], [0, 0, 30])
     <Traps: 3>
     """
@@ -32,9 +45,15 @@ class Traps:
     x: tuple[float, ...]
     y: tuple[float, ...]
     names: tuple[str, ...]
+    usage: tuple[tuple[float, ...], ...] | None
 
     def __init__(
-        self, x: Iterable[float], y: Iterable[float], *, names: Iterable[object] | None = None
+        self,
+        x: Iterable[float],
+        y: Iterable[float],
+        *,
+        names: Iterable[object] | None = None,
+        usage: Any = None,
     ) -> None:
         east, north = (
             tuple(finite(v, "a trap's coordinate") for v in listed(axis, "a coordinate"))
@@ -51,7 +70,7 @@ class Traps:
         for name, times in Counter(labels).most_common(1):
             if times > 1:
                 raise InputError(f"the trap {name!r} is listed twice; give each trap its own name")
-        hold(self, x=east, y=north, names=labels)
+        hold(self, x=east, y=north, names=labels, usage=_checked_usage(usage, len(labels)))
 
     @classmethod
     def grid(cls, rows: int, columns: int, spacing: float) -> "Traps":
@@ -73,13 +92,30 @@ class Traps:
         return f"<Traps: {len(self.names)}>"
 
 
+def _checked_usage(usage: Any, traps: int) -> tuple[tuple[float, ...], ...] | None:
+    if usage is None:
+        return None
+    try:
+        matrix = np.array(usage, dtype=float)
+    except (TypeError, ValueError):
+        matrix = np.empty(0)
+    matrix = matrix[:, None] if matrix.ndim == 1 else matrix
+    is_table = matrix.ndim == 2 and len(matrix) == traps
+    if not (is_table and np.isfinite(matrix).all() and (matrix >= 0).all() and matrix.any()):
+        raise InputError(
+            f"the usage is {show(usage)}; give a row for each of the {traps} traps, with a number "
+            "from 0 up for each occasion"
+        )
+    return tuple(map(tuple, matrix.tolist()))
+
+
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Detections:
     """Captures with places: for each, the ``animal``, its ``occasion`` from 1, and the ``trap``.
 
-    ``traps`` has every trap that was set, in metres. ``occasions`` is by default the last with a
-    capture. ``dead`` lists the animals that died at their last capture. The fields number the
-    animals, occasions and traps from 0.
+    ``traps`` has every trap that was set, in metres. ``occasions`` is by default the length of
+    their usage, or else the last with a capture. ``dead`` lists the animals that died at their
+    last capture. The fields number the animals, occasions and traps from 0.
 
     >>> Detections(Traps([0, 30], [0, 0]), animal=["a", "a"], occasion=[1, 3], trap=[1, 2])
     <Detections: 2 of 1 animals, at 2 traps on 3 occasions>
@@ -119,6 +155,8 @@ class Detections:
         if 0 in when:
             raise InputError("there is a capture on occasion 0; number them from 1")
         last = max(when, default=1)
+        if traps.usage is not None:
+            occasions = _occasions_of(traps, occasions, last)
         names, who = np.unique(tags, return_inverse=True)
         hold(
             self,
@@ -136,6 +174,18 @@ class Detections:
         )
         if len(set(zip(tags, when, where, strict=True))) < len(tags):
             raise InputError("an animal is listed twice at one trap on one occasion; keep one")
+        for i in np.flatnonzero(self.usage[self.trap, self.occasion] == 0)[:1]:
+            raise InputError(
+                f"the trap {where[i]!r} caught an animal on occasion {when[i]}, when its usage is "
+                "0; correct one of them"
+            )
+
+    @property
+    def usage(self) -> Array:
+        """How much each trap (rows) was used on each occasion."""
+        if self.traps.usage is None:
+            return np.ones((len(self.traps.names), self.occasions))
+        return np.array(self.traps.usage)
 
     @property
     def animals(self) -> int:
@@ -151,10 +201,22 @@ class Detections:
         matrix = np.zeros((self.animals, self.occasions), dtype=bool)
         matrix[self.animal[kept], self.occasion[kept]] = True
         caught = matrix.any(axis=1)
-        return Histories(matrix[caught], dead=self.dead[caught] if where is None else None)
+        dead = self.dead[caught] if where is None else None
+        return Histories(matrix[caught], dead=dead, effort=self.usage.any(axis=0).astype(int))
 
     def __repr__(self) -> str:
         return (
             f"<Detections: {len(self.trap)} of {self.animals} animals, at {len(self.traps.names)} "
             f"traps on {self.occasions} occasions>"
         )
+
+
+def _occasions_of(traps: Traps, stated: int | None, last: int) -> int:
+    """The number of occasions in the traps' usage, which the captures must agree with."""
+    occasions = len((traps.usage or ((),))[0])
+    if stated not in (None, occasions) or last > occasions:
+        raise InputError(
+            f"the traps' usage has {occasions} occasions, but the study has {stated or last}; give "
+            "a usage for each"
+        )
+    return occasions

@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Iterable, Mapping
 from decimal import Decimal, InvalidOperation
 from numbers import Real
-from typing import Any
+from typing import Any, Self
 
 MAX_COUNT = 10**9
 
@@ -20,13 +20,23 @@ class InputError(ValueError):
     the ratio of 'red' stations to traps is 0; it must be a positive number
     """
 
+    place: str | None = None
+    """The file and row that the message starts with, if it does."""
+    advice: tuple[str, ...] = ()
+    """Options of the command line that would probably mend it, if any are known."""
+
+    def advising(self, *options: str) -> Self:
+        """This error, with those options as its ``advice``."""
+        self.advice = options
+        return self
+
 
 class Unsupported(InputError):
     """The data are sound, but lack something that this model needs."""
 
 
 class DataWarning(UserWarning):
-    """Some rows of a file did not count. The message says which, and why.
+    """Some rows of a file did not count, or something in it may change the answer.
 
     >>> import bayesrecap as br, warnings
     >>> with warnings.catch_warnings(record=True, action="always") as caught:
@@ -109,6 +119,11 @@ def listed(values: Any, what: str) -> list[Any]:
 def counts(values: Any, what: str) -> tuple[int, ...]:
     given = values.tolist() if getattr(values, "ndim", 0) == 1 else listed(values, what)
     return tuple(whole(v, f"{what} {j}") for j, v in enumerate(given, start=1))
+
+
+def is_categorical(column: Any) -> bool:
+    """Whether a pandas or Polars column is declared to hold categories."""
+    return str(getattr(column, "dtype", "")).casefold().startswith(("categor", "enum"))
 
 
 def hold(frozen: object, **fields: Any) -> None:

@@ -1,9 +1,12 @@
 """All the estimates of density, side by side."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from bayesrecap.analysis.parallel import each_result
+from bayesrecap.analysis.table import Row, unfitted
 from bayesrecap.data.traps import Detections
 from bayesrecap.data.validation import one_of, probability
 from bayesrecap.density.spatial import fit_spatial, spatial_mle
@@ -54,3 +57,37 @@ def compare_intervals(
         rows.append((model, method, data.animals, *numbers, found.status, found.note, *extra))
     columns = "model method caught estimate se lower upper status note width g0 sigma"
     return pd.DataFrame(rows, columns=columns.split())
+
+
+def density_rows(
+    groups: Sequence[tuple[Mapping[str, str], Detections]],
+    choices: Mapping[str, Any],
+    advance: Callable[[int], object] = int,
+) -> list[Row]:
+    """`compare_intervals` for each group. One that fails gets a row, unless all do."""
+    tasks = [partial(_attempt, data, choices) for _, data in groups]
+    is_long = "spatial-posterior" in choices.get("methods", METHODS)
+    outcomes = {}
+    for place, outcome in each_result(tasks, are_long=is_long):
+        outcomes[place] = outcome
+        advance(1)
+    errors = [outcome for outcome in outcomes.values() if isinstance(outcome, Exception)]
+    if len(errors) == len(groups):
+        raise errors[0]
+    rows = []
+    for place, (label, data) in enumerate(groups):
+        if isinstance(outcome := outcomes[place], Exception):
+            blank = dict.fromkeys(("lower", "width", "g0", "sigma"), math.nan)
+            rows.append(
+                unfitted(label, "spatial", data, outcome) | blank | {"method": "spatial-mle"}
+            )
+        else:
+            rows += [{"group": label, **row} for row in outcome]
+    return rows
+
+
+def _attempt(data: Detections, choices: Mapping[str, Any]) -> list[Row] | Exception:
+    try:
+        return compare_intervals(data, **choices).to_dict("records")
+    except Exception as error:
+        return error

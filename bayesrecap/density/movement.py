@@ -81,6 +81,7 @@ def simulate_detections(
     """A simulated study whose animals have their centres scattered at this density per hectare.
 
     An animal meets a trap at distance d with probability g0·exp(−d²/2σ²) on each occasion.
+    Traps that have a usage set the number of ``occasions``.
 
     >>> import bayesrecap as br
     >>> simulate_detections(br.Traps.grid(6, 6, 20), 8, g0=0.2, sigma=20, seed=1).occasions
@@ -100,10 +101,14 @@ def simulate_detections(
     centres = rng.uniform(low, high, (rng.poisson(expected), 2))
     centres = centres[KDTree(points).query(centres)[0] < reach]
     squared = distance.cdist(centres, points, "sqeuclidean")
-    hazard = detection(np.log(probability(g0, "g0")), np.float64(sigma), squared, NUMPY)[1]
+    hazard = detection(np.log(probability(g0, "g0")), np.float64(sigma), squared, NUMPY)
+    occasions = whole(occasions, "the number of occasions", least=1, most=400)
+    usage = np.ones((len(points), occasions)) if traps.usage is None else np.array(traps.usage)
+    occasions = usage.shape[1]
     found = []
-    for occasion in range(1, whole(occasions, "the number of occasions", least=1, most=400) + 1):
-        wait = rng.standard_exponential(hazard.shape) / hazard
+    for occasion in range(1, occasions + 1):
+        with np.errstate(divide="ignore"):
+            wait = rng.standard_exponential(hazard.shape) / (hazard * usage[:, occasion - 1])
         met = wait < 1
         if one_of(detector, DETECTORS, "the detector") == "multi":
             met &= wait == wait.min(axis=1, keepdims=True)

@@ -24,6 +24,8 @@ from bayesrecap.numerics.special import Array, Tensor
 from bayesrecap.schemes.base import EMPTY_NOTE, FEW, Family
 from bayesrecap.schemes.closed import Closed
 
+_UNEVEN = "The traps were not all used alike, which this method ignores. Use the spatial ones."
+
 
 def _outline(points: Array) -> tuple[float, float]:
     """The area and perimeter of the traps' convex hull."""
@@ -73,9 +75,11 @@ def boundary_strip(
         error = moves.std(ddof=1) / 2 / math.sqrt(len(moves)) if len(moves) > 1 else width
         if status == "ok" and np.count_nonzero(moves) < FEW:
             status, note = "weak", f"Fewer than {FEW} animals moved, so the strip's width is rough."
+    if status == "ok" and np.ptp(data.usage) > 0:
+        status, note = "weak", _UNEVEN
     shape = (positive(width, "the strip's width") / max(error, 1e-9)) ** 2
     widths = np.random.default_rng([post.seed, 3]).gamma(shape, width / shape, len(sizes))
-    draws = sizes / _hectares(*_outline(data.traps.points), widths)
+    draws = sizes / _hectares(*_outline(data.traps.points[data.usage.any(axis=1)]), widths)
 
     def limits(level: float) -> tuple[Array, Array]:
         return np.array(span(draws, level)[1:2]), np.array(span(draws, level)[2:])
@@ -141,7 +145,7 @@ def nested_subgrids(data: Detections) -> Estimate:
             "occasions.",
         )
     density, se, width = _fit_subgrids(*np.transpose(rows))
-    status, note = "ok", ""
+    status, note = ("weak", _UNEVEN) if np.ptp(data.usage) > 0 else ("ok", "")
     if min(sides) < 15 or data.animals < 75:
         status = "weak"
         note = (

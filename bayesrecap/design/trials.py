@@ -3,7 +3,6 @@
 Chunks and their seeds depend on the data alone, never on the executor or its size.
 """
 
-import signal
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, as_completed
@@ -13,6 +12,7 @@ import numpy as np
 
 from bayesrecap.analysis.methods import Options, run
 from bayesrecap.analysis.mixing import AVERAGE, average_of
+from bayesrecap.analysis.parallel import WORTH_SHARING, local_cores
 from bayesrecap.bayes.exact import is_exact
 from bayesrecap.design.processes import columns_for, is_useless
 from bayesrecap.frequentist.fit_test import p_values
@@ -26,9 +26,7 @@ NODES = 256
 
 _CHUNK = 1000
 _SLOW_CHUNK = 10  # for data sets that must be fitted one at a time
-_WORTH_SHARING = 4.0  # seconds of work that repay starting other processes
 _BOOTSTRAP = 199
-_WORKER = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 @dataclass(frozen=True)
@@ -100,25 +98,11 @@ def analyse(
                 futures[executor.submit(analyst, distinct[rows], (*seed, start))] = rows
                 continue
             keep(rows, analyst(distinct[rows], (*seed, start)))
-            if (time.monotonic() - begun) * (len(distinct) / rows.stop - 1) > _WORTH_SHARING:
-                executor = _local_cores()
+            if (time.monotonic() - begun) * (len(distinct) / rows.stop - 1) > WORTH_SHARING:
+                executor = local_cores()
         for future in as_completed(futures):
             keep(futures[future], future.result())
     finally:
         for future in futures:
             future.cancel()
     return found[which.ravel()]
-
-
-def _local_cores() -> Executor | None:
-    """Unlike the standard pool, loky's takes schemes defined in a notebook or unguarded script."""
-    import loky
-
-    if (cores := loky.cpu_count()) == 1:
-        return None
-    return loky.get_reusable_executor(
-        min(cores, 16),
-        env=_WORKER,
-        initializer=signal.signal,  # an interrupt is for the parent to handle
-        initargs=(signal.SIGINT, signal.SIG_IGN),
-    )

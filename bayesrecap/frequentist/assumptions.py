@@ -12,6 +12,7 @@ from bayesrecap.data.counts import Frequencies, Summary
 from bayesrecap.frequentist.fit_test import FitTest
 from bayesrecap.frequentist.profile import Profile
 from bayesrecap.numerics.special import Array
+from bayesrecap.problem.inputs import data_for
 from bayesrecap.schemes.base import EMPTY_NOTE
 from bayesrecap.schemes.closed import Closed
 from bayesrecap.schemes.tallies import deaths_in, observations, sampled_captures
@@ -209,7 +210,7 @@ def capture_tests(data: Any) -> dict[str, FitTest]:
     >>> round(tests["2"].statistic, 3), tests["7"].note
     (7.844, 'Not tested. It needs capture histories.')
     """
-    counts = _Counts(observations(data))
+    counts = _Counts(observations(data_for(Closed("M0"), data)))
     return {key: _run(counts, *test) for key, test in _TESTS.items()}
 
 

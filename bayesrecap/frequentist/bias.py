@@ -14,6 +14,7 @@ from bayesrecap.frequentist.likelihood import mle_batch
 from bayesrecap.frequentist.ridge import conditional_peak
 from bayesrecap.numerics.search import find_root
 from bayesrecap.numerics.special import Array
+from bayesrecap.problem.inputs import data_for
 from bayesrecap.schemes.base import Family, Scheme, bound_to
 from bayesrecap.schemes.curve import curve_of
 from bayesrecap.schemes.self_marking import SelfMarking
@@ -37,6 +38,7 @@ def jackknife(scheme: Family, data: Any, *, variant: str = "add-one") -> Estimat
     jackknife: N = 328.8 (SE 89.8), 95% interval 149.1 to 508.5, from 92 caught
     """
     one_of(variant, _STEPS, "the jackknife's variant")
+    data = data_for(scheme, data)
     bound = bound_to(scheme, data)
     if not has_jackknife(bound):
         raise InputError(

@@ -44,6 +44,8 @@ class Estimate:
     def __str__(self) -> str:
         lower, upper = self.interval()
         name, form = ("D", ".2f") if self._is_density else ("N", ",.1f")
+        if self._is_density and self.estimate < 1:
+            form = ".3g"
         text = (
             f"{self.method}: {name} = {self.estimate:{form}} (SE {self.se:{form}}), 95% interval "
             f"{lower:{form}} to {upper:{form}}, from {self.caught:,} caught"

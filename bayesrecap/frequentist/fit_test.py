@@ -10,6 +10,7 @@ from bayesrecap.data.validation import whole
 from bayesrecap.frequentist.information import off_edge
 from bayesrecap.frequentist.profile import conditional_fit
 from bayesrecap.numerics.special import Array
+from bayesrecap.problem.inputs import data_for
 from bayesrecap.schemes.base import DEATHS_NOTE, EMPTY_NOTE, Family, Scheme, bound_to
 from bayesrecap.schemes.theta import spare_counts, theta_at
 
@@ -50,6 +51,7 @@ def goodness_of_fit(
     (2, True)
     """
     replicates = whole(replicates, "the number of replicates", least=19, most=10**6)
+    data = data_for(scheme, data)
     bound = bound_to(scheme, data)
     return fit_test(bound, bound.count(data), replicates, np.random.default_rng(seed))
 

@@ -17,6 +17,7 @@ from bayesrecap.frequentist.information import standard_error
 from bayesrecap.frequentist.profile import LIKELIHOODS, Profile, conditional_fit
 from bayesrecap.frequentist.ridge import conditional_height
 from bayesrecap.numerics.special import NUMPY, Array
+from bayesrecap.problem.inputs import data_for
 from bayesrecap.schemes.base import Family, Scheme, bound_to
 from bayesrecap.schemes.theta import dimension, theta_at, values_at
 
@@ -39,6 +40,7 @@ def mle(scheme: Family, data: Any, *, likelihood: str = "conditional") -> Estima
     (24.0, 'boundary', 26.87)
     """
     one_of(likelihood, LIKELIHOODS, "the likelihood")
+    data = data_for(scheme, data)
     bound = bound_to(scheme, data)
     return mle_batch(bound, bound.count(data)[None], likelihood).only()
 

@@ -8,6 +8,7 @@ from scipy.special import chdtrc
 from bayesrecap.data.validation import InputError
 from bayesrecap.frequentist.likelihood import mle_batch
 from bayesrecap.numerics.special import NUMPY, Array
+from bayesrecap.problem.inputs import data_for
 from bayesrecap.schemes.removal import Depletion, Removal
 from bayesrecap.schemes.theta import theta_drawn
 
@@ -28,6 +29,7 @@ def generalized_removal(data: Any, *, level: float = 0.95) -> "pd.DataFrame":
     """
     import pandas as pd
 
+    data = data_for(Removal(), data)
     scheme = Removal().bind(data)
     assert isinstance(scheme, Depletion)
     if (passes := len(scheme.cells)) < 3:

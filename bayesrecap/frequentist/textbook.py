@@ -11,6 +11,7 @@ from scipy.special import chndtr, gammaincinv, stdtrit
 from bayesrecap.data.validation import InputError, one_of
 from bayesrecap.frequentist.estimate import Estimate, Estimates, log_normal_interval, status_of
 from bayesrecap.numerics.special import Array
+from bayesrecap.problem.inputs import data_for
 from bayesrecap.schemes.base import Scheme
 from bayesrecap.schemes.captures import Captures
 from bayesrecap.schemes.closed import Closed
@@ -43,8 +44,10 @@ def classical(method: str, data: Any) -> Estimate:
     chao: N = 82.2 (SE 7.5), 95% interval 73.4 to 105.4, from 68 caught
     """
     model = _ESTIMATORS[one_of(method, _ESTIMATORS, "the method")][0]
+    family = Removal() if model == "removal" else Closed(model)
+    data = data_for(family, data)
     try:
-        scheme = (Removal() if model == "removal" else Closed(model)).bind(data)
+        scheme = family.bind(data)
     except InputError as error:
         raise InputError(f"{method} cannot run: {error}") from None
     if method not in classical_for(scheme):

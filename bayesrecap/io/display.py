@@ -3,9 +3,13 @@
 import math
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
+from itertools import groupby
 from typing import Any
 
 from bayesrecap.io.formats import Row, flatten
+
+_FIGURES = 3
+_LEAST_IN_FULL = 1e-6
 
 
 def number(value: float, digits: int = 0) -> str:
@@ -13,6 +17,16 @@ def number(value: float, digits: int = 0) -> str:
     if not math.isfinite(value):
         return "-"
     return f"{value:,.{digits}f}" if abs(value) < 1e12 else f"{value:.3g}"
+
+
+def significant(value: float, digits: int) -> str:
+    """A measurement to this many decimals, or to more if it needs them to show its size."""
+    if not digits or not math.isfinite(value) or abs(value) >= 0.1 or value == 0:
+        return number(value, digits)
+    if abs(value) < _LEAST_IN_FULL:
+        return f"{value:.2e}"
+    leading_zeros = -math.floor(math.log10(abs(value))) - 1
+    return number(value, leading_zeros + _FIGURES)
 
 
 def printable(text: str) -> str:
@@ -35,12 +49,23 @@ def aligned(header: Sequence[str], body: Sequence[Sequence[str]], right: Sequenc
 
 
 def paragraph(text: str) -> str:
-    return textwrap.fill(printable(text), 96, subsequent_indent="  ") + "\n"
+    return (
+        textwrap.fill(
+            printable(text),
+            96,
+            subsequent_indent="  ",
+            break_on_hyphens=False,
+            break_long_words=False,
+        )
+        + "\n"
+    )
 
 
 def shown(row: Row, digits: int = 0) -> tuple[str, str]:
     """A row's estimate and interval. What comes from the prior alone is in brackets."""
-    estimate, lower, upper = (number(row[name], digits) for name in ("estimate", "lower", "upper"))
+    estimate, lower, upper = (
+        significant(row[name], digits) for name in ("estimate", "lower", "upper")
+    )
     if row["status"] == "unbounded" and math.isfinite(row["upper"]):
         estimate, upper = f"({estimate})", f"({upper})"
     if math.isnan(row["lower"]):
@@ -56,10 +81,25 @@ def footnoted(rows: Sequence[Row]) -> tuple[list[str], list[str]]:
     return statuses, [f"{mark} {note}" for note, mark in marks.items()]
 
 
+def rows_by_group(rows: Sequence[Row]) -> list[list[Row]]:
+    return [list(own) for _, own in groupby(rows, key=lambda row: row["group"])]
+
+
+def _without_lone_average(rows: list[Row]) -> list[Row]:
+    """The average of one model is that model, and its weight says nothing."""
+    fits = [row for row in rows if row["model"] != "average"]
+    if len({row["model"] for row in fits}) != 1:
+        return rows
+    if not any(row["method"] == "posterior" for row in fits):  # the average is its posterior
+        fits = [{**row, "model": fits[0]["model"]} for row in rows]
+    return [{key: x for key, x in row.items() if key not in ("weight", "aicc")} for row in fits]
+
+
 def estimates_cells(
     rows: Sequence[Row], level: float, digits: int = 0
 ) -> tuple[list[str], list[list[str]], list[str]]:
     """A header, cells and footnotes for a person: intervals side by side, and each warning once."""
+    rows = [row for own in rows_by_group(rows) for row in _without_lone_average(own)]
     weighted = any("weight" in row for row in rows)
     statuses, notes = footnoted(rows)
     body, last = [], None
@@ -101,7 +141,7 @@ def plain_table(rows: Sequence[Row], key: str = "", digits: int = 3) -> str:
     flat = [flatten(row) | {"status": x} for row, x in zip(rows, statuses, strict=True)]
     header = [name for name in flat[0] if name != "note"]
     body = [
-        [number(x, digits) if isinstance(x := row[name], float) else str(x) for name in header]
+        [significant(x, digits) if isinstance(x := row[name], float) else str(x) for name in header]
         for row in flat
     ]
     right = [name for name in header if not isinstance(flat[0][name], str)]

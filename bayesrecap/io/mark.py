@@ -9,9 +9,10 @@ import numpy as np
 from bayesrecap.data.captures import Histories
 from bayesrecap.data.files import write_atomically
 from bayesrecap.data.validation import InputError, show
+from bayesrecap.io.cells import is_number
 from bayesrecap.io.options import ReadOptions
 from bayesrecap.io.sources import Source
-from bayesrecap.io.table import Table, is_number
+from bayesrecap.io.table import Table
 
 _NAMES = re.compile(r"/\* covariates: (.*?) \*/")
 
@@ -42,7 +43,14 @@ def _records(source: Source) -> list[tuple[int, list[str]]]:
     if comment:
         raise source.error("a comment starts here and never ends; close it with */", comment)
     if words:
-        raise source.error("the last record has no semicolon; add one, if the file is whole", start)
+        # A file that was cut short would not end its last line, or would lack some numbers.
+        is_whole = records and len(words) == len(records[0][1]) and line > start
+        if not is_whole:
+            raise source.error(
+                "the last record has no semicolon; add one, if the file is whole", start
+            )
+        source.remarks.append("The last record has no semicolon, but is whole.")
+        records.append((start, words))
     return records
 
 
@@ -85,9 +93,7 @@ def inp_table(source: Source, options: ReadOptions) -> Table:
     if groups == 1:
         del columns["group"]
     by = ("group",) * (groups > 1 and not options.pool and "group" not in options.by)
-    options = replace(
-        options, layout="histories", by=(*by, *options.by), decimal="point", pool=False
-    )
+    options = replace(options, layout="histories", by=(*by, *options.by), decimal="point")
     return Table(source, options, dict(columns), list(lines))
 
 
@@ -99,9 +105,22 @@ def _groups(source: Source, records: list[tuple[int, list[str]]]) -> int:
     ):
         raise source.error(
             f"the {numbers} numbers after each history may be groups or covariates; say how many "
-            "are groups with --inp-groups"
+            "are groups with --inp-groups",
+            advice=("--inp-groups", str(_likely_groups(records))),
         )
     return numbers
+
+
+def _likely_groups(records: list[tuple[int, list[str]]]) -> int:
+    """The first columns that give every record an animal, or else all that hold whole numbers."""
+    columns = list(zip(*(words[1:] for _, words in records), strict=True))
+    is_whole = [all(re.fullmatch(r"-?[0-9]+", x) for x in column) for column in columns]
+    most = max([*is_whole, False].index(False), 1)
+    for groups in range(1, most + 1):
+        animals = (sum(abs(int(x)) for x in words[1 : 1 + groups]) for _, words in records)
+        if is_whole[0] and all(number == 1 for number in animals):
+            return groups
+    return most
 
 
 def write_inp(histories: Histories, path: str | Path) -> None:

@@ -1,11 +1,13 @@
 """What a user can say about a file, and the limits on what is read."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
+from unicodedata import normalize
 
 from bayesrecap.data.validation import InputError, hold, one_of, show, whole
-from bayesrecap.io.roles import ALIASES
+from bayesrecap.io.cells import as_text
+from bayesrecap.io.roles import ROLES
 from bayesrecap.schemes.closed import MAX_OCCASIONS
 
 MAX_BYTES = 200 * 10**6
@@ -32,6 +34,7 @@ class ReadOptions:
     layout: str | None = None
     by: Sequence[str] = ()
     pool: bool = False
+    where: Mapping[str, Any] = field(default_factory=dict)
     columns: Mapping[str, str] = field(default_factory=dict)
     occasion_columns: Sequence[str] = ()
     occasions: int | None = None
@@ -68,14 +71,27 @@ class ReadOptions:
             raise InputError(
                 f"columns is {show(self.columns)}; give a dict such as {{'tag': 'ID'}}"
             )
+        hold(self, where=_conditions(self.where))
         for role in self.columns:
-            one_of(role, ALIASES, "the role of a column")
+            one_of(role, ROLES, "the role of a column")
         if self.occasions is not None:
             what = "the number of occasions"
             hold(self, occasions=whole(self.occasions, what, least=1, most=MAX_OCCASIONS))
         if self.inp_groups is not None:
             what = "the number of groups"
             hold(self, inp_groups=whole(self.inp_groups, what, least=1, most=MAX_COLUMNS))
+
+
+def _conditions(where: Any) -> dict[str, tuple[str, ...]]:
+    """For each column, the values that select a row."""
+    if not isinstance(where, Mapping):
+        raise InputError(f"where is {show(where)}; give a dict such as {{'species': 'PEMA'}}")
+    conditions = {}
+    for column, wanted in where.items():
+        is_several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
+        values = wanted if is_several else [wanted]
+        conditions[str(column)] = tuple(normalize("NFC", as_text(value)) for value in values)
+    return conditions
 
 
 OPTIONS = tuple(field.name for field in fields(ReadOptions) if field.name != "per_group")

@@ -1,157 +1,141 @@
-"""Finding a file's header and layout."""
+"""Finding which layout a source has."""
 
-import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
 
 from bayesrecap.data.validation import InputError
+from bayesrecap.io.cells import brief
+from bayesrecap.io.finding import first_table, several_sheets, tables_in
 from bayesrecap.io.layouts.base import Layout
 from bayesrecap.io.layouts.checks import checks
+from bayesrecap.io.layouts.frequencies import frequencies
 from bayesrecap.io.layouts.histories import history_text
-from bayesrecap.io.layouts.log import log
+from bayesrecap.io.layouts.log import log, log_with_recaptures
 from bayesrecap.io.layouts.marks import marks
+from bayesrecap.io.layouts.petersen import petersen
 from bayesrecap.io.layouts.positions import positions
-from bayesrecap.io.layouts.summaries import frequencies, passes, summary
+from bayesrecap.io.layouts.summaries import passes, summary
+from bayesrecap.io.layouts.untagged import untagged
 from bayesrecap.io.layouts.wide import wide
-from bayesrecap.io.mark import inp_table, is_inp
 from bayesrecap.io.options import ReadOptions
-from bayesrecap.io.roles import MISSING, canonical
-from bayesrecap.io.secr import secr_table
-from bayesrecap.io.sources import Source, open_source
-from bayesrecap.io.table import Table, brief, is_number, table_of
+from bayesrecap.io.roles import canonical
+from bayesrecap.io.selection import selected, tidy_labels
+from bayesrecap.io.sources import Source
+from bayesrecap.io.studies import PAUSES
+from bayesrecap.io.table import Table
 
 Reader = Callable[[Table], Layout | None]
+
 _READERS: list[tuple[Reader, tuple[str, ...]]] = [
-    (marks, ("self-marking",)),
     (history_text, ("histories",)),
+    (log_with_recaptures, ("log",)),
+    (marks, ("self-marking",)),
+    (petersen, ("summary",)),
     (wide, ("histories", "removal")),
     (frequencies, ("frequencies",)),
     (summary, ("summary",)),
     (log, ("log",)),
     (passes, ("removal",)),
+    (untagged, ("removal", "summary")),
     (positions, ("traps",)),
 ]
-_MOST_TITLES = 12
+"""Each reader, with the values of --layout that ask for it. The first that fits is taken."""
 
 
-def recognise(source: Source, options: ReadOptions) -> tuple[Table, Layout]:
-    """The first reading of the source that fits a layout."""
-    for table in tables_in(source, options):
-        for reader, layouts in _READERS:
-            if table.options.layout in (None, *layouts) and (layout := reader(table)):
-                return table, layout if options.time is None else checks(table, layout)
-    header = max(source.rows[:_MOST_TITLES], key=lambda row: sum(map(bool, row)))
-    if options.layout == "traps":
-        raise source.error(f"the columns {brief(header, 30)} are no traps; name them trap, x and y")
-    raise source.error(
-        f"the columns {brief(list(filter(None, header)), 30)} fit no {options.layout or 'known'} "
-        "layout; name them as in 'unmarked, red', 'y1, y2, y3', 'ch, freq', 'tag, occasion', "
-        "'caught, new', 'times_caught, individuals' or 'catch, effort', or use --columns or "
-        "--occasion-columns"
-    )
+class Unrecognised(InputError):
+    """A table that fits no layout."""
+
+    def __init__(self, table: Table) -> None:
+        columns = brief(list(table.columns), 30)
+        super().__init__(
+            str(
+                table.error(
+                    f"the columns {columns} fit no {table.options.layout or 'known'} layout"
+                )
+            )
+        )
+        self.table = table
 
 
-def tables_in(source: Source, options: ReadOptions) -> Iterator[Table]:
-    """The source as a table under each row that could be its header, or under none."""
-    if options.layout == "inp" or (options.layout is None and is_inp(source)):
-        yield inp_table(source, options)
-        return
-    source.split()
-    if not source.rows:
-        raise source.error("the file is empty; it needs a header and rows of counts")
-    if options.layout is None and _is_bare(source) and (table := secr_table(source, options)):
-        yield table
-        return
-    if options.layout != "secr":
-        yield from _headed(source, options)
-    if options.layout in (None, "secr", "traps", "log") and (table := secr_table(source, options)):
-        yield table
-    elif options.layout != "secr":
-        header = max(source.rows[:_MOST_TITLES], key=lambda row: sum(map(bool, row)))
-        table = table_of(source, options, header, source.rows.index(header) + 1)
-        for name in _asked_for(options):
-            table.named(name)  # raises the error that says which is missing
-
-
-def _is_bare(source: Source) -> bool:
-    """Whether rows of words start with numbers that are no names of 0/1 columns."""
-    first, *body = [row for row in source.rows[:50] if not row[0].startswith("#")] or [[]]
-    counts = {cell for row in body for cell in row[2:]} - {"0", "1", *MISSING}
-    return (
-        source.delimiter == " "
-        and any(map(is_number, first[1:3]))
-        and bool(counts)
-        and not set(first[1:]) <= {"0", "1"}
-    )
-
-
-def _asked_for(options: ReadOptions) -> list[str]:
-    """The columns that the options name in the main table."""
-    roles = [x for role, x in options.columns.items() if role != "effort" or options.effort is None]
-    return [*options.by, *roles, *options.occasion_columns]
-
-
-def _headed(source: Source, options: ReadOptions) -> Iterator[Table]:
-    top = source.rows[: _MOST_TITLES + 30]
-    width = sorted(sum(map(bool, row)) for row in top)[len(top) // 2]
-    wanted = set(map(canonical, _asked_for(options)))
-    fault, tried = None, False
-    for start, row in enumerate(top[:_MOST_TITLES]):
-        cells = list(filter(None, row))
-        if (
-            (cells[0].startswith("#") and len(cells[0]) > 1)
-            or cells == ["#"]
-            or (cells[0] == "#" and source.delimiter == " ")
-        ):
+def recognise(sources: Sequence[Source], options: ReadOptions) -> tuple[Table, Layout]:
+    """The table and its layout. Of a workbook's sheets, just one must hold captures or counts."""
+    if len(sources) == 1:
+        return _recognise(sources[0], options)
+    outcomes: list[tuple[Source, tuple[Table, Layout] | InputError]] = []
+    for source in sources:
+        try:
+            outcomes.append((source, _recognise(source, options)))
+        except Unrecognised:
             continue
-        if all(re.fullmatch(r"[01]+|[01](\.0)?", x) or x in MISSING for x in cells) and (
-            len(cells) == 1 or max(map(len, cells)) < 4
-        ):
-            names = (
-                [f"y{j + 1}" for j in range(len(row))]
-                if len(cells) > 1
-                else ["ch" * bool(x) for x in row]
-            )
-            table = table_of(
-                source, replace(options, layout=options.layout or "histories"), names, start
-            )
-            table.remark("There is no header, so every column was taken as captures.")
-            yield table
-            return
-        numeric = 2 * sum(map(is_number, cells)) > len(cells)
-        if (
-            not (tried and any(map(is_number, cells)))
-            and 2 * len(cells) > width
-            and wanted <= set(map(canonical, cells))
-        ):
-            tried = True  # from here on, a row with a number in it is data
-            try:
-                table = table_of(source, options, row, start + 1)
-            except InputError as error:  # perhaps this row is a title
-                fault = fault or error
-            else:
-                if start:
-                    table.remark(f"The header is on row {source.lines[start]}.")
-                if table.lines or not start:
-                    yield table
-        if numeric:  # the data have begun
-            break
-    if fault and not (source.text and secr_table(source, options)):
-        raise fault
+        except InputError as error:
+            if not _lacks_columns(source, options):
+                outcomes.append((source, error))
+    outcomes = [
+        (source, outcome)
+        for source, outcome in outcomes
+        if isinstance(outcome, InputError) or outcome[1].row != "trap"
+    ] or outcomes
+    if len(outcomes) != 1:
+        readable = sorted(outcomes, key=lambda pair: isinstance(pair[1], InputError))
+        largest = sorted(sources, key=lambda source: -len(source.rows))
+        raise several_sheets([source for source, _ in readable] or largest)
+    source, outcome = outcomes[0]
+    if isinstance(outcome, InputError):
+        raise outcome
+    others = [other.sheet for other in sources if other is not source]
+    source.remarks.append(f"This is the sheet {source.sheet!r}; the others are {brief(others)}.")
+    return outcome
 
 
-def table_with(
-    given: Any, options: ReadOptions, roles: Sequence[str], names: Sequence[str] = ()
-) -> Table:
-    """The source as a table that has a column in one of these roles, or all of these names."""
-    source = open_source(given, options)
-    for table in tables_in(source, options):
-        if table.lines and (
-            all(x in table.columns for x in names) if names else any(map(table.find, roles))
-        ):
-            return table
-    wanted = " and ".join(map(repr, names)) or " or ".join(map(repr, roles))
-    raise source.error(
-        f"there are no rows under a column {wanted}; add one, or name it with --columns"
+def _lacks_columns(source: Source, options: ReadOptions) -> bool:
+    return not any(_has_what_is_named(table) for table in tables_in(source, options))
+
+
+def _recognise(source: Source, options: ReadOptions) -> tuple[Table, Layout]:
+    for table in filter(_has_what_is_named, tables_in(source, options)):
+        table = selected(table)
+        for reader, layouts in _READERS:
+            if table.options.layout in (None, *layouts) and (layout := _read(reader, table)):
+                return table, _split_into_studies(reader, table, layout)
+    table = first_table(source, options)
+    for name in _named_by(options):
+        table.named(name)  # raises the error that says which is missing
+    raise Unrecognised(selected(table))
+
+
+def _named_by(options: ReadOptions) -> list[str]:
+    """The columns that the options say the captures have. Dates can supply some others."""
+    has_second_table = options.effort is not None or options.traps is not None
+    shared = ("effort", "occasion", "trap", "x", "y", "usage") if has_second_table else ()
+    roles = [name for role, name in options.columns.items() if role not in shared]
+    names = [*options.by, *options.where, *roles, *options.occasion_columns]
+    return [name for name in names if canonical(name) not in ("year", "date", *PAUSES)]
+
+
+def _has_what_is_named(table: Table) -> bool:
+    return all(map(table.has, _named_by(table.options)))
+
+
+def _read(reader: Reader, table: Table) -> Layout | None:
+    """The reader's layout. One that does not fit leaves no mark on the table's record."""
+    used, remarks = dict(table.used), dict(table.remarks)
+    for name in filter(table.has, table.options.by):
+        tidy_labels(table, table.named(name))
+    layout = reader(table)
+    if layout is None:
+        table.used, table.remarks = used, remarks
+        return None
+    return layout if table.options.time is None else checks(table, layout)
+
+
+def _split_into_studies(reader: Reader, table: Table, layout: Layout) -> Layout:
+    """Read the table again, grouped also by the columns that separate its studies."""
+    if not (columns := layout.studies()):
+        return layout
+    table.options = replace(table.options, by=(*table.options.by, *columns))
+    table.split_by = columns
+    table.remark(
+        f"The rows are of several studies, kept apart by {' and '.join(columns)}; --where chooses "
+        "some, and --pool joins them."
     )
+    return _read(reader, table) or layout

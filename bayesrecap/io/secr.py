@@ -2,52 +2,111 @@
 
 import re
 from dataclasses import replace
+from itertools import takewhile, zip_longest
 
+from bayesrecap.io.cells import MISSING, is_number
+from bayesrecap.io.headers import is_comment
 from bayesrecap.io.options import ReadOptions
 from bayesrecap.io.sources import Source
-from bayesrecap.io.table import Table, is_number
+from bayesrecap.io.table import Table
+from bayesrecap.io.text import SPACES
 from bayesrecap.schemes.closed import MAX_OCCASIONS
+
+_SAMPLE = 50  # rows that show what kind of file this is
+
+
+def is_secr(source: Source, options: ReadOptions) -> bool:
+    """Whether the first row is already a capture or a trap, and so is no header."""
+    rows = [row for row in source.rows[: 2 * _SAMPLE] if not is_comment(source, row)][:_SAMPLE]
+    if source.text is None or not rows:
+        return False
+    first, *below = rows
+    if options.layout == "traps":
+        return _is_trap(first)
+    are_histories = {cell for row in rows for cell in row[2:4]} <= {"0", "1", *MISSING}
+    names_occasions = {cell for row in below for cell in row[2:]} <= {"0", "1", *MISSING}
+    if are_histories or names_occasions or re.fullmatch(r"[01]{3,}", first[0]):
+        return False
+    if source.delimiter == SPACES and _is_trap(first) and len(first) == 3:
+        return True
+    session_recurs = any(row[0] == first[0] for row in below)
+    is_header = first[1:4] == ["1", "2", "3"] and not session_recurs
+    return _is_capture(first) and not is_header and (session_recurs or source.delimiter == SPACES)
+
+
+def _is_trap(row: list[str]) -> bool:
+    return len(row) >= 3 and all(map(is_number, row[1:3]))
+
+
+def _is_capture(row: list[str]) -> bool:
+    return len(row) >= 4 and re.fullmatch(r"-?[0-9]{1,3}", row[2]) is not None
 
 
 def secr_table(source: Source, options: ReadOptions) -> Table | None:
     """Captures (`session id occasion trap`, or x y) or traps (`id x y`); None if it is neither."""
-    numbered = enumerate((source.text or "").split("\n"), start=1)
-    words = {
-        n: found
-        for n, line in numbered
-        if (found := re.findall(r"[^\s,]+", line.partition("#")[0]))
+    fields = {
+        line: words
+        for line, text in enumerate((source.text or "").split("\n"), start=1)
+        if (words := _fields(text.partition("#")[0], source.delimiter))
     }
-    if not words:
+    if not fields:
         return None
-    rows, lines = list(words.values()), list(words)
-    first = rows[0]
-    is_traps = len(first) >= 3 and all(map(is_number, first[1:3]))
-    is_captures = len(first) >= 4 and bool(re.fullmatch(r"-?[0-9]{1,3}", first[2]))
-    if options.layout == "traps" or not is_captures:
-        if not is_traps or (len(first) > 3 and options.layout not in ("traps", "secr")):
-            return None
-        _check_width(source, rows, lines, 3, "id x y")
-        columns = dict(zip(("trap", "x", "y", "usage"), zip(*rows, strict=False), strict=False))
-        return Table(
-            source, replace(options, layout="traps", decimal="point"), dict(columns), lines
-        )
+    rows, lines = list(fields.values()), list(fields)
+    if options.layout != "traps" and _is_capture(rows[0]):
+        return _captures(source, options, rows, lines)
+    if _is_trap(rows[0]) and (len(rows[0]) == 3 or options.layout in ("traps", "secr")):
+        return _traps(source, options, rows, lines)
+    return None
+
+
+def _fields(line: str, delimiter: str) -> list[str]:
+    """Between tabs, commas or semicolons, a name may hold spaces."""
+    cells = [cell.strip(' "') for cell in line.split(delimiter) if cell.strip()]
+    if delimiter != SPACES and len(cells) >= 3 and not any(" " in cell for cell in cells[2:]):
+        return cells
+    return [word.strip('"') for word in re.findall(r'"[^"]*"|[^\s,]+', line)]
+
+
+def _traps(source: Source, options: ReadOptions, rows: list[list[str]], lines: list[int]) -> Table:
+    """After x and y come any usage, in one field or several, and then `/ covariates`."""
+    _check_width(source, rows, lines, 3, "id x y")
+    columns = dict(zip(("trap", "x", "y"), zip(*rows, strict=False), strict=False))
+    rest = [" ".join(row[3:]).replace("/", " / ").split() for row in rows]
+    usage = [list(takewhile(is_number, words)) for words in rest]
+    for own, line in zip(usage, lines, strict=True):
+        if len(own) != len(usage[0]):
+            raise source.error(
+                f"this trap's usage has {len(own)} values, but the first has {len(usage[0])}; give "
+                "one for each occasion",
+                line,
+            )
+    for j, cells in enumerate(zip(*usage, strict=True), start=1):
+        columns["usage" if len(usage[0]) == 1 else f"usage {j}"] = cells
+    covariates = ([x for x in words[len(usage[0]) :] if x != "/"] for words in rest)
+    for j, cells in enumerate(zip_longest(*covariates, fillvalue=""), start=1):
+        columns[f"covariate ({chr(ord('a') + (j - 1) % 26)})"] = cells
+    return Table(source, replace(options, layout="traps", decimal="point"), dict(columns), lines)
+
+
+def _captures(
+    source: Source, options: ReadOptions, rows: list[list[str]], lines: list[int]
+) -> Table:
     _check_width(source, rows, lines, 4, "session id occasion trap")
     session, tag, signed, *rest = zip(*rows, strict=False)
-    table = Table(source, options, {"occasion": signed}, lines)
-    occasion = table.counts("occasion", range(len(rows)), least=-MAX_OCCASIONS, most=MAX_OCCASIONS)
+    table = Table(source, options, {"session": session, "id": tag, "occasion": signed}, lines)
+    occasion = table.counts("occasion", table.every, least=-MAX_OCCASIONS, most=MAX_OCCASIONS)
     if 0 in occasion:
         raise table.error("the occasion is 0; they are numbered from 1", occasion.index(0))
-    table.columns = {
-        "session": session,
-        "id": tag,
-        "occasion": [str(abs(j)) for j in occasion],
-        "dead": [str(int(j < 0)) for j in occasion],
-        **{f"field {k}": cells for k, cells in enumerate(rest, start=4)},
-    }
-    several = len(set(session)) > 1
-    told = options.occasions or (None if several else max(map(abs, occasion)))
+    table.columns |= {f"field {k}": cells for k, cells in enumerate(rest, start=4)}
+    has_sessions = len(set(session)) > 1
+    by = ["session"] if has_sessions and "session" not in options.by else []
     table.options = replace(
-        options, layout="log", by=("session",) * several, occasions=told, decimal="point"
+        options,
+        layout="log",
+        by=(*by, *options.by),
+        columns={**options.columns, "tag": "id"},
+        occasions=options.occasions or (None if has_sessions else max(map(abs, occasion))),
+        decimal="point",
     )
     table.used["session"] = None
     return table

@@ -2,45 +2,62 @@
 
 import math
 import re
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from itertools import zip_longest
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 from bayesrecap.data.validation import MAX_COUNT, InputError, show, whole
+from bayesrecap.io.cells import ERRORS, MISSING, brief, is_number, refuse_error
 from bayesrecap.io.options import ReadOptions
-from bayesrecap.io.roles import ALIASES, MISSING, canonical
+from bayesrecap.io.roles import NUMERIC, canonical, rank
 from bayesrecap.io.sources import Source
 
 T = TypeVar("T")
 Rows = Sequence[int]
-_TOTAL = re.compile(r"(.* |sub-?)?totals?:?|sums?:?|all sites|overall", re.IGNORECASE)
-_TRUTH = {
-    **dict.fromkeys(("1", "1.0", "true", "t", "yes", "y", "dead"), True),
-    **dict.fromkeys(("0", "0.0", "false", "f", "no", "n", "alive", ""), False),
-}
+_LEAST_SERIAL = 5  # with fewer rows, 1, 2, 3 may well be counts
 
 
 @dataclass
 class Table:
-    """``lines`` holds each row's line in the file, and ``used`` the columns that were looked at.
+    """A file's columns, and a record of what has been made of them.
 
-    ``set_aside`` lists rows that did not count, by the reason.
+    Attributes
+    ----------
+    lines
+        Each row's line in the file.
+    twins
+        Columns that share their name with another, which matters only if they are used.
+    split_by
+        The columns that were found to separate studies, though --by did not name them.
+    unselected
+        Rows that --where left out for being of other animals. They show when traps were set.
+    used
+        The columns that were looked at, with the role of those whose name left some doubt.
+    remarks, warnings
+        What was assumed, and what may make the answer wrong.
+    set_aside
+        The lines that did not count, by the reason.
     """
 
     source: Source
     options: ReadOptions
     columns: dict[str, Sequence[str]]
     lines: list[int]
-    used: dict[str, None] = field(default_factory=dict)
+    twins: set[str] = field(default_factory=set)
+    split_by: Sequence[str] = ()
+    unselected: "Table | None" = None
+    used: dict[str, str | None] = field(default_factory=dict)
     remarks: dict[str, None] = field(default_factory=dict)
-    set_aside: dict[str, list[int]] = field(default_factory=dict)
+    warnings: dict[str, None] = field(default_factory=dict)
+    set_aside: dict[str, dict[int, None]] = field(default_factory=dict)
+    _values: dict[str, tuple[Sequence[str], set[str]]] = field(default_factory=dict)
     _numeric: dict[str, bool] = field(default_factory=dict)
 
-    def error(self, message: str, row: int | None = None) -> InputError:
-        return self.source.error(message, None if row is None else self.lines[row])
+    def error(
+        self, message: str, row: int | None = None, *, advice: Sequence[str] = ()
+    ) -> InputError:
+        return self.source.error(message, None if row is None else self.lines[row], advice=advice)
 
     @contextmanager
     def blaming(self, row: int | None = None) -> Iterator[None]:
@@ -48,52 +65,89 @@ class Table:
         try:
             yield
         except InputError as error:
-            raise self.error(str(error), row) from None
+            raise self.error(str(error), row, advice=error.advice) from None
+
+    def remark(self, text: str) -> None:
+        self.remarks[text] = None
+
+    def warn(self, text: str) -> None:
+        self.warnings[text] = None
+
+    def skip(self, reason: str, rows: Rows) -> None:
+        if len(rows):
+            lines = dict.fromkeys(self.lines[row] for row in rows)
+            self.set_aside.setdefault(reason, {}).update(lines)
 
     @property
     def every(self) -> range:
         """The numbers of all the rows."""
         return range(len(self.lines))
 
-    def account(self) -> str:
-        """What was read, for a table that is no trap data of a layout."""
-        spare = [name for name in self.columns if name not in self.used]
-        unused = [f"Not used: {brief(spare)}."] if spare else []
-        read = f"Read {self.source.name}. Rows: {len(self.lines):,}."
-        return " ".join([read, *unused, *self.source.remarks, *self.remarks])
+    def only(self, rows: Rows) -> "Table":
+        """A table of some of the rows, which adds to the same record."""
+        columns = {name: [cells[row] for row in rows] for name, cells in self.columns.items()}
+        lines = [self.lines[row] for row in rows]
+        return replace(self, columns=dict(columns), lines=lines, _values={}, _numeric={})
 
-    def remark(self, text: str) -> None:
-        self.remarks[text] = None
+    def drop(self, reason: str, rows: Rows) -> None:
+        """Set some rows aside, and take them out of the table."""
+        self.skip(reason, rows)
+        dropped = set(rows)
+        rest = self.only([row for row in self.every if row not in dropped])
+        self.columns, self.lines, self._numeric = rest.columns, rest.lines, {}
 
-    def skip(self, reason: str, rows: Rows) -> None:
-        if len(rows):
-            self.set_aside.setdefault(reason, []).extend(self.lines[row] for row in rows)
+    def values(self, column: str) -> set[str]:
+        """The different things written in a column, other than nothing."""
+        cells = self.columns[column]
+        if column not in self._values or self._values[column][0] is not cells:
+            self._values[column] = cells, set(cells) - MISSING
+        return self._values[column][1]
+
+    # Which column is which.
+
+    def has(self, name: str) -> bool:
+        """Whether there is a column of this name, in any spelling."""
+        return canonical(name) in map(canonical, self.columns)
 
     def named(self, name: str) -> str:
         """The column that the user means by this name."""
-        same = [c for c in self.columns if c == name] or [
-            c for c in self.columns if canonical(c) == canonical(name)
-        ]
-        if len(same) != 1:
+        alike = [column for column in self.columns if canonical(column) == canonical(name)]
+        if name not in self.columns and len(alike) != 1:
             raise self.error(
                 f"there is no column {name!r}; the columns are {brief(list(self.columns), 30)}"
             )
-        return same[0]
+        return name if name in self.columns else alike[0]
 
     @property
     def free(self) -> list[str]:
         """The columns that no option has claimed."""
         given = self.options
         names = (*given.by, *given.covariates, *given.per_group, *given.columns.values())
-        claimed = set(map(canonical, (*names, given.time or "")))
+        claimed = {canonical(name) for name in (*names, given.time) if name}
         return [name for name in self.columns if canonical(name) not in claimed]
 
+    @property
+    def spare(self) -> list[str]:
+        """The free columns that have no use yet."""
+        return [name for name in self.free if name not in self.used]
+
+    def is_told(self, role: str) -> bool:
+        """Whether --columns names this role's column here, and not in a second table."""
+        given = self.options
+        is_alone = given.effort is None and given.traps is None
+        return role in given.columns and (is_alone or self.has(given.columns[role]))
+
+    def candidates(self, role: str) -> list[str]:
+        """The columns that could have this role, best first: the one named, or by their names."""
+        if self.is_told(role):
+            return [self.named(self.options.columns[role])]
+        ranks = {name: place for name in self.free if (place := rank(name, role)) is not None}
+        suited = [name for name in ranks if role not in NUMERIC or self._may_be_numbers(name, role)]
+        return sorted(suited, key=ranks.__getitem__)
+
     def find(self, role: str) -> str | None:
-        """The column in this role: the one that the user named, or one with a usual name."""
-        if role in self.options.columns:
-            return self.named(self.options.columns[role])
-        known = {canonical(name): name for name in reversed(self.free)}
-        return next((known[alias] for alias in ALIASES[role] if alias in known), None)
+        """The best of the `candidates`."""
+        return next(iter(self.candidates(role)), None)
 
     def require(self, role: str) -> str:
         if (column := self.find(role)) is None:
@@ -103,41 +157,62 @@ class Table:
             )
         return column
 
+    def take(self, column: str, role: str) -> str:
+        """Record that a column has a role, so that the account can say so."""
+        is_plain = self.is_told(role) or canonical(column) in (role, "night", "date")
+        self.used[column] = None if is_plain else role
+        return column
+
+    def is_serial(self, column: str) -> bool:
+        """Whether a column only numbers the rows."""
+        numbers = (str(row + 1) for row in self.every)
+        in_step = all(map(str.__eq__, self.columns[column], numbers))
+        return len(self.lines) >= _LEAST_SERIAL and in_step
+
+    def holds_numbers(self, column: str) -> bool:
+        """Whether most of the different things in a column are numbers."""
+        if column not in self._numeric:
+            values = self.values(column)
+            numbers = sum(is_number(re.sub(r"[\s,%]|\.(?=.*[.,])", "", text)) for text in values)
+            self._numeric[column] = 2 * numbers > len(values)
+        return self._numeric[column] and column not in self.source.categories
+
+    def _may_be_numbers(self, column: str, role: str) -> bool:
+        """A column with the role's own name counts, so that a fault in it is reported."""
+        if role == "count" and self.is_serial(column) and canonical(column) in ("n", "number"):
+            return False
+        is_sure = rank(column, role) == (0, 0) or canonical(column) in (role, "m", "R")
+        values = self.values(column)
+        is_faulty = len(values) < 2 or not values.isdisjoint(ERRORS) or any(map(is_number, values))
+        return self.holds_numbers(column) or (is_sure and is_faulty)
+
     def spare_counts(self) -> list[str]:
         """The columns of whole numbers that have no use yet."""
-        unused = (name for name in self.free if name not in self.used and name != self.find("tag"))
+        unused = (name for name in self.spare if name != self.find("tag"))
         return [x for x in unused if self.lines and all(map(str.isdigit, self.columns[x]))]
 
     def may_be_counts(self, name: str) -> InputError:
         return self.error(
             f"column {name!r} may count the animals in each row; if so, say --columns "
-            f"count={name}, and if not, remove it"
+            f"count={name}, and if not, remove it",
+            advice=("--columns", f"count={name}"),
         )
 
-    def refuse_total(self, counts: Sequence[Sequence[Any]]) -> None:
-        """A last row that is the sum of the others, in each of these columns, is no survey."""
-        sums = [
-            (sum(filter(None, column[:-1])), column[-1] or 0)
-            for column in counts
-            if len(column) > 2
-        ]
-        if sums and all(a == b for a, b in sums) and sum(a for a, _ in sums) >= 20:
-            raise self.error(
-                "this row is the sum of those above; label it Total, or if it is a survey, move "
-                "it up",
-                -1,
-            )
+    # What a column holds.
 
     def parse(self, column: str, rows: Rows, convert: Callable[[str], T]) -> list[T]:
         """Convert some rows of a column, each distinct text once. An error names the row."""
-        self.used[column] = None
+        if column in self.twins:
+            raise self.error(f"two columns are named {column!r}; rename or remove one")
+        self.used.setdefault(column)
         cells = self.columns[column]
         texts, known = [cells[row] for row in rows], {}
         for text in dict.fromkeys(texts):
             try:
+                refuse_error(text, column)
                 known[text] = convert(text)
             except InputError as error:
-                raise self.error(str(error), rows[texts.index(text)]) from None
+                raise self.error(str(error), rows[texts.index(text)], advice=error.advice) from None
         return [known[text] for text in texts]
 
     def counts(
@@ -154,49 +229,38 @@ class Table:
         def convert(text: str) -> int | None:
             if blanks and text in MISSING:
                 return None
-            return whole(
-                self._numeral(text, column, True), f"column {show(column)}", least=least, most=most
-            )
+            numeral = self._numeral(text, column, is_count=True)
+            return whole(numeral, f"column {show(column)}", least=least, most=most)
 
         return self.parse(column, rows, convert)
 
     def numbers(
-        self, column: str, rows: Rows, *, least: float = -math.inf, blanks: bool = False
+        self,
+        column: str,
+        rows: Rows,
+        *,
+        least: float = -math.inf,
+        blanks: bool = False,
+        unit: str = "",
     ) -> list[Any]:
-        """Real numbers. With ``blanks``, a missing one is None."""
+        """Real numbers, which may end in this ``unit``. With ``blanks``, a missing one is None."""
+        wanted = f"a number from {least:g} up" if math.isfinite(least) else "a number"
 
         def convert(text: str) -> float | None:
             if blanks and text in MISSING:
                 return None
-            numeral = self._numeral(text, column, False)
+            numeral = self._numeral(text.removesuffix(unit).strip(), column, is_count=False)
             value = float(numeral) if is_number(numeral) else math.nan
             if not (math.isfinite(value) and value >= least):
-                raise InputError(
-                    f"column {show(column)} is {show(text)}; give a number"
-                    + f" from {least:g} up" * math.isfinite(least)
-                )
+                raise InputError(f"column {show(column)} is {show(text)}; give {wanted}")
             return value
-
-        return self.parse(column, rows, convert)
-
-    def flags(self, column: str, rows: Rows) -> list[bool]:
-        def convert(text: str) -> bool:
-            if text.casefold() not in _TRUTH:
-                raise InputError(
-                    f"column {show(column)} is {show(text)}; write 1 for yes and 0 for no"
-                )
-            return _TRUTH[text.casefold()]
 
         return self.parse(column, rows, convert)
 
     def covariate(self, name: str, rows: Rows) -> list[Any]:
         """Numbers if most of the column holds numbers, and otherwise categories."""
         column = self.named(name)
-        if column not in self._numeric:
-            distinct = set(self.columns[column]) - MISSING
-            numbers = sum(is_number(x.replace(",", ".")) for x in distinct)
-            self._numeric[column] = 2 * numbers > len(distinct)
-        if self._numeric[column]:
+        if self.holds_numbers(column):
             return self.numbers(column, rows)
 
         def convert(text: str) -> str:
@@ -221,57 +285,8 @@ class Table:
                 raise InputError(
                     f"column {show(column)} is {show(text)}, where the mark may separate thousands "
                     "or decimals; say --decimal point or --decimal comma"
-                )
+                ).advising("--decimal", "point" if ("," in text) == is_count else "comma")
         group, mark = ",." if decimal == "point" else ".,"
         if decimal and re.fullmatch(rf"-?\d{{1,3}}(\{group}\d{{3}})+(\{mark}\d*)?", text):
             text = text.replace(group, "")
         return text.replace(mark, ".")
-
-
-def is_number(text: str) -> bool:
-    return bool(re.fullmatch(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?", text))
-
-
-def brief(items: Sequence[Any], most: int = 12) -> str:
-    """A list for a message, shortened in the middle."""
-    shown = items if len(items) <= most else [*items[: most - 2], "...", items[-1]]
-    return ", ".join(text if len(text := str(x)) <= 40 else text[:37] + "..." for x in shown)
-
-
-def table_of(source: Source, options: ReadOptions, header: Sequence[str], start: int) -> Table:
-    """The rows from ``start`` under this header, less blank columns, totals and its repeats."""
-    rows, lines, aside = [], [], []
-    for row, line in zip(source.rows[start:], source.lines[start:], strict=True):
-        if row == header or (_TOTAL.fullmatch(next(filter(None, row))) is not None):
-            aside.append(line)
-        else:
-            rows.append(row)
-            lines.append(line)
-    columns: dict[str, Sequence[str]] = {}
-    found = zip_longest(header, zip_longest(*rows, fillvalue=""))
-    for place, (name, cells) in enumerate(found, start=1):
-        cells = cells or [""] * len(rows)
-        if name is None and any(cells):
-            at = next(at for at, cell in enumerate(cells) if cell)
-            raise source.error(
-                f"there are {len(rows[at])} values for {len(header)} columns; name every column, "
-                "and put quotation marks around text that holds a comma",
-                lines[at],
-            )
-        if name in columns:
-            raise source.error(f"two columns are named {name!r}; rename or remove one")
-        if name or any(cells):
-            columns[name or f"unnamed column ({place})"] = cells
-    if repeated := [
-        name for name, n in Counter(map(canonical, columns)).items() if n > 1 and name in _KNOWN
-    ]:
-        raise source.error(
-            f"two columns are named {repeated[0]!r}, in some spelling; rename or remove one"
-        )
-    table = Table(source, options, columns, lines)
-    if aside:
-        table.remark(f"Skipped as a total or a repeated header: row {brief(aside)}.")
-    return table
-
-
-_KNOWN = {alias for aliases in ALIASES.values() for alias in aliases}

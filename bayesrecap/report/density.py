@@ -7,7 +7,7 @@ from pathlib import Path
 
 from bayesrecap.analysis.table import Row
 from bayesrecap.density.movement import plot_map
-from bayesrecap.io.display import estimates_cells, group_name
+from bayesrecap.io.display import estimates_cells, group_name, significant
 from bayesrecap.io.reading import Reading
 from bayesrecap.report.estimates import CLOSED, forest, sentence
 from bayesrecap.report.page import Page
@@ -20,11 +20,13 @@ _TRUST = ("subgrids", "strip", "spatial-mle", "spatial-posterior")
 
 def details(rows: Sequence[Row]) -> list[str]:
     """Each method's other parameters, in words."""
-    forms = {"width": "a strip of {:.1f} m", "g0": "g0 {:.3f}", "sigma": "sigma {:.1f} m"}
-    found = [
-        (row, [form.format(row[x]) for x, form in forms.items() if math.isfinite(row[x])])
-        for row in rows
-    ]
+    forms = {"width": ("a strip of {} m", 1), "g0": ("g0 {}", 3), "sigma": ("sigma {} m", 1)}
+
+    def in_words(row: Row) -> list[str]:
+        known = (name for name in forms if math.isfinite(row[name]))
+        return [forms[x][0].format(significant(row[x], forms[x][1])) for x in known]
+
+    found = [(row, in_words(row)) for row in rows]
     return [
         f"{group_name(row['group'])} {row['method']}: {', '.join(parts)}".strip()
         for row, parts in found
@@ -60,4 +62,4 @@ def write_report(
             "N from Mh, with its default priors.",
         ]
     )
-    page.write(path, reading.account, command, seed)
+    page.write(path, reading, command, seed)

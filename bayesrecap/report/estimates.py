@@ -19,8 +19,8 @@ from bayesrecap.io.display import (
     TEST_HEADER,
     estimates_cells,
     group_name,
-    number,
     shown,
+    significant,
     test_cells,
 )
 from bayesrecap.io.reading import Reading
@@ -54,7 +54,7 @@ def sentence(row: Row, level: float, unit: str = "animals", digits: int = 0) -> 
     if math.isnan(row["lower"]) or row["status"] == "failed":
         return f"{by}, there is no estimate. {row['note']}"
     if row["status"] == "unbounded":
-        return f"{by}, there are at least {number(row['lower'], digits)} {unit}. {row['note']}"
+        return f"{by}, there are at least {significant(row['lower'], digits)} {unit}. {row['note']}"
     estimate, interval = shown(row, digits)
     return (
         f"{by}, there are about {estimate} {unit} ({100 * level:g}% interval {interval}), from "
@@ -102,7 +102,7 @@ def write_report(
     kinds = [kind for kind in _ASSUMED if any(model.startswith(kind) for model in models)]
     page.bullets([CLOSED, *(text for kind in kinds for text in _ASSUMED[kind])])
     page.table(["model", "priors"], priors.items())
-    page.write(path, reading.account, command, options.seed)
+    page.write(path, reading, command, options.seed)
 
 
 def _leads(rows: list[Row]) -> list[Row]:

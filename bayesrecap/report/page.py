@@ -15,12 +15,14 @@ from matplotlib.figure import Figure
 from bayesrecap import __version__
 from bayesrecap.data.files import write_atomically
 from bayesrecap.io.display import printable
+from bayesrecap.io.reading import Reading
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 56em;
        margin: 2em auto; padding: 0 1em; overflow-wrap: break-word }
 h2 { margin-top: 1.8em; border-bottom: 1px solid #ccc }
 .lead { font-size: 1.2em } .note { font-size: .9em; color: #444; margin: .3em 0 }
+.warning { border-left: 4px solid #c60; padding-left: .7em }
 .wide { overflow-x: auto; margin: 1em 0 } img { max-width: 100%; width: 44em }
 table { border-collapse: collapse; font-size: .9em; font-variant-numeric: tabular-nums }
 th, td { padding: .15em .7em; text-align: left; vertical-align: top }
@@ -71,11 +73,12 @@ class Page:
         )
 
     def write(
-        self, path: str | Path, account: str, command: Sequence[str], seed: int | None
+        self, path: str | Path, reading: Reading, command: Sequence[str], seed: int | None
     ) -> None:
         """Say how the page was made, and write it."""
         self.heading("How this was made")
-        self.text(account)
+        self.text(reading.account)
+        self.parts[1:1] = [_tag("p", f"Warning: {text}", "warning") for text in reading.warnings]
         self.parts.append(_tag("pre", shlex.join(command)))
         libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "pymc"))
         self.text(

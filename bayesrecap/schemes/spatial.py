@@ -8,7 +8,7 @@ over its `area`. The estimate, its variance and its intervals then do not depend
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,13 +25,22 @@ NO_MOVEMENT = (
 )
 
 
-def detection(g0: Tensor, sigma: Tensor, squared: Array, xp: Any) -> tuple[Tensor, Tensor]:
-    """log g and −log(1 − g), for the half-normal chance of capture. ``g0`` is in logs."""
+def detection(g0: Tensor, sigma: Tensor, squared: Array, xp: Any) -> Tensor:
+    """The hazard −log(1 − g), for the half-normal chance of capture g. ``g0`` is in logs."""
     # The floor is far below any chance that matters, and keeps clear of slow subnormal numbers.
     log_chance = xp.maximum(
         g0[..., None, None] - squared * (0.5 / sigma[..., None, None] ** 2), -200
     )
-    return log_chance, -xp.log1p(-xp.exp(log_chance))
+    return -xp.log1p(-xp.exp(log_chance))
+
+
+class _Layouts(NamedTuple):
+    """The distinct ways in which the traps were set. Occasions that share one share their work."""
+
+    usage: Array  # of each trap (columns) in each layout
+    occasions: Array  # how many had each layout
+    at_risk: Array  # the occasions of each layout (columns) on which each animal was alive
+    caught: Array  # and those on which it was caught
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,25 +91,57 @@ class Spatial(Scheme):
         return ((self.data.traps.points[:, None] - self.mask) ** 2).sum(axis=-1)
 
     @cached_property
-    def _tally(self) -> tuple[Array, Array]:
-        """Each animal's captures at each trap, and its occasions at risk."""
+    def _captures(self) -> Array:
+        """Each animal's captures at each trap."""
+        return self._tally(self.data.trap, len(self._squared))
+
+    def _tally(self, column: Array, width: int) -> Array:
+        """Each animal's captures under each of some columns, given the column of each capture."""
+        table = np.zeros((self.data.animals, width))
+        np.add.at(table, (self.data.animal, column), 1)
+        return table
+
+    @cached_property
+    def _layouts(self) -> _Layouts:
         data = self.data
-        captures = np.zeros((data.animals, len(self._squared)))
-        last = np.zeros(data.animals)
-        np.add.at(captures, (data.animal, data.trap), 1)
-        np.maximum.at(last, data.animal, data.occasion + 1)
-        return captures, np.where(data.dead, last, data.occasions)[:, None]
+        sampled = np.flatnonzero(data.usage.any(axis=0))
+        usage, which = np.unique(data.usage.T[sampled], axis=0, return_inverse=True)
+        layout_on = np.zeros((data.occasions, len(usage)))
+        layout_on[sampled, which.ravel()] = 1
+        last = np.zeros(data.animals, dtype=int)
+        np.maximum.at(last, data.animal, data.occasion)
+        at_risk = layout_on.cumsum(axis=0)[np.where(data.dead, last, -1)]
+        caught = self._tally(layout_on.argmax(axis=1)[data.occasion], len(usage))
+        return _Layouts(usage, layout_on.sum(axis=0), at_risk, caught)
+
+    @cached_property
+    def _efforts(self) -> tuple[Array, Array, Array]:
+        """Each distinct trap and usage that caught anything, and each animal's captures there."""
+        data = self.data
+        pairs = np.column_stack([data.trap, data.usage[data.trap, data.occasion]])
+        distinct, which = np.unique(pairs, axis=0, return_inverse=True)
+        captures = self._tally(which.ravel(), len(distinct))
+        return distinct[:, 0].astype(int), distinct[:, 1:], captures
 
     def _both(self, theta: Theta, xp: Any) -> tuple[Tensor, Tensor]:
-        log_chance, hazard = detection(theta["g0"].log, theta["sigma"], self._squared, xp)
-        (captures, at_risk), total = self._tally, hazard.sum(axis=-2, keepdims=True)
-        if self.detector == "multi":  # the odds of being caught, shared by hazard
-            odds = xp.log(hazard) + (total + xp.log(-xp.expm1(-total) / total))
+        """The log chance of each animal's history, and log p0 (Borchers and Efford 2008).
+
+        Usage multiplies a trap's hazard. A history is that of never being caught, times the odds
+        of each capture.
+        """
+        layouts, (trap, usage, captures) = self._layouts, self._efforts
+        hazard = detection(theta["g0"].log, theta["sigma"], self._squared, xp)
+        total = layouts.usage @ hazard  # on one occasion of each layout
+        own = usage * hazard[..., trap, :]
+        if self.detector == "multi":  # caught with odds e^H − 1, and then in proportion to hazard
+            log_odds = captures @ xp.log(own) + layouts.caught @ (
+                total + xp.log(-xp.expm1(-total) / total)
+            )
         else:
-            odds = log_chance + hazard
+            log_odds = captures @ (own + xp.log(-xp.expm1(-own)))
         log_points = math.log(self._scale * len(self.mask))
-        seen = -xp.expm1(-self.data.occasions * total[..., 0, :]).sum(axis=-1)
-        cells = xp.logsumexp(captures @ odds - at_risk * total, axis=-1) - log_points
+        cells = xp.logsumexp(log_odds - layouts.at_risk @ total, axis=-1) - log_points
+        seen = -xp.expm1(-(layouts.occasions[:, None] * total).sum(axis=-2)).sum(axis=-1)
         return cells, xp.log1p(-seen * math.exp(-log_points))
 
     def log_unseen(self, theta: Theta, xp: Any) -> Tensor:
@@ -120,7 +161,7 @@ class Spatial(Scheme):
         raise InputError("a new study catches other animals; use density.simulate_detections")
 
     def status(self, counts: Array) -> Array:
-        moved = int(((self._tally[0] > 0).sum(axis=1) > 1).sum())
+        moved = int(((self._captures > 0).sum(axis=1) > 1).sum())
         return np.full(counts.shape[:-1], "weak" if moved < FEW else "ok")
 
     def note(self, status: str) -> str:

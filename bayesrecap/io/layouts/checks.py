@@ -1,11 +1,13 @@
 """Self-marking rows as repeated checks of the same traps."""
 
+import math
 from collections import defaultdict
 
 from bayesrecap.data.catch import Checks
 from bayesrecap.io.layouts.base import Label, Layout
 from bayesrecap.io.occasions import Unordered, dates_of, is_date
 from bayesrecap.io.roles import canonical
+from bayesrecap.io.studies import studies_of_animals
 from bayesrecap.io.table import Rows, Table
 
 
@@ -34,9 +36,11 @@ def checks(table: Table, catch: Layout) -> Layout:
             by_day[days[row]].append(row)
         return Checks({day: catch.build(own, label) for day, own in by_day.items() if day})
 
-    return Layout(
-        "self-marking checks", build, [f"day {day:g}" for day in sorted(set(days)) if day]
-    )
+    def studies() -> list[str]:
+        return studies_of_animals(table, table.every, animals_per_row=math.inf)
+
+    names = [f"day {day:g}" for day in sorted(set(days)) if day]
+    return Layout("self-marking checks", "count", build, names, studies=studies)
 
 
 def _days(table: Table, column: str) -> list[float]:
@@ -69,7 +73,9 @@ def _days(table: Table, column: str) -> list[float]:
         dates = dates_of([*table.parse(column, every, str), *starts], table.options.dates)
     except Unordered as error:
         raise table.error(
-            str(error), cells.index(error.label) if error.label in cells else None
+            str(error),
+            cells.index(error.label) if error.label in cells else None,
+            advice=error.advice,
         ) from None
     return [
         (dates[now] - dates[then]).total_seconds() / 86400

@@ -1,42 +1,60 @@
 """A table of the occasions that were sampled, with the effort and conditions on each."""
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
-from bayesrecap.io.layouts.base import Label, places_in
+from bayesrecap.io.cells import brief, label_key
+from bayesrecap.io.finding import companion
+from bayesrecap.io.layouts.base import Label, occasion_columns, places_in
+from bayesrecap.io.occasions import are_dates
 from bayesrecap.io.roles import canonical
-from bayesrecap.io.sources import open_source
-from bayesrecap.io.table import Table, brief, table_of
+from bayesrecap.io.selection import Key, rows_by
+from bayesrecap.io.table import Table
 
 
 @dataclass(frozen=True)
 class Effort:
-    """``rows`` has each group's rows, by its values in the grouping columns that this table has."""
+    """The occasions that were sampled.
+
+    Attributes
+    ----------
+    column, matches
+        The column of occasions here, and the one in the captures that is written the same way.
+    keys
+        The grouping columns of the captures that this table has too, and their names here.
+    rows
+        The rows of each group, by its values in those columns.
+    """
 
     table: Table
     column: str
+    matches: str
     keys: dict[str, str]
-    rows: dict[tuple[str, ...], list[int]]
+    rows: dict[Key, list[int]]
     covariates: list[str]
 
     @property
     def labels(self) -> list[Label]:
-        return [dict(zip(self.keys, key, strict=True)) for key in self.rows]
+        """The groups, as this table spells them."""
+        columns = self.table.columns
+        firsts = (rows[0] for rows in self.rows.values())
+        return [{key: columns[own][row] for key, own in self.keys.items()} for row in firsts]
 
     def of(
         self, label: Label, place: dict[str, int]
     ) -> tuple[list[int], list[float], dict[str, Any]]:
         """A group's occasions in order, its effort on each, and its occasion covariates."""
         table, cells = self.table, self.table.columns[self.column]
-        found: dict[int, int] = {}
-        for row in self.rows.get(tuple(label[key] for key in self.keys), []):
-            if found.setdefault(place[cells[row]], row) != row:
+        row_at: dict[int, int] = {}
+        for row in self.rows.get(tuple(label_key(label[key]) for key in self.keys), []):
+            if row_at.setdefault(place[cells[row]], row) != row:
                 raise table.error(
                     f"occasion {cells[row]!r} is listed twice; list it once, or use --by", row
                 )
-        order = sorted(found)
-        rows, column = [found[at] for at in order], table.find("effort")
+        order = sorted(row_at)
+        rows, column = [row_at[at] for at in order], table.find("effort")
         spent = table.numbers(column, rows, least=0) if column else [1.0] * len(rows)
         return order, spent, {name: table.covariate(name, rows) for name in self.covariates}
 
@@ -49,26 +67,67 @@ class Effort:
         return spent, conditions
 
 
-def effort_table(main: Table) -> Effort | None:
+def effort_table(main: Table, occasions: Sequence[str] = ()) -> Effort | None:
+    """The table of --effort, or a column of the captures that --columns names as the effort.
+
+    ``occasions`` are the columns of the captures that could hold theirs.
+    """
     options = main.options
-    if options.effort is None:
+    if options.effort is not None:
+        table = companion(options.effort, main, "effort", lambda x: bool(occasion_columns(x)))
+    elif main.is_told("effort") and occasions:
+        table = _within(main, occasions[0])
+    else:
         return None
-    source = open_source(options.effort, replace(options, sheet=None))
-    source.split()
-    if not source.rows:
-        raise source.error("the effort table is empty; give a row for each occasion")
-    names = {canonical(name) for name in source.rows[0]}
-    roles = {role: name for role, name in options.columns.items() if canonical(name) in names}
-    table = table_of(source, replace(options, columns=roles), source.rows[0], 1)
-    keys = {main.named(name): table.named(name) for name in options.by if canonical(name) in names}
-    rows = defaultdict(list)
-    for row in table.every:
-        rows[tuple(table.columns[name][row] for name in keys.values())].append(row)
-    spent = table.find("effort")
-    main.remark(f"Occasions{f' and effort ({spent})' * bool(spent)} are from {source.name}.")
-    covariates = [name for name in options.covariates if canonical(name) in names]
-    column = table.require("occasion")
-    if spare := [name for name in table.free if name not in (column, spent)]:
-        equal = " The effort is taken as equal; see --columns effort=NAME." * (not spent)
-        main.remark(f"Not used there: {brief(spare)}.{equal}")
-    return Effort(table, column, keys, dict(rows), covariates)
+    own = occasion_columns(table) or [table.require("occasion")]
+    column, matches = _written_alike(table, own, main, occasions)
+    keys = {main.named(name): table.named(name) for name in options.by if table.has(name)}
+    rows: dict[Key, list[int]] = defaultdict(list)
+    for key, members in rows_by(table, list(keys.values())).items():
+        rows[tuple(map(label_key, key))] += members
+    covariates = [name for name in options.covariates if table.has(name)]
+    if options.effort is not None:
+        _account_for(table, main, column)
+    else:
+        covariates = []
+    return Effort(table, column, matches, keys, dict(rows), covariates)
+
+
+def _within(main: Table, occasion: str) -> Table:
+    """One row of the captures for each occasion and effort."""
+    effort = main.take(main.require("effort"), "effort")
+    keys = [main.named(name) for name in main.options.by if main.has(name)]
+    return main.only([rows[0] for rows in rows_by(main, [*keys, occasion, effort]).values()])
+
+
+def _written_alike(
+    table: Table, own: Sequence[str], main: Table, theirs: Sequence[str]
+) -> tuple[str, str]:
+    """A column of occasions from each table, both dated or both numbered."""
+    pairs = [
+        (mine, other)
+        for other in theirs
+        for mine in sorted(own, key=lambda name: canonical(name) != canonical(other))
+        if are_dates(table.values(mine)) == are_dates(main.values(other))
+    ]
+    return pairs[0] if pairs else (own[0], theirs[0] if theirs else "")
+
+
+def _account_for(table: Table, main: Table, column: str) -> None:
+    effort = table.find("effort")
+    what = f"Occasions and effort ({effort})" if effort else "Occasions"
+    main.remark(f"{what} are from {table.source.name}.")
+    spare = [name for name in table.spare if name not in (column, effort)]
+    if spare:
+        main.remark(f"Not used there: {brief(spare)}.")
+    others = occasion_columns(table)
+    varying = [
+        name
+        for name in spare
+        if name not in others and table.holds_numbers(name) and len(table.values(name)) > 1
+    ]
+    if varying and not effort:
+        main.warn(
+            f"The effort was taken as equal; if column {varying[0]!r} of {table.source.name} holds "
+            f"it, say --columns effort={varying[0]}."
+        )

@@ -8,16 +8,19 @@ import numpy as np
 
 from bayesrecap.data.captures import Histories
 from bayesrecap.data.validation import MAX_COUNT, InputError, show
+from bayesrecap.io.headers import UNNAMED
 from bayesrecap.io.layouts.base import Label, Layout, check_occasions
 from bayesrecap.io.layouts.effort import effort_table
-from bayesrecap.io.roles import canonical
+from bayesrecap.io.layouts.fates import deaths_in, fate_column
+from bayesrecap.io.roles import canonical, is_surely
+from bayesrecap.io.studies import studies_of_animals
 from bayesrecap.io.table import Rows, Table
 from bayesrecap.numerics.special import Array
 
 
 def history_text(table: Table) -> Layout | None:
     """One column of text such as 010011, with a dot for an occasion that was not sampled."""
-    if (column := table.find("history")) is None:
+    if (column := _history_column(table)) is None:
         return None
     told = table.options.occasions
     valid = [text.lstrip("'") for text in set(table.columns[column]) if set(text) <= set("'01.")]
@@ -51,63 +54,104 @@ def history_text(table: Table) -> Layout | None:
                     f"Short histories were padded to {length} occasions with leading zeros."
                 )
             return text.zfill(length).encode()
-        raise InputError(f"the history is {show(cell)}: {fault}")
+        advice = ("--occasions", str(length)) if "--occasions" in fault else ()
+        raise InputError(f"the history is {show(cell)}: {fault}").advising(*advice)
 
     codes = np.frombuffer(b"".join(table.parse(column, table.every, convert)), np.uint8)
     matrix = np.where(codes == ord("."), np.float16("nan"), codes == ord("1")).reshape(-1, length)
     return histories_layout(table, matrix, [str(j + 1) for j in range(length)])
 
 
+def _history_column(table: Table) -> str | None:
+    """The column with a history's name, or else one that can hold nothing but histories."""
+    for name in table.candidates("history"):
+        if table.is_told("history") or is_surely(name, "history") or _is_coded(table, name):
+            return name
+    unnamed = (name for name in table.free if _is_coded(table, name))
+    column = next((x for x in unnamed if any(v[0] == "0" for v in table.values(x))), None)
+    return column and table.take(column, "history")
+
+
+def _is_coded(table: Table, column: str) -> bool:
+    """Whether a column holds only strings of 0s and 1s, all of one length above two."""
+    values = table.values(column)
+    are_binary = all(re.fullmatch(r"[01]{3,}", text) for text in values)
+    return len(values) > 2 and are_binary and len(set(map(len, values))) == 1
+
+
 def histories_layout(table: Table, matrix: Array, occasions: Sequence[str]) -> Layout:
     """``matrix`` has a row for each of the table's: 1, 0, or NaN where nothing is written."""
-    every = range(len(matrix))
-    count = table.find("count")
-    dead = table.find("dead")
-    tag = table.find("tag")
-    for name in [] if count else table.spare_counts():
-        if (
-            re.match(r"num|count|freq|no$|noof|.*animals|.*individuals", canonical(name))
-            and not tag
-        ):
-            raise table.may_be_counts(name)
-    signed = np.array(
-        table.counts(count, every, least=-MAX_COUNT) if count else [1] * len(matrix), dtype=int
-    )
-    died = (signed < 0) | np.array(table.flags(dead, every) if dead else False, dtype=bool)
+    signed = _frequencies(table, matrix)
+    died = signed < 0
+    if fate := fate_column(table):
+        died |= deaths_in(table, fate)
     effort = effort_table(table)
-    traits = [
-        name for name in table.options.covariates if not effort or name not in effort.covariates
-    ]
+    conditions_known = effort.covariates if effort else ()
+    traits = [name for name in table.options.covariates if name not in conditions_known]
 
     def build(given: Rows, label: Label) -> Histories:
         rows = np.array(given, dtype=int)
         rows = rows[signed[rows] != 0]
-        blank = np.isnan(matrix[rows])
-        unsampled = blank.all(axis=0) & (len(rows) > 0)
-        for row, j in np.argwhere(blank & ~unsampled)[:1]:
-            raise table.error(
-                f"occasion {occasions[j]!r} is missing here but not for other animals; write 0 for "
-                "not caught, or use --by if only some sites were sampled then",
-                rows[row],
-            )
-        if unsampled.any():
-            table.remark("An occasion with no 0 or 1 in a group was taken as not sampled.")
+        sampled = _sampled(table, matrix, rows, occasions)
         caught = (matrix[rows] == 1).any(axis=1)
         table.skip("never caught", rows[~caught].tolist())
         kept = rows[caught].tolist()
-        for text, n in Counter(table.columns[tag][row] for row in kept if tag).most_common(1):
-            if n > 1 and text:
-                table.remark(
-                    f"Tags such as {show(text)} are on several rows; each row is an animal."
-                )
+        _check_tags(table, kept)
         spent, conditions = effort.by_position(label, len(occasions)) if effort else (1, {})
         return Histories(
             matrix[kept] == 1,
             frequency=np.abs(signed[kept]),
             dead=died[kept],
             covariates={name: table.covariate(name, kept) for name in traits},
-            effort=np.multiply(spent, ~unsampled),
+            effort=np.multiply(spent, sampled),
             occasion_covariates=conditions,
         )
 
-    return Layout("capture histories", build, occasions)
+    def studies() -> list[str]:
+        return studies_of_animals(
+            table, table.every, animals_per_row=np.abs(signed).mean() if len(signed) else 1
+        )
+
+    return Layout("capture histories", "animal", build, occasions, studies=studies)
+
+
+def _frequencies(table: Table, matrix: Array) -> Array:
+    """The animals that share each row's history. As in MARK, a negative number of them died."""
+    count, others = table.find("count"), table.spare_counts()
+    if count and not table.is_told("count"):
+        captures = np.nansum(matrix, axis=1, dtype=float).tolist()
+        if len(captures) > 3 and table.numbers(count, table.every, blanks=True) == captures:
+            table.remark(f"Column {count!r} counts each row's captures, not its animals.")
+            count = None
+    elif others and not table.find("tag"):
+        are_distinct = len(np.unique(np.nan_to_num(matrix), axis=0)) == len(matrix)
+        for name in (name for name in others if not table.is_serial(name)):
+            if re.match(r"num|count|freq|no$|noof|.*animals|.*individuals", canonical(name)):
+                raise table.may_be_counts(name)
+            if name.startswith(UNNAMED) and are_distinct and table.values(name) != {"1"}:
+                raise table.may_be_counts(name)
+    if count is None:
+        return np.ones(len(matrix), dtype=int)
+    return np.array(table.counts(table.take(count, "count"), table.every, least=-MAX_COUNT), int)
+
+
+def _sampled(table: Table, matrix: Array, rows: Array, occasions: Sequence[str]) -> Array:
+    """Which occasions were sampled in a group: those that are not blank in all its rows."""
+    blank = np.isnan(matrix[rows])
+    unsampled = blank.all(axis=0) & (len(rows) > 0)
+    for row, j in np.argwhere(blank & ~unsampled)[:1]:
+        raise table.error(
+            f"occasion {occasions[j]!r} is missing here but not for other animals; write 0 for "
+            "not caught, or use --by if only some sites were sampled then",
+            rows[row],
+        )
+    if unsampled.any():
+        table.remark("An occasion with no 0 or 1 in a group was taken as not sampled.")
+    return ~unsampled
+
+
+def _check_tags(table: Table, rows: Rows) -> None:
+    tag = table.find("tag")
+    for text, times in Counter(table.columns[tag][row] for row in rows if tag).most_common(1):
+        if times > 1 and text:
+            table.remark(f"Tags such as {show(text)} are on several rows; each row is an animal.")

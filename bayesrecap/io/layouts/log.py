@@ -1,160 +1,216 @@
 """A capture log: a row for each capture, with the animal's tag and the occasion."""
 
-import itertools
-import re
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
 from bayesrecap.data.captures import Histories
-from bayesrecap.data.validation import InputError, show
-from bayesrecap.io.layouts.base import Label, Layout, check_occasions, places_in
-from bayesrecap.io.layouts.effort import effort_table
-from bayesrecap.io.roles import MISSING
-from bayesrecap.io.table import Rows, Table, brief
+from bayesrecap.io.cells import MISSING, NO, YES, brief, counted, is_whole, label_key
+from bayesrecap.io.layouts.base import Label, Layout, is_pass, keys_of, occasion_columns
+from bayesrecap.io.layouts.fates import deaths_in, fate_column, recapture_column, recaptures_in
+from bayesrecap.io.layouts.sampled import Occasions, Sampled
+from bayesrecap.io.layouts.tags import NO_ANIMAL, acts_as_tags, animals_in, tag_column
+from bayesrecap.io.layouts.wide import has_histories_across
+from bayesrecap.io.roles import canonical, is_named
+from bayesrecap.io.studies import studies_of_animals
+from bayesrecap.io.table import Rows, Table
 from bayesrecap.numerics.special import Array
 
-_NO_TAG = {*MISSING, "?", "none", "untagged", "unmarked", "unknown", "escaped"}
 _MOST_CELLS = 5 * 10**8
 
 
 @dataclass(frozen=True)
-class Events:
-    """One group's captures that count: each one's row, animal and occasion, both from 0."""
+class Captures:
+    """One group's captures that count: each one's row, animal and occasion, both from 0.
+
+    ``dead`` says of each animal whether it died at its last capture.
+    """
 
     rows: Array
     animal: Array
     occasion: Array
-    effort: list[float]
-    conditions: dict[str, Any]
+    sampled: Sampled
+    dead: Array
 
 
 class Log:
-    """A table as captures. ``names`` has the occasions of all the groups, in order."""
+    """A table as captures. ``animal`` has a number for each row's tag, or `NO_ANIMAL`."""
 
     def __init__(self, table: Table) -> None:
-        self.table, self.effort = table, effort_table(table)
-        every, tags = table.every, {"": -1}
-        self.animal = np.array(
-            table.parse(
-                table.require("tag"), every, lambda text: tags.setdefault(_tag(text), len(tags))
-            ),
-            dtype=int,
-        )
-        self.column = table.require("occasion")
-        listed = self.effort.table.columns[self.effort.column] if self.effort else ()
-        self.place = places_in(table, self.column, others=listed)
-        self.when = np.array(table.parse(self.column, every, self.place.__getitem__), dtype=int)
-        self.name_of = {at: label for label, at in reversed(self.place.items())}
-        if len(self.name_of) < len(self.place) and any(":" in label for label in self.place):
-            table.remark("Times of day were ignored; to keep checks apart, number the occasions.")
-        self.names = [self.name_of[at] for at in sorted(self.name_of)]
+        self.table = table
+        self.occasions = Occasions(table, _times(table) or [table.require("occasion")])
+        self.when = self.occasions.when
+        tag = tag_column(table, self.occasions.column) or table.require("tag")
+        self.animal = animals_in(table, table.take(tag, "tag"), self.when.tolist())
+        self.is_absence = self._absences()
+        self.animal[self.is_absence] = NO_ANIMAL
+        self.fate = fate_column(table)
 
-    def events(self, given: Rows, label: Label, repeats: Array | None = None) -> Events:
-        """``repeats`` is a code for each row; captures with different codes are no duplicates."""
+    def layout(self, name: str = "capture log") -> Layout:
+        effort, by = self.occasions.effort, self.table.options.by
+        lists_every_group = effort is not None and len(effort.keys) == len(by) > 0
+        return Layout(
+            name,
+            "capture",
+            self.histories,
+            self.occasions.names,
+            studies=self.studies,
+            occasion_column=self.occasions.column,
+            empty_rows=np.flatnonzero(self.animal == NO_ANIMAL).tolist(),
+            more=effort.labels if effort and lists_every_group else (),
+        )
+
+    def studies(self) -> list[str]:
+        return studies_of_animals(
+            self.table,
+            np.flatnonzero(self.animal != NO_ANIMAL).tolist(),
+            occasion=self.occasions.column,
+            when=self.when.tolist(),
+            animal=self.animal.tolist(),
+        )
+
+    def _absences(self) -> Array:
+        """The rows that say an animal was not caught, as histories in a long form have."""
+        table = self.table
+        columns = table.candidates("detected")
+        pairs = np.unique(self.animal * (self.when.max(initial=0) + 1) + self.when)
+        is_complete = len(pairs) == len(set(self.animal.tolist())) * len(self.occasions.name_of)
+        if not columns and is_complete and len(self.occasions.name_of) > 1:
+            others = ("trait", "dead", "fate", "recapture", "site", "species", "session")
+            unknown = [name for name in table.spare if not is_named(name, *others)]
+            columns = [name for name in unknown if keys_of(table, name) == {"0", "1"}][:1]
+        for column in columns:
+            keys = keys_of(table, column)
+            if keys & NO and all(key in YES | NO or is_whole(key) for key in keys):
+                table.remark(f"A row with 0 or no in column {column!r} is not a capture.")
+                return np.array(table.parse(column, table.every, _says_absent), dtype=bool)
+        return np.zeros(len(self.when), dtype=bool)
+
+    def captures(self, given: Rows, label: Label, trap: Array | None = None) -> Captures:
+        """One group's captures. Given each row's ``trap``, an animal may be at several at once."""
         table, rows = self.table, np.array(given, dtype=int)
-        order, spent, conditions = self._occasions(rows, label)
-        check_occasions(table, len(order))
-        occasion = np.searchsorted(order, self.when[rows])
-        sampled = np.append(np.where(np.array(spent) > 0, order, -1), -1)[occasion]
-        for row in rows[sampled != self.when[rows]][:1]:
-            raise table.error(
-                f"there is a capture on {show(table.columns[self.column][row])}, which is not "
-                "among the occasions sampled; correct it, or the effort table or --occasions",
-                row,
-            )
-        tagged = self.animal[rows] >= 0
-        table.skip("with no tag", rows[~tagged].tolist())
-        rows, occasion = rows[tagged], occasion[tagged]
+        sampled = self.occasions.of(rows, label)
+        is_tagged = self.animal[rows] != NO_ANIMAL
+        table.skip("with no tag", rows[~is_tagged & ~self.is_absence[rows]].tolist())
+        rows = rows[is_tagged]
+        occasion = np.searchsorted(sampled.order, self.when[rows])
         animal = np.unique(self.animal[rows], return_inverse=True)[1]
-        key = animal * len(order) + occasion
-        if repeats is not None:
-            key = key * (repeats.max(initial=0) + 1) + repeats[rows]
+        key = animal * len(sampled.order) + occasion
+        if trap is not None:
+            key = key * (trap.max(initial=0) + 1) + trap[rows]
         first = np.unique(key, return_index=True)[1]
         table.skip("a tag seen again on the same occasion", np.delete(rows, first).tolist())
-        return Events(rows[first], animal[first], occasion[first], spent, conditions)
+        dead = self._dead(rows, animal)
+        return Captures(rows[first], animal[first], occasion[first], sampled, dead)
 
-    def _occasions(
-        self, rows: Array, label: Label
-    ) -> tuple[list[int], list[float], dict[str, Any]]:
-        if self.effort:
-            return self.effort.of(label, self.place)
-        order = np.unique(self.when[rows]).tolist()
-        if told := self.table.options.occasions:
-            start = 1 if max(self.name_of, default=0) <= 1000 else min(order, default=1)  # or dates
-            order = list(range(start, start + told))
-        elif gaps := [self.name_of[at] for at, then in itertools.pairwise(order) if then > at + 1]:
-            self.table.remark(
-                f"No capture is listed just after {brief(gaps, 4)}; if traps were set then, give "
-                "--effort or --occasions."
-            )
-        elif len(order) < len(self.names):
-            self.table.remark(
-                "Each group has only the occasions on which it caught something; see --effort."
-            )
-        return order, [1.0] * len(order), {}
+    @cached_property
+    def _died(self) -> Array:
+        """Whether each row says that its animal died."""
+        if self.fate is None:
+            return self.occasions.last_capture
+        is_tagged = self.animal != NO_ANIMAL
+        last = np.zeros(self.animal.max(initial=0) + 2, dtype=int)
+        np.maximum.at(last, self.animal, self.when)
+        survivors = np.flatnonzero(is_tagged & (self.when < last[self.animal])).tolist()
+        return self.occasions.last_capture | deaths_in(self.table, self.fate, survivors)
 
-    def dead(self, events: Events, given: Rows) -> Array:
+    def _dead(self, rows: Array, animal: Array) -> Array:
         """Whether each animal died. Any of its rows may say so, but none may come later."""
-        table, animals = self.table, events.animal.max(initial=-1) + 1
-        died = np.zeros(animals, dtype=bool)
-        if column := table.find("dead"):
-            rows = np.array(given, dtype=int)[np.array(table.flags(column, given), dtype=bool)]
-            rows = rows[self.animal[rows] >= 0]
-            who = np.searchsorted(np.unique(self.animal[events.rows]), self.animal[rows])
-            last = np.zeros(animals, dtype=int)
-            np.maximum.at(last, events.animal, self.when[events.rows])
-            for row in rows[self.when[rows] < last[who]][:1]:
+        table, died = self.table, self._died[rows]
+        last = np.zeros(animal.max(initial=-1) + 1, dtype=int)
+        np.maximum.at(last, animal, self.when[rows])
+        returned = died & (self.when[rows] < last[animal])
+        if returned.any():
+            if self.fate is None or canonical(self.fate) in ("dead", "died", "deaths"):
                 raise table.error(
-                    "this animal died, but its tag is caught again later; correct one of them", row
+                    "this animal died, but its tag is caught again later; correct one of them",
+                    rows[returned][0],
                 )
-            died[who] = True
-        return died
+            table.warn(
+                f"By column {self.fate!r} the animal on row {table.lines[rows[returned][0]]} died, "
+                "but its tag is caught again later, so it was taken as alive."
+            )
+        dead = np.zeros(len(last), dtype=bool)
+        dead[animal[died & ~returned]] = True
+        return dead
+
+    def check_recapture_flags(self) -> None:
+        """Compare a column of recapture flags with what the tags show."""
+        table = self.table
+        if (column := recapture_column(table)) is None or column == self.fate:
+            return
+        is_flagged, is_tagged = recaptures_in(table, column), self.animal != NO_ANIMAL
+        first = np.full(self.animal.max(initial=0) + 2, np.iinfo(int).max)
+        np.minimum.at(first, self.animal, self.when)
+        is_recapture = is_tagged & (self.when > first[self.animal])
+        is_written = np.array([text not in MISSING for text in table.columns[column]], dtype=bool)
+        disagree = np.flatnonzero((is_flagged != is_recapture) & is_written)
+        if len(disagree):
+            lines = brief([table.lines[row] for row in disagree], 6)
+            table.warn(
+                f"Column {column!r} disagrees with the tags on {counted(len(disagree), 'row')} "
+                f"({lines}). The tags were followed, which is right for animals marked in an "
+                "earlier study, but not for lost or misread tags."
+            )
 
     def histories(self, given: Rows, label: Label) -> Histories:
-        table, events = self.table, self.events(given, label)
-        died = self.dead(events, given)
-        if len(died) * len(events.effort) > _MOST_CELLS:
+        table, captures = self.table, self.captures(given, label)
+        effort = captures.sampled.effort
+        if len(captures.dead) * len(effort) > _MOST_CELLS:
             raise table.error(
                 f"animals times occasions is above {_MOST_CELLS:,}; split the study with --by"
             )
-        matrix = np.zeros((len(died), max(len(events.effort), 1)), dtype=bool)
-        matrix[events.animal, events.occasion] = True
-        traits = {}
-        for name in (name for name in table.options.covariates if name not in events.conditions):
-            cells = table.columns[table.named(name)]
-            blank = np.array([cells[row] in MISSING for row in events.rows], dtype=bool)
-            order = np.lexsort((events.occasion, blank, events.animal))
-            first = order[np.unique(events.animal[order], return_index=True)[1]]
-            traits[name] = table.covariate(name, events.rows[first].tolist())
-            table.remark("Each animal's covariates are the first that were recorded for it.")
+        matrix = np.zeros((len(captures.dead), max(len(effort), 1)), dtype=bool)
+        matrix[captures.animal, captures.occasion] = True
+        conditions = captures.sampled.conditions
+        traits = [name for name in table.options.covariates if name not in conditions]
         return Histories(
             matrix,
-            dead=died,
-            covariates=traits,
-            effort=events.effort or None,
-            occasion_covariates=events.conditions,
+            dead=captures.dead,
+            covariates={name: self._first_recorded(name, captures) for name in traits},
+            effort=effort or None,
+            occasion_covariates=conditions,
         )
 
+    def _first_recorded(self, name: str, captures: Captures) -> list[object]:
+        """Each animal's first value of a covariate."""
+        cells = self.table.columns[self.table.named(name)]
+        is_blank = np.array([cells[row] in MISSING for row in captures.rows], dtype=bool)
+        order = np.lexsort((captures.occasion, is_blank, captures.animal))
+        first = order[np.unique(captures.animal[order], return_index=True)[1]]
+        self.table.remark("Each animal's covariates are the first that were recorded for it.")
+        return self.table.covariate(name, captures.rows[first].tolist())
 
-def _tag(text: str) -> str:
-    if re.fullmatch(r"\d[.,]\d+[eE]\+\d+", text):
-        raise InputError(
-            f"the tag is {show(text)}: a spreadsheet has rounded it, so different animals may "
-            "share it; enter the tags again in a column formatted as text"
-        )
-    return "" if text in _NO_TAG or text.casefold() in _NO_TAG else re.sub(r"(?<=\d)\.0$", "", text)
+
+def _says_absent(text: str) -> bool:
+    return text in MISSING or label_key(text) in NO
+
+
+def _times(table: Table) -> list[str]:
+    """The columns that could be a log's occasions. With nothing finer, months or years are."""
+    coarse = [*table.candidates("month"), *table.candidates("year")]
+    return occasion_columns(table) or (coarse if len(coarse) == 1 else [])
+
+
+def log_with_recaptures(table: Table) -> Layout | None:
+    """A log that cannot be anything else, whatever its other columns are called."""
+    for occasion in _times(table)[:1]:
+        tag = tag_column(table, occasion)
+        if tag and not table.options.colours and acts_as_tags(table, tag, occasion):
+            return None if has_histories_across(table) else log(table)
+    return None
 
 
 def log(table: Table) -> Layout | None:
-    if table.options.layout != "log" and not (table.find("tag") and table.find("occasion")):
-        return None
-    found = Log(table)
-    whole = found.effort is not None and len(found.effort.keys) == len(table.options.by) > 0
-    return Layout(
-        "capture log",
-        found.histories,
-        found.names,
-        more=found.effort.labels if found.effort and whole else (),
-    )
+    if table.options.layout != "log":
+        times = _times(table)
+        tag = tag_column(table, times[0]) if times else None
+        if tag is None:
+            return None
+        only_numbers_rows = not acts_as_tags(table, tag, times[0]) and canonical(tag) != "tag"
+        if only_numbers_rows and (is_pass(table, times[0]) or recapture_column(table)):
+            return None
+    captures = Log(table)
+    captures.check_recapture_flags()
+    return captures.layout()

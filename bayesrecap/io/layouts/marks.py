@@ -6,9 +6,11 @@ from collections.abc import Iterable
 
 from bayesrecap.data.catch import UNMARKED, colours_in, combinations
 from bayesrecap.data.validation import InputError, show
-from bayesrecap.io.layouts.base import Label, Layout
-from bayesrecap.io.roles import MISSING, canonical
-from bayesrecap.io.table import Rows, Table, brief
+from bayesrecap.io.cells import MISSING, NO, YES, brief, label_key
+from bayesrecap.io.layouts.base import Label, Layout, keys_of, occasion_column, refuse_total
+from bayesrecap.io.roles import canonical, is_named
+from bayesrecap.io.studies import studies_of_animals
+from bayesrecap.io.table import Rows, Table
 from bayesrecap.schemes.self_marking import MAX_COLOURS
 
 _COLOURS = (
@@ -33,17 +35,13 @@ def marks(table: Table) -> Layout | None:
         return _wide(table, labels, known)
     if column := table.find("marks"):
         seen = {_label(text) for text in set(table.columns[column])}
-        if (
-            "marks" in table.options.columns
-            or any(colours_in(x) <= known for x in seen)
-            or not seen
-        ):
+        if table.is_told("marks") or any(colours_in(x) <= known for x in seen) or not seen:
             return _long(table, column)
     dyes = [name for name, label in labels.items() if label in known]
     if (
         dyes
-        and all(set(table.columns[name]) <= {"0", "1"} for name in dyes)
-        and not table.find("occasion")
+        and all(keys_of(table, name) <= YES | NO for name in dyes)
+        and (table.options.colours or not occasion_column(table))
     ):
         return _flags(table, dyes)
     if dyes and table.options.colours:
@@ -57,11 +55,16 @@ def _wide(table: Table, labels: dict[str, str], known: set[str]) -> Layout | Non
     known = known | {x for label in labels.values() if "+" in label for x in colours_in(label)}
     used = [name for name, label in labels.items() if colours_in(label) <= known]
     if len(used) == 1 and not table.options.colours:  # a lone colour with an unusual name
-        if table.find("recaptured"):
+        if table.find("recaptured") or (table.find("caught") and occasion_column(table)):
             return None
-        others = [name for name in labels if name not in used and canonical(name) != "total"]
+        others = [
+            name
+            for name in labels
+            if name not in used and not is_named(name, "caught", "occasion", "year", "site")
+        ]
         used += [x for x in others if all(text.isdigit() for text in table.columns[x])][-1:]
-    if "marked" in labels.values() and table.find("caught") and not table.options.colours:
+    is_by_occasion = table.find("caught") or table.find("recaptured")
+    if "marked" in labels.values() and is_by_occasion and not table.options.colours:
         return None  # a Schnabel table
     twice = [key for key, n in Counter(colours_in(labels[name]) for name in used).items() if n > 1]
     if twice:
@@ -71,12 +74,12 @@ def _wide(table: Table, labels: dict[str, str], known: set[str]) -> Layout | Non
         )
     every = table.every
     counts = {labels[name]: table.counts(name, every) for name in used}
-    table.refuse_total(list(counts.values()))
+    refuse_total(table, list(counts.values()))
 
     def build(rows: Rows, _: Label) -> dict[str, int]:
         return {label: sum(column[row] for row in rows) for label, column in counts.items()}
 
-    return Layout(_NAME, build, data_columns=used)
+    return Layout(_NAME, "survey", build, data_columns=used)
 
 
 def _long(table: Table, column: str) -> Layout:
@@ -92,11 +95,15 @@ def _long(table: Table, column: str) -> Layout:
 
 def _flags(table: Table, dyes: list[str]) -> Layout:
     colours, every = [_label(name) for name in dyes], table.every
-    flags = zip(*(table.flags(name, every) for name in dyes), strict=True)
+    flags = zip(*(table.parse(name, every, _is_dyed) for name in dyes), strict=True)
     labels = [
         "+".join(c for c, has in zip(colours, row, strict=True) if has) or UNMARKED for row in flags
     ]
     return _tally(table, labels, colours)
+
+
+def _is_dyed(text: str) -> bool:
+    return label_key(text) in YES
 
 
 def _tally(table: Table, labels: list[str], colours: Iterable[str]) -> Layout:
@@ -129,4 +136,8 @@ def _tally(table: Table, labels: list[str], colours: Iterable[str]) -> Layout:
             catch[cell_of[labels[row]]] += counts[row]
         return catch
 
-    return Layout(f"{_NAME}, a row for each {'combination' if count else 'animal'}", build)
+    def studies() -> list[str]:
+        return studies_of_animals(table, table.every, animals_per_row=max(counts, default=1))
+
+    name = f"{_NAME}, a row for each {'combination' if count else 'animal'}"
+    return Layout(name, "count", build, studies=studies)

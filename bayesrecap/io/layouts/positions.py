@@ -1,19 +1,117 @@
-"""A table of traps and where they stand."""
+"""A table of traps: where they stand, and when they were set."""
+
+from dataclasses import dataclass
+
+import numpy as np
 
 from bayesrecap.data.traps import Traps
-from bayesrecap.io.layouts.base import Label, Layout
+from bayesrecap.io.cells import brief
+from bayesrecap.io.layouts.base import Layout
+from bayesrecap.io.layouts.usage import Usage, usage_of
+from bayesrecap.io.roles import is_named
+from bayesrecap.io.selection import rows_by
 from bayesrecap.io.table import Rows, Table
+from bayesrecap.numerics.special import Array
+
+_FAR_APART = 15  # spacings
+
+
+@dataclass(frozen=True)
+class TrapList:
+    """Traps from the source of this ``name``, and their usage, which is not yet among them."""
+
+    name: str
+    traps: Traps
+    usage: Usage | None
+
+    def only(self, kept: Array) -> "TrapList":
+        """Some of these traps, which have no usage."""
+        names = np.array(self.traps.names)[kept]
+        return TrapList(self.name, Traps(*self.traps.points[kept].T, names=names), None)
+
+
+def grids_in(traps: Traps) -> Array:
+    """The number of each trap's grid, from 0. Grids are far apart for their traps' spacing."""
+    from scipy.sparse.csgraph import connected_components
+    from scipy.spatial import KDTree
+
+    tree = KDTree(traps.points)
+    spacing = np.median(tree.query(traps.points, k=2)[0][:, 1])
+    return connected_components(tree.sparse_distance_matrix(tree, _FAR_APART * spacing))[1]
+
+
+def has_positions(table: Table) -> bool:
+    return bool(table.find("x") and table.find("y"))
 
 
 def positions(table: Table) -> Layout | None:
-    if not (table.find("x") and table.find("y")):
+    if not has_positions(table):
         return None
-    x = table.require("x")
-    y = table.require("y")
-    name = table.find("trap") or table.find("tag")
 
-    def build(rows: Rows, _: Label) -> Traps:
-        names = table.parse(name, rows, str) if name else None
-        return Traps(table.numbers(x, rows), table.numbers(y, rows), names=names)
+    def build(rows: Rows, _: object) -> Traps:
+        listed = trap_list(table, rows)
+        traps, usage = listed.traps, listed.usage and listed.usage.matrix
+        return Traps(traps.x, traps.y, names=traps.names, usage=usage)
 
-    return Layout("trap positions", build)
+    return Layout("trap positions", "trap", build, studies=lambda: sessions_of(table))
+
+
+def name_column(table: Table) -> str | None:
+    """The column of the traps' names: by its own name, or else the first, if it holds labels."""
+    coordinates = (*table.candidates("x"), *table.candidates("y"))
+    named = [
+        x for x in (*table.candidates("trap"), *table.candidates("tag")) if x not in coordinates
+    ]
+    if table.is_told("trap"):
+        return named[0]
+    others = [
+        name
+        for name in list(table.columns)[: list(table.columns).index(table.require("x"))]
+        if name not in coordinates and not is_named(name, "session", "year", "occasion")
+    ]
+    by_variety = sorted([*named, *others], key=lambda name: -len(table.values(name)))
+    if named and len(table.values(named[0])) == len(table.values(by_variety[0])):
+        return named[0]
+    return next(iter(by_variety), None)
+
+
+def sessions_of(table: Table) -> list[str]:
+    """The columns that say in which session each trap was set, beyond those of --by."""
+    named = dict.fromkeys([*table.candidates("year"), *table.candidates("session")])
+    return [name for name in named if len(table.values(name)) > 1 and not table.options.pool]
+
+
+def trap_list(table: Table, rows: Rows) -> TrapList:
+    """The traps in these rows. A trap may have a row for each occasion on which it was set."""
+    x, y = (table.take(table.require(axis), axis) for axis in ("x", "y"))
+    if not rows:
+        raise table.error("there is a header but no traps; add a row for each")
+    name = name_column(table)
+    each = list(rows_by(table, [name], rows).values()) if name else [[row] for row in rows]
+    for own in (own for own in each if len(own) > 1):
+        points = list(zip(table.numbers(x, own), table.numbers(y, own), strict=True))
+        for row, point in zip(own, points, strict=True):
+            if point != points[0]:
+                raise table.error(
+                    f"the trap {table.columns[str(name)][row]!r} is listed twice, in different "
+                    "places; give each its own name, or add a column session",
+                    row,
+                )
+    firsts = [own[0] for own in each]
+    names = table.parse(table.take(name, "trap"), firsts, str) if name else None
+    traps = Traps(table.numbers(x, firsts), table.numbers(y, firsts), names=names)
+    return TrapList(table.source.name, traps, usage_of(table, each))
+
+
+def no_positions(table: Table) -> Exception:
+    """The error for a table of traps whose coordinates have unknown names."""
+    numeric = [name for name in table.columns if table.holds_numbers(name)]
+    varied = [name for name in numeric if len(table.values(name)) > 1] or numeric
+    if len(varied) > 2 and varied[0] == next(iter(table.columns)):  # the traps are numbered
+        varied = varied[1:]
+    guess = f"x={varied[0]},y={varied[1]}" if len(varied) > 1 else ""
+    return table.error(
+        f"the columns {brief(list(table.columns), 30)} are no traps; name them trap, x and y, or "
+        f"say which they are, as in --columns {guess or 'trap=NAME,x=NAME,y=NAME'}",
+        advice=("--columns", guess) if guess else (),
+    )

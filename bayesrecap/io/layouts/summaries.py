@@ -1,51 +1,73 @@
-"""Tables of counts with a row for each occasion, pass, or number of captures."""
+"""Tables of counts with a row for each occasion or pass."""
 
-import itertools
+import math
 from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import groupby, pairwise
 from typing import Any
 
-from bayesrecap.data.counts import Frequencies, Passes, Summary
-from bayesrecap.io.layouts.base import Label, Layout, check_occasions, places_in
-from bayesrecap.io.table import Rows, Table, is_number
-from bayesrecap.schemes.closed import MAX_OCCASIONS
+from bayesrecap.data.counts import Passes, Summary
+from bayesrecap.io.cells import is_number
+from bayesrecap.io.layouts.base import Label, Layout, check_occasions, occasion_column, places_in
+from bayesrecap.io.layouts.stacked import stack_catches
+from bayesrecap.io.occasions import are_dates
+from bayesrecap.io.roles import canonical
+from bayesrecap.io.studies import studies_of_series
+from bayesrecap.io.table import Rows, Table
+
+_ALL_BUT_IMPOSSIBLE = 1e-4
+_SURE_RISE = 3.0  # standard errors
 
 
-def _down_a_column(table: Table, name: str, build: Callable[[list[int]], Any]) -> Layout:
+def _down_a_column(
+    table: Table,
+    name: str,
+    build: Callable[[list[int]], Any],
+    starts_again: Callable[[Rows, int], float],
+) -> Layout:
     """Hand ``build`` a group's rows in the order of their occasions."""
-    column = table.find("occasion")
-    place = places_in(table, column) if column else {}
+    column = occasion_column(table)
+    place = places_in(table, table.take(column, "occasion")) if column else {}
+    when = [place[text] for text in table.columns[column]] if column else list(table.every)
 
     def ordered(given: Rows, _: Label) -> Any:
-        rows = list(given)
+        rows = sorted(given, key=when.__getitem__)
         check_occasions(table, len(rows))
-        for other in () if column else table.free:
-            labels = [table.columns[other][row] for row in rows]
-            runs = len(list(itertools.groupby(labels)))
-            if (
-                1 < runs == len(set(labels)) <= len(rows) / 2
-                and all(labels)
-                and not any(map(is_number, labels))
-            ):
+        if column is None:
+            _refuse_blocks(table, rows, starts_again)
+        for before, row in pairwise(rows):
+            if column and when[before] == when[row]:
                 raise table.error(
-                    f"the rows seem to be several series; say --by {other}, or number the occasions"
+                    f"{column} {table.columns[column][row]!r} is listed twice; list each once, and "
+                    "use --by for several sites",
+                    row,
                 )
-        if column:
-            cells = table.columns[column]
-            rows.sort(key=lambda row: place[cells[row]])
-            for before, row in itertools.pairwise(rows):
-                if place[cells[before]] == place[cells[row]]:
-                    raise table.error(
-                        f"{column} {cells[row]!r} is listed twice; list each once, and use --by "
-                        "for several sites",
-                        row,
-                    )
         return build(rows)
 
-    numbers = place.values()
-    if place and len(place) <= max(numbers) - min(numbers) and max(numbers) < 1000:  # not dates
+    if place and not are_dates(place) and len(place) <= max(when) - min(when) < 1000:
         table.remark("The occasions that are not listed were taken as not sampled.")
-    names = sorted(place, key=place.__getitem__) or ["in the order of the rows"]
-    return Layout(name, ordered, names)
+    return Layout(
+        name,
+        "occasion",
+        ordered,
+        sorted(place, key=place.__getitem__) or ["in the order of the rows"],
+        studies=lambda: studies_of_series(table, column, when, starts_again),
+        occasion_column=column,
+    )
+
+
+def _refuse_blocks(table: Table, rows: Rows, starts_again: Callable[[Rows, int], float]) -> None:
+    """Rows that have no occasion, under blocks of labels, may be several series."""
+    for other in table.spare:
+        labels = [table.columns[other][row] for row in rows]
+        sizes = [len(list(run)) for _, run in groupby(labels)]
+        are_blocks = 1 < len(sizes) == len(set(labels)) <= len(rows) / 2 and all(labels)
+        is_joined = table.options.pool and not (are_blocks and starts_again(rows, sizes[0]))
+        if are_blocks and not any(map(is_number, labels)) and not is_joined:
+            raise table.error(
+                f"the rows seem to be several series; say --by {other}, or number the occasions",
+                advice=() if table.options.pool else ("--by", other),
+            )
 
 
 def _effort(table: Table, rows: list[int], catch: list[int | None]) -> list[float]:
@@ -53,126 +75,196 @@ def _effort(table: Table, rows: list[int], catch: list[int | None]) -> list[floa
     made = [row for row, n in zip(rows, catch, strict=True) if n is not None]
     if len(made) < len(rows):
         table.remark("A blank catch was taken as an occasion that was not sampled.")
-    column = table.find("effort")
-    values = table.numbers(column, made, least=0) if column else [1.0] * len(made)
-    spent = dict(zip(made, values, strict=True))
+    if (column := table.find("effort")) is None:
+        spent = dict.fromkeys(made, 1.0)
+    else:
+        values = table.numbers(table.take(column, "effort"), made, least=0)
+        spent = dict(zip(made, values, strict=True))
     return [spent.get(row, 0.0) for row in rows]
 
 
-def summary(table: Table) -> Layout | None:
-    caught, new, again = (table.find(role) for role in ("caught", "new", "recaptured"))
-    known = {name.removesuffix("t"): name for name in table.free}
-    is_krebs = not (caught or again) and {"C", "R", "M"} <= set(known)  # where R is the recaptures
-    caught, again = (known["C"], known["R"]) if is_krebs else (caught, again)
-    at_large = known["M"] if is_krebs else table.find("at_large")
-    sent_back = None if is_krebs else table.find("released")
-    if len(table.lines) == 1 and (marked := at_large or known.get("marked")) and caught and again:
-        first, second, both = (table.counts(name, [0])[0] for name in (marked, caught, again))
-        return Layout("two samples", lambda *_: Summary([first, second], [first, second - both]))
-    if table.options.layout == "summary" and not (new and again):
-        table.require("caught")
-        table.require("recaptured" if again else "new")
-    if sum(map(bool, (caught, new, again))) < 2:
-        return None
+@dataclass(frozen=True)
+class _Schnabel:
+    """The counts of a table by occasion, with None for what a row leaves blank."""
 
-    def build(rows: list[int]) -> Summary:
-        def column(name: str | None) -> list[Any]:
-            return table.counts(name, rows, blanks=True) if name else [None] * len(rows)
+    table: Table
+    caught: list[Any]
+    new: list[Any]
+    recaptured: list[Any]
+    released: list[Any] | None
+    at_large: list[Any] | None
+    dead: list[Any]
 
-        released, dead, times = map(
-            column, (sent_back, table.find("dead"), table.find("frequencies"))
-        )
-        totals: list[Any] = []
-        firsts: list[int] = []
-        for j, (n, u, m) in enumerate(zip(column(caught), column(new), column(again), strict=True)):
-            if not any(firsts) and m is None and None in (n, u) and (n, u) != (None, None):
-                m = 0  # by custom, blank until there is something to recapture
-            if [n, u, m].count(None) == 2 or (None not in (n, u, m) and n != u + m):
-                raise table.error(
-                    "caught must be new plus recaptured, and two of the three must be given",
-                    rows[j],
-                )
-            totals.append(u + m if n is None and u is not None else n)
-            firsts.append((n - m if n is not None else 0) if u is None else u)
-            if firsts[-1] < 0 or (released[j] or 0) > (totals[-1] or 0):
-                raise table.error(
-                    "more animals were recaptured or released than caught; check the row", rows[j]
-                )
-            if sent_back and totals[-1] and j < len(rows) - 1:
-                if released[j] is None:
-                    raise table.error(
+    def sample(self, row: int, is_first: bool) -> tuple[int | None, int]:
+        """The numbers caught and new, from any two of those and the recaptures."""
+        n, u, m = self.caught[row], self.new[row], self.recaptured[row]
+        if is_first and m is None and (n is None) != (u is None):
+            m = 0  # by custom, blank until there is something to recapture
+        blanks = [n, u, m].count(None)
+        if blanks == 2 or (blanks == 0 and n != u + m):
+            raise self.table.error(
+                "caught must be new plus recaptured, and two of the three must be given", row
+            )
+        if blanks == 3:
+            return None, 0
+        n = u + m if n is None else n
+        u = n - m if u is None else u
+        if u < 0 or (self.released and (self.released[row] or 0) > n):
+            raise self.table.error(
+                "more animals were recaptured or released than caught; check the row", row
+            )
+        return n, u
+
+    def summary(self, rows: list[int]) -> Summary:
+        table = self.table
+        caught: list[int | None] = []
+        new: list[int] = []
+        for row in rows:
+            n, u = self.sample(row, is_first=not any(new) and not self._marked_before(rows))
+            caught.append(n)
+            new.append(u)
+        dead, effort = self._not_released(rows, caught, new), _effort(table, rows, caught)
+        if sum(dead):
+            table.remark(f"{sum(dead):,} animals were not released.")
+        totals = [n or 0 for n in caught]
+        if before := self._marked_before(rows):
+            table.remark("The marks at large on the first row were taken as an earlier sample.")
+            totals, new, dead = [before, *totals], [before, *new], [0, *dead]
+            effort = [max(effort), *effort]
+        column = table.find("frequencies")
+        times = [f or 0 for f in table.counts(column, rows, blanks=True)] if column else None
+        return Summary(totals, new, frequencies=times, dead=dead, effort=effort)
+
+    def _marked_before(self, rows: list[int]) -> int:
+        return (self.at_large[rows[0]] or 0) if self.at_large and rows else 0
+
+    def _not_released(self, rows: list[int], caught: list[int | None], new: list[int]) -> list[int]:
+        dead = [self.dead[row] or 0 for row in rows]
+        for j, row in enumerate(rows[:-1]):
+            if self.released and caught[j]:
+                if self.released[row] is None:
+                    raise self.table.error(
                         "the number released is blank, which is usual only on the last row; fill "
                         "it in",
-                        rows[j],
+                        row,
                     )
-                dead[j] = totals[-1] - released[j]
-        if at_large and not sent_back:  # the marks at large show how many were not released
-            marks = [count or 0 for count in column(at_large)]
-            dead = [
-                *(a + u - b for (a, b), u in zip(itertools.pairwise(marks), firsts, strict=False)),
-                0,
-            ]
-            for j in (j for j, lost in enumerate([-marks[0], *dead]) if lost < 0):
-                raise table.error(
-                    f"column {at_large!r} has more marks at large than were made before this row; "
-                    "check it",
-                    rows[j],
-                )
-        if lost := sum(filter(None, dead)):
-            table.remark(f"{lost:,} animals were not released.")
-        return Summary(
-            [n or 0 for n in totals],
-            firsts,
-            frequencies=[f or 0 for f in times] if table.find("frequencies") else None,
-            dead=[n or 0 for n in dead],
-            effort=_effort(table, rows, totals),
-        )
+                dead[j] = caught[j] - self.released[row]
+            elif self.at_large and not self.released:
+                gain = (self.at_large[rows[j + 1]] or 0) - (self.at_large[row] or 0)
+                dead[j] = new[j] - gain
+                if dead[j] < 0:
+                    raise self.table.error(
+                        "there are more marks at large than were made before this row; check it",
+                        rows[j + 1],
+                    )
+        return dead
 
-    return _down_a_column(table, "counts by occasion" if new else "Schnabel table", build)
+    def starts_again(self, rows: Rows, i: int) -> float:
+        """See `studies_of_series`. The sign is a sample with no marks, after some that had them."""
+        caught, recaptured = self._caught_and_marked(rows[i])
+        caught_before, recaptured_before = self._caught_and_marked(rows[i - 1])
+        if self.at_large and not self.at_large[rows[i]] and self.at_large[rows[i - 1]]:
+            return 2
+        if recaptured or not caught or not recaptured_before:
+            return 0
+        chance_of_none = (1 - recaptured_before / (caught_before + 2)) ** caught
+        return 2 if chance_of_none < _ALL_BUT_IMPOSSIBLE else 1
+
+    def _caught_and_marked(self, row: int) -> tuple[int, int]:
+        n, u, m = self.caught[row], self.new[row], self.recaptured[row]
+        n = (u or 0) + (m or 0) if n is None else n
+        return n, min(n, (n - u if u is not None else 0) if m is None else m)
+
+
+def summary(table: Table) -> Layout | None:
+    named = _summary_columns(table)
+    if table.options.layout == "summary" and not (named["new"] and named["recaptured"]):
+        table.require("caught")
+        if not named["recaptured"]:
+            table.require("new")
+    if sum(bool(named[role]) for role in ("caught", "new", "recaptured")) < 2:
+        return None
+    counts = {
+        role: table.counts(table.take(name, role), table.every, blanks=True)
+        for role, name in named.items()
+        if name
+    }
+    blank = [None] * len(table.lines)
+    schnabel = _Schnabel(
+        table,
+        caught=counts.get("caught", blank),
+        new=counts.get("new", blank),
+        recaptured=counts.get("recaptured", blank),
+        released=counts.get("released"),
+        at_large=counts.get("at_large"),
+        dead=counts.get("dead", blank),
+    )
+    name = "counts by occasion" if named["new"] else "Schnabel table"
+    return _down_a_column(table, name, schnabel.summary, schnabel.starts_again)
+
+
+def _summary_columns(table: Table) -> dict[str, str | None]:
+    """The column in each role. No column has two."""
+    named: dict[str, str | None] = {}
+    for role in ("recaptured", "new", "at_large", "released", "caught", "dead"):
+        free = (name for name in table.candidates(role) if name not in named.values())
+        named[role] = next((x for x in free if role != "dead" or table.holds_numbers(x)), None)
+    released, marked = named["released"], table.find("marked")
+
+    def starts_at_none(column: str) -> bool:
+        return bool(table.lines) and table.columns[column][0] in ("", "0")
+
+    # In Krebs's notation R is the recaptures, of which the first sample has none.
+    is_r_spare = canonical(released or "") == "R" and not (named["recaptured"] or named["new"])
+    if released and is_r_spare and (named["at_large"] or starts_at_none(released)):
+        named["recaptured"], named["released"] = released, None
+    if marked and marked not in named.values() and named["recaptured"] and starts_at_none(marked):
+        named["at_large"] = named["at_large"] or marked
+    return named
 
 
 def passes(table: Table) -> Layout | None:
+    column = table.find("catch")
     if table.options.layout == "removal":
-        column = table.find("catch") or table.find("count") or table.require("catch")
-    elif not (column := table.find("catch") or ""):
+        column = column or table.find("count")
+    column = column or stack_catches(table)
+    if column is None or table.is_serial(column):
         return None
-    elif table.options.layout is None and {"r", "R", "M", "recap", "marked"} & set(table.columns):
-        raise table.error(
-            "these may be removal passes or a Schnabel table; say --layout removal, or --columns "
-            "recaptured=NAME"
-        )
+    if table.options.layout is None:
+        _refuse_marks(table, column)
+    catch = table.counts(table.take(column, "catch"), table.every, blanks=True)
+    effort = table.find("effort")
+    spent = table.numbers(effort, table.every, least=0, blanks=True) if effort else None
 
     def build(rows: list[int]) -> Passes:
-        catch = table.counts(column, rows, blanks=True)
-        return Passes(catch, effort=_effort(table, rows, catch))
+        own = [catch[row] for row in rows]
+        return Passes(own, effort=_effort(table, rows, own))
 
-    return _down_a_column(table, "removal passes", build)
+    def starts_again(rows: Rows, i: int) -> float:
+        """See `studies_of_series`. The sign is a catch that falls, jumps back, and falls again."""
+        efforts = [(spent[row] or math.inf) if spent else 1 for row in rows]
+        rate = [(catch[row] or 0) / own for row, own in zip(rows, efforts, strict=True)]
+        if rate[i] <= rate[i - 1]:
+            return 0
+        falls = (
+            i > 1
+            and rate[i - 2] > 1.5 * rate[i - 1]
+            and rate[i] > 1.5 * rate[min(i + 1, len(rows) - 1)]
+        )
+        error = math.sqrt(rate[i] / efforts[i] + rate[i - 1] / efforts[i - 1])
+        is_sure = rate[i] > 2 * rate[i - 1] and rate[i] - rate[i - 1] > _SURE_RISE * error
+        return 2 if falls and is_sure else 1
+
+    return _down_a_column(table, "removal passes", build, starts_again)
 
 
-def frequencies(table: Table) -> Layout | None:
-    if table.options.layout != "frequencies" and not table.find("times"):
-        return None
-    column = table.require("times")
-    count = table.find("frequencies") or table.require("count")
-
-    def build(rows: Rows, _: Label) -> Frequencies:
-        told, found = table.options.occasions, {}
-        times = table.counts(column, rows, least=1, most=MAX_OCCASIONS)
-        for row, k, animals in zip(rows, times, table.counts(count, rows), strict=True):
-            if k in found:
-                raise table.error(
-                    f"{column} {k} is listed twice; list it once, and use --by for several sites",
-                    row,
-                )
-            if told and k > told and animals:
-                raise table.error(
-                    f"animals were caught {k} times in {told} occasions; check --occasions", row
-                )
-            found[k] = animals
-        if not told:
-            table.remark(
-                f"The number of occasions is the largest {column} listed; see --occasions."
+def _refuse_marks(table: Table, catch: str) -> None:
+    """Counts of marked animals beside the catch mean that these may be no removal passes."""
+    for name in [*table.candidates("marked"), *table.candidates("released")]:
+        if name != catch and canonical(name) not in ("released", "returned"):
+            starts_at_none = table.columns[name][0] in ("", "0") if table.lines else True
+            raise table.error(
+                "these may be removal passes or a Schnabel table; say --layout removal, or "
+                "--columns recaptured=NAME or new=NAME",
+                advice=("--columns", f"{'recaptured' if starts_at_none else 'new'}={name}"),
             )
-        return Frequencies([found.get(k + 1, 0) for k in range(told or max(found, default=0))])
-
-    return Layout("capture frequencies", build)

@@ -5,102 +5,236 @@ from collections import defaultdict
 import numpy as np
 
 from bayesrecap.data.counts import Passes
-from bayesrecap.io.layouts.base import Label, Layout, check_occasions
+from bayesrecap.data.validation import InputError
+from bayesrecap.io.cells import MISSING, NO, YES, brief, label_key
+from bayesrecap.io.headers import UNNAMED
+from bayesrecap.io.layouts.base import Label, Layout, check_occasions, keys_of, refuse_total
 from bayesrecap.io.layouts.histories import histories_layout
-from bayesrecap.io.occasions import ORDINALS, Unordered, is_date, numbered, places
-from bayesrecap.io.roles import MISSING, canonical
-from bayesrecap.io.table import Rows, Table, brief
+from bayesrecap.io.occasions import ORDINALS, NoYear, Unordered, is_date, numbered, places
+from bayesrecap.io.roles import PASSES, canonical, is_named
+from bayesrecap.io.studies import LONGEST_CLOSED
+from bayesrecap.io.table import Rows, Table
+from bayesrecap.numerics.special import Array
 
-_PASSES = ("pass", "run", "removal", "removed", "shock", "sweep", "haul", "catch")
-_TRAITS = "sex male female adult juvenile age total sum dead died weight".split()
-_BINARY = {"0", "1", "0.0", "1.0", "0,0", "1,0", *MISSING}
+_DATES = "dates:"  # the stem of columns that are headed by dates
+_SHORT_FOR_PASS = ("p", "c", "r", "ef")
+_NOT_OCCASIONS = ("tag", "count", "trait", "dead", "fate", "site", "species", "year", "session")
+_YES_AND_NO = ({"0", "1"}, {"true", "false"}, {"t", "f"}, {"yes", "no"}, {"y", "n"}, {"x", "0"})
+_MOSTLY = 0.9
 
 
 def wide(table: Table) -> Layout | None:
-    names, asked = _occasion_columns(table), table.options.layout
+    names, asked = occasions_across(table), table.options.layout
     if len(names) < 2:
         return None
     check_occasions(table, len(names))
-    stem = (numbered(names[0]) or ("", 0))[0]
-    share = np.mean([_binary_share(table, name) for name in names])
-    named_passes = stem in _PASSES and (share < 1 or not table.find("tag"))
-    counted_ordinals = canonical(names[0]) in ORDINALS and share < 0.9
-    if asked == "removal" or (asked is None and (named_passes or counted_ordinals)):
+    if asked == "removal" or (asked is None and _are_passes(table, names)):
         return _passes(table, names)
-    every = table.every
+    _warn_if_long(table, names)
+    return histories_layout(table, _captures(table, names), names)
+
+
+def _warn_if_long(table: Table, names: list[str]) -> None:
+    """Occasions that are headed by dates show whether the study was short enough to be closed."""
+    if not all(map(is_date, names)):
+        return
     try:
-        columns = [table.counts(name, every, most=1, blanks=True) for name in names]
-    except ValueError as error:
-        raise type(error)(f"{error}, or say --layout removal if these are removal passes") from None
-    return histories_layout(table, np.array(columns, dtype=np.float16).T, names)
+        days = list(places(names, table.options.dates).values())
+        is_long = max(days) - min(days) > LONGEST_CLOSED
+    except Unordered as error:
+        is_long = isinstance(error, NoYear)
+    if is_long:
+        table.warn(
+            f"The occasions run from {names[0]} to {names[-1]}, but the models assume no births, "
+            "deaths or movement; choose those of one short period with --occasion-columns."
+        )
 
 
-def _binary_share(table: Table, name: str) -> float:
+def _is_pass_stem(stem: str) -> bool:
+    return any(word in stem for word in PASSES) and not _is_effort_stem(stem)
+
+
+def _is_effort_stem(stem: str) -> bool:
+    return any(word in stem for word in ("effort", "second", "secs", "minute", "hour", "duration"))
+
+
+def _are_passes(table: Table, names: list[str]) -> bool:
+    stem = (numbered(names[0]) or ("", 0))[0]
+    share = np.mean([binary_share(table, name) for name in names])
+    if _is_pass_stem(stem):
+        return bool(share < 1) or not table.find("tag")
+    if stem in _SHORT_FOR_PASS:
+        return bool(share < 0.5)
+    return canonical(names[0]) in ORDINALS and bool(share < _MOSTLY)
+
+
+def binary_share(table: Table, name: str) -> float:
+    """The share of a column's cells that say yes, no or nothing."""
     cells = table.columns[name]
-    return sum(map(_BINARY.__contains__, cells)) / len(cells) if cells else 1.0
+    others = {text for text in table.values(name) if label_key(text) not in YES | NO}
+    return 1 - sum(map(others.__contains__, cells)) / len(cells) if others else 1.0
 
 
-def _occasion_columns(table: Table) -> list[str]:
-    """The columns that are numbered, dated or spelled out alike, in their true order."""
-    if table.options.occasion_columns:
-        return list(dict.fromkeys(map(table.named, table.options.occasion_columns)))
+def series_in(table: Table) -> dict[str, list[str]]:
+    """The sets of columns that are numbered, dated or spelled out alike, by their stem."""
     series = defaultdict(list)
     for name in table.free:
-        if is_date(name):
-            series["dates:"].append(name)
-        elif (pair := numbered(name)) and not name.startswith("unnamed column"):
+        undotted = name.removeprefix("X")  # R puts an X before a name that starts with a digit
+        if is_date(undotted):
+            series[_DATES].append(name)
+        elif (pair := numbered(name)) and not name.startswith(UNNAMED):
             series[pair[0]].append(name)
-    found = {stem: names for stem, names in series.items() if len(names) > 1 and stem != "effort"}
-    if len(found) > 1:
-        found = {
+    return {stem: names for stem, names in series.items() if len(names) > 1}
+
+
+def has_histories_across(table: Table) -> bool:
+    """Whether some numbered columns are 0 and 1, with a 1 in every row and several in some."""
+    for stem, names in series_in(table).items():
+        if _may_be_catches(table, stem, names) and all(
+            keys_of(table, x) <= {"0", "1"} for x in names
+        ):
+            captures = [row.count("1") for row in zip(*map(table.columns.get, names), strict=True)]
+            if min(captures, default=0) == 1 < max(captures):
+                return True
+    return False
+
+
+def in_order(table: Table, names: list[str]) -> dict[str, int]:
+    """The columns of a series in their true order, with the number or day of each."""
+    labels = [name[1:] if name[0] == "X" and is_date(name[1:]) else name for name in names]
+    try:
+        place = places(labels, table.options.dates)
+    except NoYear:
+        table.remark("The dates have no year, so they were taken in the order of the columns.")
+        return {name: number for number, name in enumerate(names, start=1)}
+    except Unordered as error:
+        raise table.error(f"the column {error}", advice=error.advice) from None
+    if len(set(place.values())) < len(names):
+        raise table.error(
+            f"two of the columns {brief(names)} are the same occasion; rename or remove one"
+        )
+    ordered = sorted(zip(map(place.__getitem__, labels), names, strict=True))
+    return {name: number for number, name in ordered}
+
+
+def occasions_across(table: Table) -> list[str]:
+    """The columns that are occasions, in their true order."""
+    if table.options.occasion_columns:
+        return list(dict.fromkeys(map(table.named, table.options.occasion_columns)))
+    series = {
+        stem: names
+        for stem, names in series_in(table).items()
+        if not _is_effort_stem(stem) and _may_be_catches(table, stem, names)
+    }
+    if len(series) > 1:
+        series = {
             stem: names
-            for stem, names in found.items()
-            if stem in _PASSES or all(_binary_share(table, x) > 0.9 for x in names)
-        } or found
-    if len(found) > 1:
-        options = " or ".join(brief(names, 4) for names in found.values())
-        raise table.error(f"the occasions may be {options}; list them with --occasion-columns")
-    for names in found.values():
-        try:
-            order = places(names, table.options.dates)
-        except Unordered as error:
-            raise table.error(f"the column {error}") from None
-        if len(set(order.values())) < len(names):
-            raise table.error(
-                f"two of the columns {brief(names)} are the same occasion; rename or remove one"
-            )
-        return sorted(names, key=order.__getitem__)
-    known = {table.find("tag"), table.find("count")}
-    rest = [name for name in table.free if name not in known and canonical(name) not in _TRAITS]
-    return rest if table.lines and all(_binary_share(table, name) == 1 for name in rest) else []
+            for stem, names in series.items()
+            if _is_pass_stem(stem) or all(binary_share(table, x) > _MOSTLY for x in names)
+        } or series
+    if len(series) > 1:
+        choices = " or ".join(brief(names, 4) for names in series.values())
+        longest = in_order(table, max(series.values(), key=len))
+        raise table.error(
+            f"the occasions may be {choices}; list them with --occasion-columns",
+            advice=("--occasion-columns", ",".join(longest)),
+        )
+    for names in series.values():
+        return list(in_order(table, names))
+    rest = [
+        name
+        for name in table.free
+        if not is_named(name, *_NOT_OCCASIONS) and not name.startswith(UNNAMED)
+    ]
+    written = set().union(*(keys_of(table, name) for name in rest))
+    are_binary = all(map(table.values, rest)) and any(written <= pair for pair in _YES_AND_NO)
+    return rest if table.lines and are_binary and not _has_an_occasion_column(table, rest) else []
+
+
+def _has_an_occasion_column(table: Table, names: list[str]) -> bool:
+    return any(canonical(name) in ("occasion", "pass", "night", "catch") for name in names)
+
+
+def _may_be_catches(table: Table, stem: str, names: list[str]) -> bool:
+    """Whether a series holds captures or counts, and not notes or measurements."""
+    if _is_pass_stem(stem) or not table.lines:
+        return True
+    cells = [text for name in names for text in table.columns[name] if text not in MISSING]
+    distinct = {text: label_key(text) in YES | NO or text.isdecimal() for text in set(cells)}
+    counts = sum(map(distinct.__getitem__, cells))
+    is_about_something_else = is_named(stem, "trait", "tag") or stem.startswith(("note", "comment"))
+    return 2 * counts > len(cells) and not is_about_something_else
+
+
+def _captures(table: Table, names: list[str]) -> Array:
+    """The histories as 1, 0 and NaN, for what is blank."""
+    is_told = table.options.layout == "histories"
+
+    def convert(text: str) -> float:
+        if text in MISSING or label_key(text) in YES | NO:
+            return np.nan if text in MISSING else float(label_key(text) in YES)
+        if is_told and text.isdecimal():
+            table.warn("A number above 1 in a history was taken as one capture.")
+            return 1.0
+        raise InputError(
+            f"column {name!r} is {text!r}; write 1 for caught and 0 for not caught, or say "
+            "--layout removal if these are removal passes"
+        ).advising(*_layout_for_counts(table, names))
+
+    columns = []
+    for name in names:
+        columns.append(table.parse(name, table.every, convert))
+    matrix = np.array(columns, dtype=np.float16).T
+    if np.isnan(matrix).any() and not (matrix == 0).any() and len(matrix) > 1:
+        table.remark("There is no 0 in the histories, so a blank was taken as not caught.")
+        return np.nan_to_num(matrix)
+    return matrix
+
+
+def _layout_for_counts(table: Table, names: list[str]) -> tuple[str, ...]:
+    """What a table of counts most likely is: passes, unless it is mostly 0 and 1."""
+    if not all(text.isdecimal() for name in names for text in table.values(name)):
+        return ()
+    share = np.mean([binary_share(table, name) for name in names])
+    return "--layout", "histories" if share > 0.5 and len(table.lines) > 5 else "removal"
 
 
 def _passes(table: Table, names: list[str]) -> Layout:
     every = table.every
-    catch = list(zip(*(table.counts(name, every, blanks=True) for name in names), strict=True))
-    table.refuse_total(list(zip(*catch, strict=True)))
-    spent = {pair[1]: x for x in table.free if (pair := numbered(x)) and pair[0] == "effort"}
+    by_pass = [table.counts(name, every, blanks=True) for name in names]
+    refuse_total(table, by_pass)
+    efforts = [x for stem, x in series_in(table).items() if _is_effort_stem(stem)]
+    spent = list(in_order(table, efforts[0])) if efforts else []
     if spent and len(spent) != len(names):
         raise table.error(
             f"there are {len(spent)} effort columns for {len(names)} passes; give one for each"
         )
-    effort = [table.numbers(spent[j], every, least=0, blanks=True) for j in sorted(spent)]
+    effort = [table.numbers(name, every, least=0, blanks=True) for name in spent]
+    for row in every:
+        made = "".join("-" if column[row] is None else "x" for column in by_pass)
+        if "-x" in made:
+            table.warn(
+                f"On row {table.lines[row]}, {names[made.index('-x')]} is blank, and was taken as "
+                "a pass that was not made; write 0 if it caught nothing."
+            )
+            break
+
+    def design(row: int) -> list[object]:
+        """Which passes were made, and with what effort."""
+        return [column[row] is not None for column in by_pass] + [x[row] for x in effort]
 
     def build(rows: Rows, _: Label) -> Passes:
-        made = [
-            [x is not None for x in catch[row]] + [column[row] for column in effort] for row in rows
-        ]
-        for row, pattern in zip(rows, made, strict=True):
-            if pattern != made[0]:
+        for row in rows:
+            if design(row) != design(rows[0]):
                 raise table.error(
                     "this row's passes differ from those of the rows that it would be summed "
                     "with; keep them apart with --by",
                     row,
                 )
         totals = [
-            None if x[0] is None else sum(x)
-            for x in zip(*(catch[row] for row in rows), strict=True)
+            None if column[rows[0]] is None else sum(column[row] for row in rows)
+            for column in by_pass
         ]
         return Passes(totals, effort=[column[rows[0]] for column in effort] or None)
 
-    return Layout("removal passes", build, names, data_columns=names)
+    return Layout("removal passes", "survey", build, names, data_columns=names)

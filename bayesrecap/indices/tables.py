@@ -1,26 +1,31 @@
 """Tables of catches and trap nights, and the rows of results that they give."""
 
 import math
-from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from bayesrecap.data.validation import InputError
 from bayesrecap.indices.index import catch_index, check_filled, density_from_index, variability
 from bayesrecap.indices.saturation import COMPARED, fit_density
 from bayesrecap.indices.years import fit_variability
+from bayesrecap.io.cells import MISSING
+from bayesrecap.io.dates import add_year
+from bayesrecap.io.finding import table_with
+from bayesrecap.io.groups import row_labels
 from bayesrecap.io.options import ReadOptions
-from bayesrecap.io.reading import row_labels
-from bayesrecap.io.recognition import table_with
-from bayesrecap.io.roles import canonical
+from bayesrecap.io.roles import canonical, is_named, words_in
+from bayesrecap.io.selection import rows_by, tidy_labels, varies
 from bayesrecap.io.table import Table
 
 Row = dict[str, Any]
 
 
-def station_counts(given: Any) -> list[int]:
+def station_counts(given: Any, options: ReadOptions) -> list[int]:
     """The animals at each station. A column of stations says how many share each count."""
-    table = table_with(given, ReadOptions(), ["count"])
+    columns = {role: name for role, name in options.columns.items() if role == "count"}
+    options = replace(options, columns=columns, where={}, by=())
+    table = table_with(given, options, ["count"], is_main=False)
     counts = table.counts(table.require("count"), table.every)
     for name in table.spare_counts():
         if canonical(name) in ("stations", "frequency", "freq"):
@@ -29,11 +34,33 @@ def station_counts(given: Any) -> list[int]:
     return counts
 
 
+def _surveyed(table: Table, columns: Sequence[str]) -> Table:
+    """The rows that have something in one of these columns."""
+    is_blank = [all(table.columns[name][row] in MISSING for name in columns) for row in table.every]
+    if all(is_blank):
+        raise table.error(f"column {columns[0]!r} is empty; fill it in")
+    table.skip("not surveyed", [row for row in table.every if is_blank[row]])
+    return table.only([row for row in table.every if not is_blank[row]])
+
+
+def _indices(table: Table) -> list[float]:
+    column = table.take(table.require("index"), "index")
+    indices = table.numbers(column, table.every, least=0, unit="%")
+    if 0 < max(indices) <= 1 and not any("%" in text for text in table.values(column)):
+        table.warn(
+            f"Column {column!r} was taken as catch per 100 trap nights; if it holds shares, such "
+            "as 0.2 for 20%, multiply it by 100."
+        )
+    return indices
+
+
 def survey_rows(table: Table, species: Sequence[str], rule: str, k: Any, level: float) -> list[Row]:
     """The index and density of each species in each row."""
     names = species or list(filter(None, [table.find("catch")]))
     if not names:
+        table = _surveyed(table, [table.require("index")])
         return _index_rows(table, _fixed(k, "an index with no trap nights"))
+    table = _surveyed(table, names)
     catches = {name: table.counts(name, table.every) for name in names}
     nights = _trap_nights(table)
     sprung = _counts_or_none(table, "sprung")
@@ -53,7 +80,7 @@ def survey_rows(table: Table, species: Sequence[str], rule: str, k: Any, level: 
 
 
 def _index_rows(table: Table, k: float | None) -> list[Row]:
-    indices, rows = table.numbers(table.require("index"), table.every, least=0), []
+    indices, rows = _indices(table), []
     for row, (group, index) in enumerate(zip(_groups(table), indices, strict=True)):
         with table.blaming(row):
             found = {
@@ -68,7 +95,8 @@ def _index_rows(table: Table, k: float | None) -> list[Row]:
 def series_rows(table: Table, k: Any, level: float) -> list[Row]:
     """The variability of each series of years. The second of two is compared with the first."""
     if not table.find("catch"):
-        return _naive_rows(table)
+        return _naive_rows(_surveyed(_with_years(table), [table.require("index")]))
+    table = _surveyed(_with_years(table), [table.require("catch")])
     k, rows, fits = _fixed(k, "--variability"), [], []
     catch = table.counts(table.require("catch"), table.every)
     nights = _trap_nights(table)
@@ -91,7 +119,7 @@ def series_rows(table: Table, k: Any, level: float) -> list[Row]:
 
 
 def _naive_rows(table: Table) -> list[Row]:
-    indices, rows = table.numbers(table.require("index"), table.every, least=0), []
+    indices, rows = _indices(table), []
     if 0 in indices:
         message = "an index of zero has no logarithm; give each year's catch and trap nights"
         raise table.error(message, indices.index(0))
@@ -105,31 +133,76 @@ def _naive_rows(table: Table) -> list[Row]:
     return rows
 
 
+def _with_years(table: Table) -> Table:
+    """Rows with no year are consecutive years, so they are numbered before any is set aside."""
+    if not table.find("year"):
+        add_year(table)
+    keys = [table.named(name) for name in table.options.by]
+    for name in [*table.candidates("site"), *table.candidates("species")]:
+        if (
+            varies(table, name, list(rows_by(table, keys).values()))
+            and len(table.values(name)) <= len(table.lines) / 2
+        ):
+            keys.append(name)
+            table.remark(f"Each {name} is a series of its own.")
+    for key in keys:
+        tidy_labels(table, key)
+    table.options = replace(table.options, by=keys)
+    if not table.find("year"):
+        place = {
+            row: str(j) for rows in rows_by(table, keys).values() for j, row in enumerate(rows)
+        }
+        table.columns["year"] = [place[row] for row in table.every]
+    return table
+
+
 def _series(table: Table) -> list[tuple[dict[str, str], list[int | None]]]:
     """Each series' label, and its row for each year; None for a year that was not surveyed."""
-    years = table.counts(x, table.every, most=3000) if (x := table.find("year")) else None
-    keys = {name: table.parse(table.named(name), table.every, str) for name in table.options.by}
-    series: dict[tuple[str, ...], dict[int, int]] = defaultdict(dict)
-    for row in table.every:
-        own = series[tuple(cells[row] for cells in keys.values())]
-        if own.setdefault(years[row] if years else len(own), row) != row:
-            raise table.error("this year is listed twice; list it once, or use --by", row)
-    return [
-        (dict(zip(keys, key, strict=True)), list(map(own.get, range(min(own), max(own) + 1))))
-        for key, own in series.items()
-    ]
+    years, keys = table.counts(table.require("year"), table.every, most=3000), table.options.by
+    series = []
+    for key, rows in rows_by(table, keys).items():
+        row_of: dict[int, int] = {}
+        for row in rows:
+            if row_of.setdefault(years[row], row) != row:
+                raise table.error("this year is listed twice; list it once, or use --by", row)
+        order = [row_of.get(year) for year in range(min(row_of), max(row_of) + 1)]
+        series.append((dict(zip(keys, key, strict=True)), order))
+    return series
 
 
 def _trap_nights(table: Table) -> list[float]:
     """Each row's trap nights: a column of them, or the traps times the nights."""
-    column = table.require("nights")
-    found = table.numbers(column, table.every, least=0)
-    for name in table.free if canonical(column) == "traps" else ():
-        if canonical(name) in ("nights", "days"):
-            table.remark(f"Trap nights are {column} times {name}.")
-            nights = table.numbers(name, table.every, least=0)
-            return [a * b for a, b in zip(found, nights, strict=True)]
-    return found
+    named = table.candidates("nights") or [table.require("nights")]
+    named = [x for x in named if not is_named(x, "sprung", "other", "catch")] or named
+    totals = [name for name in named if not _counts_traps(name)]
+    column = table.take((totals or named)[0], "nights")
+    amounts = table.numbers(column, table.every, least=0)
+    durations = [name for name in table.candidates("duration") if name not in named]
+    if durations and _counts_traps(column):
+        duration = durations.pop(0)
+        nights = table.numbers(duration, table.every, least=0)
+        table.used[column] = None
+        table.remark(f"Trap nights are {column} times {duration}.")
+        amounts = [traps * own for traps, own in zip(amounts, nights, strict=True)]
+    elif _counts_traps(column):
+        table.remark(f"Each of the {column} was taken as one trap night.")
+        durations = [
+            x
+            for x in table.spare
+            if {"night", "day", "checks"} & set(words_in(x)) and table.holds_numbers(x)
+        ]
+    for name in durations if canonical(column) not in ("trapnights", "trapdays") else ():
+        table.used[name] = None
+        table.warn(
+            f"Column {name!r} was not used, and {column!r} was taken as the trap nights; if they "
+            "are the two multiplied, name them traps and nights."
+        )
+    return amounts
+
+
+def _counts_traps(name: str) -> bool:
+    """Whether a column is the number of traps, and not of trap nights."""
+    return "traps" in canonical(name) and not is_named(name, "duration")
 
 
 def _counts_or_none(table: Table, role: str) -> list[int]:
@@ -138,9 +211,8 @@ def _counts_or_none(table: Table, role: str) -> list[int]:
 
 
 def _groups(table: Table) -> list[dict[str, str]]:
-    labels = row_labels(table, list(table.used))
-    table.used.update(dict.fromkeys(labels))
-    return [{name: cells[row] for name, cells in labels.items()} for row in table.every]
+    chosen = set(map(canonical, table.options.where))
+    return row_labels(table, [name for name in table.used if canonical(name) not in chosen])
 
 
 def _fixed(k: Any, why: str) -> float | None:

@@ -4,8 +4,9 @@ from typing import Any
 
 from bayesrecap.foodweb.calibration import check_target
 from bayesrecap.foodweb.web import Web
+from bayesrecap.io.account import plain_account
+from bayesrecap.io.finding import table_with
 from bayesrecap.io.options import ReadOptions
-from bayesrecap.io.recognition import table_with
 from bayesrecap.numerics.special import Array
 
 
@@ -27,4 +28,4 @@ def read_targets(given: Any, options: ReadOptions) -> tuple[Web, Array, str]:
     order = sorted(table.every, key=levels.__getitem__)
     with table.blaming():
         web = Web([levels.count(x) for x in sorted(set(levels))], names=[names[i] for i in order])
-        return web, check_target(web, [targets[i] for i in order]), table.account()
+        return web, check_target(web, [targets[i] for i in order]), plain_account(table)

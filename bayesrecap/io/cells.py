@@ -1,0 +1,86 @@
+"""What the text of one cell means: nothing, a number, yes or no, or a spreadsheet's error."""
+
+import datetime
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bayesrecap.data.validation import InputError, show
+
+MISSING = frozenset(("", ".", "NA", "N/A", "na", "n/a", "NaN", "nan", "-", "NULL", "null", "<NA>"))
+
+NO_VALUE = "#FORMULA!"
+"""Stands for a formula that was saved without its result."""
+
+ERRORS = frozenset(
+    (
+        *"#N/A #REF! #VALUE! #DIV/0! #NAME? #NUM! #NULL! #SPILL! #CALC! #ERROR!".split(),
+        *"#NV #BEZUG! #WERT! #N/D #¡REF! #¡VALOR! #VALEUR!".split(),
+        NO_VALUE,
+    )
+)
+
+DITTO = frozenset(('"', "''", "〃", "”", "“", "″", "ditto", "Ditto"))
+"""Marks that mean "the same as above"."""
+
+YES = frozenset(("1", "1.0", "1,0", "true", "t", "yes", "y", "x"))
+NO = frozenset(("0", "0.0", "0,0", "false", "f", "no", "n"))
+
+_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_EXACT_FLOATS = 1e15  # above this, a float does not hold every whole number
+
+
+def is_number(text: str) -> bool:
+    return _NUMBER.fullmatch(text) is not None
+
+
+def is_whole(text: str) -> bool:
+    """Whether this is a count, as "12" or "12.0" is."""
+    return re.fullmatch(r"[0-9]{1,15}([.,]0+)?", text) is not None
+
+
+def refuse_error(text: str, column: str) -> None:
+    """A cell that a spreadsheet could not work out is neither a blank nor a label."""
+    if text == NO_VALUE:
+        raise InputError(
+            f"column {show(column)} is a formula with no stored value; open the workbook in a "
+            "spreadsheet program and save it again"
+        )
+    if text in ERRORS:
+        raise InputError(
+            f"column {show(column)} is the spreadsheet error {text}; correct it, or empty the "
+            "cell if nothing was recorded"
+        )
+
+
+def label_key(text: str) -> str:
+    """What two spellings of one label share: neither case, spacing nor a final ".0" counts."""
+    return re.sub(r"(?<=^\d)\.0$|(?<=\d\d)\.0$", "", " ".join(text.casefold().split()))
+
+
+def as_text(value: Any) -> str:
+    """A value from a workbook or a DataFrame, as a CSV file would have it."""
+    if isinstance(value, str):
+        return value
+    if value is None or str(value) in ("nan", "NaT", "<NA>"):
+        return ""
+    if isinstance(value, datetime.date):
+        return str(value).removesuffix(" 00:00:00")
+    if isinstance(value, bool | np.bool_):
+        return str(int(value))
+    if isinstance(value, float) and value.is_integer() and abs(value) < _EXACT_FLOATS:
+        return str(int(value))
+    return str(value)
+
+
+def brief(items: Sequence[Any], most: int = 12) -> str:
+    """A list for a message, shortened in the middle."""
+    shown = items if len(items) <= most else [*items[: most - 2], "...", items[-1]]
+    return ", ".join(text if len(text := str(x)) <= 40 else text[:37] + "..." for x in shown)
+
+
+def counted(number: int, noun: str) -> str:
+    """A number with its noun, as in "1 row" or "1,200 rows"."""
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"

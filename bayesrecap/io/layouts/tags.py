@@ -1,0 +1,176 @@
+"""Which rows of a log are the same animal, and which hold none that can be known again."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayesrecap.data.validation import InputError, show
+from bayesrecap.io.cells import MISSING, NO, YES, brief, label_key
+from bayesrecap.io.roles import is_surely, words_in
+from bayesrecap.io.table import Table
+from bayesrecap.numerics.special import Array
+
+NO_ANIMAL = -1
+_NO_TAG = re.compile(
+    r"[\W_]*(|none|nil|null|missing|lost|empty|escaped?|unk|unkn|unknown|unread(able)?|illegible"
+    r"|un(tagg|mark|band|ring|identifi)ed|(no|not|lost)[\W_]*(tag|mark|band|ring|id|pit|read|"
+    r"record|capture|catch|data|scan)[a-z]*|tag[\W_]*lost)[\W_]*",
+    re.IGNORECASE,
+)
+_SHORT_WORDS = frozenset("x xx xxx xxxx u um nt na n/a nd no n new tbd esc dead juv sprung".split())
+_SENTINEL = re.compile(r"-?0+|-1|-?9{2,}")
+_NEAR = 10  # a number that is this close to another tag belongs to the same run of tags
+_MOSTLY = 0.8
+_LEAST_RUN = 6
+
+
+def tag_column(table: Table, occasion: str) -> str | None:
+    """The column of tags: the best by name among those in which some animal is seen again."""
+    named = [name for name in table.candidates("tag") if name != occasion]
+    if not table.is_told("tag"):
+        named = [name for name in named if not _is_a_flag(table, name)]
+    if table.is_told("tag"):
+        return named[0] if named else None
+    for name in named:
+        if acts_as_tags(table, name, occasion):
+            return name
+    sure = [x for x in named if is_surely(x, "tag") and not _is_vague(x)]
+    return next((name for name in sure if not _numbers_the_catch(table, name, occasion)), None)
+
+
+def _is_a_flag(table: Table, column: str) -> bool:
+    """Whether a column says if an animal has a tag, and not which."""
+    keys = set(map(label_key, table.values(column)))
+    return bool(keys) and keys <= YES | NO and len(table.lines) > 2 * _LEAST_RUN
+
+
+def _is_vague(name: str) -> bool:
+    return words_in(name) in (("mark",), ("code",), ("name",))
+
+
+def acts_as_tags(table: Table, column: str, occasion: str) -> bool:
+    """Whether a column's values return on other occasions, and seldom repeat within one."""
+    tags = {text for text in table.values(column) if not _NO_TAG.fullmatch(text)}
+    pairs = zip(table.columns[column], table.columns[occasion], strict=True)
+    captures = Counter(pair for pair in pairs if pair[0] in tags)
+    if len(captures) == len(tags) or _numbers_the_catch(table, column, occasion):
+        return False
+    is_sure = is_surely(column, "tag") and not _is_vague(column)
+    # Another column with a name like a tag's, such as a net's number, has few values in many rows.
+    is_varied = len(tags) >= min(_LEAST_RUN, len(table.lines) / 3)
+    return is_sure or (is_varied and 2 * len(captures) > captures.total())
+
+
+def _numbers_the_catch(table: Table, column: str, occasion: str) -> bool:
+    """Whether a column only counts the animals 1, 2, 3 afresh on each occasion."""
+    if {"tag", "ring", "band", "pit"} & set(words_in(column)):
+        return False
+    numbers = defaultdict(list)
+    for text, when in zip(table.columns[column], table.columns[occasion], strict=True):
+        numbers[when].append(text)
+    counts = [own for own in numbers.values() if own == [str(i + 1) for i in range(len(own))]]
+    sizes = sorted(map(len, counts))
+    # Real tags run 1, 2, 3 on the first occasion, and later only if every animal is caught.
+    is_usual = len(counts) > max(1, len(numbers) / 2)
+    return is_usual and sum(sizes[:-1]) >= _LEAST_RUN and sizes[0] < sizes[-1]
+
+
+def animals_in(table: Table, column: str, when: Sequence[int]) -> Array:
+    """A number for each row's animal, from 0, or `NO_ANIMAL`."""
+    tags = table.parse(column, table.every, _tag)
+    real = set(tags) - {""}
+    doubtful = _doubtful(real)
+    alike = _spelled_alike(real)
+    watched = doubtful.union(*alike)
+    times = defaultdict(list)
+    if watched:
+        for tag, time in zip(tags, when, strict=True):
+            if tag in watched:
+                times[tag].append(time)
+    same_as = dict.fromkeys(_placeholders(table, column, real, doubtful, times), "")
+    same_as |= _respelled(table, column, [x for x in alike if x[0] not in same_as], times)
+    number = {"": NO_ANIMAL}
+    for tag in dict.fromkeys(tags):
+        number[tag] = number.setdefault(same_as.get(tag, tag), len(number))
+    return np.array([number[tag] for tag in tags], dtype=int)
+
+
+def _tag(text: str) -> str:
+    if re.fullmatch(r"\d[.,]\d+[eE]\+\d+", text):
+        raise InputError(
+            f"the tag is {show(text)}: a spreadsheet has rounded it, so different animals may "
+            "share it; enter the tags again in a column formatted as text"
+        )
+    if text in MISSING or _NO_TAG.fullmatch(text):
+        return ""
+    return text[:-2] if text.endswith(".0") and text[:-2].lstrip("-").isdecimal() else text
+
+
+def _doubtful(tags: set[str]) -> set[str]:
+    """Tags that are unlike the rest: numbers such as 0 or 999, and words among numbered tags."""
+    words = {tag for tag in tags if not any(map(str.isdigit, tag))}
+    has_numbered_tags = len(words) <= (1 - _MOSTLY) * len(tags) or len(tags) > 3 * len(words)
+    sentinels = {tag for tag in tags if _SENTINEL.fullmatch(tag)}
+    return sentinels | (words if has_numbered_tags else set())
+
+
+def _placeholders(
+    table: Table, column: str, tags: set[str], doubtful: set[str], times: dict[str, list[int]]
+) -> list[str]:
+    """The doubtful tags that stand for "no tag". Any other that is often seen gets a warning."""
+    numbers = [int(tag) for tag in tags - doubtful if re.fullmatch(r"-?[0-9]{1,18}", tag)]
+    placeholders, kept = [], []
+    for tag in sorted(doubtful):
+        is_doubled = len(set(times[tag])) < len(times[tag]) and len(table.options.by) == 0
+        if _SENTINEL.fullmatch(tag):
+            near = (x for x in numbers if abs(x - int(tag)) <= _NEAR and (x < 0) == (int(tag) < 0))
+            is_odd = next(near, None) is None and len(tags) > len(doubtful)
+        else:
+            is_odd = label_key(tag) in _SHORT_WORDS
+        if is_odd or (is_doubled and table.options.detector != "proximity"):
+            placeholders.append(tag)
+        elif len(times[tag]) > 1 and not _SENTINEL.fullmatch(tag):
+            kept.append(tag)
+    if placeholders:
+        table.warn(
+            f"In column {column!r}, {brief(list(map(repr, placeholders)))} was taken to mean no "
+            "tag; if it is an animal's, rename it."
+        )
+    if kept:
+        table.warn(
+            f"In column {column!r}, {brief(list(map(repr, kept)))} was taken as an animal; if it "
+            "means no tag, leave it blank."
+        )
+    return placeholders
+
+
+def _spelled_alike(tags: set[str]) -> list[list[str]]:
+    """The sets of tags that differ only in case or spacing."""
+    spellings = defaultdict(list)
+    for tag in tags:
+        spellings[tag.casefold().replace(" ", "")].append(tag)
+    return sorted(sorted(texts) for texts in spellings.values() if len(texts) > 1)
+
+
+def _respelled(
+    table: Table, column: str, alike: list[list[str]], times: dict[str, list[int]]
+) -> dict[str, str]:
+    """Take k101 as K101. In codes of letters alone, such as colour bands, case may be meant."""
+    same_as: dict[str, str] = {}
+    for texts in alike:
+        seen = [time for text in texts for time in set(times[text])]
+        if any(map(str.isdigit, texts[0])) and len(set(seen)) == len(seen):
+            same_as |= dict.fromkeys(texts[1:], texts[0])
+    for text, usual in list(same_as.items())[:1]:
+        table.warn(
+            f"In column {column!r}, tags that differ only in case or spacing, such as {text!r} and "
+            f"{usual!r}, were taken as one animal; if they are not, rename one."
+        )
+    for texts in [texts for texts in alike if texts[1] not in same_as][:1]:
+        table.warn(
+            f"In column {column!r}, {texts[0]!r} and {texts[1]!r} were taken as different animals; "
+            "if they are one, spell them alike."
+        )
+    return same_as

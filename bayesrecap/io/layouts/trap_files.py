@@ -1,0 +1,202 @@
+"""The traps of each group of captures: from one table for all, or a table for each session."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from bayesrecap.data.traps import Traps
+from bayesrecap.data.validation import InputError
+from bayesrecap.io.cells import brief, label_key
+from bayesrecap.io.finding import companion
+from bayesrecap.io.frames import is_frame
+from bayesrecap.io.layouts.base import Label
+from bayesrecap.io.layouts.positions import (
+    TrapList,
+    has_positions,
+    no_positions,
+    sessions_of,
+    trap_list,
+)
+from bayesrecap.io.layouts.usage import Usage
+from bayesrecap.io.occasions import are_dates
+from bayesrecap.io.roles import is_named, words_in
+from bayesrecap.io.selection import describes_animals, rows_by, tidy_labels
+from bayesrecap.io.table import Table
+
+_LEAST_SPACING = 0.5  # traps closer than this, at coordinates within ±180, are in degrees
+
+
+class TrapFiles:
+    """What was given as the traps. It adds their session columns to the captures' --by."""
+
+    def __init__(self, main: Table) -> None:
+        self.main = main
+        given = main.options.traps
+        several = _by_session(given)
+        self.names = [name for name, _ in several]
+        self.tables = [self._opened(source) for _, source in several]
+        self.shared = self._shared_columns()
+        self.session_of = self._match_sessions() if len(several) > 1 else {}
+        self.are_for_all = not (self.shared or self.session_of)
+
+    def _opened(self, given: Any) -> Table | Traps:
+        if isinstance(given, Traps):
+            return given
+        table = companion(given, self.main, "traps", has_positions)
+        if not has_positions(table):
+            raise no_positions(table)
+        return table
+
+    def _group_by(self, column: str) -> None:
+        main = self.main
+        if column not in map(main.named, main.options.by):
+            tidy_labels(main, column)
+            main.options = replace(main.options, by=(*main.options.by, column))
+            main.remark(f"Each {column} has its own traps, and so its own estimate.")
+
+    def _shared_columns(self) -> dict[str, str]:
+        """The grouping columns of the captures that a single table of traps has too."""
+        main, table = self.main, self.tables[0]
+        if isinstance(table, Traps) or len(self.tables) > 1:
+            return {}
+        shared = {
+            main.named(name): table.named(name) for name in main.options.by if table.has(name)
+        }
+        for own in sessions_of(table):
+            theirs = main.named(own) if main.has(own) else self._with_values_of(table, own)
+            if theirs is None:
+                raise table.error(
+                    f"the traps differ by {own}, but the captures have no such column; add one, "
+                    f"or choose the traps' rows by removing the others"
+                )
+            self._group_by(theirs)
+            shared[theirs] = own
+        return shared
+
+    def _with_values_of(self, table: Table, column: str) -> str | None:
+        wanted = set(map(label_key, table.values(column)))
+        named = (name for name in self.main.columns if is_named(name, "session", "year", "site"))
+        return next((x for x in named if set(map(label_key, self.main.values(x))) <= wanted), None)
+
+    def _match_sessions(self) -> dict[str, int]:
+        """Which table each session has: by its given name, its file's name, or else in order."""
+        main = self.main
+        if not any(not describes_animals(name) for name in main.options.by):
+            named = [
+                *main.candidates("session"),
+                *main.candidates("year"),
+                *main.candidates("site"),
+            ]
+            self._group_by(named[0] if named else main.require("session"))
+        keys = [main.named(name) for name in main.options.by if not describes_animals(name)]
+        self.session = next((x for x in keys if len(main.values(x)) == len(self.tables)), keys[0])
+        sessions = list(dict.fromkeys(main.columns[self.session]))
+        matches = {x: [i for i, name in enumerate(self.names) if _names(name, x)] for x in sessions}
+        if all(len(own) == 1 for own in matches.values()):
+            chosen = {session: own[0] for session, own in matches.items()}
+        elif len(sessions) == len(self.tables) and not isinstance(main.options.traps, Mapping):
+            in_order = sorted(sessions, key=float) if main.holds_numbers(self.session) else sessions
+            chosen = {session: i for i, session in enumerate(in_order)}
+        else:
+            raise main.error(
+                f"the {self.session} is one of {brief(sessions)}, but the traps are of "
+                f"{brief(self.names)}; give each its own, as in --traps {sessions[0]}=FILE"
+            )
+        pairs = [f"{session}, {Path(self.names[i]).name}" for session, i in chosen.items()]
+        main.remark(f"The traps of each {self.session}: {'; '.join(pairs)}.")
+        return chosen
+
+    def of(self, label: Label) -> TrapList:
+        """The traps of the group with this label."""
+        table = self.tables[self.session_of[label[self.session]] if self.session_of else 0]
+        listed = _as_list(table) if isinstance(table, Traps) else self._listed(table, label)
+        if self.main.options.units is None:
+            _refuse_degrees(listed)
+        return listed
+
+    def _listed(self, table: Table, label: Label) -> TrapList:
+        wanted = tuple(label_key(label[name]) for name in self.shared)
+        groups = rows_by(table, list(self.shared.values()))
+        rows = [
+            row
+            for key, own in groups.items()
+            if tuple(map(label_key, key)) == wanted
+            for row in own
+        ]
+        if not rows and self.shared:
+            where = ", ".join(f"{name} {label[name]!r}" for name in self.shared)
+            raise table.error(f"there are no traps for {where}; add them")
+        table.used.update(dict.fromkeys(self.shared.values()))
+        listed = trap_list(table, rows)
+        self._account_for(table, listed.usage)
+        return listed
+
+    def _account_for(self, table: Table, usage: Usage | None) -> None:
+        main, name = self.main, table.source.name
+        main.remarks |= table.remarks
+        if roles := [f"{role} = {column}" for column, role in table.used.items() if role]:
+            main.remark(f"Columns of {name}: {', '.join(roles)}.")
+        spare = [column for column in table.columns if column not in table.used]
+        varied = [column for column in spare if len(table.values(column)) > 1]
+        timed = [
+            x
+            for x in varied
+            if are_dates(table.values(x)) or is_named(x, "usage", "effort", "duration")
+        ]
+        if timed and usage is None:
+            main.warn(
+                f"In {name}, {brief(timed)} was not used, and every trap was taken as set "
+                "throughout; if not, give its usage as a column for each occasion."
+            )
+        if others := [column for column in spare if usage is not None or column not in timed]:
+            main.remark(f"Not used in {name}: {brief(others)}.")
+
+
+def _by_session(given: Any) -> list[tuple[str, Any]]:
+    """Each table of traps, with a name. A dict or list may also be a single table."""
+
+    def is_table(item: Any) -> bool:
+        is_file = isinstance(item, str | os.PathLike) or hasattr(item, "read")
+        return is_file or is_frame(item) or isinstance(item, Traps | Mapping)
+
+    if isinstance(given, Mapping) and given and all(map(is_table, given.values())):
+        return [(str(name), table) for name, table in given.items()]
+    if isinstance(given, list | tuple) and given and all(map(is_table, given)):
+        paths = (
+            x if isinstance(x, str | os.PathLike) else f"table ({chr(97 + i % 26)})"
+            for i, x in enumerate(given)
+        )
+        return list(zip(map(str, paths), given, strict=True))
+    return [("", given)]
+
+
+def _names(name: str, session: str) -> bool:
+    """Whether a table's name is that of a session, or its file's name holds it as words."""
+    own, wanted = " ".join(words_in(Path(name).stem)), " ".join(words_in(session))
+    return label_key(name) == label_key(session) or f" {wanted} " in f" {own} "
+
+
+def _as_list(traps: Traps) -> TrapList:
+    if traps.usage is None:
+        return TrapList("the traps", traps, None)
+    matrix = np.array(traps.usage)
+    places = range(1, matrix.shape[1] + 1) if matrix.shape[1] > 1 else None
+    return TrapList("the traps", traps, Usage(matrix, ["usage"], places))
+
+
+def _refuse_degrees(listed: TrapList) -> None:
+    traps, points = listed.traps, listed.traps.points
+    gap = np.median(KDTree(points).query(points, k=2)[0][:, 1])
+    if np.abs(points).max() <= 180 and gap < _LEAST_SPACING:
+        error = InputError(
+            f"{listed.name}: traps such as ({traps.x[0]:g}, {traps.y[0]:g}) are {gap:.2g} apart, "
+            "which looks like degrees; project them to metres, or if they are lengths, give their "
+            "--units"
+        )
+        error.place = listed.name
+        raise error

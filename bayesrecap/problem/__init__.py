@@ -1,0 +1,1 @@
+"""A scheme with its data, ready for any method."""
