@@ -1,11 +1,14 @@
 """What is public stays for good. Add to public.txt freely, but never change or remove a line.
 
-`python tests/test_public.py` prints the list as it now stands.
+`python tests/test_public.py` prints the list, with whatever is new added.
 """
 
 import argparse
+import ast
 import dataclasses
 import inspect
+
+import pytest
 
 import bayesrecap as br
 from bayesrecap.cli import make_parser
@@ -67,9 +70,57 @@ def lines():
     yield from flags(make_parser())
 
 
-def test_the_public_names_and_signatures_are_pinned():
-    pinned = (ROOT / "tests" / "public.txt").read_text(encoding="utf-8").splitlines()
-    assert sorted(lines()) == pinned
+def pinned():
+    return (ROOT / "tests" / "public.txt").read_text(encoding="utf-8").splitlines()
+
+
+def parameters(line):
+    """A signature's positional and keyword-only parameters, each as `name` or `name=default`."""
+    arguments = ast.parse(f"def f{line[line.index('(') :]}: pass").body[0].args
+    names = [x.arg for x in (*arguments.posonlyargs, *arguments.args)]
+    defaults = [None] * (len(names) - len(arguments.defaults)) + arguments.defaults
+
+    def written(name, default):
+        return name if default is None else f"{name}={ast.unparse(default)}"
+
+    keywords = map(written, (x.arg for x in arguments.kwonlyargs), arguments.kw_defaults)
+    return list(map(written, names, defaults)), set(keywords)
+
+
+def still_works(old, new):
+    """Whether every call of an old signature means the same to a new one."""
+    if old == new or old.partition("(")[0] != new.partition("(")[0] or "(..." in old + new:
+        return old == new
+    if "(" not in old or "(" not in new:
+        return False
+    (before, keywords_before), (after, keywords_after) = parameters(old), parameters(new)
+    added = [*after[len(before) :], *(keywords_after - keywords_before)]
+    is_kept = after[: len(before)] == before and keywords_before <= keywords_after
+    return is_kept and all("=" in name for name in added)
+
+
+def test_all_that_was_public_still_works():
+    now = set(lines())
+    assert [x for x in pinned() if x not in now and not any(still_works(x, y) for y in now)] == []
+
+
+def test_all_that_is_public_is_pinned():
+    assert sorted(set(lines()) - set(pinned())) == []
+
+
+@pytest.mark.parametrize(
+    ("new", "works"),
+    [
+        ("f(a, b=1, *, c=2, d=None)", True),
+        ("f(a, b=1, e=0, *, c=2)", True),
+        ("f(a, b=1, *, c=2, d)", False),
+        ("f(a, b=3, *, c=2)", False),
+        ("f(b=1, *, a=None, c=2)", False),
+        ("f(a, b=1)", False),
+    ],
+)
+def test_what_counts_as_compatible(new, works):
+    assert still_works("f(a, b=1, *, c=2)", new) == works
 
 
 def test_every_public_name_has_an_example():
@@ -77,4 +128,4 @@ def test_every_public_name_has_an_example():
 
 
 if __name__ == "__main__":
-    print(*sorted(lines()), sep="\n")
+    print(*sorted({*pinned(), *lines()}), sep="\n")

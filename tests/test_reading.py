@@ -87,7 +87,10 @@ def test_sheets_are_asked_about_and_dates_are_kept(tmp_path):
             book, sheet_name="log", index=False
         )
         pd.DataFrame({"note": ["wet"]}).to_excel(book, sheet_name="notes")
-    with pytest.raises(br.InputError, match="--sheet"):
+    assert br.read(path) == THREE
+    with pd.ExcelWriter(path, mode="a") as book:
+        pd.DataFrame({"catch": [9, 4]}).to_excel(book, sheet_name="passes", index=False)
+    with pytest.raises(br.InputError, match="'log', 'passes'; choose one with --sheet"):
         br.read(path)
     assert br.read(path, sheet="log") == THREE
 
@@ -260,11 +263,12 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(read, text, message,
         (b"\x89PNG\r\n\x1a\n\x00\x00\x01", "not text"),
         ("ch\n" + "1" * 401, "the most is 400"),
         ("\n\n", "empty"),
-        ("site,catch\na,50\na,25\nb,40\nb,10\n", "--by site"),
+        ("gear,catch\na,50\na,25\nb,20\nb,10\n", "--by gear"),
+        ("site,catch\na,50\nb,25\nc,10\n", "another site"),
         ("marks,moths\nunmarked,80\nred,12\n", "--columns count=moths"),
-        ("ch,Number of animals\n101,12\n011,9\n", "--columns count="),
+        ("ch,numbers seen\n101,12\n011,9\n", "--columns count="),
         ("site,unmarked,red\na,80,12\nb,40,5\n,120,17\n", "row 4.*sum of those above"),
-        ("pass,species,length\n1,trout,120\n1,trout,130\n2,trout,99\n", "columns pass, species"),
+        ("when,kind,length\n1,trout,120\n1,trout,130\n2,trout,99\n", "columns when, kind"),
         ("day,caught,marked\n1,20,20\n2,18,13\n", "Schnabel table"),
     ],
 )

@@ -140,7 +140,7 @@ def test_a_seed_gives_one_result_however_the_work_is_divided(monkeypatch):
     alone = simulate([A, D], **SMALL)
     with ThreadPoolExecutor(3) as pool:
         xr.testing.assert_identical(alone, simulate([A, D], **SMALL, executor=pool))
-    monkeypatch.setattr(trials, "_WORTH_SHARING", 0)
+    monkeypatch.setattr(trials, "WORTH_SHARING", 0)
     xr.testing.assert_identical(alone, simulate([A, D], **SMALL))
     assert not alone.equals(simulate([A, D], **{**SMALL, "seed": 2}))
 

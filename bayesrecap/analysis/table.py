@@ -131,14 +131,16 @@ def _joined(
 
 
 def unfitted(label: Mapping[str, str], model: str, data: Any, error: Exception) -> Row:
-    """The row of one group, among several, that could not be fitted."""
-    caught = sum(data.values()) if isinstance(data, Mapping) else data.animals
+    """The row of one group, among several, that could not be fitted, or has no ``data``."""
+    caught = sum(data.values()) if isinstance(data, Mapping) else getattr(data, "animals", 0)
     numbers = {"estimate": np.nan, "se": np.nan, "lower": float(caught or np.nan), "upper": np.nan}
     why = str(error).removeprefix(f"{_where(label)}: ")
     if not isinstance(error, InputError):
         why = f"the computation stopped with {type(error).__name__}: {why}"
-    status, note = ("failed", f"Not fitted: {why}.") if caught else ("empty", EMPTY_NOTE)
-    lead = {"group": dict(label), "model": model, "method": "posterior", "caught": caught}
+    is_empty = data is not None and not caught
+    status, note = ("empty", EMPTY_NOTE) if is_empty else ("failed", f"Not fitted: {why}.")
+    lead: Row = {"group": dict(label), "model": model, "method": "posterior"}
+    lead["caught"] = None if data is None else caught
     return {**lead, **numbers, "status": status, "note": note}
 
 

@@ -10,11 +10,15 @@ from bayesrecap.data.validation import InputError
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file", metavar="CAPTURES", help="a capture log with traps or coordinates, or secr's"
+        "file",
+        nargs="?",
+        metavar="CAPTURES",
+        help="a capture log with traps or coordinates, or secr's",
     )
     parser.add_argument(
         "--traps",
-        action="append",
+        action="extend",
+        nargs="+",
         dest="trap_files",
         metavar="TRAPS",
         help="trap, x, y and any usage, for every trap set; or SESSION=TRAPS for each session "
@@ -59,6 +63,10 @@ def run(arguments: argparse.Namespace) -> None:
     from bayesrecap.io.reading import read_file
     from bayesrecap.report.density import KEY, details, write_report
 
+    if arguments.file is None:  # it came last, and so was taken for a table of traps
+        if len(arguments.trap_files or ()) < 2:
+            raise InputError("give the captures and the traps: density CAPTURES --traps TRAPS")
+        arguments.file = arguments.trap_files.pop()
     with progress("Reading"):
         reading = read_file(arguments.file, inputs.read_options(arguments, traps=_traps(arguments)))
     results.tell(reading.account, reading.warnings)

@@ -40,12 +40,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from bayesrecap.analysis.methods import Options
-    from bayesrecap.analysis.table import estimate_rows
+    from bayesrecap.analysis.table import estimate_rows, unfitted
 
     chosen = Options(
         arguments.level, arguments.likelihood, options.priors_of(arguments), arguments.seed
     )
-    reading, marking = inputs.read(arguments)
+    reading, marking = inputs.read(arguments, keeps_going=True)
     try:
         families, average = _families(arguments, marking)
         with progress("Fitting", len(reading.groups)) as advance:
@@ -54,6 +54,11 @@ def run(arguments: argparse.Namespace) -> None:
             )
     except InputError as error:
         raise InputError(f"{reading.name}: {error}") from None
+    for label, fault in reading.failures:
+        results.remark(f"Warning: {fault}")
+        rows.append(
+            unfitted(label, rows[-1]["model"], None, fault) | {"method": rows[-1]["method"]}
+        )
     if arguments.report:
         from bayesrecap.report.estimates import write_report
 
@@ -63,12 +68,13 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _table(arguments: argparse.Namespace, rows: list[dict[str, Any]], chosen: Any) -> str:
-    """One answer for each group, unless models or methods were asked for."""
+    """One answer for each group, unless models or other methods were asked for."""
     from bayesrecap.io.display import estimates_table
     from bayesrecap.report.answers import answers_table
 
     priors = "; ".join(f"{name} {prior}" for name, prior in {"N": "1/N", **chosen.priors}.items())
-    if arguments.all_models or arguments.model or arguments.method:
+    methods = set(arguments.method or ["posterior"])
+    if arguments.all_models or arguments.model or methods - {"mle"} != {"posterior"}:
         return estimates_table(rows, chosen.level) + _key(rows, chosen, priors)
     return answers_table(rows, chosen.level, priors)
 

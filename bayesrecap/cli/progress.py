@@ -9,6 +9,7 @@ DELAY = 2.0
 """Seconds before anything is shown."""
 
 _TICK = 0.25
+_WIDTH = 79
 
 
 @contextmanager
@@ -28,6 +29,8 @@ def progress(doing: str, groups: int = 1) -> Iterator[Callable[[int], object]]:
         miniters=0,
         smoothing=0,
         leave=False,
+        ncols=_WIDTH,  # a terminal that gives no size would otherwise be shown nothing
+        nrows=_WIDTH,
     )
     finished, lock = threading.Event(), threading.Lock()
 

@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from bayesrecap.io.cells import brief, counted
 from bayesrecap.io.table import Table
 
-_MOST = 8  # remarks or warnings; many groups can each add one
-
 
 def account_of(table: Table, opening: str, occasions: Sequence[str] = ()) -> str:
     """What became of a table's columns and rows, after an opening sentence."""
@@ -17,7 +15,7 @@ def account_of(table: Table, opening: str, occasions: Sequence[str] = ()) -> str
         parts.append(f"Occasions: {brief(occasions, 20)}.")
     if unused := [name for name in table.columns if name not in table.used]:
         parts.append(f"Not used: {brief(unused, 20)}.")
-    parts += [*table.source.remarks, *list(table.remarks)[-_MOST:], *set_aside(table)]
+    parts += [*table.source.remarks, *table.remarks.values(), *set_aside(table)]
     return " ".join(parts)
 
 
@@ -34,9 +32,4 @@ def set_aside(table: Table) -> list[str]:
 
 
 def warnings_of(table: Table) -> list[str]:
-    """The table's warnings. Of those that start alike, as each group's may, two stand for all."""
-    shown: list[str] = []
-    for warning in [*table.source.warnings, *table.warnings]:
-        if sum(other[:30] == warning[:30] for other in shown) < 2:
-            shown.append(warning)
-    return shown
+    return [*table.source.warnings, *table.warnings.values()]

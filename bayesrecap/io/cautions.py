@@ -1,5 +1,6 @@
 """Warnings about columns that were not used, but could change the answer."""
 
+import shlex
 from collections.abc import Sequence
 
 from bayesrecap.io.cells import brief
@@ -33,20 +34,24 @@ def _doubt(table: Table, layout: Layout, groups: Sequence[Rows], name: str) -> s
     ):
         return "its values may be separate studies; if so, add it to --by"
     if (
-        is_named(name, "dead", "fate")
+        not layout.name.startswith("removal")
+        and is_named(name, "dead", "fate")
         and not is_surely(name, "trait")
         and _may_be_fates(table, name)
     ):
-        return f"it may record deaths; if so, say --columns dead={name}"
+        return f"it may record deaths; if so, say {_naming('dead', name)}"
     if layout.name == "capture log" and _is_second_tag(table, name):
-        return "it may be a second tag, by which more animals are known again; see --columns tag="
+        return "it may be a second tag, by which more animals are known again; check that it agrees"
     if (
         is_of_animals
         and not layout.name.startswith("removal")
         and (lines := _lines_with_deaths(table, name))
     ):
         return f"it mentions a death on row {brief(lines, 6)}; give deaths in a column named fate"
-    if is_named(name, "recaptured") or (is_of_animals and is_surely(name, "recapture")):
+    stem = numbered(name) or (name, 1)
+    if stem[1] > 1 and is_named(stem[0], "recaptured"):
+        return None  # the first of these speaks for them
+    if is_named(stem[0], "recaptured") or (is_of_animals and is_surely(name, "recapture")):
         return _recaptures(layout, name) if keys_of(table, name) != {"0"} else None
     is_series = layout.row == "survey" and _is_numbered_effort(name)
     is_effort = is_named(name, "effort", "duration", "usage") and table.holds_numbers(name)
@@ -54,7 +59,7 @@ def _doubt(table: Table, layout: Layout, groups: Sequence[Rows], name: str) -> s
         remedy = (
             "name those columns effort1, effort2, ..."
             if is_series
-            else f"say --columns effort={name}"
+            else f"say {_naming('effort', name)}"
         )
         return f"it may be the effort, which was taken as equal; if so, {remedy}"
     if is_of_animals and is_named(name, "count") and _may_count(table, name):
@@ -62,8 +67,12 @@ def _doubt(table: Table, layout: Layout, groups: Sequence[Rows], name: str) -> s
     if layout.row == "animal" and keys_of(table, name) == {"0", "1"} and not _is_trait(name):
         return "its 0s and 1s may be another occasion; if so, list them all with --occasion-columns"
     if layout.row == "animal" and name.startswith(UNNAMED) and _may_count(table, name):
-        return f"it may count the animals in a row; if so, say --columns 'count={name}'"
+        return f"it may count the animals in a row; if so, say {_naming('count', name)}"
     return None
+
+
+def _naming(role: str, name: str) -> str:
+    return shlex.join(["--columns", f"{role}={name}"])
 
 
 def _may_part_studies(table: Table, name: str) -> bool:
@@ -106,7 +115,9 @@ def _lines_with_deaths(table: Table, name: str) -> list[int]:
 def _recaptures(layout: Layout, name: str) -> str | None:
     if layout.row == "animal":  # the histories hold the recaptures
         return None
-    return f"it may record recaptures; if so, say --columns recapture={name}"
+    if numbered(name):
+        return "it may hold recaptures; if so, give each capture a row of its own"
+    return f"it may record recaptures; if so, say {_naming('recapture', name)}"
 
 
 def _is_numbered_effort(name: str) -> bool:

@@ -2,7 +2,9 @@
 
 import datetime
 import re
+import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,11 @@ ERRORS = frozenset(
         NO_VALUE,
     )
 )
+
+NO_CATCH = frozenset(
+    ("none", "nil", "empty", "no fish", "no catch", "no capture", "no fish caught")
+)
+"""What stands in place of a species where nothing was caught."""
 
 DITTO = frozenset(('"', "''", "〃", "”", "“", "″", "ditto", "Ditto"))
 """Marks that mean "the same as above"."""
@@ -55,9 +62,16 @@ def refuse_error(text: str, column: str) -> None:
         )
 
 
+@lru_cache(maxsize=65536)
 def label_key(text: str) -> str:
-    """What two spellings of one label share: neither case, spacing nor a final ".0" counts."""
-    return re.sub(r"(?<=^\d)\.0$|(?<=\d\d)\.0$", "", " ".join(text.casefold().split()))
+    """What two spellings of one label share. Case, spacing and a final full stop do not count.
+
+    Nor does the form of a whole number, as in "3.0" and "3E+00".
+    """
+    key = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+    if re.fullmatch(r"[0-9]{1,15}\.0+|[0-9](\.[0-9]+)?e\+0?[0-9]", key) and float(key).is_integer():
+        return str(int(float(key)))
+    return key.removesuffix(".") or key
 
 
 def as_text(value: Any) -> str:

@@ -60,6 +60,7 @@ def add_year(table: Table) -> None:
     if days := days_of(table):
         years = {day: str(date.fromordinal(day).year) if day else "" for day in set(days)}
         table.columns["year"] = [years[day] for day in days]
+        table.used["year"] = None
 
 
 def runs_of_days(days: Sequence[int | None], groups: Iterable[Rows], gap: int) -> list[str]:

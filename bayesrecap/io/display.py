@@ -73,6 +73,10 @@ def shown(row: Row, digits: int = 0) -> tuple[str, str]:
     return estimate, f"{lower} to {upper}" if math.isfinite(row["upper"]) else f"{lower} or more"
 
 
+def caught_in(row: Row) -> str:
+    return "-" if row["caught"] is None else f"{row['caught']:,}"
+
+
 def footnoted(rows: Sequence[Row]) -> tuple[list[str], list[str]]:
     """Each row's status with the number of its note, and each different note once."""
     notes = dict.fromkeys(row["note"] for row in rows if row["note"])
@@ -104,7 +108,7 @@ def estimates_cells(
     statuses, notes = footnoted(rows)
     body, last = [], None
     for row, status in zip(rows, statuses, strict=True):
-        lead = [*row["group"].values(), row["model"], f"{row['caught']:,}"]
+        lead = [*row["group"].values(), row["model"], caught_in(row)]
         if weighted:
             lead += [number(row.get("weight", math.nan), 2), number(row.get("aicc", math.nan), 1)]
         once = [""] * len(lead) if lead == last else lead

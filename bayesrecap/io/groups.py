@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from bayesrecap.io.cells import MISSING, is_number, label_key
+from bayesrecap.io.cells import MISSING, NO_CATCH, is_number, label_key
 from bayesrecap.io.layouts.base import Label, Layout
 from bayesrecap.io.options import MAX_GROUPS
 from bayesrecap.io.selection import Key, describes_animals, rows_by
@@ -26,7 +26,11 @@ def groups_of(table: Table, layout: Layout) -> list[tuple[Label, list[int]]]:
             members[tuple(label[name] for name in keys)] = []
     if layout.row == "survey" and len(members) < len(table.lines):
         table.remark("The rows of each group were summed.")
-    return [(dict(zip(keys, key, strict=True)), rows) for key, rows in members.items()]
+    return [
+        ({**dict(zip(keys, key, strict=True)), **period}, rows)
+        for key, rows in members.items()
+        for period in layout.periods or [{}]
+    ]
 
 
 def _check_number(table: Table, groups: int) -> None:
@@ -39,7 +43,11 @@ def _labelled(table: Table, layout: Layout, keys: Sequence[str]) -> dict[Key, li
     members, empty = rows_by(table, keys), set(layout.empty_rows)
     unlabelled = []
     for key, rows in members.items():
-        absent = [name for name, text in zip(keys, key, strict=True) if text in MISSING]
+        absent = [
+            name
+            for name, text in zip(keys, key, strict=True)
+            if text in MISSING or label_key(text) in NO_CATCH
+        ]
         is_empty = empty.issuperset(rows)
         if is_empty and any(map(describes_animals, absent)):
             unlabelled.append(key)
@@ -49,7 +57,8 @@ def _labelled(table: Table, layout: Layout, keys: Sequence[str]) -> dict[Key, li
                 raise table.error(f"column {blank[0]!r} is blank; fill it in on every row", row)
             table.warn(
                 f"Rows with a blank {blank[0]}, such as row {table.lines[row]}, form a group of "
-                "their own; fill it in."
+                "their own; fill it in.",
+                f"blank {blank[0]}",
             )
     if len(unlabelled) < len(members):
         for key in unlabelled:

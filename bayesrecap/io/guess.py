@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from itertools import permutations
 from typing import Any
 
-from bayesrecap.io.cells import is_whole
+from bayesrecap.io.cells import is_whole, label_key
 from bayesrecap.io.layouts.base import occasion_columns
 from bayesrecap.io.layouts.wide import binary_share
 from bayesrecap.io.occasions import are_dates, are_occasions
@@ -54,6 +54,9 @@ def guesses(table: Table) -> Iterator[Guess]:
         and not table.is_serial(name)
         and name not in occasion_columns(table)
     ]
+    if table.options.colours:
+        yield from _self_marking(table, names)
+        return
     if len(binary) > 2:
         yield Guess("capture histories", {"occasion_columns": binary})
     yield from _logs(table, names[:_MOST_COLUMNS])
@@ -61,6 +64,13 @@ def guesses(table: Table) -> Iterator[Guess]:
         yield Guess("capture histories", {"occasion_columns": binary})
     yield from _marked_counts(table, counts)
     yield from _removals(table, counts)
+
+
+def _self_marking(table: Table, names: list[str]) -> Iterator[Guess]:
+    colours = set(map(label_key, table.options.colours))
+    for name in names:
+        if colours & set(map(label_key, table.values(name))):
+            yield Guess("a self-marking catch", {"columns": {"marks": name}})
 
 
 def _logs(table: Table, names: list[str]) -> Iterator[Guess]:

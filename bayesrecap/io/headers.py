@@ -178,6 +178,8 @@ def _are_units(rows: Sequence[Sequence[str]]) -> bool:
     """Whether the first row gives units: it has only words, some over columns of numbers."""
     if len(rows) < 2 or any(map(_is_value, rows[0])):
         return False
+    if set(rows[0]) <= {"", "-", "--", "---"}:
+        return True
     over_values = [
         unit
         for unit, *cells in zip_longest(*rows, fillvalue="")

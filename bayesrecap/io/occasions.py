@@ -7,7 +7,7 @@ from datetime import datetime, timedelta, timezone
 from functools import lru_cache
 
 from bayesrecap.data.validation import InputError, show
-from bayesrecap.io.cells import MISSING
+from bayesrecap.io.cells import MISSING, label_key
 
 ORDINALS = (
     "first second third fourth fifth sixth seventh eighth ninth tenth eleventh twelfth"
@@ -36,7 +36,7 @@ def numbered(label: str) -> tuple[str, int] | None:
     text = re.sub(
         r"[a-z]+",
         lambda m: str(ORDINALS.index(m[0]) + 1) if m[0] in ORDINALS else m[0],
-        label.casefold(),
+        label_key(label),
     )
     match = re.fullmatch(r"([^0-9]*?)([0-9]{1,9})(?:[.,]0+|st|nd|rd|th)?([^0-9]*)", text)
     if not match or match[1] == "-":

@@ -29,7 +29,11 @@ LAYOUTS = (
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """The options of `read`, and columns to read ``per_group``."""
+    """The options of `read`, and two that the commands add.
+
+    ``per_group`` are columns with one value for each group. With ``keeps_going``, a group whose
+    counts contradict each other does not stop the rest.
+    """
 
     layout: str | None = None
     by: Sequence[str] = ()
@@ -52,6 +56,7 @@ class ReadOptions:
     decimal: str | None = None
     colours: Sequence[str] = ()
     per_group: Sequence[str] = ()
+    keeps_going: bool = False
 
     def __post_init__(self) -> None:
         for name in ("by", "occasion_columns", "covariates", "colours"):
@@ -94,5 +99,7 @@ def _conditions(where: Any) -> dict[str, tuple[str, ...]]:
     return conditions
 
 
-OPTIONS = tuple(field.name for field in fields(ReadOptions) if field.name != "per_group")
+OPTIONS = tuple(
+    field.name for field in fields(ReadOptions) if field.name not in ("per_group", "keeps_going")
+)
 """Those that users can give."""

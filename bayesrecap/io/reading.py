@@ -19,7 +19,7 @@ from bayesrecap.io.layouts.base import Label, Layout
 from bayesrecap.io.options import OPTIONS, ReadOptions
 from bayesrecap.io.recognition import Unrecognised, recognise
 from bayesrecap.io.sources import Source, open_sources
-from bayesrecap.io.table import Rows, Table
+from bayesrecap.io.table import Contradiction, Rows, Table
 
 _MOST_GUESSES = 8
 
@@ -40,6 +40,8 @@ class Reading:
         The sentences about rows that did not count, and about what may make the answer wrong.
     per_group
         Each group's value in the columns that were asked for.
+    failures
+        The groups whose counts contradict each other, if the options say to keep going.
     """
 
     name: str
@@ -48,6 +50,7 @@ class Reading:
     set_aside: list[str]
     warnings: list[str]
     per_group: dict[str, list[Any]]
+    failures: list[tuple[Label, InputError]]
 
 
 def read(source: Any, **options: Any) -> Any:
@@ -221,11 +224,19 @@ def _read(sources: Sequence[Source], options: ReadOptions) -> Reading:
     per_group = {
         name: [_one_value(table, name, rows) for _, rows in members] for name in options.per_group
     }
-    groups = [(label, _build(table, layout, rows, label)) for label, rows in members]
+    groups = []
+    failures: list[tuple[Label, InputError]] = []
+    for label, rows in members:
+        try:
+            groups.append((label, _build(table, layout, rows, label)))
+        except Contradiction as error:
+            if not options.keeps_going or len(failures) + 1 == len(members):
+                raise (failures[0][1] if failures else error) from None
+            failures.append((label, error))
     warn_of_spare_columns(table, layout, [rows for _, rows in members])
     account = account_of(table, _opening(table, layout, groups), layout.occasions)
     name = table.source.name
-    return Reading(name, groups, account, set_aside(table), warnings_of(table), per_group)
+    return Reading(name, groups, account, set_aside(table), warnings_of(table), per_group, failures)
 
 
 def _build(table: Table, layout: Layout, rows: Rows, label: Label) -> Any:
@@ -236,7 +247,7 @@ def _build(table: Table, layout: Layout, rows: Rows, label: Label) -> Any:
         if error.place is not None:
             raise
         span = f", rows {table.lines[min(rows)]} to {table.lines[max(rows)]}" if rows else ""
-        raise InputError(f"{table.source.name}{span}: {error}") from None
+        raise Contradiction(f"{table.source.name}{span}: {error}") from None
 
 
 def _opening(table: Table, layout: Layout, groups: list[tuple[Label, Any]]) -> str:

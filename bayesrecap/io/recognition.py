@@ -130,8 +130,10 @@ def _read(reader: Reader, table: Table) -> Layout | None:
 
 def _split_into_studies(reader: Reader, table: Table, layout: Layout) -> Layout:
     """Read the table again, grouped also by the columns that separate its studies."""
+    provisional = set(table.warnings)
     if not (columns := layout.studies()):
         return layout
+    table.warnings = {key: text for key, text in table.warnings.items() if key not in provisional}
     table.options = replace(table.options, by=(*table.options.by, *columns))
     table.split_by = columns
     table.remark(

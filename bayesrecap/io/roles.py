@@ -38,7 +38,8 @@ _NOT_AN_ANIMAL = (
     f"{_PLACES} trap station detector camera net record row object sample event session visit "
     "survey occasion pass night date day year time taxon species observer collector recorder "
     "project photo image capture encounter observation obs entry type colour color status lost "
-    "loss replaced size count total new old previous mother father parent dna by recap recapture"
+    "loss replaced length size count total new old previous mother father parent dna by "
+    "recap recapture"
 )
 _TRAITS = "sex male female adult juvenile age stage total sum weight mass length gender"
 
@@ -47,7 +48,7 @@ ROLES = {
         "tag tagid tagno tagnumber eartag pittag ring band animalid animal individual id pit ind "
         "indiv identity individuo microchip transponder toeclip notch mark code name",
         "tag pit ring band individual ind indiv animal microchip transponder notch marca anillo "
-        "id no number",
+        "ear toe id no num number",
         _NOT_AN_ANIMAL,
     ),
     "occasion": Role(
@@ -71,7 +72,11 @@ ROLES = {
         "survey month sess",
         "session season primary bout",
     ),
-    "site": Role(_PLACES, "site grid plot pond lake stream reach", "x y type size length width"),
+    "site": Role(
+        _PLACES,
+        "site grid plot pond lake stream reach location locality river creek transect section",
+        "x y type size length width depth area trap tag mark clip body release order mile km",
+    ),
     "species": Role("species taxon spp sp spec scientific common especie", "species taxon spp"),
     "trait": Role(_TRAITS, _TRAITS),
     "trap": Role(
@@ -103,7 +108,7 @@ ROLES = {
         "date rate prop proportion percent probability day sample non not",
     ),
     "recapture": Role(
-        "recap recapture recaptured newrecap nr marked clipped clip finclip capturetype new",
+        "recap recapture recaptured rcap newrecap nr marked clipped clip finclip capturetype new",
         "recap recapture recaptured",
         "date rate",
     ),

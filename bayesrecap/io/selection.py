@@ -66,7 +66,7 @@ def tidy_labels(table: Table, column: str) -> None:
         spellings[label_key(text)].append(text)
     for usual, *others in spellings.values():
         if others:
-            table.warn(
+            table.source.warnings.append(
                 f"In column {column!r}, {brief(list(map(repr, others)))} was taken as {usual!r}; "
                 "if they are different, rename one."
             )

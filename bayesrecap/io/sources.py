@@ -67,6 +67,7 @@ class Source:
         if self.text is None or self.rows:
             return
         text = re.sub(r"\Asep=.\n", "\n", self.text)
+        text = re.sub(r"(?m)^```\w*$", "", text)  # as when it is pasted from a page
         self.delimiter = delimiter_of(text)
         stray: list[int] = []
         try:

@@ -12,9 +12,11 @@ from statistics import median
 
 from bayesrecap.io.cells import MISSING, is_number, is_whole, label_key
 from bayesrecap.io.dates import add_year, days_of, runs_of_days
-from bayesrecap.io.roles import canonical, is_named, words_in
+from bayesrecap.io.occasions import are_dates
+from bayesrecap.io.roles import ROLES, canonical, is_named, words_in
 from bayesrecap.io.selection import describes_animals, rows_by, varies
 from bayesrecap.io.table import Rows, Table
+from bayesrecap.schemes.base import FEW
 
 PAUSES = {"season": 120, "bout": 7}
 """The days without trapping that end each kind of period. These can be named in --by."""
@@ -27,6 +29,7 @@ _NEW_YEAR_PAUSE = 30  # trapping that pauses for fewer days than this runs on ov
 _MOST_MOVERS = 0.2  # the share of recaptured animals that may change between separate places
 _FEWEST_PER_PLACE = 5  # animals, on average; places with fewer are more likely traps
 _FEWEST_WITHIN = 0.1  # the share of recaptures that fall within their own session
+_MOST_SHARED = 0.3  # of the occasions, between places that are trapped in turn
 _TIMES_OF_DAY = {"am", "pm", "morning", "afternoon", "evening", "day", "night", "dawn", "dusk"}
 
 
@@ -92,16 +95,20 @@ class _Splitter:
                 self.add(column)
         if self.days is None:
             return
-        if self._add_runs("season") and self.keeps_occasions("season"):
+        seasons = self._add_runs("season") and self.keeps_occasions("season")
+        if seasons and self.longest_span("season") <= _YEAR:
             self.add("season")
-        if self.longest_span() > _YEAR:
+        elif self.longest_span() > _YEAR:
             if not self.table.has("year"):
                 add_year(self.table)
             year = self.table.named("year")
             if year not in (*self.keys, occasion) and self.keeps_occasions(year):
                 self.add(year)
-        if self._numbers_start_again() and self._add_runs("bout"):
-            self.add("bout")
+        starts_again = self._numbers_start_again()
+        if (starts_again or self.longest_span() > LONGEST_CLOSED) and self._add_runs("bout"):
+            are_studies = self.keeps_occasions("bout") and self._keeps_recaptures("bout")
+            if starts_again or (are_studies and self.animal is not None):
+                self.add("bout")
 
     def _is_period(self, column: str) -> bool:
         """Whether a column's labels are separate spells of trapping."""
@@ -156,10 +163,10 @@ class _Splitter:
         self.table.used[name] = None
         return True
 
-    def longest_span(self) -> int:
-        """The most days between the first and last dates of a group."""
-        days = self.days or []
-        each = ([day for row in rows if days and (day := days[row])] for rows in self.groups)
+    def longest_span(self, *more: str) -> int:
+        """The most days between the first and last dates of a group, parted by any more columns."""
+        days, groups = self.days or [], self.groups_by(*more) if more else self.groups
+        each = ([day for row in rows if days and (day := days[row])] for rows in groups)
         return max((max(own) - min(own) for own in each if own), default=0)
 
     def finish(self, occasion: str | None) -> list[str]:
@@ -189,6 +196,7 @@ def studies_of_animals(
     occasion: str | None = None,
     when: Sequence[int] | None = None,
     animal: Sequence[int] | None = None,
+    is_marked: Sequence[bool] | None = None,
     animals_per_row: float = 1,
 ) -> list[str]:
     """The columns that separate studies, in a table with a row for each animal or capture.
@@ -201,6 +209,8 @@ def studies_of_animals(
         The column of occasions, and each row's place in their order.
     animal
         A number for each row's tag.
+    is_marked
+        Whether each row is a recapture, if a column says so.
     animals_per_row
         On average, where a row may stand for several.
     """
@@ -213,10 +223,82 @@ def studies_of_animals(
         break  # other such columns are other names for the same species
     is_spatial = table.options.traps is not None  # one map holds all the places
     for column in () if is_spatial else splitter.named("site", keep=[occasion]):
-        if _are_populations(splitter, column, animal, animals_per_row):
+        if _are_populations(splitter, column, animal, animals_per_row) or _reuses_tags(
+            splitter, column, is_marked
+        ):
+            splitter.add(column)
+    for column in () if is_spatial or when is None else _unknown_labels(splitter):
+        if _acts_as_places(splitter, column, is_marked):
             splitter.add(column)
     splitter.split_by_time(occasion, needs_occasions=not is_spatial)
     return splitter.finish(occasion)
+
+
+def _reuses_tags(splitter: _Splitter, column: str, is_marked: Sequence[bool] | None) -> bool:
+    """Whether a tag is often given as new at several places, and seldom twice at one."""
+    animal = splitter.animal
+    if animal is None or is_marked is None:
+        return False
+
+    def given_again(groups: Sequence[Rows]) -> int:
+        given = ([animal[row] for row in rows if not is_marked[row]] for rows in groups)
+        return sum(len(tags) - len(set(tags)) for tags in given)
+
+    return 2 * given_again(splitter.groups_by(column)) + FEW < given_again(splitter.groups)
+
+
+def _unknown_labels(splitter: _Splitter) -> Iterable[str]:
+    """The columns of no known role that sort all the animals into a few sizeable classes."""
+    table = splitter.table
+    for column in sorted(table.spare, key=lambda name: len(table.values(name))):
+        is_small = len(table.values(column)) * 2 * _FEWEST_PER_PLACE > len(splitter.rows)
+        if is_small or is_named(column, *ROLES) or are_dates(table.values(column)):
+            continue
+        is_filled = MISSING.isdisjoint(map(table.columns[column].__getitem__, splitter.rows))
+        if is_filled and column not in splitter.keys and varies(table, column, splitter.groups):
+            yield column
+
+
+def _acts_as_places(splitter: _Splitter, column: str, is_marked: Sequence[bool] | None) -> bool:
+    """Whether a column of unknown meaning names separate populations.
+
+    Weather and observers go with the dates, but marked animals cross from one to another. Sex and
+    age stay with the animal, but are all caught on the same dates. Places do both.
+    """
+    table, when, animal = splitter.table, splitter.when or [], splitter.animal
+    groups, parts = splitter.groups, splitter.groups_by(column)
+    if not splitter.keeps_occasions(column):
+        return False
+
+    def distinct(values: Sequence[int], among: Sequence[Rows]) -> int:
+        return sum(len({values[row] for row in rows}) for rows in among)
+
+    shared = distinct(when, parts) - distinct(when, groups)
+    goes_with_dates = shared < _MOST_SHARED * (len(parts) / len(groups) - 1) * distinct(
+        when, groups
+    )
+    labels = table.columns[column]
+    blocks = sum(len(list(groupby(rows, labels.__getitem__))) for rows in groups)
+    comes_in_blocks = blocks == len(parts)
+    if animal is not None:
+        recaptures = len(splitter.rows) - distinct(animal, groups)
+        stays = distinct(animal, parts) == distinct(animal, groups) and recaptures >= 2 * FEW
+        if stays and comes_in_blocks and not goes_with_dates:
+            table.used[column] = None
+            table.warn(
+                f"Column {column!r} was not used, but no animal changes it, so its values may be "
+                "separate studies; if so, add it to --by."
+            )
+        return stays and goes_with_dates
+    if is_marked is None:  # removal: the passes start again under each label
+        return (
+            comes_in_blocks
+            and shared > 0
+            and all(when[rows[0]] <= when[rows[-1]] for rows in parts)
+        )
+    firsts = (min((when[row], not is_marked[row]) for row in rows) for rows in parts)
+    start_unmarked = all(is_new for _, is_new in firsts)
+    return start_unmarked and (goes_with_dates or comes_in_blocks)
 
 
 def _are_populations(

@@ -15,7 +15,13 @@ from bayesrecap.io.sources import Source
 
 T = TypeVar("T")
 Rows = Sequence[int]
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．－−", "0123456789.--")
+_PLAIN = ("night", "date", "day", "pass", "freq")  # names that leave no doubt of their role
 _LEAST_SERIAL = 5  # with fewer rows, 1, 2, 3 may well be counts
+
+
+class Contradiction(InputError):
+    """Counts of one group that cannot all be true. The other groups may be sound."""
 
 
 @dataclass
@@ -48,8 +54,8 @@ class Table:
     split_by: Sequence[str] = ()
     unselected: "Table | None" = None
     used: dict[str, str | None] = field(default_factory=dict)
-    remarks: dict[str, None] = field(default_factory=dict)
-    warnings: dict[str, None] = field(default_factory=dict)
+    remarks: dict[str, str] = field(default_factory=dict)
+    warnings: dict[str, str] = field(default_factory=dict)
     set_aside: dict[str, dict[int, None]] = field(default_factory=dict)
     _values: dict[str, tuple[Sequence[str], set[str]]] = field(default_factory=dict)
     _numeric: dict[str, bool] = field(default_factory=dict)
@@ -59,6 +65,13 @@ class Table:
     ) -> InputError:
         return self.source.error(message, None if row is None else self.lines[row], advice=advice)
 
+    def contradiction(self, message: str, row: int) -> InputError:
+        """The error for counts that are each sound, but cannot all be true."""
+        error = self.error(message, row)
+        contradiction = Contradiction(str(error))
+        contradiction.place = error.place
+        return contradiction
+
     @contextmanager
     def blaming(self, row: int | None = None) -> Iterator[None]:
         """Put the file and the row into any error about input."""
@@ -67,11 +80,13 @@ class Table:
         except InputError as error:
             raise self.error(str(error), row, advice=error.advice) from None
 
-    def remark(self, text: str) -> None:
-        self.remarks[text] = None
+    def remark(self, text: str, topic: str | None = None) -> None:
+        """Add to the account. Where each group may have the like to say, give a ``topic``."""
+        self.remarks.setdefault(topic or text, text)
 
-    def warn(self, text: str) -> None:
-        self.warnings[text] = None
+    def warn(self, text: str, topic: str | None = None) -> None:
+        """Say that the answer may be wrong. Only the first warning on a ``topic`` is kept."""
+        self.warnings.setdefault(topic or text, text)
 
     def skip(self, reason: str, rows: Rows) -> None:
         if len(rows):
@@ -89,8 +104,9 @@ class Table:
         lines = [self.lines[row] for row in rows]
         return replace(self, columns=dict(columns), lines=lines, _values={}, _numeric={})
 
-    def drop(self, reason: str, rows: Rows) -> None:
+    def drop(self, reason: str, rows: Rows, warning: str) -> None:
         """Set some rows aside, and take them out of the table."""
+        self.source.warnings.append(warning)
         self.skip(reason, rows)
         dropped = set(rows)
         rest = self.only([row for row in self.every if row not in dropped])
@@ -159,7 +175,7 @@ class Table:
 
     def take(self, column: str, role: str) -> str:
         """Record that a column has a role, so that the account can say so."""
-        is_plain = self.is_told(role) or canonical(column) in (role, "night", "date")
+        is_plain = self.is_told(role) or canonical(column) in (role, *_PLAIN)
         self.used[column] = None if is_plain else role
         return column
 
@@ -275,6 +291,7 @@ class Table:
     def _numeral(self, text: str, column: str, is_count: bool) -> str:
         """A number's text, with a decimal point and no thousands separator."""
         decimal, delimiter = self.options.decimal, self.source.delimiter
+        text = text.translate(_FULL_WIDTH)
         if re.fullmatch(r"-?\d{1,3}(\s\d{3})+([.,]\d+)?", text):
             text = "".join(text.split())
         if decimal is None and "." in text and "," in text:

@@ -2,14 +2,15 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from bayesrecap.analysis.mixing import AVERAGE
 from bayesrecap.io.cells import brief
-from bayesrecap.io.display import aligned, footnoted, paragraph, rows_by_group, shown
+from bayesrecap.io.display import aligned, caught_in, footnoted, paragraph, rows_by_group, shown
 from bayesrecap.io.formats import Row
 
 _MOST_NOTES = 5
+_MOST_LABELS = 3
 _STATUSES = {
     "weak": "The estimate rests on little, or its upper end partly on the priors.",
     "boundary": "The estimate equals the number caught.",
@@ -28,9 +29,10 @@ def answers_table(rows: Sequence[Row], level: float, prior: str) -> str:
     groups = rows_by_group(rows)
     answers = [_answer(own) for own in groups]
     statuses, notes = _footnoted(answers)
-    header = [*rows[0]["group"], "caught", "estimate", f"{100 * level:g}% interval", "status"]
+    labels = _telling_labels([answer["group"] for answer in answers])
+    header = [*labels, "caught", "estimate", f"{100 * level:g}% interval", "status"]
     body = [
-        [*answer["group"].values(), f"{answer['caught']:,}", *shown(answer), status]
+        [*map(answer["group"].get, labels), caught_in(answer), *shown(answer), status]
         for answer, status in zip(answers, statuses, strict=True)
     ]
     has_likelihood = any(row["method"] == "mle" for row in rows)
@@ -43,6 +45,17 @@ def answers_table(rows: Sequence[Row], level: float, prior: str) -> str:
         paragraph(_basis(groups, prior, has_likelihood)),
     ]
     return "\n".join(filter(None, parts))
+
+
+def _telling_labels(labels: Sequence[Mapping[str, str]]) -> list[str]:
+    """The columns that name the groups; of many, only those needed to tell them apart."""
+    names = list(labels[0])
+    for name in reversed(names):
+        rest = [other for other in names if other != name]
+        are_distinct = len({tuple(map(label.get, rest)) for label in labels}) == len(labels)
+        if len(names) > _MOST_LABELS and are_distinct:
+            names = rest
+    return names
 
 
 def _answer(rows: Sequence[Row]) -> Row:

@@ -39,6 +39,8 @@ class Layout:
         Groups that may have no row.
     occasion_column
         The column that says on which occasion each row was.
+    periods
+        The labels of several studies that each row takes part in, each with its own columns.
     """
 
     name: str
@@ -50,6 +52,7 @@ class Layout:
     empty_rows: Rows = ()
     more: Sequence[Label] = ()
     occasion_column: str | None = None
+    periods: Sequence[Label] = ()
 
 
 def occasion_columns(table: Table) -> list[str]:

@@ -40,7 +40,9 @@ def detections(table: Table) -> Layout:
         order, usage = _occasions(log, captures, trap, listed)
         if usage is None:
             _check_trap_nights(log, rows, listed.traps, len(order))
-        table.remark(f"There are {counted(len(listed.traps.names), 'trap')}.")
+        table.remark(
+            f"Traps: {len(listed.traps.names):,}{' in the first group' if label else ''}.", "traps"
+        )
         return Detections(
             Traps(*(unit * listed.traps.points.T), names=listed.traps.names, usage=usage),
             animal=captures.animal,
@@ -89,7 +91,7 @@ def _check_detector(log: Log, rows: Rows, trap: Array, captures: Captures) -> No
             f"traps that hold an animal cannot give {lost}; {remedy}",
             advice=("--detector", "proximity"),
         )
-    table.warn(f"Traps were taken to hold an animal, which set aside {lost}; {remedy}.")
+    table.warn(f"Traps were taken to hold an animal, which set aside {lost}; {remedy}.", "detector")
 
 
 def _occasions(
@@ -121,7 +123,7 @@ def _occasions(
             f"Some columns of {source} were not used, since they do not fit as usage: {error}."
         )
         return order, None
-    table.remark(f"Usage is from {source}.")
+    table.remark(f"Usage is from {source}.", "usage")
     return under, usage.matrix
 
 
@@ -131,12 +133,15 @@ def _spread(
     """Usage by occasion, from each trap's total over the study."""
     _refuse_unset(table, totals[trap, 0], captures, source)
     if occasions == 1:
-        table.remark(f"The effort at each trap is from {source}; g0 is for one unit of it.")
+        table.remark(
+            f"The effort at each trap is from {source}; g0 is for one unit of it.", "usage"
+        )
         return totals
     if len(np.unique(totals[totals > 0])) > 1:
         table.warn(
             f"The effort in {source} was spread evenly over the occasions; if you know when each "
-            "trap was set, give a column for each occasion."
+            "trap was set, give a column for each occasion.",
+            "usage",
         )
     return np.tile(totals / totals.max(), occasions)
 

@@ -20,7 +20,8 @@ _ALIVE = re.compile(
     r"\b(alive|live|living|released?|escaped?|ok|okay|good|fine|healthy|normal|marked|tagged|new|"
     r"recap\w*|processed|nontarget|returned|survived)\b"
 )
-_RECAPTURED = {"r", "rc", "recap", "recapture", "recaptured", "old", "marked", "clipped", *YES}
+_FEW = 0.1  # of the rows
+_RECAPTURED = {"r", "rc", "recap", "recapture", "recaptured", "old", "marked", "clipped", "*", *YES}
 _FIRST_CAPTURE = {"new", "unmarked", "u", "first", "capture", "initial", "none", *NO}
 
 
@@ -93,31 +94,28 @@ def _fate(table: Table, column: str, text: str) -> bool | None:
 
 def recapture_column(table: Table) -> str | None:
     """The column that says of each capture whether the animal was already marked."""
-    for name in [*table.candidates("recapture"), *filter(table.has, ["status"])]:
-        column = table.named(name)
-        keys = set(map(label_key, table.values(column)))
-        if table.is_told("recapture"):
+    if table.is_told("recapture"):
+        return table.find("recapture")
+    for column in table.candidates("recapture"):
+        cells = table.columns[column]
+        unknown = {text for text in table.values(column) if not is_a_flag(text)}
+        if sum(map(unknown.__contains__, cells)) <= _FEW * len(cells):
             return column
-        if name == "status" and not keys & {"r", "recap", "recapture", "recaptured"}:
-            continue
-        if keys <= _RECAPTURED | _FIRST_CAPTURE | {"*"}:
+    for column in (name for name in table.free if canonical(name) in ("status", "type", "capture")):
+        keys = set(map(label_key, table.values(column)))
+        if keys & {"r", "recap", "recapture", "recaptured"} and all(map(is_a_flag, keys)):
             return column
     return None
+
+
+def is_a_flag(text: str) -> bool:
+    """Whether a cell says that an animal was, or was not, a recapture."""
+    return label_key(text) in _RECAPTURED | _FIRST_CAPTURE
 
 
 def recaptures_in(table: Table, column: str) -> Array:
     """Whether each row is of an animal that was already marked."""
     keys = table.parse(table.take(column, "recapture"), table.every, label_key)
-    for row, key in enumerate(keys):
-        if (
-            key not in _RECAPTURED | _FIRST_CAPTURE | {"*"}
-            and table.columns[column][row] not in MISSING
-        ):
-            raise table.error(
-                f"column {column!r} is {table.columns[column][row]!r}; write yes for a recapture, "
-                "and no or nothing for a new animal",
-                row,
-            )
     if words_in(column) == ("new",) and set(keys) - {""} <= YES | NO:
         return np.array([key not in YES for key in keys], dtype=bool)
-    return np.array([key in _RECAPTURED or key == "*" for key in keys], dtype=bool)
+    return np.array([key in _RECAPTURED for key in keys], dtype=bool)

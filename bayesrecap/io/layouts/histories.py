@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -79,8 +79,16 @@ def _is_coded(table: Table, column: str) -> bool:
     return len(values) > 2 and are_binary and len(set(map(len, values))) == 1
 
 
-def histories_layout(table: Table, matrix: Array, occasions: Sequence[str]) -> Layout:
-    """``matrix`` has a row for each of the table's: 1, 0, or NaN where nothing is written."""
+def histories_layout(
+    table: Table,
+    matrix: Array,
+    occasions: Sequence[str],
+    bouts: Mapping[str, list[int]] | None = None,
+) -> Layout:
+    """``matrix`` has a row for each of the table's: 1, 0, or NaN where nothing is written.
+
+    ``bouts`` has the columns of each study, if there are several.
+    """
     signed = _frequencies(table, matrix)
     died = signed < 0
     if fate := fate_column(table):
@@ -92,16 +100,18 @@ def histories_layout(table: Table, matrix: Array, occasions: Sequence[str]) -> L
     def build(given: Rows, label: Label) -> Histories:
         rows = np.array(given, dtype=int)
         rows = rows[signed[rows] != 0]
-        sampled = _sampled(table, matrix, rows, occasions)
-        caught = (matrix[rows] == 1).any(axis=1)
-        table.skip("never caught", rows[~caught].tolist())
-        kept = rows[caught].tolist()
+        own = bouts[label["bout"]] if bouts else list(range(len(occasions)))
+        sampled = _sampled(table, matrix[rows][:, own], rows, [occasions[j] for j in own])
+        is_caught = matrix[rows] == 1
+        table.skip("never caught", rows[~is_caught.any(axis=1)].tolist())
+        kept = rows[is_caught[:, own].any(axis=1)].tolist()
+        is_caught_later = (matrix[kept][:, own[-1] + 1 :] == 1).any(axis=1)
         _check_tags(table, kept)
         spent, conditions = effort.by_position(label, len(occasions)) if effort else (1, {})
         return Histories(
-            matrix[kept] == 1,
+            matrix[kept][:, own] == 1,
             frequency=np.abs(signed[kept]),
-            dead=died[kept],
+            dead=died[kept] & ~is_caught_later,
             covariates={name: table.covariate(name, kept) for name in traits},
             effort=np.multiply(spent, sampled),
             occasion_covariates=conditions,
@@ -112,7 +122,8 @@ def histories_layout(table: Table, matrix: Array, occasions: Sequence[str]) -> L
             table, table.every, animals_per_row=np.abs(signed).mean() if len(signed) else 1
         )
 
-    return Layout("capture histories", "animal", build, occasions, studies=studies)
+    periods = [{"bout": start} for start in bouts or ()]
+    return Layout("capture histories", "animal", build, occasions, studies=studies, periods=periods)
 
 
 def _frequencies(table: Table, matrix: Array) -> Array:
@@ -137,7 +148,7 @@ def _frequencies(table: Table, matrix: Array) -> Array:
 
 def _sampled(table: Table, matrix: Array, rows: Array, occasions: Sequence[str]) -> Array:
     """Which occasions were sampled in a group: those that are not blank in all its rows."""
-    blank = np.isnan(matrix[rows])
+    blank = np.isnan(matrix)
     unsampled = blank.all(axis=0) & (len(rows) > 0)
     for row, j in np.argwhere(blank & ~unsampled)[:1]:
         raise table.error(
@@ -154,4 +165,6 @@ def _check_tags(table: Table, rows: Rows) -> None:
     tag = table.find("tag")
     for text, times in Counter(table.columns[tag][row] for row in rows if tag).most_common(1):
         if times > 1 and text:
-            table.remark(f"Tags such as {show(text)} are on several rows; each row is an animal.")
+            table.remark(
+                f"Tags such as {show(text)} are on several rows; each row is an animal.", "tags"
+            )

@@ -8,11 +8,25 @@ import numpy as np
 from bayesrecap.data.captures import Histories
 from bayesrecap.io.cells import MISSING, NO, YES, brief, counted, is_whole, label_key
 from bayesrecap.io.layouts.base import Label, Layout, is_pass, keys_of, occasion_columns
-from bayesrecap.io.layouts.fates import deaths_in, fate_column, recapture_column, recaptures_in
+from bayesrecap.io.layouts.fates import (
+    deaths_in,
+    fate_column,
+    is_a_flag,
+    recapture_column,
+    recaptures_in,
+)
 from bayesrecap.io.layouts.sampled import Occasions, Sampled
-from bayesrecap.io.layouts.tags import NO_ANIMAL, acts_as_tags, animals_in, tag_column
+from bayesrecap.io.layouts.tags import (
+    NO_ANIMAL,
+    acts_as_tags,
+    animals_in,
+    joined_by_second_tag,
+    other_side,
+    tag_column,
+)
 from bayesrecap.io.layouts.wide import has_histories_across
 from bayesrecap.io.roles import canonical, is_named
+from bayesrecap.io.selection import rows_by
 from bayesrecap.io.studies import studies_of_animals
 from bayesrecap.io.table import Rows, Table
 from bayesrecap.numerics.special import Array
@@ -42,7 +56,10 @@ class Log:
         self.occasions = Occasions(table, _times(table) or [table.require("occasion")])
         self.when = self.occasions.when
         tag = tag_column(table, self.occasions.column) or table.require("tag")
-        self.animal = animals_in(table, table.take(tag, "tag"), self.when.tolist())
+        self.animal = animals_in(table, table.take(tag, "tag"), self._samples())
+        if other := other_side(table, tag):
+            second = animals_in(table, other, self._samples())
+            self.animal = joined_by_second_tag(table, other, self.animal, second)
         self.is_absence = self._absences()
         self.animal[self.is_absence] = NO_ANIMAL
         self.fate = fate_column(table)
@@ -62,13 +79,23 @@ class Log:
         )
 
     def studies(self) -> list[str]:
+        flag = recapture_column(self.table)
         return studies_of_animals(
             self.table,
             np.flatnonzero(self.animal != NO_ANIMAL).tolist(),
             occasion=self.occasions.column,
             when=self.when.tolist(),
             animal=self.animal.tolist(),
+            is_marked=recaptures_in(self.table, flag).tolist() if flag else None,
         )
+
+    def _samples(self) -> list[int]:
+        """A number for each row's group and occasion, in which a tag should come only once."""
+        samples = self.when * len(self.when)
+        keys = [self.table.named(name) for name in self.table.options.by if self.table.has(name)]
+        for group, rows in enumerate(rows_by(self.table, keys).values() if keys else ()):
+            samples[rows] += group
+        return samples.tolist()
 
     def _absences(self) -> Array:
         """The rows that say an animal was not caught, as histories in a long form have."""
@@ -129,7 +156,8 @@ class Log:
                 )
             table.warn(
                 f"By column {self.fate!r} the animal on row {table.lines[rows[returned][0]]} died, "
-                "but its tag is caught again later, so it was taken as alive."
+                "but its tag is caught again later, so it was taken as alive.",
+                "returned",
             )
         dead = np.zeros(len(last), dtype=bool)
         dead[animal[died & ~returned]] = True
@@ -144,8 +172,10 @@ class Log:
         first = np.full(self.animal.max(initial=0) + 2, np.iinfo(int).max)
         np.minimum.at(first, self.animal, self.when)
         is_recapture = is_tagged & (self.when > first[self.animal])
-        is_written = np.array([text not in MISSING for text in table.columns[column]], dtype=bool)
-        disagree = np.flatnonzero((is_flagged != is_recapture) & is_written)
+        is_written = np.array(table.parse(column, table.every, is_a_flag), dtype=bool)
+        disagree = np.flatnonzero(
+            (is_flagged != is_recapture) & is_written & (is_tagged | is_flagged)
+        )
         if len(disagree):
             lines = brief([table.lines[row] for row in disagree], 6)
             table.warn(

@@ -15,6 +15,10 @@ def petersen(table: Table) -> Layout | None:
     marked, second, recaptured = (table.counts(x, table.every, blanks=True) for x in columns)
     if len(table.lines) > 1 and _is_schnabel(table, marked, recaptured):
         return None
+    blank = [row for row in table.every if None in (marked[row], second[row], recaptured[row])]
+    if 0 < len(blank) < len(table.lines) / 2:
+        warning = "Studies with a blank count were set aside."
+        table.drop("with a blank count", blank, warning)
     marked, second, recaptured = (table.counts(name, table.every) for name in columns)
     refuse_total(table, [marked, second, recaptured])
     is_total = not is_named(columns[1], "new")  # or else it counts the unmarked alone
@@ -23,15 +27,15 @@ def petersen(table: Table) -> Layout | None:
     ):
         table.take(name, role)
     caught = second if is_total else [u + m for u, m in zip(second, recaptured, strict=True)]
-    for row in table.every:
-        if recaptured[row] > min(marked[row], caught[row]):
-            raise table.error(
-                f"{recaptured[row]} were recaptured, of {marked[row]} marked and {caught[row]} "
-                "caught; check the row",
-                row,
-            )
 
     def build(rows: Rows, _: Label) -> Summary:
+        for row in rows:
+            if recaptured[row] > min(marked[row], caught[row]):
+                raise table.contradiction(
+                    f"{recaptured[row]} were recaptured, of {marked[row]} marked and {caught[row]} "
+                    "caught; check the row",
+                    row,
+                )
         n1, n2, m2 = (sum(column[row] for row in rows) for column in (marked, caught, recaptured))
         return Summary([n1, n2], [n1, n2 - m2])
 
@@ -51,6 +55,8 @@ def _columns(table: Table) -> tuple[str, str, str] | None:
 def _is_schnabel(table: Table, marked: list[int | None], recaptured: list[int | None]) -> bool:
     """Whether the rows are the samples of one study, in which the marks start from none."""
     starts_unmarked = not marked[0] or (not recaptured[0] and any(recaptured))
+    if table.is_told("marked"):
+        return False
     is_symbol = canonical(table.require("marked")) == "M"
     if not marked[0] or (starts_unmarked and not is_symbol and not _each_row_is_a_place(table)):
         return True

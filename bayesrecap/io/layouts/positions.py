@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesrecap.data.traps import Traps
 from bayesrecap.io.cells import brief
-from bayesrecap.io.layouts.base import Layout
+from bayesrecap.io.layouts.base import Layout, occasion_column
 from bayesrecap.io.layouts.usage import Usage, usage_of
 from bayesrecap.io.roles import is_named
 from bayesrecap.io.selection import rows_by
@@ -46,6 +46,9 @@ def has_positions(table: Table) -> bool:
 
 def positions(table: Table) -> Layout | None:
     if not has_positions(table):
+        return None
+    is_of_catches = any(is_named(x, "species", "catch", "count", "caught") for x in table.columns)
+    if table.options.layout is None and (is_of_catches or occasion_column(table)):
         return None
 
     def build(rows: Rows, _: object) -> Traps:

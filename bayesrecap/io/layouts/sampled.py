@@ -80,10 +80,10 @@ class Occasions:
             return
         if rows := [row for row, text in enumerate(cells) if text in others]:
             written = brief(sorted({repr(cells[row]) for row in rows}), 5)
-            table.warn(
-                f"Rows whose {self.column} is {written} belong to no occasion, and were set aside."
+            warning = (
+                f"Rows whose {self.column} is {written} are of no occasion, and were set aside."
             )
-            table.drop("with no occasion", rows)
+            table.drop("with no occasion", rows, warning)
 
     def _strip_minus_signs(self) -> Array:
         cells = self.table.columns[self.column]
@@ -122,11 +122,11 @@ class Occasions:
         if "field 4" in self.table.columns:  # secr numbers each session's occasions from 1
             return list(range(1, max(order, default=0) + 1))
         if gaps := [at for at, then in pairwise(order) if then > at + 1 and at in self.name_of]:
-            if not any(remark.startswith("No capture is") for remark in self.table.remarks):
-                self.table.remark(
-                    f"No capture is listed just after {brief([self.name_of[x] for x in gaps], 4)}; "
-                    "if traps were set then, give --effort or --occasions."
-                )
+            self.table.remark(
+                f"No capture is listed just after {brief([self.name_of[x] for x in gaps], 4)}; "
+                "if traps were set then, give --effort or --occasions.",
+                "gaps",
+            )
         elif len(order) < len(self.name_of):
             self.table.remark(
                 "Each group has only the occasions on which it caught something; see --effort."

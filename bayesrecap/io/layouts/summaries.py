@@ -11,7 +11,7 @@ from bayesrecap.io.cells import is_number
 from bayesrecap.io.layouts.base import Label, Layout, check_occasions, occasion_column, places_in
 from bayesrecap.io.layouts.stacked import stack_catches
 from bayesrecap.io.occasions import are_dates
-from bayesrecap.io.roles import canonical
+from bayesrecap.io.roles import canonical, is_named
 from bayesrecap.io.studies import studies_of_series
 from bayesrecap.io.table import Rows, Table
 
@@ -102,7 +102,7 @@ class _Schnabel:
             m = 0  # by custom, blank until there is something to recapture
         blanks = [n, u, m].count(None)
         if blanks == 2 or (blanks == 0 and n != u + m):
-            raise self.table.error(
+            raise self.table.contradiction(
                 "caught must be new plus recaptured, and two of the three must be given", row
             )
         if blanks == 3:
@@ -110,7 +110,7 @@ class _Schnabel:
         n = u + m if n is None else n
         u = n - m if u is None else u
         if u < 0 or (self.released and (self.released[row] or 0) > n):
-            raise self.table.error(
+            raise self.table.contradiction(
                 "more animals were recaptured or released than caught; check the row", row
             )
         return n, u
@@ -125,7 +125,7 @@ class _Schnabel:
             new.append(u)
         dead, effort = self._not_released(rows, caught, new), _effort(table, rows, caught)
         if sum(dead):
-            table.remark(f"{sum(dead):,} animals were not released.")
+            table.remark("Some animals were not released.")
         totals = [n or 0 for n in caught]
         if before := self._marked_before(rows):
             table.remark("The marks at large on the first row were taken as an earlier sample.")
@@ -153,7 +153,7 @@ class _Schnabel:
                 gain = (self.at_large[rows[j + 1]] or 0) - (self.at_large[row] or 0)
                 dead[j] = new[j] - gain
                 if dead[j] < 0:
-                    raise self.table.error(
+                    raise self.table.contradiction(
                         "there are more marks at large than were made before this row; check it",
                         rows[j + 1],
                     )
@@ -260,7 +260,8 @@ def passes(table: Table) -> Layout | None:
 
 def _refuse_marks(table: Table, catch: str) -> None:
     """Counts of marked animals beside the catch mean that these may be no removal passes."""
-    for name in [*table.candidates("marked"), *table.candidates("released")]:
+    recaptures = [x for x in table.free if is_named(x, "recaptured") and table.values(x) - {"0"}]
+    for name in [*recaptures, *table.candidates("marked"), *table.candidates("released")]:
         if name != catch and canonical(name) not in ("released", "returned"):
             starts_at_none = table.columns[name][0] in ("", "0") if table.lines else True
             raise table.error(

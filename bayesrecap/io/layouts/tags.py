@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesrecap.data.validation import InputError, show
 from bayesrecap.io.cells import MISSING, NO, YES, brief, label_key
-from bayesrecap.io.roles import is_surely, words_in
+from bayesrecap.io.roles import canonical, is_surely, words_in
 from bayesrecap.io.table import Table
 from bayesrecap.numerics.special import Array
 
@@ -21,9 +21,11 @@ _NO_TAG = re.compile(
 )
 _SHORT_WORDS = frozenset("x xx xxx xxxx u um nt na n/a nd no n new tbd esc dead juv sprung".split())
 _SENTINEL = re.compile(r"-?0+|-1|-?9{2,}")
+_SIDES = ("left", "right", "l", "r", "lt", "rt", "1", "2")
 _NEAR = 10  # a number that is this close to another tag belongs to the same run of tags
 _MOSTLY = 0.8
 _LEAST_RUN = 6
+_MANY_TIMES = 8
 
 
 def tag_column(table: Table, occasion: str) -> str | None:
@@ -33,8 +35,10 @@ def tag_column(table: Table, occasion: str) -> str | None:
         named = [name for name in named if not _is_a_flag(table, name)]
     if table.is_told("tag"):
         return named[0] if named else None
-    for name in named:
-        if acts_as_tags(table, name, occasion):
+    acting = [name for name in named if acts_as_tags(table, name, occasion)]
+    most = max((len(table.values(name)) for name in acting), default=0)
+    for name in acting:  # "pit" may be a PIT tag, or one of a few pitfall traps
+        if _MANY_TIMES * len(table.values(name)) > most or canonical(name) == "tag":
             return name
     sure = [x for x in named if is_surely(x, "tag") and not _is_vague(x)]
     return next((name for name in sure if not _numbers_the_catch(table, name, occasion)), None)
@@ -78,7 +82,7 @@ def _numbers_the_catch(table: Table, column: str, occasion: str) -> bool:
 
 
 def animals_in(table: Table, column: str, when: Sequence[int]) -> Array:
-    """A number for each row's animal, from 0, or `NO_ANIMAL`."""
+    """A number for each row's animal, or `NO_ANIMAL`. ``when`` numbers each row's sample."""
     tags = table.parse(column, table.every, _tag)
     real = set(tags) - {""}
     doubtful = _doubtful(real)
@@ -123,13 +127,13 @@ def _placeholders(
     numbers = [int(tag) for tag in tags - doubtful if re.fullmatch(r"-?[0-9]{1,18}", tag)]
     placeholders, kept = [], []
     for tag in sorted(doubtful):
-        is_doubled = len(set(times[tag])) < len(times[tag]) and len(table.options.by) == 0
+        is_doubled = len(set(times[tag])) < len(times[tag])
         if _SENTINEL.fullmatch(tag):
             near = (x for x in numbers if abs(x - int(tag)) <= _NEAR and (x < 0) == (int(tag) < 0))
             is_odd = next(near, None) is None and len(tags) > len(doubtful)
         else:
             is_odd = label_key(tag) in _SHORT_WORDS
-        if is_odd or (is_doubled and table.options.detector != "proximity"):
+        if is_odd or (is_doubled and _is_common(table, column, times[tag])):
             placeholders.append(tag)
         elif len(times[tag]) > 1 and not _SENTINEL.fullmatch(tag):
             kept.append(tag)
@@ -144,6 +148,12 @@ def _placeholders(
             "means no tag, leave it blank."
         )
     return placeholders
+
+
+def _is_common(table: Table, column: str, times: list[int]) -> bool:
+    """Whether a tag that comes twice in one sample is also far commoner than the usual tag."""
+    usual = len(table.lines) / len(table.values(column))
+    return table.options.detector != "proximity" and len(times) > 2 * usual
 
 
 def _spelled_alike(tags: set[str]) -> list[list[str]]:
@@ -174,3 +184,35 @@ def _respelled(
             "if they are one, spell them alike."
         )
     return same_as
+
+
+def other_side(table: Table, column: str) -> str | None:
+    """The column of the right ear's tags, given the left's, or the other way round."""
+
+    def without_side(name: str) -> tuple[str, ...]:
+        return tuple(word for word in words_in(name) if word not in _SIDES)
+
+    alike = (name for name in table.spare if without_side(name) == without_side(column))
+    return next((name for name in alike if table.values(name)), None)
+
+
+def joined_by_second_tag(table: Table, column: str, first: Array, second: Array) -> Array:
+    """A number for each row's animal, when either of two tags is enough to know it."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    second = np.where(second == NO_ANIMAL, NO_ANIMAL, second + first.max() + 1)
+    both = (first != NO_ANIMAL) & (second != NO_ANIMAL)
+    pairs = np.unique([first[both], second[both]], axis=1)
+    if min(len(set(side)) for side in pairs) < _MOSTLY * pairs.shape[1]:
+        table.warn(
+            f"Column {column!r} was not used, but it may be part of each animal's code; if so, "
+            "join the two columns into one."
+        )
+        return first
+    size = max(first.max(), second.max()) + 2
+    links = coo_array((np.ones(pairs.shape[1]), tuple(pairs)), shape=(size, size))
+    animal = connected_components(links, directed=False)[1]
+    table.remark(f"An animal is also known by its tag in column {column!r}.")
+    either = np.maximum(first, second)
+    return np.where(either == NO_ANIMAL, NO_ANIMAL, animal[either])

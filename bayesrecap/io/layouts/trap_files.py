@@ -18,6 +18,7 @@ from bayesrecap.io.layouts.base import Label
 from bayesrecap.io.layouts.positions import (
     TrapList,
     has_positions,
+    name_column,
     no_positions,
     sessions_of,
     trap_list,
@@ -97,6 +98,8 @@ class TrapFiles:
         self.session = next((x for x in keys if len(main.values(x)) == len(self.tables)), keys[0])
         sessions = list(dict.fromkeys(main.columns[self.session]))
         matches = {x: [i for i, name in enumerate(self.names) if _names(name, x)] for x in sessions}
+        for session, own in matches.items():
+            own += [] if own else self._holding_traps_of(session)
         if all(len(own) == 1 for own in matches.values()):
             chosen = {session: own[0] for session, own in matches.items()}
         elif len(sessions) == len(self.tables) and not isinstance(main.options.traps, Mapping):
@@ -107,9 +110,24 @@ class TrapFiles:
                 f"the {self.session} is one of {brief(sessions)}, but the traps are of "
                 f"{brief(self.names)}; give each its own, as in --traps {sessions[0]}=FILE"
             )
-        pairs = [f"{session}, {Path(self.names[i]).name}" for session, i in chosen.items()]
-        main.remark(f"The traps of each {self.session}: {'; '.join(pairs)}.")
+        pairs = [f"{session} in {Path(self.names[i]).name}" for session, i in chosen.items()]
+        main.remark(f"The traps of each {self.session}: {brief(pairs, 6)}.")
         return chosen
+
+    def _holding_traps_of(self, session: str) -> list[int]:
+        """The tables that list the most of the traps at which a session has captures."""
+        main = self.main
+        column = main.find("trap") or "field 4"
+        if column not in main.columns:
+            return []
+        pairs = zip(main.columns[self.session], main.columns[column], strict=True)
+        used = {trap for own, trap in pairs if own == session}
+        listed = [
+            set(x.names) if isinstance(x, Traps) else x.values(name_column(x) or x.require("x"))
+            for x in self.tables
+        ]
+        known = [len(used & names) for names in listed]
+        return [i for i, count in enumerate(known) if count == max(known)]
 
     def of(self, label: Label) -> TrapList:
         """The traps of the group with this label."""
@@ -140,7 +158,7 @@ class TrapFiles:
         main, name = self.main, table.source.name
         main.remarks |= table.remarks
         if roles := [f"{role} = {column}" for column, role in table.used.items() if role]:
-            main.remark(f"Columns of {name}: {', '.join(roles)}.")
+            main.remark(f"Columns of {name}: {', '.join(roles)}.", "columns of traps")
         spare = [column for column in table.columns if column not in table.used]
         varied = [column for column in spare if len(table.values(column)) > 1]
         timed = [
@@ -154,7 +172,7 @@ class TrapFiles:
                 "throughout; if not, give its usage as a column for each occasion."
             )
         if others := [column for column in spare if usage is not None or column not in timed]:
-            main.remark(f"Not used in {name}: {brief(others)}.")
+            main.remark(f"Not used in {name}: {brief(others)}.", "spare columns of traps")
 
 
 def _by_session(given: Any) -> list[tuple[str, Any]]:

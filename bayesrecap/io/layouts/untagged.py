@@ -5,16 +5,19 @@ from collections import Counter
 import numpy as np
 
 from bayesrecap.data.counts import Passes, Summary
-from bayesrecap.io.cells import MISSING, NO, YES, label_key
+from bayesrecap.io.cells import MISSING, NO, NO_CATCH, YES, label_key
 from bayesrecap.io.layouts.base import Label, Layout, is_pass, keys_of, occasion_columns
-from bayesrecap.io.layouts.fates import deaths_in, fate_column, recapture_column, recaptures_in
+from bayesrecap.io.layouts.fates import (
+    deaths_in,
+    fate_column,
+    is_a_flag,
+    recapture_column,
+    recaptures_in,
+)
 from bayesrecap.io.layouts.sampled import Occasions
-from bayesrecap.io.roles import canonical
 from bayesrecap.io.studies import studies_of_animals
 from bayesrecap.io.table import Rows, Table
 from bayesrecap.numerics.special import Array
-
-_NO_CATCH = ("nofish", "nocatch", "none", "nil", "nofishcaught", "nocapture", "empty")
 
 
 def untagged(table: Table) -> Layout | None:
@@ -29,7 +32,7 @@ def untagged(table: Table) -> Layout | None:
         return None  # the same number of rows for each pass: some column must hold the catch
     occasions = Occasions(table, passes)
     animals = _animals_in_each_row(table, count)
-    is_marked = recaptures_in(table, flag) if flag else None
+    is_marked = _recaptures(table, flag) if flag else None
     fate = fate_column(table) if flag else None
     is_dead = deaths_in(table, fate) if fate else np.zeros(len(animals), dtype=bool)
     if flag and is_marked is not None:
@@ -46,7 +49,7 @@ def untagged(table: Table) -> Layout | None:
         if is_marked is None:
             return Passes(tally(animals), effort=effort)
         for row in rows[is_marked[rows] & (occasion == 0)][:1]:
-            raise table.error(
+            raise table.contradiction(
                 f"by column {flag!r} this is a recapture, but it is in the first sample; with no "
                 "tags, every mark must have been made in this study",
                 row,
@@ -65,6 +68,7 @@ def untagged(table: Table) -> Layout | None:
             rows,
             occasion=occasions.column,
             when=when,
+            is_marked=None if is_marked is None else is_marked.tolist(),
             animals_per_row=animals[rows].mean() if rows else 1,
         )
 
@@ -80,6 +84,18 @@ def untagged(table: Table) -> Layout | None:
         occasion_column=occasions.column,
         empty_rows=np.flatnonzero(animals == 0).tolist(),
     )
+
+
+def _recaptures(table: Table, flag: str) -> Array:
+    """With no tags, all rests on the flags, so each must be understood."""
+    for row, text in enumerate(table.columns[flag]):
+        if text not in MISSING and not is_a_flag(text):
+            raise table.error(
+                f"column {flag!r} is {text!r}; write yes for a recapture, and no or nothing for a "
+                "new animal",
+                row,
+            )
+    return recaptures_in(table, flag)
 
 
 def _released_unmarked(table: Table, flag: str, is_marked: Array, when: Array) -> Array:
@@ -103,7 +119,7 @@ def _animals_in_each_row(table: Table, count: str | None) -> Array:
     if species is None:
         return np.ones(len(table.lines), dtype=int)
     names = table.columns[table.named(species)]
-    is_empty = [text in MISSING or canonical(text) in _NO_CATCH for text in names]
+    is_empty = [text in MISSING or label_key(text) in NO_CATCH for text in names]
     if all(is_empty):
         return np.ones(len(table.lines), dtype=int)
     table.skip("with no species", [row for row, empty in enumerate(is_empty) if empty])

@@ -1,6 +1,11 @@
 """Tables with a column for each occasion: capture histories, or removal passes."""
 
+import re
+import shlex
 from collections import defaultdict
+from contextlib import suppress
+from itertools import accumulate, pairwise
+from statistics import median
 
 import numpy as np
 
@@ -10,9 +15,17 @@ from bayesrecap.io.cells import MISSING, NO, YES, brief, label_key
 from bayesrecap.io.headers import UNNAMED
 from bayesrecap.io.layouts.base import Label, Layout, check_occasions, keys_of, refuse_total
 from bayesrecap.io.layouts.histories import histories_layout
-from bayesrecap.io.occasions import ORDINALS, NoYear, Unordered, is_date, numbered, places
-from bayesrecap.io.roles import PASSES, canonical, is_named
-from bayesrecap.io.studies import LONGEST_CLOSED
+from bayesrecap.io.occasions import (
+    ORDINALS,
+    NoYear,
+    Unordered,
+    are_dates,
+    is_date,
+    numbered,
+    places,
+)
+from bayesrecap.io.roles import PASSES, canonical, is_named, words_in
+from bayesrecap.io.studies import LONGEST_CLOSED, PAUSES
 from bayesrecap.io.table import Rows, Table
 from bayesrecap.numerics.special import Array
 
@@ -30,24 +43,41 @@ def wide(table: Table) -> Layout | None:
     check_occasions(table, len(names))
     if asked == "removal" or (asked is None and _are_passes(table, names)):
         return _passes(table, names)
-    _warn_if_long(table, names)
-    return histories_layout(table, _captures(table, names), names)
+    return histories_layout(table, _captures(table, names), names, _bouts(table, names))
 
 
-def _warn_if_long(table: Table, names: list[str]) -> None:
-    """Occasions that are headed by dates show whether the study was short enough to be closed."""
-    if not all(map(is_date, names)):
-        return
+def _bouts(table: Table, names: list[str]) -> dict[str, list[int]]:
+    """The columns of each run of dates, if the dates span too long to be one closed study."""
+    days = _days(table, names)
+    if not days or days[-1] - days[0] <= LONGEST_CLOSED:
+        return {}
+    starts = [j for j, day in enumerate(days) if j == 0 or day - days[j - 1] > PAUSES["bout"]]
+    bouts = {names[a]: list(range(a, b)) for a, b in pairwise([*starts, len(names)])}
+    is_told = table.options.pool or table.options.occasion_columns or table.options.effort
+    if len(bouts) > 1 and median(map(len, bouts.values())) > 1 and not is_told:
+        table.remark("Each run of dates is a study of its own; --pool joins them.")
+        return bouts
+    table.warn(
+        f"The occasions run from {names[0]} to {names[-1]}, but the models assume no births, "
+        "deaths or movement; choose those of one short period with --occasion-columns."
+    )
+    return {}
+
+
+def _days(table: Table, names: list[str]) -> list[int]:
+    """The day of each column, if they are headed by dates. One with no year follows the last."""
+    labels = [name.removeprefix("X") for name in names]
+    if not all(map(is_date, labels)):
+        return []
     try:
-        days = list(places(names, table.options.dates).values())
-        is_long = max(days) - min(days) > LONGEST_CLOSED
-    except Unordered as error:
-        is_long = isinstance(error, NoYear)
-    if is_long:
-        table.warn(
-            f"The occasions run from {names[0]} to {names[-1]}, but the models assume no births, "
-            "deaths or movement; choose those of one short period with --occasion-columns."
-        )
+        return sorted(places(labels, table.options.dates).values())
+    except NoYear:
+        with suppress(Unordered):
+            days = [places([label], table.options.dates)[label] for label in labels]
+            return list(accumulate(((b - a) % 366 for a, b in pairwise(days)), initial=0))
+    except Unordered:
+        pass
+    return []
 
 
 def _is_pass_stem(stem: str) -> bool:
@@ -83,7 +113,8 @@ def series_in(table: Table) -> dict[str, list[str]]:
         if is_date(undotted):
             series[_DATES].append(name)
         elif (pair := numbered(name)) and not name.startswith(UNNAMED):
-            series[pair[0]].append(name)
+            is_pass = words_in(name)[0] == "pass" and not _is_effort_stem(pair[0])
+            series["pass" if is_pass and len(pair[0]) < len("pass") + 2 else pair[0]].append(name)
     return {stem: names for stem, names in series.items() if len(names) > 1}
 
 
@@ -102,6 +133,8 @@ def has_histories_across(table: Table) -> bool:
 def in_order(table: Table, names: list[str]) -> dict[str, int]:
     """The columns of a series in their true order, with the number or day of each."""
     labels = [name[1:] if name[0] == "X" and is_date(name[1:]) else name for name in names]
+    if not are_dates(labels):  # the stems of "Pass1.M" and "Pass2.C" differ
+        labels = [str((numbered(label) or ("", label))[1]) for label in labels]
     try:
         place = places(labels, table.options.dates)
     except NoYear:
@@ -199,7 +232,28 @@ def _layout_for_counts(table: Table, names: list[str]) -> tuple[str, ...]:
     return "--layout", "histories" if share > 0.5 and len(table.lines) > 5 else "removal"
 
 
+def _refuse_other_methods(table: Table, names: list[str]) -> None:
+    """Some tables keep the three counts of a Petersen study in the columns of the passes."""
+    for column in table.columns:
+        methods = sorted(table.values(column))
+        marked = [
+            x for x in methods if re.fullmatch(r"mark.?(and.)?recap\w*|peters[eo]n", x.casefold())
+        ]
+        if marked and len(names) > 2:
+            removal = [x for x in methods if re.search("deplet|removal", x.casefold())]
+            as_petersen = f"marked={names[0]},caught={names[1]},recaptured={names[2]}"
+            advice = ["--where", f"{column}={marked[0]}", "--columns", as_petersen]
+            raise table.error(
+                f"{column} is {marked[0]!r}, so these counts are no removal passes; read each "
+                f"method on its own, as with {shlex.join(advice)}"
+                + "".join(f", or --where {shlex.quote(f'{column}={x}')}" for x in removal[:1]),
+                table.columns[column].index(marked[0]),
+                advice=advice,
+            )
+
+
 def _passes(table: Table, names: list[str]) -> Layout:
+    _refuse_other_methods(table, names)
     every = table.every
     by_pass = [table.counts(name, every, blanks=True) for name in names]
     refuse_total(table, by_pass)

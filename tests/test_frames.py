@@ -1,0 +1,81 @@
+"""A DataFrame is understood as its file would be."""
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+
+import bayesrecap as br
+from bayesrecap.bayes.sites_model import survey_of
+from bayesrecap.problem.inputs import sites_for
+
+from helpers import A
+
+RNG = np.random.default_rng(5)
+MATRIX = (RNG.random((60, 3)) < 0.4).astype(int)
+MATRIX = MATRIX[MATRIX.any(axis=1)]
+COLUMNS = {f"y{j + 1}": MATRIX[:, j].tolist() for j in range(3)}
+SEX = RNG.integers(2, size=len(MATRIX)).tolist()
+SITES = {"site": ["a", "b"], "pass1": [68, 40], "pass2": [17, 12], "depth": [1.5, 2.0]}
+frames = pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+
+
+@frames
+def test_a_column_of_sex_is_no_occasion(frame):
+    given, m0 = frame({**COLUMNS, "sex": SEX}), br.Closed("M0")
+    assert br.frequentist.mle(m0, given).estimate == br.frequentist.mle(m0, MATRIX).estimate
+    assert br.fit(m0, given).data == br.Histories(MATRIX)
+    assert br.frequentist.classical("chao", given).caught == len(MATRIX)
+
+
+@frames
+def test_logs_catches_and_passes(frame):
+    animal, night = np.nonzero(MATRIX)
+    log = frame({"tagID": (animal + 1).tolist(), "night": (night + 1).tolist()})
+    assert br.fit(br.Closed("M0"), log).data == br.Histories(MATRIX)
+    assert br.fit(A, frame({"unmarked": [80], "red": [12]})).estimate == 350
+    assert br.fit(br.Removal(), frame({"catch": [68, 17, 5]})).data == br.Passes([68, 17, 5])
+
+
+@pytest.mark.parametrize("names", [["red", "blue", "x"], ["pass1", "pass2", "pass3"], list("nmu")])
+def test_zeros_and_ones_are_histories_whatever_they_are_called(names):
+    assert br.fit(br.Closed("M0"), pd.DataFrame(MATRIX, columns=names)).data == br.Histories(MATRIX)
+
+
+def test_integer_categories_are_no_numbers():
+    litter = RNG.integers(1, 4, len(MATRIX))
+    named = br.Histories(MATRIX, covariates={"litter": litter.astype(str)})
+    assert br.Histories(MATRIX, covariates={"litter": pd.Categorical(litter)}) == named
+    for frame in (
+        pd.DataFrame({**COLUMNS, "litter": pd.Categorical(litter)}),
+        pl.DataFrame({**COLUMNS, "litter": pl.Series(litter.astype(str), dtype=pl.Categorical)}),
+    ):
+        assert br.read(frame, covariates="litter") == named
+    scheme = br.Closed("M0", covariates="litter")
+    assert len(br.frequentist.mle(scheme, frame).parameters["slope"]) == 2
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        pd.DataFrame(SITES),
+        pl.DataFrame(SITES),
+        pd.DataFrame(SITES).set_index("site").rename_axis(None),
+    ],
+)
+def test_a_row_for_each_site(given):
+    survey = survey_of(br.Removal(), *sites_for(br.Removal(), given, "depth", ["depth"]))
+    assert (survey.names, survey.caught.tolist()) == (["a", "b"], [85, 52])
+    assert (survey.exposure.tolist(), list(survey.covariates)) == ([3, 4], ["depth = 2"])
+
+
+@pytest.mark.parametrize("names", [["upper", "lower"], ["site1", "site2"]])
+def test_a_column_for_each_site(names):
+    given = pd.DataFrame([[68, 40], [17, 12], [5, 3]], columns=names)
+    survey = survey_of(br.Removal(), *sites_for(br.Removal(), given, None, None))
+    assert (survey.names, survey.caught.tolist()) == (names, [90, 55])
+
+
+def test_several_studies_are_refused_by_a_single_fit():
+    with pytest.raises(br.InputError, match="2 data sets, by site"):
+        br.fit(br.Removal(), pd.DataFrame(SITES))
