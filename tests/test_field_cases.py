@@ -33,7 +33,10 @@ def _in_the_folder(monkeypatch):
 
 def numbers(rows):
     return {
-        (*row["group"].values(), name): row[name] for row in rows for name in NUMBERS if name in row
+        (*row["group"].values(), name): row[name]
+        for row in rows
+        for name in NUMBERS
+        if row.get(name) is not None
     }
 
 
@@ -76,7 +79,8 @@ def test_sites_uses_the_recaptures_of_a_log(cli):
 
 def test_output_and_options_are_utf8_in_any_locale():
     case = CASES["29-csv-encoding"]
-    command = [sys.executable, "-m", "bayesrecap", *case["command"], "--where", "reach=Łąka"]
+    command = [sys.executable, "-m", "bayesrecap", *case["command"]]
+    command += ["--where", "reach=Łąka", "--by", "reach"]
     environment = {**os.environ, **case["env"], "PYTHONCOERCECLOCALE": "0"}
     printed = subprocess.run(command, env=environment, capture_output=True, check=True)
     assert printed.stdout.decode().splitlines()[1].startswith("Łąka,removal,mle,77,")

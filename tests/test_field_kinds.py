@@ -334,7 +334,7 @@ def test_fish_that_are_numbered_afresh_on_each_pass_are_not_recaptures():
         (log("beast,when", lambda t, j: f"{t},{j}"), MICE.animals),
         (log("", lambda t, j: f"K{t},{day(j)}")[1:], MICE.animals),
         (
-            "mass,a,b,c,d\n"
+            "gewicht,a,b,c,d\n"
             + "".join("9.5," + ",".join(f"{x:d}" for x in r) + "\n" for r in MATRIX),
             MICE.animals,
         ),

@@ -21,7 +21,7 @@ from bayesrecap.io.options import ReadOptions
 from bayesrecap.io.roles import canonical
 from bayesrecap.io.selection import selected, tidy_labels
 from bayesrecap.io.sources import Source
-from bayesrecap.io.studies import PAUSES
+from bayesrecap.io.splitting import PAUSES
 from bayesrecap.io.table import Table
 
 Reader = Callable[[Table], Layout | None]

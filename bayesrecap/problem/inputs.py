@@ -95,9 +95,11 @@ def _read(scheme: Any, given: Any, options: ReadOptions) -> Reading:
         if (occasions := _binary_columns(scheme, given)) is None:
             raise
     else:
-        if isinstance(reading.groups[0][1], _kinds_for(scheme)):
+        occasions, data = _binary_columns(scheme, given), reading.groups[0][1]
+        has_every_occasion = isinstance(data, Histories) and data.occasions >= len(occasions or ())
+        if isinstance(data, _kinds_for(scheme)) and (occasions is None or has_every_occasion):
             return reading
-        if (occasions := _binary_columns(scheme, given)) is None:
+        if occasions is None:
             raise InputError(
                 f"{reading.account} That is not what {getattr(scheme, 'name', 'a model')} takes; "
                 "see the options of read"

@@ -12,7 +12,7 @@ from bayesrecap.io.layouts.base import Label, Layout, check_occasions, occasion_
 from bayesrecap.io.layouts.stacked import stack_catches
 from bayesrecap.io.occasions import are_dates
 from bayesrecap.io.roles import canonical, is_named
-from bayesrecap.io.studies import studies_of_series
+from bayesrecap.io.series import studies_of_series
 from bayesrecap.io.table import Rows, Table
 
 _ALL_BUT_IMPOSSIBLE = 1e-4

@@ -25,7 +25,7 @@ from bayesrecap.io.occasions import (
     places,
 )
 from bayesrecap.io.roles import PASSES, canonical, is_named, words_in
-from bayesrecap.io.studies import LONGEST_CLOSED, PAUSES
+from bayesrecap.io.splitting import LONGEST_CLOSED, PAUSES
 from bayesrecap.io.table import Rows, Table
 from bayesrecap.numerics.special import Array
 
@@ -41,6 +41,7 @@ def wide(table: Table) -> Layout | None:
     if len(names) < 2:
         return None
     check_occasions(table, len(names))
+    table.used.update(dict.fromkeys(names))  # whatever it is called, an occasion has no other role
     if asked == "removal" or (asked is None and _are_passes(table, names)):
         return _passes(table, names)
     return histories_layout(table, _captures(table, names), names, _bouts(table, names))
