@@ -108,7 +108,7 @@ def estimate_rows(
     for place, results in each_result(batches, are_long=sampled >= _LONG_WORK):
         outcomes.update(zip(members[place], results, strict=True))
         advance(len(results))
-    name = AVERAGE if callable(families) or average else families[0].name
+    name = AVERAGE if callable(families) or average else getattr(families[0], "name", "")
     return _joined(groups, [outcomes[index] for index in range(len(groups))], name)
 
 

@@ -139,6 +139,7 @@ class Table:
         """The columns that no option has claimed."""
         given = self.options
         names = (*given.by, *given.covariates, *given.per_group, *given.columns.values())
+        names += tuple(given.occasion_columns)
         claimed = {canonical(name) for name in (*names, given.time) if name}
         return [name for name in self.columns if canonical(name) not in claimed]
 

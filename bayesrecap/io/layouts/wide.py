@@ -41,7 +41,6 @@ def wide(table: Table) -> Layout | None:
     if len(names) < 2:
         return None
     check_occasions(table, len(names))
-    table.used.update(dict.fromkeys(names))  # whatever it is called, an occasion has no other role
     if asked == "removal" or (asked is None and _are_passes(table, names)):
         return _passes(table, names)
     return histories_layout(table, _captures(table, names), names, _bouts(table, names))
