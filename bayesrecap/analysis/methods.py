@@ -18,10 +18,10 @@ from bayesrecap.bayes.exact import (
 from bayesrecap.bayes.fitting import fit_counts, verdict
 from bayesrecap.data.validation import InputError, one_of, probability
 from bayesrecap.frequentist import bias
+from bayesrecap.frequentist.classical_fit import classical_batch, classical_for
 from bayesrecap.frequentist.estimate import Estimates, scatter
 from bayesrecap.frequentist.likelihood import mle_batch
 from bayesrecap.frequentist.profile import LIKELIHOODS
-from bayesrecap.frequentist.textbook import classical_batch, classical_for
 from bayesrecap.numerics.special import Array
 from bayesrecap.priors.choice import choose
 from bayesrecap.schemes.base import Scheme

@@ -18,8 +18,8 @@ from bayesrecap.density.movement import (
     no_estimate,
     without_movement,
 )
+from bayesrecap.frequentist.classical_fit import classical
 from bayesrecap.frequentist.estimate import Estimate, log_normal_interval
-from bayesrecap.frequentist.textbook import classical
 from bayesrecap.numerics.special import Array, Tensor
 from bayesrecap.schemes.base import EMPTY_NOTE, FEW, Family
 from bayesrecap.schemes.closed import Closed

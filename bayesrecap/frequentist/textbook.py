@@ -1,243 +1,456 @@
-"""The estimators of the textbooks, which need only summary counts."""
+"""The formulas of the classical estimators, which need only summary counts.
+
+Each takes the `Counts` of one study, in which at least one animal was caught, and returns an
+`Answer`. To add an estimator, write such a function and list it in `ESTIMATORS`.
+
+The notation is that of Otis et al. (1978). Of t occasions, occasion j catches n_j animals: u_j new
+and m_j marked, out of the M_j marked ones at large. f_k animals are caught exactly k times, and S
+different animals are caught in all.
+
+References
+----------
+Otis, D. L., Burnham, K. P., White, G. C. and Anderson, D. R. (1978). Statistical inference from
+capture data on closed animal populations. Wildlife Monographs 62.
+
+Seber, G. A. F. (1982). The Estimation of Animal Abundance and Related Parameters, second edition.
+Griffin, London.
+"""
 
 from collections.abc import Callable
-from functools import partial
-from math import comb, factorial
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chndtr, gammaincinv, stdtrit
+from scipy.special import gammaincinv, stdtrit
 
-from bayesrecap.data.validation import InputError, one_of
-from bayesrecap.frequentist.estimate import Estimate, Estimates, log_normal_interval, status_of
+from bayesrecap.frequentist.burnham_overton import interpolated_jackknife
 from bayesrecap.numerics.special import Array
-from bayesrecap.problem.inputs import data_for
-from bayesrecap.schemes.base import Scheme
-from bayesrecap.schemes.captures import Captures
-from bayesrecap.schemes.closed import Closed
-from bayesrecap.schemes.removal import Depletion, Removal
 
-Counts = dict[str, Array]
+DERIVATIVE_STEP = 1e-5
+"""The change in a frequency by which a derivative is taken: about the cube root of a float's
+precision, which balances the two errors of a central difference."""
+
+ROUNDING_ERROR = 1e-15
+"""A sum of logarithms that should be exactly 0 may come out this far above it."""
+
+LARGEST_POPULATION = 1e15
+"""A search over whole numbers stops beyond this, since floats soon cannot tell N from N + 1."""
+
+
+def _unknown() -> Array:
+    return np.empty(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """The summary counts of one study, as arrays of floats. Those that are not known are empty.
+
+    Attributes
+    ----------
+    new
+        u_j, the animals first caught on each occasion, or removed on each pass.
+    recaptured
+        m_j, the marked animals caught on each occasion.
+    caught
+        n_j = u_j + m_j.
+    marked
+        M_j, the marked animals at large just before each occasion. Those that died are not counted.
+    frequencies
+        f_1 to f_t, the animals caught exactly once, twice, and so on.
+    """
+
+    new: Array = field(default_factory=_unknown)
+    recaptured: Array = field(default_factory=_unknown)
+    caught: Array = field(default_factory=_unknown)
+    marked: Array = field(default_factory=_unknown)
+    frequencies: Array = field(default_factory=_unknown)
+
+
+@dataclass(frozen=True)
+class PoissonLimits:
+    """Limits for N when the number of recaptures is Poisson with the mean ``exposure`` / N.
+
+    Attributes
+    ----------
+    exposure
+        Σ n_j M_j.
+    recaptures
+        Σ m_j.
+    """
+
+    exposure: float
+    recaptures: float
+
+    @np.errstate(all="ignore")
+    def limits(self, level: float) -> tuple[float, float]:
+        """The exact limits of the Poisson mean, which are gamma quantiles, as limits of N.
+
+        Parameters
+        ----------
+        level
+            The confidence level, such as 0.95.
+
+        Returns
+        -------
+        lower, upper : float
+            With no recaptures the upper limit is infinite.
+        """
+        highest_mean = gammaincinv(self.recaptures + 1, (1 + level) / 2)
+        lowest_mean = gammaincinv(self.recaptures, (1 - level) / 2) if self.recaptures else 0.0
+        return float(self.exposure / highest_mean), float(np.divide(self.exposure, lowest_mean))
+
+
+@dataclass(frozen=True)
+class ReciprocalLimits:
+    """Limits for N from Student's t interval for 1/N.
+
+    Attributes
+    ----------
+    reciprocal
+        The estimate of 1/N.
+    se
+        Its standard error.
+    degrees_of_freedom
+        Those of the standard error.
+    """
+
+    reciprocal: float
+    se: float
+    degrees_of_freedom: int
+
+    @np.errstate(all="ignore")
+    def limits(self, level: float) -> tuple[float, float]:
+        """The reciprocals of the limits of 1/N.
+
+        Parameters
+        ----------
+        level
+            The confidence level, such as 0.95.
+
+        Returns
+        -------
+        lower, upper : float
+            The upper limit is infinite if the interval for 1/N reaches 0. Both are NaN if there are
+            no degrees of freedom.
+        """
+        margin = stdtrit(self.degrees_of_freedom, (1 + level) / 2) * self.se
+        highest = self.reciprocal + margin
+        lowest = np.maximum(self.reciprocal - margin, 0)
+        return float(1 / highest), float(1 / lowest)
 
 
 class Answer(NamedTuple):
-    """``limits`` takes a level; without it the interval is log-normal."""
+    """What a formula gives. Neither it nor its limits are yet held above the number caught.
+
+    Attributes
+    ----------
+    estimate
+        N, which is infinite if the counts set no upper limit.
+    variance
+        The variance of the estimate, or NaN if it has none.
+    uncertainty
+        The estimator's own interval. Without one, the interval is log-normal in the number missed.
+    """
 
     estimate: float
     variance: float
-    limits: Callable[[float], tuple[float, float]] | None = None
+    uncertainty: PoissonLimits | ReciprocalLimits | None = None
 
 
-def classical(method: str, data: Any) -> Estimate:
-    """A classical estimate of N, from `Histories`, a `Summary`, `Frequencies` or `Passes`.
+class Estimator(NamedTuple):
+    """A formula, and the name of the model that it assumes."""
 
-    - Mt: "petersen" and "chapman" for two samples; "schnabel" and "schumacher-eschmeyer".
-    - Mh: "jackknife" (Burnham and Overton's, interpolated) and "chao" (a lower bound).
-    - Mth: "sample-coverage".
-    - Removal: "carle-strub".
+    model: str
+    formula: Callable[[Counts], Answer]
 
-    Intervals are log-normal in the number missed, except Schnabel's (Poisson) and
-    Schumacher-Eschmeyer's (Student's t on 1/N).
 
-    >>> import bayesrecap as br
-    >>> print(classical("chao", br.Frequencies([25, 22, 13, 5, 1, 2])))
-    chao: N = 82.2 (SE 7.5), 95% interval 73.4 to 105.4, from 68 caught
+def petersen(counts: Counts) -> Answer:
+    """The Lincoln-Petersen estimate from two samples (Seber 1982, chapter 3).
+
+    N = M n/m, with the variance M n (M − m)(n − m)/m³. Animals that died in the first sample were
+    part of the population but could not be recaptured, so they are added afterwards.
+
+    Parameters
+    ----------
+    counts
+        Needs ``new``, ``marked``, ``caught`` and ``recaptured``, for two occasions.
+
+    Returns
+    -------
+    Answer
     """
-    model = _ESTIMATORS[one_of(method, _ESTIMATORS, "the method")][0]
-    family = Removal() if model == "removal" else Closed(model)
-    data = data_for(family, data)
-    try:
-        scheme = family.bind(data)
-    except InputError as error:
-        raise InputError(f"{method} cannot run: {error}") from None
-    if method not in classical_for(scheme):
-        need = "exactly two samples" if model == "Mt" else "equal effort on every pass"
-        raise InputError(f"{method} needs {need}; use mle")
-    return classical_batch(method, scheme, scheme.count(data)[None]).only()
-
-
-def classical_for(scheme: Scheme) -> list[str]:
-    """The estimators that assume this scheme's model."""
-    found = [method for method, (model, _) in _ESTIMATORS.items() if model == scheme.name]
-    if isinstance(scheme, Captures):
-        return found[2:] if scheme.model == "Mt" and scheme.occasions > 2 else found
-    return found if isinstance(scheme, Depletion) and scheme._binomials is not None else []
-
-
-def classical_batch(method: str, scheme: Scheme, counts: Array) -> Estimates:
-    """`classical` for each row of counts."""
-    caught = scheme.caught(counts)
-    with np.errstate(all="ignore"):
-        answers = [
-            _ESTIMATORS[method][1](_counts(scheme, row.astype(float)))
-            if n
-            else Answer(np.nan, np.nan)
-            for row, n in zip(counts, caught, strict=True)
-        ]
-        estimate = np.maximum([answer.estimate for answer in answers], caught)
-        se = np.where(
-            np.isfinite(estimate), np.sqrt([answer.variance for answer in answers]), np.nan
-        )
-    status = status_of(scheme.status(counts), caught, estimate, np.isinf(estimate))
-    interval = partial(_interval, answers, caught, estimate, se, status == "unbounded")
-    caveat = ""
-    if isinstance(scheme, Captures) and "h" in scheme.model and (scheme.deaths or scheme.offsets):
-        caveat = f"The {method} estimate takes no account of trap deaths or unequal effort."
-    return Estimates(method, scheme, caught, estimate, se, status, {}, interval, caveat=caveat)
-
-
-def _counts(scheme: Scheme, row: Array) -> Counts:
-    if not isinstance(scheme, Captures):
-        return {"new": row}
-    parts = scheme.split(row)
-    if "new" in parts:
-        days = np.array([d for _, _, d in scheme.deaths], dtype=int)
-        released = parts["new"] - np.bincount(days, parts["deaths"], scheme.occasions)
-        parts |= {
-            "caught": parts["new"] + parts["recaptured"],
-            "marked": released.cumsum() - released,
-        }
-    return parts
-
-
-def _interval(
-    answers: list[Answer], caught: Array, estimate: Array, se: Array, unbounded: Array, level: float
-) -> tuple[Array, Array]:
-    lower, upper = log_normal_interval(caught, estimate, se, level)
-    with np.errstate(all="ignore"):
-        for row, answer in enumerate(answers):
-            if answer.limits:
-                lower[row], upper[row] = np.maximum(answer.limits(level), caught[row])
-    return np.where(unbounded & np.isnan(lower), caught, lower), np.where(unbounded, np.inf, upper)
-
-
-def _petersen(x: Counts) -> Answer:
-    marked, n, m = x["marked"][1], x["caught"][1], x["recaptured"][1]
-    lost = x["new"][0] - marked
-    return Answer(
-        lost + marked * n / m if m else np.inf, marked * n * (marked - m) * (n - m) / m**3
-    )
-
-
-def _chapman(x: Counts) -> Answer:
-    marked, n, m = x["marked"][1], x["caught"][1], x["recaptured"][1]
-    size = (marked + 1) * (n + 1) / (m + 1)
-    return Answer(
-        x["new"][0] - marked + size - 1, size * (marked - m) * (n - m) / ((m + 1) * (m + 2))
-    )
-
-
-def _schnabel(x: Counts) -> Answer:
-    chances, m = x["caught"] @ x["marked"], x["recaptured"].sum()
-
-    def limits(level: float) -> tuple[float, float]:
-        least = gammaincinv(m, (1 - level) / 2) if m else 0.0
-        return chances / gammaincinv(m + 1, (1 + level) / 2), chances / least
-
-    return Answer(chances / m if m else np.inf, chances**2 / m**3, limits)
-
-
-def _schumacher_eschmeyer(x: Counts) -> Answer:
-    n, m, marked = x["caught"], x["recaptured"], x["marked"]
-    if not m.any():
+    marked, caught, recaptured = counts.marked[1], counts.caught[1], counts.recaptured[1]
+    if recaptured == 0:
         return Answer(np.inf, np.nan)
-    squares, used = n @ marked**2, n * marked > 0
-    slope, freedom = m @ marked / squares, used.sum() - 1
-    error = np.sqrt(((m - slope * n * marked)[used] ** 2 / n[used]).sum() / freedom / squares)
-
-    def limits(level: float) -> tuple[float, float]:
-        reach = stdtrit(freedom, (1 + level) / 2) * error
-        return 1 / (slope + reach), 1 / np.maximum(slope - reach, 0)
-
-    return Answer(1 / slope, error**2 / slope**4, limits)
+    died = counts.new[0] - marked
+    survivors = marked * caught / recaptured
+    variance = marked * caught * (marked - recaptured) * (caught - recaptured) / recaptured**3
+    return Answer(died + survivors, variance)
 
 
-def _jackknife(x: Counts) -> Answer:
-    f = x["times"]
-    t, caught = len(f), f.sum()
-    a = np.array(
-        [[_coefficient(k, i, t) for i in range(1, t + 1)] for k in range(1, min(5, t) + 1)]
-    )
-    sizes, steps = a @ f, np.diff(a, axis=0)
-    gains = steps @ f
-    # Each order is tested against the next. The estimate lies where that test is just passed.
-    tests = np.where(gains == 0, 0, gains**2 * (caught - 1) / (caught * (steps**2 @ f) - gains**2))
-    tests = np.append(np.abs(np.nan_to_num(tests, nan=0, posinf=1e9, neginf=1e9)), 0)
-    path = [(caught, sizes[0] * f[0] / (sizes[0] - f[0])), *zip(sizes, tests, strict=True)]
-    order = int(np.argmax(tests < 3.84))
-    (before, failed), (estimate, passed) = path[order], path[order + 1]
-    if failed > 3.84:
-        estimate = before + (estimate - before) * (failed - 3.84) / (failed - passed)
-    stop = np.append(chndtr(3.8415, 1, np.clip(tests[:-1] - 1, 0, 1e4)), 1)
-    weights = stop * np.cumprod([1, *(1 - stop[:-1])])
-    return Answer(estimate, weights @ (a**2 @ f - sizes + (sizes - weights @ sizes) ** 2))
+def chapman(counts: Counts) -> Answer:
+    """Chapman's nearly unbiased form of `petersen` (Seber 1982, chapter 3).
+
+    N = (M + 1)(n + 1)/(m + 1) − 1, with the variance
+    (M + 1)(n + 1)(M − m)(n − m)/((m + 1)² (m + 2)). Both are finite even with no recaptures.
+
+    Parameters
+    ----------
+    counts
+        Needs ``new``, ``marked``, ``caught`` and ``recaptured``, for two occasions.
+
+    Returns
+    -------
+    Answer
+    """
+    marked, caught, recaptured = counts.marked[1], counts.caught[1], counts.recaptured[1]
+    died = counts.new[0] - marked
+    ratio = (marked + 1) * (caught + 1) / (recaptured + 1)
+    numerator = ratio * (marked - recaptured) * (caught - recaptured)
+    variance = numerator / ((recaptured + 1) * (recaptured + 2))
+    return Answer(died + ratio - 1, variance)
 
 
-def _coefficient(k: int, i: int, t: int) -> float:
-    """What an animal caught i times adds to the jackknife of order k, in exact whole numbers."""
-    terms = (
-        (-1) ** j * comb(k, j) * (t - j) ** k * (comb(t, i) - comb(j, i)) for j in range(k + 1)
-    )
-    return sum(terms) / (factorial(k) * comb(t, i))
+def schnabel(counts: Counts) -> Answer:
+    """Schnabel's estimate from several samples (Seber 1982, chapter 4).
+
+    N = Σ n_j M_j / Σ m_j. The recaptures are taken as Poisson, which gives the interval and, by the
+    delta method, the variance (Σ n_j M_j)²/(Σ m_j)³.
+
+    Parameters
+    ----------
+    counts
+        Needs ``marked``, ``caught`` and ``recaptured``.
+
+    Returns
+    -------
+    Answer
+        With `PoissonLimits`.
+    """
+    exposure = counts.caught @ counts.marked
+    recaptures = counts.recaptured.sum()
+    uncertainty = PoissonLimits(float(exposure), float(recaptures))
+    if recaptures == 0:
+        return Answer(np.inf, np.nan, uncertainty)
+    return Answer(exposure / recaptures, exposure**2 / recaptures**3, uncertainty)
 
 
-def _chao(x: Counts) -> Answer:
-    once, twice = x["times"][:2]
-    r = once / twice if once else 0.0
-    return Answer(x["times"].sum() + once * r / 2, twice * (r**4 / 4 + r**3 + r**2 / 2))
+@np.errstate(all="ignore")
+def schumacher_eschmeyer(counts: Counts) -> Answer:
+    """Schumacher and Eschmeyer's regression estimate (Seber 1982, chapter 4).
 
+    The marked share of a catch, m_j/n_j, should be M_j/N. A line through the origin, weighted by
+    n_j, has the slope 1/N = Σ m_j M_j / Σ n_j M_j².
 
-def _sample_coverage(x: Counts) -> Answer:
-    f, share = x["times"], x["caught"] / x["caught"].sum()
-    k = np.arange(1, len(f) + 1)
+    Parameters
+    ----------
+    counts
+        Needs ``marked``, ``caught`` and ``recaptured``.
 
-    def size(f: Array) -> Array:
-        coverage, pairs = 1 - f[..., 0] / (f @ k), (f @ k) ** 2 * (1 - share @ share)
-        plain = f.sum(axis=-1) / coverage
-        return plain + f[..., 0] / coverage * np.maximum(plain * (f @ (k * k - k)) / pairs - 1, 0)
-
-    if not f[1:].any():
+    Returns
+    -------
+    Answer
+        With `ReciprocalLimits`, if any animal was recaptured.
+    """
+    marked, caught, recaptured = counts.marked, counts.caught, counts.recaptured
+    if not recaptured.any():
         return Answer(np.inf, np.nan)
-    steps = 1e-5 * np.eye(len(f))
-    gradient = (size(f + steps) - size(f - steps)) / 2e-5
-    return Answer(float(size(f)), max(gradient**2 @ f - (gradient @ f) ** 2 / size(f), 0))
+    sum_of_squares = caught @ marked**2
+    slope = recaptured @ marked / sum_of_squares
+
+    # An occasion with no catch, or with no marked animal at large, is not a point on the line.
+    informative = caught * marked > 0
+    degrees_of_freedom = informative.sum() - 1
+    residuals = (recaptured - slope * caught * marked)[informative]
+    residual_variance = (residuals**2 / caught[informative]).sum() / degrees_of_freedom
+    slope_se = np.sqrt(residual_variance / sum_of_squares)
+
+    variance = slope_se**2 / slope**4  # of 1/slope, by the delta method
+    uncertainty = ReciprocalLimits(float(slope), float(slope_se), int(degrees_of_freedom))
+    return Answer(1 / slope, variance, uncertainty)
 
 
-def _carle_strub(x: Counts) -> Answer:
-    t, caught = len(x["new"]), x["new"].sum()
-    removed, i = x["new"] @ np.arange(t)[::-1], np.arange(t)
+def jackknife(counts: Counts) -> Answer:
+    """Burnham and Overton's jackknife. The module `burnham_overton` has its steps.
 
-    def is_past(size: float) -> bool:
-        left = t * size - removed + 2 + i
-        return (
-            np.log1p(caught / (size - caught + 1)) + np.log1p(-(caught + 1) / left).sum() <= 1e-15
-        )
+    Parameters
+    ----------
+    counts
+        Needs ``frequencies``.
 
-    low, high = caught - 1, caught
-    while not is_past(high) and high < 1e15:
-        low, high = high, 2 * high
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if is_past(middle) else (middle, high)
-    return Answer(high, _removal_variance(high, caught / (t * high - removed), t))
+    Returns
+    -------
+    Answer
+    """
+    estimate, variance = interpolated_jackknife(counts.frequencies)
+    return Answer(estimate, variance)
 
 
-def _removal_variance(size: float, p: float, passes: int) -> float:
-    """Zippin's variance of a removal estimate."""
+def chao(counts: Counts) -> Answer:
+    """Chao's lower bound for N when animals differ in catchability.
+
+    N = S + f_1²/(2 f_2). With r = f_1/f_2, the variance is f_2 (r⁴/4 + r³ + r²/2).
+
+    Parameters
+    ----------
+    counts
+        Needs ``frequencies``.
+
+    Returns
+    -------
+    Answer
+
+    References
+    ----------
+    Chao, A. (1987). Estimating the population size for capture-recapture data with unequal
+    catchability. Biometrics 43, 783-791.
+    """
+    animals = counts.frequencies.sum()
+    once, twice = counts.frequencies[:2]
+    if once == 0:
+        return Answer(animals, 0.0)
+    if twice == 0:
+        return Answer(np.inf, np.nan)
+    ratio = once / twice
+    missed = once * ratio / 2
+    variance = twice * (ratio**4 / 4 + ratio**3 + ratio**2 / 2)
+    return Answer(animals + missed, variance)
+
+
+@np.errstate(all="ignore")
+def sample_coverage(counts: Counts) -> Answer:
+    """The sample-coverage estimate, for catchability that varies by animal and by occasion.
+
+    N = (S + f_1 γ²)/C, where the coverage C is the share of the population's total catchability
+    that belongs to the animals caught, and γ is the coefficient of variation of catchability.
+    With g_k = ∂N/∂f_k, the delta method gives the variance Σ g_k² f_k − (Σ g_k f_k)²/N.
+
+    Parameters
+    ----------
+    counts
+        Needs ``frequencies`` and ``caught``.
+
+    Returns
+    -------
+    Answer
+
+    References
+    ----------
+    Chao, A., Lee, S.-M. and Jeng, S.-L. (1992). Estimating population size for capture-recapture
+    data when capture probabilities vary by time and individual animal. Biometrics 48, 201-216.
+    """
+    frequencies = counts.frequencies
+    if not frequencies[1:].any():  # no recaptures, so the coverage is 0
+        return Answer(np.inf, np.nan)
+    occasion_shares = counts.caught / counts.caught.sum()
+    estimate = _coverage_estimate(frequencies, occasion_shares)
+
+    steps = DERIVATIVE_STEP * np.eye(len(frequencies))  # row k changes only f_k
+    above = _coverage_estimate(frequencies + steps, occasion_shares)
+    below = _coverage_estimate(frequencies - steps, occasion_shares)
+    gradient = (above - below) / (2 * DERIVATIVE_STEP)
+    variance = gradient**2 @ frequencies - (gradient @ frequencies) ** 2 / estimate
+    return Answer(float(estimate), max(variance, 0))
+
+
+def _coverage_estimate(frequencies: Array, occasion_shares: Array) -> Array:
+    """N for each row of frequencies, by Chao, Lee and Jeng's first estimate of the coverage.
+
+        C = 1 − f_1/Σ k f_k        γ² = max(0, (S/C) Σ k(k − 1) f_k / Σ_(i≠j) n_i n_j − 1)
+
+    Each n_j is a fixed share of all captures, so that it moves with the frequencies.
+    """
+    k = np.arange(1, frequencies.shape[-1] + 1)
+    once = frequencies[..., 0]
+    captures = frequencies @ k
+    coverage = 1 - once / captures
+    estimate_if_alike = frequencies.sum(axis=-1) / coverage
+
+    # Ordered pairs of captures: those of one animal, and all those on two different occasions.
+    same_animal_pairs = frequencies @ (k * (k - 1))
+    all_pairs = captures**2 * (1 - occasion_shares @ occasion_shares)
+    cv_squared = np.maximum(estimate_if_alike * same_animal_pairs / all_pairs - 1, 0)
+    return estimate_if_alike + once / coverage * cv_squared
+
+
+@np.errstate(all="ignore")
+def carle_strub(counts: Counts) -> Answer:
+    """Carle and Strub's removal estimate, with a uniform weight on the capture probability.
+
+    With X = Σ (t − j) u_j, it is the least whole N ≥ S for which
+
+        (N + 1)/(N − S + 1) · Π_(i=1..t) (tN − X − S + 1 + t − i)/(tN − X + 2 + t − i) ≤ 1
+
+    The left side is the ratio of the weighted likelihoods of N + 1 and of N.
+
+    Parameters
+    ----------
+    counts
+        Needs ``new``, from passes of equal effort.
+
+    Returns
+    -------
+    Answer
+        The variance is Zippin's, at this N and at p = S/(tN − X).
+
+    References
+    ----------
+    Carle, F. L. and Strub, M. R. (1978). A new method for estimating population size from removal
+    data. Biometrics 34, 621-630.
+    """
+    passes, removed = len(counts.new), counts.new.sum()
+    t_minus_i = np.arange(passes)  # as i runs from t down to 1
+    passes_absent = counts.new @ t_minus_i[::-1]  # X: each animal misses the passes after its own
+
+    def likelihood_falls_after(population: float) -> bool:
+        # Each factor is near 1 when N is large, so it is written as 1 + x for the sake of log1p.
+        log_first_factor = np.log1p(removed / (population - removed + 1))
+        denominators = passes * population - passes_absent + 2 + t_minus_i
+        log_product = np.log1p(-(removed + 1) / denominators).sum()
+        return log_first_factor + log_product <= ROUNDING_ERROR
+
+    estimate = _least_whole_number(likelihood_falls_after, start=removed)
+    p = removed / (passes * estimate - passes_absent)
+    return Answer(estimate, _zippin_variance(estimate, p, passes))
+
+
+def _least_whole_number(holds: Callable[[float], bool], start: float) -> float:
+    """The least whole number, from ``start`` up, beyond which a condition always holds.
+
+    It doubles until the condition holds, and then bisects.
+    """
+    too_low, high_enough = start - 1, start
+    while not holds(high_enough) and high_enough < LARGEST_POPULATION:
+        too_low, high_enough = high_enough, 2 * high_enough
+    while high_enough - too_low > 1:
+        middle = (too_low + high_enough) // 2
+        if holds(middle):
+            high_enough = middle
+        else:
+            too_low = middle
+    return high_enough
+
+
+def _zippin_variance(population: float, p: float, passes: int) -> float:
+    """Zippin's variance of a removal estimate (Seber 1982, chapter 7). With q = 1 − p, it is
+
+    N q^t (1 − q^t) / [(1 − q^t)² − (tp)² q^(t−1)]
+    """
     q = 1 - np.float64(p)
-    unseen = q**passes
-    return (
-        size * unseen * (1 - unseen) / ((1 - unseen) ** 2 - (passes * p) ** 2 * q ** (passes - 1))
-    )
+    p_unseen = q**passes
+    numerator = population * p_unseen * (1 - p_unseen)
+    denominator = (1 - p_unseen) ** 2 - (passes * p) ** 2 * q ** (passes - 1)
+    return numerator / denominator
 
 
-_ESTIMATORS: dict[str, tuple[str, Callable[[Counts], Answer]]] = {
-    "petersen": ("Mt", _petersen),
-    "chapman": ("Mt", _chapman),
-    "schnabel": ("Mt", _schnabel),
-    "schumacher-eschmeyer": ("Mt", _schumacher_eschmeyer),
-    "jackknife": ("Mh", _jackknife),
-    "chao": ("Mh", _chao),
-    "sample-coverage": ("Mth", _sample_coverage),
-    "carle-strub": ("removal", _carle_strub),
+ESTIMATORS: dict[str, Estimator] = {
+    "petersen": Estimator("Mt", petersen),
+    "chapman": Estimator("Mt", chapman),
+    "schnabel": Estimator("Mt", schnabel),
+    "schumacher-eschmeyer": Estimator("Mt", schumacher_eschmeyer),
+    "jackknife": Estimator("Mh", jackknife),
+    "chao": Estimator("Mh", chao),
+    "sample-coverage": Estimator("Mth", sample_coverage),
+    "carle-strub": Estimator("removal", carle_strub),
 }
+"""By the name that users give. The two that need exactly two samples come first."""
