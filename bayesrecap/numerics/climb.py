@@ -1,113 +1,302 @@
 """Maximising many smooth functions of a few variables at once.
 
-A function here is called as ``f(points, rows)``, with points of shape (rows, tries, variables).
-SciPy's optimisers take one problem and one point at a time, and that overhead would dominate.
+The functions are log likelihoods or log densities, one for each problem in a batch, and their
+variables are logits and logarithms. They are called together as ``f(points, rows)``: ``points`` has
+the shape (problems, points, variables), ``rows`` says which problems those are, and the result has
+the shape (problems, points).
+
+SciPy's optimisers take one problem and one point at a time, and for likelihoods this cheap the
+overhead of the calls is most of the cost. Here one call evaluates every point of a finite
+difference for every unfinished problem, which is faster even for a single problem.
+
+"Curvature" is minus the second derivative, so that it is positive at a maximum. For a log
+likelihood it is the observed information.
+
+References
+----------
+Nocedal, J. and Wright, S. J. (2006). Numerical Optimization, second edition. Springer. Chapter 6
+has the BFGS method, and chapter 8 finite differences.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from bayesrecap.numerics.special import Array
 
-Surface = Callable[[Array, Array], Array]
+Objective = Callable[[Array, Array], Array]
+
 BOUND = 60.0
-_STEP = 1e-4
-_TRIES = np.array([4, 2, 1, 0.5, 0.2, 0.05, 1e-2, 1e-3, 1e-4])[:, None]
-_PROBES = np.array([-6.0, -4, -3, -2, -1, 0, 1, 2, 4])
+"""No variable goes beyond ± this. A logit of −60 is a probability of 1e-26, as good as none."""
+
+MAX_ITERATIONS = 400
+"""Only a safeguard. A problem that reaches it returns the best point so far."""
+
+DIFFERENCE_STEP = 1e-4
+"""About the fourth root of a float's precision, which suits second differences as well as first."""
+
+IMPOSSIBLE = -1e200
+"""Replaces a value that is not finite. It loses every comparison, yet can be subtracted."""
+
+LONGEST_STEP = 2
+"""The most that a full step changes any variable. A logistic curve is not quadratic for longer."""
+
+LEAST_CURVATURE = 1e-6
+"""Added to each curvature, so that a variable with no effect does not divide by zero."""
+
+STEP_MULTIPLES = np.array([4, 2, 1, 0.5, 0.2, 0.05, 1e-2, 1e-3, 1e-4])
+"""What a line search tries, all in one call, since calls cost more than points do."""
+
+USUAL_GAIN, GAIN_MARGIN = 0.45, 0.25
+"""A full step to the top of a parabola gains half of what the gradient predicts. It is taken
+without a line search if the share that it gains is within this margin of the usual one."""
+
+STALL_FACTOR = 100
+"""A step has stalled if it gains less than the tolerance divided by this."""
+
+FLAT_CURVATURE, FAR_OUT = 0.01, 3
+"""A variable may be on a plateau if its curvature is below the first, which is a standard error
+above 10, and its size is above the second, which is a probability within 0.05 of 0 or 1."""
+
+RESTART_VALUES = np.array([-6.0, -4, -3, -2, -1, 0, 1, 2, 4])
+"""Where such a variable is tried instead: probabilities from 0.002 to 0.98."""
+
+
+class _Derivatives(NamedTuple):
+    """For each problem: f, its gradient, and its curvature along each axis."""
+
+    value: Array
+    gradient: Array
+    axis_curvature: Array
 
 
 def maximise(
-    f: Surface, start: Array, tolerance: Array | float = 1e-9, inverse: Array | None = None
+    f: Objective, start: Array, tolerance: Array | float = 1e-9, inverse: Array | None = None
 ) -> tuple[Array, Array, Array]:
-    """Each peak by BFGS steps: its place, its height, and the inverse curvature to restart with."""
+    """A local maximum of each function, by the BFGS method with numerical gradients.
+
+    Parameters
+    ----------
+    f
+        The functions, called as ``f(points, rows)``. A value that is not finite is avoided.
+    start : array of shape (problems, variables)
+        Where to begin.
+    tolerance
+        A search ends when f is predicted to gain less than this. One number, or one for each.
+    inverse : array of shape (problems, variables, variables), optional
+        The inverse curvature that a similar problem returned, which saves steps.
+
+    Returns
+    -------
+    x : array of shape (problems, variables)
+        Where each maximum lies. A variable whose best value is infinite stops where nothing more
+        can be gained, or at `BOUND`.
+    value : array of shape (problems,)
+        f there.
+    inverse : array of shape (problems, variables, variables)
+        The method's approximation of the inverse curvature. It is good enough to restart with, but
+        not for standard errors: use `curvature` for those.
+
+    Examples
+    --------
+    >>> peaks = np.array([[1.0, 2.0], [-3.0, 0.5]])
+    >>> def f(points, rows):
+    ...     return -((points - peaks[rows, None]) ** 2).sum(axis=-1)
+    >>> maximise(f, np.zeros((2, 2)))[0].round(3).tolist()
+    [[1.0, 2.0], [-3.0, 0.5]]
+    """
     rows = np.arange(len(start))
     tolerance = np.broadcast_to(tolerance, rows.shape)
-    x, top, inverse, bend = _ascend(f, start.astype(float), rows, tolerance, inverse)
-    # A variable that has run off to an end has no slope left to bring it back, so look inside.
-    stuck, which = np.nonzero((np.abs(bend) < 0.01) & (np.abs(x) > 3))
-    if len(stuck):
-        probes = np.repeat(x[stuck, None], len(_PROBES), axis=1)
-        probes[np.arange(len(stuck)), :, which] = _PROBES
-        heights = _safely(f, probes, stuck)
-        order = np.argsort(-heights.max(axis=1), kind="stable")
-        best = order[np.unique(stuck[order], return_index=True)[1]]
-        best = best[heights[best].max(axis=1) > (top + tolerance)[stuck[best]]]
-        if len(rows := stuck[best]):
-            again = probes[best, heights[best].argmax(axis=1)]
-            x[rows], top[rows], inverse[rows], _ = _ascend(f, again, rows, tolerance[rows], None)
-    return x, top, inverse
+    x, at_end, inverse = _bfgs(f, start.astype(float), rows, tolerance, inverse)
+    value = at_end.value
+
+    rows, restart = _better_points_off_plateaus(f, x, at_end, tolerance)
+    if len(rows):
+        x[rows], at_end, inverse[rows] = _bfgs(f, restart, rows, tolerance[rows], None)
+        value[rows] = at_end.value
+    return x, value, inverse
 
 
-def curvature(f: Surface, x: Array, step: float = 2e-3) -> Array:
-    """Minus the matrix of second derivatives at each point."""
-    size, rows = x.shape[1], np.arange(len(x))
-    i, j = np.triu_indices(size)
-    moves = step * np.vstack([np.eye(size), np.eye(size)[i] + np.eye(size)[j]])
-    both = f(x[:, None] + moves, rows) + f(x[:, None] - moves, rows) - 2 * f(x[:, None], rows)
-    found = np.empty((len(x), size, size))
-    found[:, i, j] = found[:, j, i] = (both[:, i] + both[:, j] - both[:, size:]) / (2 * step**2)
-    return found
+def curvature(f: Objective, x: Array, step: float = 2e-3) -> Array:
+    """Minus the matrix of second derivatives of each function, by central differences.
+
+    With H that matrix, a move v has the second difference D(v) = f(x + v) + f(x − v) − 2 f(x),
+    which is close to −vᵀHv. So moves of length h along the axes i and j give
+
+        H_ij = [D(h e_i) + D(h e_j) − D(h e_i + h e_j)] / (2h²)
+
+    Parameters
+    ----------
+    f
+        The functions, called as ``f(points, rows)``.
+    x : array of shape (problems, variables)
+        One point for each.
+    step
+        h. The default is long enough for rounding errors not to matter when f is large.
+
+    Returns
+    -------
+    array of shape (problems, variables, variables)
+    """
+    problems, variables = x.shape
+    rows, centre = np.arange(problems), x[:, None]
+    axes = np.eye(variables)
+    i, j = np.triu_indices(variables)
+    moves = step * np.vstack([axes, axes[i] + axes[j]])
+
+    differences = f(centre + moves, rows) + f(centre - moves, rows) - 2 * f(centre, rows)
+    along_axis, along_both = differences[:, :variables], differences[:, variables:]
+    upper_triangle = (along_axis[:, i] + along_axis[:, j] - along_both) / (2 * step**2)
+
+    matrix = np.empty((problems, variables, variables))
+    matrix[:, i, j] = matrix[:, j, i] = upper_triangle
+    return matrix
 
 
-def _safely(f: Surface, points: Array, rows: Array) -> Array:
-    with np.errstate(all="ignore"):
-        heights = f(points, rows)
-    return np.where(np.isfinite(heights), heights, -1e200)
+def _bfgs(
+    f: Objective, x: Array, rows: Array, tolerance: Array, inverse: Array | None
+) -> tuple[Array, _Derivatives, Array]:
+    """Move ``x``, in place, to a maximum. Also return the derivatives and inverse curvature."""
+    value, gradient, axis_curvature = current = _derivatives(f, x, rows)
+    just_reset = np.full(len(x), inverse is None)
+    inverse = _diagonal_inverse(gradient, axis_curvature) if inverse is None else inverse.copy()
+    active = np.arange(len(x))  # the problems that are not yet solved
 
+    for _ in range(MAX_ITERATIONS):
+        # 1. Propose the quasi-Newton step.
+        active_gradient = gradient[active]
+        step = np.einsum("bij,bj->bi", inverse[active], active_gradient)
 
-def _survey(f: Surface, x: Array, rows: Array) -> tuple[Array, Array, Array]:
-    """The height, the gradient and the curvature along each axis."""
-    size = x.shape[1]
-    moves = _STEP * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
-    here, up, down = np.split(_safely(f, x[:, None] + moves, rows), [1, 1 + size], axis=1)
-    slope = np.where(np.minimum(up, down) > -1e200, (up - down) / (2 * _STEP), 0)
-    slope = np.where((np.abs(x) >= BOUND) & (slope * x > 0), 0, slope)
-    return here[:, 0], slope, (2 * here - up - down) / _STEP**2
-
-
-def _diagonal(slope: Array, bend: Array) -> Array:
-    return np.eye(slope.shape[1]) / (np.abs(bend) + np.abs(slope) / 2 + 1e-6)[:, None]
-
-
-def _ascend(
-    f: Surface, x: Array, rows: Array, tolerance: Array, inverse: Array | None
-) -> tuple[Array, Array, Array, Array]:
-    height, slope, bend = _survey(f, x, rows)
-    fresh = np.full(len(x), inverse is None)
-    inverse = _diagonal(slope, bend) if inverse is None else inverse.copy()
-    i = np.arange(len(x))
-    for _ in range(400):
-        way = np.einsum("bij,bj->bi", inverse[i], slope[i])
-        promise = (way * slope[i]).sum(axis=1)
-        alone = np.einsum("bi,bii->b", slope[i] ** 2, _diagonal(slope[i], bend[i]))
-        going = np.maximum(promise, alone) > tolerance[i]
-        i, way = i[going], way[going]
-        if not len(i):
+        # 2. Stop where neither that step nor one along each axis is predicted to gain anything.
+        #    The second does not depend on the approximate inverse, which may be poor.
+        predicted_gain = (step * active_gradient).sum(axis=1)
+        diagonal = _diagonal_inverse(active_gradient, axis_curvature[active])
+        predicted_gain_by_axis = np.einsum("bi,bii->b", active_gradient**2, diagonal)
+        unsolved = np.maximum(predicted_gain, predicted_gain_by_axis) > tolerance[active]
+        active, step = active[unsolved], step[unsolved]
+        if not len(active):
             break
-        way /= np.maximum(np.abs(way).max(axis=1, keepdims=True) / 2, 1)
-        new = np.clip(x[i] + way, -BOUND, BOUND)
-        there = _survey(f, new, rows[i])
-        # A full step gains half of what the slope promises. Where it does not, search the line.
-        share = (there[0] - height[i]) / np.maximum((way * slope[i]).sum(axis=1), 1e-300)
-        if len(odd := np.flatnonzero(~(np.abs(share - 0.45) < 0.25))):
-            tries = np.clip(x[i[odd], None] + _TRIES * way[odd, None], -BOUND, BOUND)
-            new[odd] = tries[np.arange(len(odd)), _safely(f, tries, rows[i[odd]]).argmax(axis=1)]
-            for held, found in zip(there, _survey(f, new[odd], rows[i[odd]]), strict=True):
-                held[odd] = found
-        gained = there[0] > height[i] + tolerance[i] / 100
-        # Where the remembered curvature leads nowhere, forget it once before giving up.
-        retry, i = i[~gained & ~fresh[i]], i[gained]
-        inverse[retry], fresh[retry] = _diagonal(slope[retry], bend[retry]), True
-        inverse[i] = _update(inverse[i], new[gained] - x[i], slope[i] - there[1][gained])
-        x[i], fresh[i] = new[gained], False
-        height[i], slope[i], bend[i] = (found[gained] for found in there)
-        i = np.concatenate([i, retry])
-    return x, height, inverse, bend
+
+        # 3. Decide how far to go.
+        new_x, new = _line_search(f, x[active], rows[active], step, value[active], gradient[active])
+        improved = new.value > value[active] + tolerance[active] / STALL_FACTOR
+
+        # 4. Where that gained nothing, forget the inverse and try once more before giving up.
+        retry = active[~improved & ~just_reset[active]]
+        inverse[retry] = _diagonal_inverse(gradient[retry], axis_curvature[retry])
+        just_reset[retry] = True
+
+        # 5. Elsewhere, move, and learn about the curvature from the change in the gradient.
+        moved = active[improved]
+        new_x, new_gradient = new_x[improved], new.gradient[improved]
+        inverse[moved] = _bfgs_update(
+            inverse[moved], move=new_x - x[moved], gradient_fall=gradient[moved] - new_gradient
+        )
+        just_reset[moved] = False
+        x[moved] = new_x
+        value[moved] = new.value[improved]
+        gradient[moved] = new_gradient
+        axis_curvature[moved] = new.axis_curvature[improved]
+
+        active = np.concatenate([moved, retry])
+    return x, current, inverse
 
 
-def _update(inverse: Array, move: Array, change: Array) -> Array:
-    overlap = (move * change).sum(axis=1)
-    scale = np.where(overlap > 1e-100, 1 / np.maximum(overlap, 1e-100), 0)[:, None, None]
-    turn = np.eye(move.shape[1]) - scale * move[:, :, None] * change[:, None]
-    return turn @ inverse @ turn.transpose(0, 2, 1) + scale * move[:, :, None] * move[:, None]
+def _line_search(
+    f: Objective, x: Array, rows: Array, step: Array, value: Array, gradient: Array
+) -> tuple[Array, _Derivatives]:
+    """The next points and their derivatives: the full step, or else its best multiple."""
+    largest_change = np.abs(step).max(axis=1, keepdims=True)
+    step = step / np.maximum(largest_change / LONGEST_STEP, 1)
+    new_x = np.clip(x + step, -BOUND, BOUND)
+    new = _derivatives(f, new_x, rows)
+
+    predicted_gain = np.maximum((step * gradient).sum(axis=1), 1e-300)  # never 0
+    share_gained = (new.value - value) / predicted_gain
+    as_expected = np.abs(share_gained - USUAL_GAIN) < GAIN_MARGIN
+    redo = np.flatnonzero(~as_expected)
+    if len(redo):
+        candidates = x[redo, None] + STEP_MULTIPLES[:, None] * step[redo, None]
+        candidates = np.clip(candidates, -BOUND, BOUND)
+        best = _evaluate(f, candidates, rows[redo]).argmax(axis=1)
+        new_x[redo] = candidates[np.arange(len(redo)), best]
+        at_best = _derivatives(f, new_x[redo], rows[redo])
+        new.value[redo], new.gradient[redo], new.axis_curvature[redo] = at_best
+    return new_x, new
+
+
+def _bfgs_update(inverse: Array, move: Array, gradient_fall: Array) -> Array:
+    """The inverse curvature B after a move s, over which the gradient fell by y.
+
+        B ← (I − ρ s yᵀ) B (I − ρ y sᵀ) + ρ s sᵀ,  with ρ = 1/(yᵀs)
+
+    This is Nocedal and Wright's equation 6.17. Where yᵀs is not positive, f was not concave along
+    the move, and ρ = 0 leaves B as it was.
+    """
+    concavity = (move * gradient_fall).sum(axis=1)
+    smallest = 1e-100  # so that ρ² cannot overflow
+    rho = np.where(concavity > smallest, 1 / np.maximum(concavity, smallest), 0)
+    rho_s = rho[:, None, None] * move[:, :, None]
+    projection = np.eye(move.shape[1]) - rho_s * gradient_fall[:, None]
+    return projection @ inverse @ projection.transpose(0, 2, 1) + rho_s * move[:, None]
+
+
+def _diagonal_inverse(gradient: Array, axis_curvature: Array) -> Array:
+    """A first guess at the inverse curvature, which treats each variable by itself.
+
+    The gradient's term keeps a step below `LONGEST_STEP` where f is nearly a straight line.
+    """
+    damped = np.abs(axis_curvature) + np.abs(gradient) / LONGEST_STEP + LEAST_CURVATURE
+    return np.eye(gradient.shape[1]) / damped[:, None]
+
+
+def _better_points_off_plateaus(
+    f: Objective, x: Array, at_end: _Derivatives, tolerance: Array
+) -> tuple[Array, Array]:
+    """The problems that ended on a plateau below a better point, and that point for each.
+
+    A logit that has run far out has no gradient left to bring it back, even if the other variables
+    have since moved so that it should come back. Each such variable is tried at moderate values.
+    """
+    on_plateau = (np.abs(at_end.axis_curvature) < FLAT_CURVATURE) & (np.abs(x) > FAR_OUT)
+    rows, variable = np.nonzero(on_plateau)  # a problem appears once for each such variable
+    if not len(rows):
+        return rows, x[rows]
+    candidates = np.repeat(x[rows, None], len(RESTART_VALUES), axis=1)
+    candidates[np.arange(len(rows)), :, variable] = RESTART_VALUES
+    values = _evaluate(f, candidates, rows)
+    best_value, best_candidate = values.max(axis=1), values.argmax(axis=1)
+
+    # For each problem keep only the variable that did best, and only if it beat the end point.
+    best_first = np.argsort(-best_value, kind="stable")
+    _, first_of_each_problem = np.unique(rows[best_first], return_index=True)
+    kept = best_first[first_of_each_problem]
+    to_beat = (at_end.value + tolerance)[rows[kept]]
+    kept = kept[best_value[kept] > to_beat]
+    return rows[kept], candidates[kept, best_candidate[kept]]
+
+
+def _derivatives(f: Objective, x: Array, rows: Array) -> _Derivatives:
+    """Central differences along each axis, from a single call of f."""
+    variables = x.shape[1]
+    axes = np.eye(variables)
+    moves = DIFFERENCE_STEP * np.vstack([np.zeros(variables), axes, -axes])
+    values = _evaluate(f, x[:, None] + moves, rows)
+    centre, above, below = values[:, :1], values[:, 1 : 1 + variables], values[:, 1 + variables :]
+
+    # A variable is held still beside an impossible point, or if it would leave the bounds.
+    both_possible = np.minimum(above, below) > IMPOSSIBLE
+    gradient = np.where(both_possible, (above - below) / (2 * DIFFERENCE_STEP), 0)
+    leaving_bounds = (np.abs(x) >= BOUND) & (gradient * x > 0)
+    gradient = np.where(leaving_bounds, 0, gradient)
+
+    axis_curvature = (2 * centre - above - below) / DIFFERENCE_STEP**2
+    return _Derivatives(centre[:, 0], gradient, axis_curvature)
+
+
+def _evaluate(f: Objective, points: Array, rows: Array) -> Array:
+    """f at points that may be far from any sensible value, with no warning and nothing infinite."""
+    with np.errstate(all="ignore"):
+        values = f(points, rows)
+    return np.where(np.isfinite(values), values, IMPOSSIBLE)

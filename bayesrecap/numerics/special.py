@@ -1,4 +1,9 @@
-"""Logarithms that keep their precision, and NumPy under the names that PyTensor uses."""
+"""Logarithms that keep their precision, and NumPy under the names that PyTensor uses.
+
+`softplus` and `logsumexp` are in SciPy too. They are in the innermost loop of every likelihood, and
+these forms are faster. SciPy has no public `log1mexp`, and its rising factorial, ``poch``,
+overflows before its logarithm can be taken.
+"""
 
 from functools import cache
 from typing import Any, TypeAlias
@@ -11,38 +16,123 @@ Array: TypeAlias = NDArray[Any]
 Tensor: TypeAlias = Any
 """A NumPy array or a PyTensor variable."""
 
+LOG_HALF = -0.7
+"""Roughly log(1/2), where the two ways of computing `log1mexp` are equally precise."""
+
+LARGEST_SHIFT = 1e300
+"""`logsumexp` shifts by no more than this, so that it never subtracts infinity from infinity."""
+
+STIRLING_FROM = 1e4
+"""From here on the first term that is left out of Stirling's series, 1/(360 x³), is below 1e-14."""
+
+KEPT_BLOCK_BYTES = 30 * 2**20
+"""Just under 32 MiB, the largest block from which glibc learns what sizes to keep."""
+
 
 def softplus(x: Tensor) -> Array:
-    """log(1 + exp(x)); several times as fast as ``np.logaddexp``."""
+    """log(1 + exp(x)), without overflow.
+
+    For a probability p with the logit x, log p = −softplus(−x) and log(1 − p) = −softplus(x).
+
+    Parameters
+    ----------
+    x
+        Any real numbers.
+
+    Returns
+    -------
+    array
+    """
     return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
 
 
 def log1mexp(x: Tensor) -> Array:
-    """log(1 − exp(x)) for x ≤ 0."""
+    """log(1 − exp(x)): from the log of a probability to the log of its complement.
+
+    Parameters
+    ----------
+    x
+        Numbers that are at most 0.
+
+    Returns
+    -------
+    array
+
+    References
+    ----------
+    Mächler, M. (2012). Accurately computing log(1 − exp(−|a|)). A vignette of the R package Rmpfr.
+    """
     with np.errstate(divide="ignore"):
-        return np.where(x > -0.7, np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
+        near_zero = np.log(-np.expm1(x))
+        far_from_zero = np.log1p(-np.exp(x))
+    return np.where(x > LOG_HALF, near_zero, far_from_zero)
 
 
 def logsumexp(x: Array, axis: int = -1) -> Array:
-    """log Σ exp(x), without the per-call overhead of SciPy's."""
-    top = np.clip(x.max(axis=axis, keepdims=True), -1e300, 1e300)
+    """log Σ exp(x), with the largest term taken out first so that nothing overflows.
+
+    Parameters
+    ----------
+    x
+        Logarithms, which may be −∞.
+    axis
+        The axis to sum over.
+
+    Returns
+    -------
+    array
+    """
+    shift = np.clip(x.max(axis=axis, keepdims=True), -LARGEST_SHIFT, LARGEST_SHIFT)
     with np.errstate(divide="ignore"):
-        return np.log(np.exp(x - top).sum(axis=axis)) + top.squeeze(axis)
+        return np.log(np.exp(x - shift).sum(axis=axis)) + shift.squeeze(axis)
 
 
 def log_rising(x: Tensor, n: Tensor) -> Array:
-    """log Γ(x + n) − log Γ(x). The plain difference has no digit left once x nears 1e16."""
-    big = np.maximum(x, 1e4)
-    stirling = (big - 0.5) * np.log1p(n / big) + n * (np.log(big + n) - 1)
-    stirling = stirling - n / (12 * big * (big + n))
-    return np.where(x < 1e4, special.gammaln(x + n) - special.gammaln(x), stirling)
+    """log Γ(x + n) − log Γ(x), the logarithm of x (x + 1) ... (x + n − 1).
+
+    With x = N − n + 1 this is a likelihood's log N!/(N − n)!. The plain difference has no digit
+    left once x nears 1e16, so for a large x the two terms are subtracted within Stirling's series,
+    log Γ(x) ≈ (x − 1/2) log x − x + log(2π)/2 + 1/(12x).
+
+    Parameters
+    ----------
+    x
+        Positive numbers.
+    n
+        The number of factors, which need not be whole.
+
+    Returns
+    -------
+    array
+    """
+    plain = special.gammaln(x + n) - special.gammaln(x)
+    large = np.maximum(x, STIRLING_FROM)  # x itself, wherever the series is used
+    leading_terms = (large - 0.5) * np.log1p(n / large) + n * (np.log(large + n) - 1)
+    series = leading_terms - n / (12 * large * (large + n))
+    return np.where(x < STIRLING_FROM, plain, series)
 
 
 def log_rising_slope(x: Tensor, n: Tensor) -> Array:
-    """The derivative of `log_rising` in x."""
-    big = np.maximum(x, 1e4)
-    series = np.log1p(n / big) + n / (2 * big * (big + n)) + (big**-2.0 - (big + n) ** -2.0) / 12
-    return np.where(x < 1e4, special.digamma(x + n) - special.digamma(x), series)
+    """ψ(x + n) − ψ(x), the derivative of `log_rising` in x.
+
+    For a large x the terms are subtracted within the series ψ(x) ≈ log x − 1/(2x) − 1/(12x²).
+
+    Parameters
+    ----------
+    x
+        Positive numbers.
+    n
+        The number of factors, which need not be whole.
+
+    Returns
+    -------
+    array
+    """
+    plain = special.digamma(x + n) - special.digamma(x)
+    large = np.maximum(x, STIRLING_FROM)
+    leading_terms = np.log1p(n / large) + n / (2 * large * (large + n))
+    series = leading_terms + (large**-2.0 - (large + n) ** -2.0) / 12
+    return np.where(x < STIRLING_FROM, plain, series)
 
 
 class _NumPy:
@@ -59,17 +149,30 @@ class _NumPy:
 
 
 NUMPY: Any = _NumPy()
+"""What a scheme is given as ``xp`` to compute numbers. With ``pytensor.tensor`` in its place, the
+same formula builds a PyMC model."""
 
 
 @cache
 def keep_temporaries() -> None:
     """Stop glibc from returning each large temporary to the system, which can triple a run's time.
 
-    It keeps blocks up to the largest that has been freed. This one is never touched, so is free.
+    It keeps blocks up to the size of the largest that has been freed, so one large block is made
+    and freed here. That block is never written to, so it takes no memory.
     """
-    np.empty(30 * 2**20, dtype=np.uint8)
+    np.empty(KEPT_BLOCK_BYTES, dtype=np.uint8)
 
 
 def is_symbolic(value: object) -> bool:
-    """Whether this is a PyTensor variable, without importing PyTensor to find out."""
-    return any(kind.__module__.startswith("pytensor.") for kind in type(value).__mro__)
+    """Whether a value is a PyTensor variable, without importing PyTensor to find out.
+
+    Parameters
+    ----------
+    value
+        Anything.
+
+    Returns
+    -------
+    bool
+    """
+    return any(base.__module__.startswith("pytensor.") for base in type(value).__mro__)
