@@ -20,6 +20,9 @@ from bayesrecap.schemes.theta import values_at
 
 Statistic = tuple[float, int]
 
+_LEAST_EXPECTED = 1 - 1e-12
+"""One animal, less a rounding error: six cells that each expect 1/6 sum to just under 1."""
+
 
 class _Untestable(Exception):
     """The message says why."""
@@ -81,7 +84,7 @@ class _Counts:
 
 def _pearson(observed: Array, expected: Array, pool: bool = False) -> tuple[float, int]:
     """The statistic and its number of cells. ``pool`` merges the tail while it expects under 1."""
-    while pool and len(expected) > 1 and expected[-1] < 1:
+    while pool and len(expected) > 1 and expected[-1] < _LEAST_EXPECTED:
         observed, expected = (np.append(x[:-2], x[-2:].sum()) for x in (observed, expected))
     return float(((observed - expected) ** 2 / expected).sum()), len(expected)
 
