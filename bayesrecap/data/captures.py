@@ -10,17 +10,36 @@ from bayesrecap.data.counts import Summary, efforts
 from bayesrecap.data.validation import InputError, counts, hold, is_categorical, one_each, show
 from bayesrecap.numerics.special import Array
 
+_MISSING = ("None", "nan", "inf", "<NA>")  # how Python, NumPy and pandas print unusable values
+
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Histories:
-    """Who was caught when: a row of 0s and 1s for each animal, a column for each occasion.
+    """Capture histories: who was caught when.
 
-    For each row, ``frequency`` is the number of animals that share it, ``dead`` is true if they
-    died at their last capture, and each of the ``covariates`` has a number or a category. Equal
-    rows are merged. For each occasion, ``effort`` is in any unit, and each of the
-    ``occasion_covariates`` has a value. An occasion that was not sampled has an effort of 0, or
-    NaN all down its column.
+    Parameters
+    ----------
+    captures : array_like
+        A row for each animal and a column for each occasion: 1 if it was caught and 0 if not. An
+        occasion that was not sampled may be NaN all down its column.
+    frequency : list of int, optional
+        The number of animals that share each row. By default 1.
+    dead : list of bool, optional
+        For each row, whether its animals died at their last capture. By default none did.
+    covariates : dict or DataFrame, optional
+        For each name, a number or a category for each row.
+    effort : list of float, optional
+        The effort on each occasion, in any unit, and 0 where it was not sampled. By default 1.
+    occasion_covariates : dict or DataFrame, optional
+        For each name, a number or a category for each occasion.
 
+    Notes
+    -----
+    The attributes of the same names cannot be changed. Their rows are sorted, equal rows are
+    merged, and rows with a frequency of 0 are dropped.
+
+    Examples
+    --------
     >>> Histories([[1, 0, 1], [0, 1, 1]], frequency=[3, 2]).summary()
     Summary(caught=(3, 2, 5), new=(3, 2, 0), frequencies=(0, 5, 0))
     """
@@ -43,36 +62,26 @@ class Histories:
         occasion_covariates: Mapping[str, Iterable[Any]] | None = None,
     ) -> None:
         matrix, sampled = _binary_matrix(captures)
-        weights = np.ones(len(matrix), dtype=np.int64)
-        died = np.zeros(len(matrix), dtype=bool)
-        if frequency is not None:
-            given = counts(frequency, "the frequency of history")
-            weights = np.array(one_each(given, len(matrix), "frequency", "history"), dtype=np.int64)
-        if dead is not None:
-            died = np.array(one_each(dead, len(matrix), "value of dead", "history"))
-            if not np.isin(died, (0, 1)).all():
-                raise InputError(f"dead is {show(dead)}; give True or False for each history")
-        if len(blank := np.flatnonzero(~matrix.any(axis=1) & (weights > 0))):
+        histories, occasions = matrix.shape
+        animals = _checked_frequency(frequency, histories)
+        died = _checked_deaths(dead, histories)
+        never_caught = np.flatnonzero(~matrix.any(axis=1) & (animals > 0))
+        if len(never_caught):
             raise InputError(
-                f"history {blank[0] + 1} has no capture; list only animals that were caught"
+                f"history {never_caught[0] + 1} has no capture; list only animals that were caught"
             )
-        traits = checked_covariates(covariates, len(matrix), "history")
-        rows = np.flatnonzero(weights)
-        codes = [np.unique(v, return_inverse=True)[1] for v in (died, *traits.values())]
-        keys = np.column_stack([np.packbits(matrix, axis=1), *codes])[rows]
-        order = np.lexsort(keys.T[::-1])
-        starts = np.flatnonzero(np.diff(keys[order], axis=0, prepend=-1).any(axis=1))
-        merged, rows = np.add.reduceat(weights[rows[order]], starts), rows[order[starts]]
+        traits = checked_covariates(covariates, histories, "history")
+        rows, merged_frequency = _merge_equal_rows(matrix, animals, [died, *traits.values()])
+        caught_by_occasion = animals @ matrix
+        effort_by_occasion = np.where(sampled, efforts(effort, caught_by_occasion), 0.0)
         hold(
             self,
             captures=_frozen(matrix[rows]),
-            frequency=_frozen(merged),
+            frequency=_frozen(merged_frequency),
             dead=_frozen(died[rows].astype(bool)),
             covariates={name: _frozen(values[rows]) for name, values in traits.items()},
-            effort=tuple((sampled * efforts(effort, weights @ matrix)).tolist()),
-            occasion_covariates=checked_covariates(
-                occasion_covariates, matrix.shape[1], "occasion"
-            ),
+            effort=tuple(effort_by_occasion.tolist()),
+            occasion_covariates=checked_covariates(occasion_covariates, occasions, "occasion"),
         )
 
     @property
@@ -86,17 +95,28 @@ class Histories:
         return int(self.frequency.sum())
 
     def summary(self) -> Summary:
-        """The counts by occasion and by times caught."""
-        first, times, last = landmarks(self.captures)
-        new, frequencies, dead = (
-            np.bincount(at, weights, self.occasions).astype(int)
-            for at, weights in (
-                (first, self.frequency),
-                (times - 1, self.frequency),
-                (last, self.frequency * self.dead),
-            )
-        )
+        """Count the animals by occasion and by times caught.
+
+        Returns
+        -------
+        Summary
+            The numbers caught (n_j), newly caught (u_j) and dead on each occasion j, the number
+            caught exactly k times (f_k), and the effort. Covariates are not kept.
+
+        Examples
+        --------
+        >>> Histories([[1, 1, 0], [0, 1, 0]]).summary()
+        Summary(caught=(1, 2, 0), new=(1, 1, 0), frequencies=(1, 1, 0))
+        """
+        first, times_caught, last = landmarks(self.captures)
+
+        def tally(bins: Array, animals: Array) -> Array:
+            return np.bincount(bins, weights=animals, minlength=self.occasions).astype(int)
+
         caught = self.frequency @ self.captures
+        new = tally(first, self.frequency)
+        frequencies = tally(times_caught - 1, self.frequency)
+        dead = tally(last, self.frequency * self.dead)
         return Summary(caught, new, frequencies=frequencies, dead=dead, effort=self.effort)
 
     def __eq__(self, other: object) -> bool:
@@ -115,8 +135,40 @@ class Histories:
 
 def landmarks(captures: Array) -> tuple[Array, Array, Array]:
     """Each history's first occasion (from 0), number of captures, and last occasion."""
+    first = captures.argmax(axis=1)
+    times_caught = captures.sum(axis=1)
     last = captures.shape[1] - 1 - captures[:, ::-1].argmax(axis=1)
-    return captures.argmax(axis=1), captures.sum(axis=1), last
+    return first, times_caught, last
+
+
+def _checked_frequency(frequency: Iterable[int] | None, histories: int) -> Array:
+    """The number of animals with each history."""
+    if frequency is None:
+        return np.ones(histories, dtype=np.int64)
+    given = counts(frequency, "the frequency of history")
+    return np.array(one_each(given, histories, "frequency", "history"), dtype=np.int64)
+
+
+def _checked_deaths(dead: Iterable[bool] | None, histories: int) -> Array:
+    """Whether each history ends in a death."""
+    if dead is None:
+        return np.zeros(histories, dtype=bool)
+    died = np.array(one_each(dead, histories, "value of dead", "history"))
+    if not np.isin(died, (0, 1)).all():
+        raise InputError(f"dead is {show(dead)}; give True or False for each history")
+    return died
+
+
+def _merge_equal_rows(captures: Array, animals: Array, traits: list[Array]) -> tuple[Array, Array]:
+    """One row number for each distinct history and traits, in sorted order, and its animals."""
+    # Whole-number keys, with eight occasions to a byte, sort quickly even for millions of rows.
+    trait_codes = [np.unique(values, return_inverse=True)[1] for values in traits]
+    keys = np.column_stack([np.packbits(captures, axis=1), *trait_codes])
+    rows = np.flatnonzero(animals)
+    rows = rows[np.lexsort(keys[rows].T[::-1])]
+    differs_from_previous = np.diff(keys[rows], axis=0, prepend=-1).any(axis=1)
+    starts = np.flatnonzero(differs_from_previous)
+    return rows[starts], np.add.reduceat(animals[rows], starts)
 
 
 def _frozen(values: Array) -> Array:
@@ -130,15 +182,18 @@ def checked_covariates(given: Any, size: int, unit: str) -> dict[str, Array]:
         given = {name: given[name] for name in given.columns}
     if given is not None and not hasattr(given, "items"):
         raise InputError(f"the covariates are {show(given)}; give a dict such as {{'sex': [...]}}")
-    found = {}
-    for name, values in () if given is None else given.items():
-        values = one_each(as_labels(values), size, f"value of {name!r}", unit)
+    if given is None:
+        return {}
+    covariates = {}
+    for name, column in given.items():
+        values = one_each(as_labels(column), size, f"value of {name!r}", unit)
         for row, value in enumerate(values, start=1):
-            if not isinstance(value, str) and str(value).lstrip("-") in _ABSENT:
+            if not isinstance(value, str) and str(value).lstrip("-") in _MISSING:
                 raise InputError(f"{unit} {row} has {show(value)} for {name!r}; fill it in")
         array = np.array(values)
-        found[str(name)] = _frozen(array.astype(float if array.dtype.kind in "biuf" else str))
-    return found
+        is_numeric = array.dtype.kind in "biuf"  # boolean, integer, unsigned or float
+        covariates[str(name)] = _frozen(array.astype(float if is_numeric else str))
+    return covariates
 
 
 def as_labels(column: Any) -> Any:
@@ -146,9 +201,6 @@ def as_labels(column: Any) -> Any:
     if not is_categorical(column) or not hasattr(column, "map"):
         return column
     return column.map(str, na_action="ignore")
-
-
-_ABSENT = ("None", "nan", "inf", "<NA>")
 
 
 def _binary_matrix(captures: Any) -> tuple[Array, Array]:
@@ -165,10 +217,12 @@ def _binary_matrix(captures: Any) -> tuple[Array, Array]:
     sampled = np.ones(matrix.shape[1], dtype=bool)
     if matrix.dtype.kind == "f" and len(matrix):
         sampled = ~np.isnan(matrix).all(axis=0)
-    if matrix.dtype != bool and len(bad := np.argwhere(~np.isin(matrix, (0, 1)) & sampled)):
-        row, column = bad[0]
-        raise InputError(
-            f"history {row + 1} has {show(matrix[row, column])} on occasion {column + 1}; "
-            "write the number 1 for caught and 0 for not caught"
-        )
+    if matrix.dtype != bool:
+        not_binary = np.argwhere(~np.isin(matrix, (0, 1)) & sampled)
+        if len(not_binary):
+            row, column = not_binary[0]
+            raise InputError(
+                f"history {row + 1} has {show(matrix[row, column])} on occasion {column + 1}; "
+                "write the number 1 for caught and 0 for not caught"
+            )
     return matrix.astype(bool) & sampled, sampled

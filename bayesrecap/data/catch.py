@@ -30,23 +30,24 @@ def combinations(colours: Sequence[str]) -> tuple[str, ...]:
 def match_labels(given: Sequence[Any], cells: Sequence[str]) -> list[int]:
     """For each cell, its position among the given labels, which must name each exactly once."""
     wanted = {colours_in(cell): cell for cell in cells}
-    found: dict[frozenset[str], int] = {}
+    positions: dict[frozenset[str], int] = {}
     for position, label in enumerate(given):
-        key = colours_in(label)
-        if key not in wanted:
+        colours = colours_in(label)
+        if colours not in wanted:
             raise InputError(
                 f"{show(label)} is not a combination of this scheme's marks; "
                 f"correct it or the marks, which give {', '.join(cells)}"
             )
-        if key in found:
+        if colours in positions:
             raise InputError(
-                f"{show(given[found[key]])} and {show(label)} are the same combination; "
+                f"{show(given[positions[colours]])} and {show(label)} are the same combination; "
                 "add their counts together"
             )
-        found[key] = position
-    if missing := [repr(cell) for key, cell in wanted.items() if key not in found]:
+        positions[colours] = position
+    missing = [repr(cell) for colours, cell in wanted.items() if colours not in positions]
+    if missing:
         raise InputError(f"there is no count for {', '.join(missing)}; give 0 if none was caught")
-    return [found[key] for key in wanted]
+    return [positions[colours] for colours in wanted]
 
 
 def counts_of(catch: Any, cells: Sequence[str]) -> list[int]:
@@ -57,7 +58,8 @@ def counts_of(catch: Any, cells: Sequence[str]) -> list[int]:
         )
     items = list(catch.items())
     order = match_labels([label for label, _ in items], cells)
-    return [whole(items[i][1], f"the count of {show(items[i][0])}") for i in order]
+    in_order = [items[position] for position in order]
+    return [whole(count, f"the count of {show(label)}") for label, count in in_order]
 
 
 def check_times(times: Any) -> tuple[float, ...]:
@@ -70,11 +72,21 @@ def check_times(times: Any) -> tuple[float, ...]:
 
 @dataclass(frozen=True, init=False)
 class Checks:
-    """Self-marking traps that were emptied several times.
+    """The catches of self-marking traps that were emptied several times.
 
-    ``catches`` maps the days since the traps were set to the catch since the check before. They
-    are sorted by time.
+    Parameters
+    ----------
+    catches : dict
+        Maps the days since the traps were set to the catch since the check before. A catch maps
+        each combination of colours to a count. There may be up to 100 checks, in any order: the
+        attribute of the same name is sorted by time.
 
+    See Also
+    --------
+    SelfMarking : The scheme that analyses these data.
+
+    Examples
+    --------
     >>> Checks({7: {"unmarked": 30, "red": 9}, 2: {"unmarked": 25, "red": 1}}).times
     (2.0, 7.0)
     """
@@ -84,14 +96,14 @@ class Checks:
     def __init__(self, catches: Mapping[float, Mapping[str, int]]) -> None:
         if not hasattr(catches, "items") or not all(hasattr(x, "items") for x in catches.values()):
             raise InputError(f"the checks are {show(catches)}; give {{days: catch, ...}}")
-        found = {
-            day: {
-                label: whole(n, f"the count of {show(label)} on day {day:g}")
-                for label, n in catch.items()
+        days = check_times(list(catches))
+        checked = {}
+        for day, catch in zip(days, catches.values(), strict=True):
+            checked[day] = {
+                label: whole(count, f"the count of {show(label)} on day {day:g}")
+                for label, count in catch.items()
             }
-            for day, catch in zip(check_times(list(catches)), catches.values(), strict=True)
-        }
-        hold(self, catches=dict(sorted(found.items())))
+        hold(self, catches=dict(sorted(checked.items())))
 
     @property
     def times(self) -> tuple[float, ...]:

@@ -17,16 +17,30 @@ def efforts(effort: Any, caught: Iterable[int]) -> tuple[float, ...]:
         raise InputError(
             f"there are {len(given)} efforts for {len(caught)} occasions; give one each"
         )
-    for j, (value, n) in enumerate(zip(given, caught, strict=True), start=1):
-        if not positive(value, f"the effort on occasion {j}", or_zero=True) and n:
-            raise InputError(f"occasion {j} has no effort but {n} caught; correct one of them")
+    for j, (value, catch) in enumerate(zip(given, caught, strict=True), start=1):
+        amount = positive(value, f"the effort on occasion {j}", or_zero=True)
+        if amount == 0 and catch > 0:
+            raise InputError(f"occasion {j} has no effort but {catch} caught; correct one of them")
     return tuple(map(float, given))
 
 
 @dataclass(frozen=True, init=False)
 class Frequencies:
-    """The numbers of animals caught once, twice, ..., up to every occasion. List the zeros too.
+    """Capture frequencies: the numbers of animals caught once, twice, and so on.
 
+    Parameters
+    ----------
+    individuals : list of int
+        f_1, ..., f_t, where f_k animals were caught on exactly k of the t occasions. List the
+        zeros too, since the length of the list gives t.
+
+    Notes
+    -----
+    Σ f_k different animals were caught, in Σ k·f_k captures. That is enough for models M0 and Mh,
+    but says nothing of time or behaviour.
+
+    Examples
+    --------
     >>> hares = Frequencies([25, 22, 13, 5, 1, 2])
     >>> hares.animals, hares.occasions
     (68, 6)
@@ -56,11 +70,30 @@ class Frequencies:
 
 @dataclass(frozen=True, init=False, repr=False)
 class Summary:
-    """The number caught on each occasion, and how many of those were caught for the first time.
+    """The counts by occasion of a capture-recapture study.
 
-    ``frequencies`` are as for `Frequencies`. ``dead`` counts the animals that were caught and not
-    released on each occasion. ``effort`` is in any unit, and 0 where an occasion was not sampled.
+    Parameters
+    ----------
+    caught : list of int
+        n_j, the number of animals caught on each occasion j.
+    new : list of int
+        u_j, how many of those were caught for the first time.
+    frequencies : list of int, optional
+        f_k, the number of animals caught exactly k times, as for `Frequencies`. Models with
+        heterogeneity need them.
+    dead : list of int, optional
+        The animals that were caught and not released on each occasion. By default none.
+    effort : list of float, optional
+        The effort on each occasion, in any unit, and 0 where it was not sampled. By default 1.
 
+    Notes
+    -----
+    The counts must agree with one another. The recaptures, m_j = n_j − u_j, cannot exceed M_j,
+    the marked animals alive before occasion j. With frequencies, Σ f_k = Σ u_j and
+    Σ k·f_k = Σ n_j.
+
+    Examples
+    --------
     >>> Summary(caught=[23, 22, 17], new=[23, 9, 3]).animals
     35
     """
@@ -90,32 +123,42 @@ class Summary:
             effort=efforts(effort, total),
         )
         for name in ("new", "dead", "frequencies"):
-            if (given := getattr(self, name)) is not None and len(given) != len(total):
+            given = getattr(self, name)
+            if given is not None and len(given) != len(total):
                 raise InputError(
                     f"there are {len(total)} counts of caught animals and {len(given)} of "
                     f"{name!r}; give both for every occasion"
                 )
         self._check_marks()
-        if self.frequencies is not None:
-            captures = sum(k * f for k, f in enumerate(self.frequencies, start=1))
-            if (sum(self.frequencies), captures) != (self.animals, sum(total)):
-                raise InputError(
-                    f"the frequencies hold {sum(self.frequencies)} animals and {captures} "
-                    f"captures, but the occasions hold {self.animals} and {sum(total)}; check both"
-                )
+        self._check_frequencies()
+
+    def _check_frequencies(self) -> None:
+        """Σ f_k must equal Σ u_j, and Σ k·f_k must equal Σ n_j."""
+        if self.frequencies is None:
+            return
+        animals = sum(self.frequencies)
+        captures = sum(k * f_k for k, f_k in enumerate(self.frequencies, start=1))
+        if animals != self.animals or captures != sum(self.caught):
+            raise InputError(
+                f"the frequencies hold {animals} animals and {captures} captures, but the "
+                f"occasions hold {self.animals} and {sum(self.caught)}; check both"
+            )
 
     def _check_marks(self) -> None:
+        """No occasion may recapture more animals than were marked and alive before it."""
         marked = 0
-        for j, (total, new, dead) in enumerate(zip(self.caught, self.new, self.dead, strict=True)):
-            if max(new, dead) > total:
-                kind = f"{new} new" if new > total else f"{dead} dead"
+        by_occasion = zip(self.caught, self.new, self.dead, strict=True)
+        for j, (caught, new, dead) in enumerate(by_occasion, start=1):
+            if max(new, dead) > caught:
+                too_many = f"{new} new" if new > caught else f"{dead} dead"
                 raise InputError(
-                    f"occasion {j + 1} has {kind} animals but only {total} caught; "
+                    f"occasion {j} has {too_many} animals but only {caught} caught; "
                     "'caught' must include them"
                 )
-            if total - new > marked:
+            recaptures = caught - new
+            if recaptures > marked:
                 raise InputError(
-                    f"occasion {j + 1} has {total - new} recaptures ({total} caught, {new} new) "
+                    f"occasion {j} has {recaptures} recaptures ({caught} caught, {new} new) "
                     f"but only {marked} animals were marked before it; check the counts and the "
                     "order of the occasions"
                 )
@@ -132,19 +175,37 @@ class Summary:
         return sum(self.new)
 
     def __repr__(self) -> str:
-        extra = {
-            "frequencies": self.frequencies,
-            "dead": any(self.dead) and self.dead,
-            "effort": set(self.effort) != {1} and self.effort,
-        }
-        options = "".join(f", {name}={value}" for name, value in extra.items() if value)
-        return f"Summary(caught={self.caught}, new={self.new}{options})"
+        arguments = [f"caught={self.caught}", f"new={self.new}"]
+        if self.frequencies:
+            arguments.append(f"frequencies={self.frequencies}")
+        if any(self.dead):
+            arguments.append(f"dead={self.dead}")
+        if any(effort != 1 for effort in self.effort):
+            arguments.append(f"effort={self.effort}")
+        return f"Summary({', '.join(arguments)})"
 
 
 @dataclass(frozen=True, init=False)
 class Passes:
-    """The animals removed on each pass. None or NaN is a pass that was not made.
+    """The catches of a removal study.
 
+    Parameters
+    ----------
+    catch : list of int
+        The animals removed on each pass, in order. None or NaN is a pass that was not made.
+    effort : list of float, optional
+        The effort of each pass, in any unit. By default 1.
+
+    See Also
+    --------
+    Removal : The scheme that analyses these data.
+
+    Notes
+    -----
+    The attributes of the same names leave out passes that were not made or had no effort.
+
+    Examples
+    --------
     >>> Passes([68, 17, 5, None]) == Passes([68, 17, 5])
     True
     """
@@ -154,15 +215,18 @@ class Passes:
 
     def __init__(self, catch: Iterable[Any], *, effort: Iterable[Any] | None = None) -> None:
         given = listed(catch, "the removal catch")
-        made = [not (x is None or (isinstance(x, float) and math.isnan(x))) for x in given]
-        taken = counts(
-            [x if m else 0 for x, m in zip(given, made, strict=True)], "the catch of pass"
+        skipped = [_is_missing(value) for value in given]
+        removed = counts(_zero_where(skipped, given), "the catch of pass")
+        given_effort = [1] * len(given) if effort is None else listed(effort, "the effort")
+        if len(given_effort) == len(given):  # `efforts` refuses any other length
+            given_effort = _zero_where(skipped, given_effort)
+        effort_by_pass = efforts(given_effort, removed)
+        made = [j for j, amount in enumerate(effort_by_pass) if amount > 0]
+        hold(
+            self,
+            catch=tuple(removed[j] for j in made),
+            effort=tuple(effort_by_pass[j] for j in made),
         )
-        spent = [1] * len(made) if effort is None else listed(effort, "the effort")
-        if len(spent) == len(made):
-            spent = [e if m else 0 for e, m in zip(spent, made, strict=True)]
-        kept = [pair for pair in zip(taken, efforts(spent, taken), strict=True) if pair[1]]
-        hold(self, catch=tuple(x for x, _ in kept), effort=tuple(e for _, e in kept))
 
     @property
     def occasions(self) -> int:
@@ -173,3 +237,11 @@ class Passes:
     def animals(self) -> int:
         """The number of animals removed."""
         return sum(self.catch)
+
+
+def _is_missing(value: Any) -> bool:
+    return value is None or (isinstance(value, float) and math.isnan(value))
+
+
+def _zero_where(skipped: list[bool], values: list[Any]) -> list[Any]:
+    return [0 if skip else value for skip, value in zip(skipped, values, strict=True)]

@@ -21,6 +21,10 @@ from bayesrecap.data.validation import (
 )
 from bayesrecap.numerics.special import Array
 
+# Limits that catch a slip, such as a date given as an occasion, before it fills the memory.
+_MAX_GRID_SIDE = 1000
+_MAX_OCCASIONS = 400
+
 
 @dataclass(frozen=True, init=False, repr=False)
 class Traps:
@@ -28,11 +32,11 @@ class Traps:
 
     Parameters
     ----------
-    x, y
+    x, y : list of float
         The coordinates of each trap, in metres.
-    names
-        By default "1", "2", ...
-    usage
+    names : list, optional
+        A different name for each trap, kept as text. By default "1", "2", ...
+    usage : array_like, optional
         A row for each trap and a column for each occasion: 1 if it was set and 0 if not, or an
         amount such as a camera's days, which multiplies its hazard. By default all are 1.
 
@@ -55,33 +59,48 @@ class Traps:
         names: Iterable[object] | None = None,
         usage: Any = None,
     ) -> None:
-        east, north = (
-            tuple(finite(v, "a trap's coordinate") for v in listed(axis, "a coordinate"))
-            for axis in (x, y)
-        )
-        labels = tuple(
-            map(str, range(1, len(east) + 1) if names is None else listed(names, "names"))
-        )
+        east = _coordinates(x)
+        north = _coordinates(y)
+        given_names = range(1, len(east) + 1) if names is None else listed(names, "names")
+        labels = tuple(map(str, given_names))
         if not len(east) == len(north) == len(labels) > 0:
             raise InputError(
                 f"there are {len(east)} x, {len(north)} y and {len(labels)} names; give one of "
                 "each for every trap"
             )
-        for name, times in Counter(labels).most_common(1):
-            if times > 1:
-                raise InputError(f"the trap {name!r} is listed twice; give each trap its own name")
+        commonest, times = Counter(labels).most_common(1)[0]
+        if times > 1:
+            raise InputError(f"the trap {commonest!r} is listed twice; give each trap its own name")
         hold(self, x=east, y=north, names=labels, usage=_checked_usage(usage, len(labels)))
 
     @classmethod
     def grid(cls, rows: int, columns: int, spacing: float) -> "Traps":
-        """A rectangular grid.
+        """Lay out a rectangular grid, with its first trap at (0, 0).
 
+        Parameters
+        ----------
+        rows, columns : int
+            The number of traps along y and along x, each from 1 to 1,000.
+        spacing : float
+            The distance between neighbouring traps, in metres.
+
+        Returns
+        -------
+        Traps
+            Named "1", "2", ... along each row in turn.
+
+        Examples
+        --------
         >>> Traps.grid(2, 2, 15).x
         (0.0, 15.0, 0.0, 15.0)
         """
-        shape = [whole(side, "a side of the grid", least=1, most=1000) for side in (rows, columns)]
-        north, east = positive(spacing, "the spacing") * np.indices(shape).reshape(2, -1)
-        return cls(east, north)
+        shape = [
+            whole(side, "a side of the grid", least=1, most=_MAX_GRID_SIDE)
+            for side in (rows, columns)
+        ]
+        spacing = positive(spacing, "the spacing")
+        row, column = np.indices(shape).reshape(2, -1)
+        return cls(spacing * column, spacing * row)
 
     @property
     def points(self) -> Array:
@@ -92,6 +111,10 @@ class Traps:
         return f"<Traps: {len(self.names)}>"
 
 
+def _coordinates(values: Iterable[float]) -> tuple[float, ...]:
+    return tuple(finite(value, "a trap's coordinate") for value in listed(values, "a coordinate"))
+
+
 def _checked_usage(usage: Any, traps: int) -> tuple[tuple[float, ...], ...] | None:
     if usage is None:
         return None
@@ -99,7 +122,8 @@ def _checked_usage(usage: Any, traps: int) -> tuple[tuple[float, ...], ...] | No
         matrix = np.array(usage, dtype=float)
     except (TypeError, ValueError):
         matrix = np.empty(0)
-    matrix = matrix[:, None] if matrix.ndim == 1 else matrix
+    if matrix.ndim == 1:  # a single occasion
+        matrix = matrix[:, None]
     is_table = matrix.ndim == 2 and len(matrix) == traps
     if not (is_table and np.isfinite(matrix).all() and (matrix >= 0).all() and matrix.any()):
         raise InputError(
@@ -111,12 +135,33 @@ def _checked_usage(usage: Any, traps: int) -> tuple[tuple[float, ...], ...] | No
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Detections:
-    """Captures with places: for each, the ``animal``, its ``occasion`` from 1, and the ``trap``.
+    """Captures with their places, from which density can be estimated.
 
-    ``traps`` has every trap that was set, in metres. ``occasions`` is by default the length of
-    their usage, or else the last with a capture. ``dead`` lists the animals that died at their
-    last capture. The fields number the animals, occasions and traps from 0.
+    Parameters
+    ----------
+    traps : Traps
+        Every trap that was set, including those that caught nothing.
+    animal : list
+        The animal's tag, for each capture.
+    occasion : list of int
+        The occasion of each capture, numbered from 1.
+    trap : list
+        The trap's name, for each capture.
+    occasions : int, optional
+        How many there were, up to 400. By default the length of the traps' usage, or else the last
+        occasion with a capture.
+    dead : list, optional
+        The tags of the animals that died at their last capture.
 
+    Attributes
+    ----------
+    animal, occasion, trap : ndarray of int
+        For each capture, numbered from 0. Animals are in the order of their tags as text.
+    dead : ndarray of bool
+        For each animal.
+
+    Examples
+    --------
     >>> Detections(Traps([0, 30], [0, 0]), animal=["a", "a"], occasion=[1, 3], trap=[1, 2])
     <Detections: 2 of 1 animals, at 2 traps on 3 occasions>
     """
@@ -140,14 +185,16 @@ class Detections:
     ) -> None:
         if not isinstance(traps, Traps):
             raise InputError(f"the traps are {show(traps)}; give Traps(x, y)")
-        tags, where = (list(map(str, listed(x, "a column of captures"))) for x in (animal, trap))
+        tags = list(map(str, listed(animal, "a column of captures")))
+        trap_names = list(map(str, listed(trap, "a column of captures")))
         when = counts(occasion, "the occasion of capture")
-        place = {x: k for k, x in enumerate(traps.names)}
-        if not len(tags) == len(when) == len(where):
+        if not len(tags) == len(when) == len(trap_names):
             raise InputError(
                 "the lists differ in length; give an animal, occasion and trap for each capture"
             )
-        if unknown := [name for name in where if name not in place]:
+        trap_number = {name: k for k, name in enumerate(traps.names)}
+        unknown = [name for name in trap_names if name not in trap_number]
+        if unknown:
             raise InputError(
                 f"there is a capture at the trap {unknown[0]!r}, which is not among the traps; "
                 "correct it, or add the trap"
@@ -156,28 +203,28 @@ class Detections:
             raise InputError("there is a capture on occasion 0; number them from 1")
         last = max(when, default=1)
         if traps.usage is not None:
-            occasions = _occasions_of(traps, occasions, last)
-        names, who = np.unique(tags, return_inverse=True)
+            occasions = _occasions_of(traps.usage, occasions, last)
+        elif occasions is None:
+            occasions = last
+        distinct_tags, animal_number = np.unique(tags, return_inverse=True)
         hold(
             self,
             traps=traps,
-            animal=who,
+            animal=animal_number,
             occasion=np.array(when, dtype=int) - 1,
-            trap=np.array([place[name] for name in where], dtype=int),
-            occasions=whole(
-                last if occasions is None else occasions,
-                "the number of occasions",
-                least=last,
-                most=400,
-            ),
-            dead=np.isin(names, list(map(str, dead))),
+            trap=np.array([trap_number[name] for name in trap_names], dtype=int),
+            occasions=whole(occasions, "the number of occasions", least=last, most=_MAX_OCCASIONS),
+            dead=np.isin(distinct_tags, list(map(str, dead))),
         )
-        if len(set(zip(tags, when, where, strict=True))) < len(tags):
+        distinct_captures = set(zip(tags, when, trap_names, strict=True))
+        if len(distinct_captures) < len(tags):
             raise InputError("an animal is listed twice at one trap on one occasion; keep one")
-        for i in np.flatnonzero(self.usage[self.trap, self.occasion] == 0)[:1]:
+        in_unset_trap = np.flatnonzero(self.usage[self.trap, self.occasion] == 0)
+        if len(in_unset_trap):
+            first = in_unset_trap[0]
             raise InputError(
-                f"the trap {where[i]!r} caught an animal on occasion {when[i]}, when its usage is "
-                "0; correct one of them"
+                f"the trap {trap_names[first]!r} caught an animal on occasion {when[first]}, when "
+                "its usage is 0; correct one of them"
             )
 
     @property
@@ -193,7 +240,27 @@ class Detections:
         return len(self.dead)
 
     def histories(self, *, where: Iterable[bool] | None = None) -> Histories:
-        """Who was caught when: at any trap, or at those for which ``where`` is true."""
+        """Drop the places, and keep who was caught when.
+
+        Parameters
+        ----------
+        where : list of bool, optional
+            For each trap, whether its captures count. By default all do. If it is given, deaths
+            are not recorded, since an animal may have died at a trap that was left out.
+
+        Returns
+        -------
+        Histories
+            Of the animals caught at those traps. An occasion has an effort of 1 if any trap of
+            the study was set, and 0 if none was.
+
+        Examples
+        --------
+        >>> traps = Traps([0, 30], [0, 0])
+        >>> data = Detections(traps, animal=["a", "a", "b"], occasion=[1, 2, 2], trap=[1, 2, 2])
+        >>> data.histories().animals, data.histories(where=[True, False]).animals
+        (2, 1)
+        """
         kept = np.ones(len(self.trap), dtype=bool)
         if where is not None:
             chosen = one_each(where, len(self.traps.names), "value of where", "trap")
@@ -202,7 +269,8 @@ class Detections:
         matrix[self.animal[kept], self.occasion[kept]] = True
         caught = matrix.any(axis=1)
         dead = self.dead[caught] if where is None else None
-        return Histories(matrix[caught], dead=dead, effort=self.usage.any(axis=0).astype(int))
+        sampled = self.usage.any(axis=0)
+        return Histories(matrix[caught], dead=dead, effort=sampled.astype(int))
 
     def __repr__(self) -> str:
         return (
@@ -211,9 +279,9 @@ class Detections:
         )
 
 
-def _occasions_of(traps: Traps, stated: int | None, last: int) -> int:
+def _occasions_of(usage: tuple[tuple[float, ...], ...], stated: int | None, last: int) -> int:
     """The number of occasions in the traps' usage, which the captures must agree with."""
-    occasions = len((traps.usage or ((),))[0])
+    occasions = len(usage[0])
     if stated not in (None, occasions) or last > occasions:
         raise InputError(
             f"the traps' usage has {occasions} occasions, but the study has {stated or last}; give "

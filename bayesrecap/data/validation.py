@@ -7,11 +7,16 @@ from numbers import Real
 from typing import Any, Self
 
 MAX_COUNT = 10**9
+_LONGEST_QUOTE = 60  # characters of a value in a message, so that the remedy stays in sight
 
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the value and the remedy.
 
+    It is a `ValueError`. The command line prints its message and exits with status 2.
+
+    Examples
+    --------
     >>> import bayesrecap as br
     >>> try:
     ...     br.SelfMarking({"red": 0})
@@ -26,7 +31,7 @@ class InputError(ValueError):
     """Options of the command line that would probably mend it, if any are known."""
 
     def advising(self, *options: str) -> Self:
-        """This error, with those options as its ``advice``."""
+        """The same error, with those options as its ``advice``."""
         self.advice = options
         return self
 
@@ -38,6 +43,11 @@ class Unsupported(InputError):
 class DataWarning(UserWarning):
     """Some rows of a file did not count, or something in it may change the answer.
 
+    `read` and `read_groups` raise at most one, which holds all their doubts. To refuse such a
+    file instead, use ``warnings.simplefilter("error", DataWarning)``.
+
+    Examples
+    --------
     >>> import bayesrecap as br, warnings
     >>> with warnings.catch_warnings(record=True, action="always") as caught:
     ...     mice = br.read({"tag": ["a", "", "a"], "night": [1, 1, 2]})
@@ -49,7 +59,7 @@ class DataWarning(UserWarning):
 def show(value: Any) -> str:
     """A value as a message quotes it."""
     text = repr(value.item() if getattr(value, "ndim", None) == 0 else value)
-    return text if len(text) <= 60 else text[:57] + "..."
+    return text if len(text) <= _LONGEST_QUOTE else text[: _LONGEST_QUOTE - len("...")] + "..."
 
 
 def whole(value: Any, what: str, *, least: int = 0, most: int = MAX_COUNT) -> int:
@@ -57,6 +67,7 @@ def whole(value: Any, what: str, *, least: int = 0, most: int = MAX_COUNT) -> in
     if type(value) is int and least <= value <= most:
         return value
     try:
+        # Decimal would read "1_2" as 12, but in a field file that is a label.
         number = Decimal("NaN" if "_" in str(value) else str(value))
     except InvalidOperation:
         number = Decimal("NaN")
@@ -109,6 +120,7 @@ def one_of(value: Any, options: Collection[str], what: str) -> str:
 
 
 def listed(values: Any, what: str) -> list[Any]:
+    """A list of values that have an order, so not text, a mapping or a set."""
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise InputError(f"{what} is {show(values)}; give a list")
     if isinstance(values, Mapping | set | frozenset):
@@ -117,6 +129,7 @@ def listed(values: Any, what: str) -> list[Any]:
 
 
 def counts(values: Any, what: str) -> tuple[int, ...]:
+    """Whole numbers from 0 up. A message names the faulty one by its position, from 1."""
     given = values.tolist() if getattr(values, "ndim", 0) == 1 else listed(values, what)
     return tuple(whole(v, f"{what} {j}") for j, v in enumerate(given, start=1))
 
@@ -133,7 +146,8 @@ def hold(frozen: object, **fields: Any) -> None:
 
 
 def one_each(values: Any, size: int, what: str, unit: str) -> list[Any]:
-    found = listed(values, f"the {what}")
-    if len(found) != size:
-        raise InputError(f"{len(found)} were given, not {size}; give one {what} for each {unit}")
-    return found
+    """A list with one value for each of ``size`` units, such as histories or traps."""
+    given = listed(values, f"the {what}")
+    if len(given) != size:
+        raise InputError(f"{len(given)} were given, not {size}; give one {what} for each {unit}")
+    return given

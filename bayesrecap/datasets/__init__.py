@@ -11,8 +11,19 @@ __all__ = ["Example", "example"]
 
 @dataclass(frozen=True)
 class Example:
-    """A bundled file to pass to `read`, where it came from, and its marks if it is self-marking.
+    """A bundled data set, as `example` returns it.
 
+    Attributes
+    ----------
+    path : pathlib.Path
+        The file, to pass to `read` or `read_groups`.
+    origin : str
+        Where the data came from, and whether they are simulated.
+    marks : dict or None
+        For self-marking data, the stations of each colour per trap, to pass to `SelfMarking`.
+
+    Examples
+    --------
     >>> example("warehouse").marks
     {'red': 2, 'blue': 1}
     """
@@ -39,8 +50,29 @@ _EXAMPLES = {
 
 
 def example(name: str) -> Example:
-    """A bundled data set: "warehouse" (simulated self-marking) or "pocket-mice" (real).
+    """Find a bundled data set.
 
+    Parameters
+    ----------
+    name : {"warehouse", "pocket-mice"}
+        "warehouse" is a simulated self-marking catch of moths in three rooms. "pocket-mice" is
+        Larsen's real study of seven nights, as counts by occasion and by times caught.
+
+    Returns
+    -------
+    Example
+        Its path, its origin and any marks.
+
+    References
+    ----------
+    White, G. C., Anderson, D. R., Burnham, K. P. and Otis, D. L. (1982). Capture-recapture and
+    removal methods for sampling closed populations, chapter 7. The pocket mice are in Fig. 7.6.
+
+    Examples
+    --------
+    >>> import bayesrecap as br
+    >>> br.read(example("pocket-mice").path).animals
+    55
     >>> example("warehouse").origin.startswith("Simulated")
     True
     """
