@@ -15,18 +15,39 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 METHODS = ("auto", "direct", "ben", "ga", "benga")
-_NUDGES = 20
+_NUDGES = 20  # as in the paper
+_EVALUATIONS = 1000  # of the model in a genetic search, as in the paper
 _CLOSE = 0.01  # of its own target, for every population
+_LARGEST_ENSEMBLE = 10**5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Calibration:
-    """The best web found, and the ``equilibrium`` that it reaches when integrated from the start.
+    """The best web that `calibrate` found.
 
-    ``error`` is the Euclidean distance from the target. The target is ``reached`` if that state is
-    ``stable`` and within 1% of it in every population. ``history`` has the error of each of the
-    model ``evaluations``. Many other parameter sets fit as well, so these are not the true rates.
+    Many other parameter sets fit as well, so its rates are not estimates of the true ones.
 
+    Attributes
+    ----------
+    web : Web
+        The web, with the calibrated parameters.
+    equilibrium : ndarray
+        The state that it reaches when integrated from the default start of `Web.steady_state`.
+    error : float
+        The Euclidean distance of that state from the target.
+    stable : bool
+        Whether that state is a stable steady state.
+    reached : bool
+        Whether it is stable, and within 1% of the target in every population.
+    method : str
+        The search that gave these parameters.
+    evaluations : int
+        The number of times that the model was run.
+    history : ndarray
+        The error of each of those runs.
+
+    Examples
+    --------
     >>> import bayesrecap as br
     >>> calibrate(br.foodweb.Web([1, 1]), [0.4, 0.1]).reached
     True
@@ -42,7 +63,23 @@ class Calibration:
     history: Array
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw the error of each evaluation, and the least so far."""
+        """Draw the error of each evaluation, and the least so far.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+
+        Examples
+        --------
+        >>> calibrate(Web([1, 1]), [0.4, 0.1], method="ben").plot().get_xlabel()
+        'Model evaluations'
+        """
         from bayesrecap.plots.convergence import plot_convergence
 
         return plot_convergence(self.history, title=repr(self), ax=ax)
@@ -56,6 +93,7 @@ class Calibration:
 
 
 def check_target(web: Web, target: Any) -> Array:
+    """The target as an array of positive shares, in the web's order, that leaves some nutrient."""
     if not isinstance(web, Web):
         raise InputError(f"the web is {show(web)}; give a Web, such as plankton()")
     if hasattr(target, "keys") and set(target.keys()) == set(web.names):
@@ -79,56 +117,96 @@ def calibrate(
     evaluations: int | None = None,
     seed: int | None = None,
 ) -> Calibration:
-    """Find parameters near the web's own whose steady state is the target, in shares of mass.
+    """Find parameters near a web's own whose steady state is the target.
 
-    - "ben": boundary eigenvalue nudging, within a factor of 10, for 20 evaluations by default.
-    - "ga": the genetic algorithm, for 1,000, within ±50% of the web's parameters.
-    - "benga": 20 nudges, then the genetic algorithm within ±50% of their result.
-    - "direct": a bounded linear solve, with each rate free within a factor of 10.
-    - "auto": "direct", and then "benga" if that does not reach the target.
+    Parameters
+    ----------
+    web : Web
+        The structure, and the parameters from which to start.
+    target : array_like or dict
+        Each population's share of the total mass, in order or by name. The shares are positive
+        and sum to less than 1; the rest is nutrient.
+    method : {"auto", "direct", "ben", "ga", "benga"}, optional
+        The search:
 
+        - "direct": a bounded linear solve, with each rate free within a factor of 10.
+        - "ben": boundary eigenvalue nudging, within a factor of 10.
+        - "ga": the genetic algorithm, within ±50% of the web's parameters.
+        - "benga": 20 nudges, then the genetic algorithm within ±50% of their result.
+        - "auto": "direct", and then "benga" if that does not reach the target.
+    evaluations : int, optional
+        How many times a search runs the model: by default 20 for "ben", and otherwise 1,000.
+        The direct solve takes two runs, which are not counted against this.
+    seed : int, optional
+        For the genetic algorithm. The other searches use no random numbers.
+
+    Returns
+    -------
+    Calibration
+        The best web found. Check ``reached``: a search that falls short raises no error.
+
+    Notes
+    -----
+    The searches minimise the distance √Σ (x_i − target_i)² of the steady state x, and prefer any
+    stable state to an unstable one. The direct solve is not in the paper. It uses the fact that,
+    with κ and ψ fixed, the life functions at the target are linear in μ, φ and σ.
+
+    References
+    ----------
+    Cropp, R. A., Bates, M. L., Hawker, D. W. and Norbury, J. Parameter estimation in complex
+    plankton models using the Boundary Eigenvalue Nudging - Genetic Algorithm (BENGA) method.
+
+    Examples
+    --------
     >>> import bayesrecap as br, numpy as np
     >>> pyramid = np.repeat([0.4 / 5, 0.2 / 4, 0.1 / 3, 0.05 / 2], [5, 4, 3, 2])
-    >>> found = calibrate(br.foodweb.plankton(), pyramid)
-    >>> found.method, found.stable, found.error < 1e-8
+    >>> result = calibrate(br.foodweb.plankton(), pyramid)
+    >>> result.method, result.stable, result.error < 1e-8
     ('direct', True, True)
     """
     runs = Runs(web, check_target(web, target))
     rng = np.random.default_rng(seed)
-    usual = _NUDGES if one_of(method, METHODS, "the method") == "ben" else 1000
-    most = whole(
-        usual if evaluations is None else evaluations, "the number of evaluations", least=1
-    )
+    one_of(method, METHODS, "the method")
+    if evaluations is None:
+        evaluations = _NUDGES if method == "ben" else _EVALUATIONS
+    evaluations = whole(evaluations, "the number of evaluations", least=1)
+
     if method in ("auto", "direct"):
-        runs(web.parameters)
-        runs.score = (True, np.inf) if method == "direct" else runs.score
+        runs(web.parameters)  # the history begins with the error before calibration
+        if method == "direct":
+            runs.forget_score()  # report the solve, even if the starting web was better
         runs(solve(runs, web.parameters), follow=True)
-        found = _result(runs, "direct")
-        if method == "direct" or found.reached:
-            return found
-    centre, nudges = web.parameters, {"ben": most, "ga": 0}.get(method, min(most, _NUDGES))
-    if nudges:
-        centre = nudge(runs, centre, nudges)
-    breed(runs, centre, most - nudges, rng)
-    if method != "auto":
-        return _result(runs, method)
-    return _result(runs, "direct" if np.array_equal(runs.best, found.web.parameters) else "benga")
+        direct = _result(runs, "direct")
+        if method == "direct" or direct.reached:
+            return direct
+
+    if method == "ben":
+        nudges = evaluations
+    elif method == "ga":
+        nudges = 0
+    else:
+        nudges = min(evaluations, _NUDGES)
+    centre = nudge(runs, web.parameters, nudges) if nudges else web.parameters
+    breed(runs, centre, evaluations - nudges, rng)
+
+    if method == "auto":
+        search_improved = not np.array_equal(runs.best, direct.web.parameters)
+        return _result(runs, "benga" if search_improved else "direct")
+    return _result(runs, method)
 
 
 def _result(runs: Runs, method: str) -> Calibration:
-    x, _, stable = settle(Rates(runs.web.levels, runs.best), runs.start, follow=True)
-    web = Web(runs.web.levels, runs.best, names=runs.web.names)
-    history = np.array(runs.history)
-    reached = stable and np.allclose(x, runs.target, rtol=_CLOSE, atol=0)
+    """The best web so far, checked by integrating it from the start."""
+    equilibrium, _, stable = settle(Rates(runs.web.levels, runs.best), runs.start, follow=True)
     return Calibration(
-        web,
-        x,
-        float(np.linalg.norm(x - runs.target)),
-        stable,
-        reached,
-        method,
-        len(history),
-        history,
+        web=Web(runs.web.levels, runs.best, names=runs.web.names),
+        equilibrium=equilibrium,
+        error=float(np.linalg.norm(equilibrium - runs.target)),
+        stable=stable,
+        reached=stable and np.allclose(equilibrium, runs.target, rtol=_CLOSE, atol=0),
+        method=method,
+        evaluations=len(runs.history),
+        history=np.array(runs.history),
     )
 
 
@@ -142,18 +220,43 @@ def calibrate_ensemble(
     method: str = "auto",
     seed: int | None = None,
 ) -> list[Calibration]:
-    """A calibrated web for each of ``size`` posterior draws of abundance.
+    """Calibrate a web to each of several posterior draws of abundance.
 
-    ``abundance`` has, for each population in order, a `Posterior`, its draws, or a known number.
-    Draws of equal length are taken as joint. ``mass`` is that of one animal of each, and
-    ``total_mass`` includes the nutrient. The spread of the ensemble shows the doubt about
-    abundance only, and not the far greater freedom of the parameters.
+    Parameters
+    ----------
+    web : Web
+        The structure, and the parameters from which each search starts.
+    abundance : list or dict
+        For each population, in order or by name: a `Posterior`, an array of draws, or a known
+        number. Arrays of equal length are taken as joint draws, and posteriors as independent.
+    mass : list of float
+        The mass of one animal of each population, in order.
+    total_mass : float
+        The mass of the whole system, nutrient included, in the same unit.
+    size : int, optional
+        The number of draws.
+    method : str, optional
+        As for `calibrate`.
+    seed : int, optional
+        The same seed gives the same ensemble.
 
+    Returns
+    -------
+    list of Calibration
+        One for each draw, whose target is abundance · mass / total mass.
+
+    Notes
+    -----
+    The spread of the ensemble shows the doubt about abundance only, and not the far greater
+    freedom of the parameters.
+
+    Examples
+    --------
     >>> import bayesrecap as br
     >>> moths = br.fit(br.SelfMarking("A"), {"unmarked": 800, "red": 120}, seed=1)
     >>> web, masses = br.foodweb.Web([1, 1]), {"mass": [0.04, 3], "total_mass": 1e5}
     >>> webs = calibrate_ensemble(web, [1e6, moths], **masses, size=3, seed=1)
-    >>> [found.reached for found in webs]
+    >>> [calibration.reached for calibration in webs]
     [True, True, True]
     """
     if hasattr(abundance, "keys") and set(abundance.keys()) == set(web.names):
@@ -163,24 +266,24 @@ def calibrate_ensemble(
             f"give an abundance and a mass for each of the {len(web.names)} populations"
         )
     rng = np.random.default_rng(seed)
-    each = np.array([positive(x, "a mass") for x in mass])
-    places = rng.random(whole(size, "the ensemble's size", least=1, most=10**5))
-    draws = [np.ravel(x.draws["N"]) if hasattr(x, "draws") else np.ravel(x) for x in abundance]
-    # Separate fits may share a seed, which would tie their draws together.
-    draws = [
-        rng.permutation(d) if hasattr(x, "draws") else d
-        for x, d in zip(abundance, draws, strict=True)
-    ]
-    targets = (
-        np.transpose([x[(places * len(x)).astype(int)] for x in draws])
-        * each
-        / positive(total_mass, "the total mass")
-    )
-    for place, target in enumerate(targets, start=1):
+    animal_mass = np.array([positive(value, "a mass") for value in mass])
+    size = whole(size, "the ensemble's size", least=1, most=_LARGEST_ENSEMBLE)
+    # Every population is read at the same positions along its draws, so joint draws stay joint.
+    positions = rng.random(size)
+    chosen = []
+    for source in abundance:
+        if hasattr(source, "draws"):
+            # Separate fits may share a seed, which would tie their draws together.
+            draws = rng.permutation(np.ravel(source.draws["N"]))
+        else:
+            draws = np.ravel(source)
+        chosen.append(draws[(positions * len(draws)).astype(int)])
+    targets = np.transpose(chosen) * animal_mass / positive(total_mass, "the total mass")
+    for number, target in enumerate(targets, start=1):
         try:
             check_target(web, target)
         except InputError as error:
-            raise InputError(f"draw {place}: {error}") from None
+            raise InputError(f"draw {number}: {error}") from None
     return [
         calibrate(web, target, method=method, seed=int(rng.integers(2**31))) for target in targets
     ]

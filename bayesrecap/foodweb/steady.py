@@ -11,63 +11,90 @@ if TYPE_CHECKING:
     from bayesrecap.foodweb.web import Rates
 
 _AT_REST = 1e-12  # the largest growth rate, per unit of mass, that counts as none
+_TOLERANCE = 1e-9  # of the integration, in log x
+_LONG_TIME = 1e9  # calibrated webs can take until t = 1e6 to come to rest
+_MOST_EVALUATIONS = 20_000  # of the life functions in one integration, which a cycle would exceed
+_SAME_STATE = 1e-5  # the difference in a share of the mass within which two states are one
+
+# The time steps of pseudo-transient continuation.
+_MOST_STEPS = 150
+_SHORT_STEP = 1.0  # from afar, so as to follow the web's own path
+_LONG_STEP = 1e6  # from a state that is nearly at rest, where Newton's method is safe
+_LONGEST_STEP = 1e30  # keeps the step finite
+_STEP_FACTOR = 4  # by which a step grows after a small move, or shrinks after an impossible one
+_SMALL_MOVE = 0.5  # in log x
 
 
 def integrate(rates: "Rates", start: Array, times: Array, budget: float = np.inf) -> Array:
     """The states at these times. If ``budget`` evaluations run out, only the last state reached."""
-    alive, calls = start > 0, 0
+    alive = start > 0
+    evaluations = 0
 
-    def state(logs: Array) -> Array:
+    def state(log_x: Array) -> Array:
         x = np.zeros(len(start))
-        x[alive] = np.exp(np.minimum(logs, 1))
+        x[alive] = np.exp(np.minimum(log_x, 1))  # the solver's trial steps must not overflow
         return x
 
-    def growth(_: float, logs: Array) -> Array:
-        nonlocal calls
-        if (calls := calls + 1) > budget:
-            raise _Restless(state(logs))
-        return rates.life(state(logs))[alive]
+    def growth(_time: float, log_x: Array) -> Array:
+        nonlocal evaluations
+        evaluations += 1
+        if evaluations > budget:
+            raise _OutOfEvaluations(state(log_x))
+        return rates.life(state(log_x))[alive]  # d(log x)/dt = f(x)
 
-    def slopes(_: float, logs: Array) -> Array:
-        return (rates.slopes(x := state(logs)) * x)[np.ix_(alive, alive)]
+    def jacobian(_time: float, log_x: Array) -> Array:
+        x = state(log_x)
+        return (rates.slopes(x) * x)[np.ix_(alive, alive)]
 
-    if not alive.any() or not times[-1]:
+    if not alive.any() or times[-1] == 0:
         return np.tile(start, (len(times), 1))
     try:
-        found = solve_ivp(
+        solution = solve_ivp(
             growth,
-            (0, times[-1]),
-            np.log(start[alive]),
-            "LSODA",
-            times,
-            jac=slopes,
-            rtol=1e-9,
-            atol=1e-9,
+            t_span=(0, times[-1]),
+            y0=np.log(start[alive]),
+            method="LSODA",
+            t_eval=times,
+            jac=jacobian,
+            rtol=_TOLERANCE,
+            atol=_TOLERANCE,
         )
-    except _Restless as stop:
-        return stop.args[0][None]
-    return np.array([state(logs) for logs in np.transpose(found.y)] or [start])
+    except _OutOfEvaluations as stop:
+        last_state = stop.args[0]
+        return np.array([last_state])
+    states = [state(log_x) for log_x in np.transpose(solution.y)]
+    return np.array(states or [start])
 
 
-class _Restless(Exception):
+class _OutOfEvaluations(Exception):
     """A web on a cycle would be followed for ever."""
 
 
-def _continue(rates: "Rates", start: Array, step: float) -> tuple[Array, bool]:
-    """Pseudo-transient continuation: implicit steps that lengthen into Newton's."""
-    x, alive = start.copy(), np.flatnonzero(start)
-    block, identity = np.ix_(alive, alive), np.eye(len(alive))
-    for _ in range(150):
-        f = rates.life(x)[alive]
-        if np.abs(f).max(initial=0) < _AT_REST:
+def _continuation(rates: "Rates", start: Array, time_step: float) -> tuple[Array, bool]:
+    """The last state of pseudo-transient continuation, and whether it is at rest.
+
+    Each implicit Euler step solves (I/Δt − J)·Δlog x = f(x), where J = ∂f/∂log x. As Δt grows,
+    that becomes Newton's method.
+    """
+    x = start.copy()
+    alive = np.flatnonzero(start)
+    alive_block = np.ix_(alive, alive)
+    identity = np.eye(len(alive))
+    for _ in range(_MOST_STEPS):
+        growth = rates.life(x)[alive]
+        if np.abs(growth).max(initial=0) < _AT_REST:
             return x, True
-        move = np.linalg.solve(identity / step - (rates.slopes(x) * x)[block], f)
-        size, new = np.abs(move).max(), x.copy()
-        new[alive] *= np.exp(move / max(size, 1))
-        if new.sum() >= 1:
-            step /= 4
-        else:
-            x, step = new, min(step * (4 if size < 0.5 else 1), 1e30)
+        jacobian = (rates.slopes(x) * x)[alive_block]
+        move = np.linalg.solve(identity / time_step - jacobian, growth)
+        largest_move = np.abs(move).max()
+        proposal = x.copy()
+        proposal[alive] *= np.exp(move / max(largest_move, 1))  # by a factor of e at most
+        if proposal.sum() >= 1:  # no nutrient would be left
+            time_step /= _STEP_FACTOR
+            continue
+        x = proposal
+        if largest_move < _SMALL_MOVE:
+            time_step = min(time_step * _STEP_FACTOR, _LONGEST_STEP)
     return x, False
 
 
@@ -77,16 +104,21 @@ def settle(rates: "Rates", start: Array, follow: bool = False) -> tuple[Array, A
     Continuation is quick, but can stop at a state that the web would not reach. So integration is
     used if it finds an unstable one, or if asked to ``follow`` the web all the way.
     """
-    x, at_rest = (start, False) if follow else _continue(rates, start, 1.0)
-    if not (at_rest and _decays(rates, x)):
-        reached = integrate(rates, start, np.array([1e9]), budget=20_000)[-1]
-        x, at_rest = _continue(rates, reached, 1e6)
-        if not (at_rest and np.allclose(x, reached, atol=1e-5)):
+    x, at_rest = start, False
+    if not follow:
+        x, at_rest = _continuation(rates, start, _SHORT_STEP)
+    if not (at_rest and _is_locally_stable(rates, x)):
+        reached = integrate(rates, start, np.array([_LONG_TIME]), budget=_MOST_EVALUATIONS)[-1]
+        x, at_rest = _continuation(rates, reached, _LONG_STEP)
+        if not (at_rest and np.allclose(x, reached, atol=_SAME_STATE)):
             x, at_rest = reached, False
-    values = np.linalg.eigvals(rates.jacobian(x))
-    return x, values, bool(at_rest and values.real.max() < 0)
+    eigenvalues = np.linalg.eigvals(rates.jacobian(x))
+    stable = bool(at_rest and eigenvalues.real.max() < 0)
+    return x, eigenvalues, stable
 
 
-def _decays(rates: "Rates", x: Array) -> bool:
+def _is_locally_stable(rates: "Rates", x: Array) -> bool:
     """Whether small changes in the populations that are present die away."""
-    return bool(np.linalg.eigvals(rates.jacobian(x)[np.ix_(x > 0, x > 0)]).real.max(initial=-1) < 0)
+    present = x > 0
+    eigenvalues = np.linalg.eigvals(rates.jacobian(x)[np.ix_(present, present)])
+    return bool(np.all(eigenvalues.real < 0))

@@ -27,5 +27,7 @@ def read_targets(given: Any, options: ReadOptions) -> tuple[Web, Array, str]:
             )
     order = sorted(table.every, key=levels.__getitem__)
     with table.blaming():
-        web = Web([levels.count(x) for x in sorted(set(levels))], names=[names[i] for i in order])
-        return web, check_target(web, [targets[i] for i in order]), plain_account(table)
+        level_sizes = [levels.count(level) for level in sorted(set(levels))]
+        web = Web(level_sizes, names=[names[row] for row in order])
+        shares = check_target(web, [targets[row] for row in order])
+        return web, shares, plain_account(table)

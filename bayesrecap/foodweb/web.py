@@ -15,7 +15,14 @@ if TYPE_CHECKING:
     import pandas as pd
 
 USUAL = {"mu": 1.0, "kappa_nutrient": 0.1, "phi": 0.2, "kappa": 0.05, "psi": 0.3, "sigma": 1.0}
+"""The default of each kind of parameter, in the order in which the vector holds them."""
+
 START = 0.02
+"""The share of the mass with which each population starts, by default."""
+
+_MOST_STARTING_MASS = 0.5  # in all the populations, so that a large web starts with nutrient
+_MAX_POPULATIONS = 200  # the links, and so the parameters, grow as the square of this
+_LINK_PARAMETERS = ("phi", "kappa", "psi")
 
 
 @cache
@@ -23,14 +30,39 @@ def _layout(levels: tuple[int, ...]) -> tuple[Array, Array, dict[str, slice]]:
     """Each link's prey and predator, and where each kind of parameter lies in the vector."""
     level = np.repeat(np.arange(len(levels)), levels)
     prey, predator = np.nonzero(level[:, None] + 1 == level)
-    ends = np.cumsum([0, levels[0], levels[0], *[len(prey)] * 3, len(level)]).tolist()
-    return prey, predator, dict(zip(USUAL, map(slice, ends, ends[1:]), strict=True))
+    producers, links, populations = levels[0], len(prey), len(level)
+    sizes = {
+        "mu": producers,
+        "kappa_nutrient": producers,
+        "phi": links,
+        "kappa": links,
+        "psi": links,
+        "sigma": populations,
+    }
+    parts = {}
+    start = 0
+    for name in USUAL:
+        parts[name] = slice(start, start + sizes[name])
+        start += sizes[name]
+    return prey, predator, parts
 
 
 @dataclass(frozen=True, eq=False)
 class SteadyState:
-    """Where a web comes to rest. It is ``stable`` if it does, and every eigenvalue is negative.
+    """Where a web comes to rest, as `Web.steady_state` finds it.
 
+    Attributes
+    ----------
+    x : ndarray
+        Each population's share of the mass. If the web did not come to rest, this is the last
+        state that it reached.
+    eigenvalues : ndarray
+        Those of the Jacobian (the community matrix) at ``x``.
+    stable : bool
+        Whether the web came to rest, and every eigenvalue has a negative real part.
+
+    Examples
+    --------
     >>> plankton().steady_state().stable
     True
     """
@@ -42,12 +74,44 @@ class SteadyState:
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Web:
-    """A web with this many populations in each level. Each eats all of the level below.
+    """A food web in which each population eats all of the level below.
 
-    With N = 1 − Σx, a producer's life function gains μN/(N + κ). On a link from a to b, with
-    h = φ·x_a/(x_a² + κ), the prey's loses h·x_b and the predator's gains (1 − ψ)·h·x_a. Every
-    population's loses σx. ``parameters`` is one vector, in the order of `table`.
+    Parameters
+    ----------
+    levels : list of int
+        The number of populations in each trophic level, from the producers up; at most 200 in all.
+    parameters : array_like, optional
+        One vector of positive numbers, in the order of `table`. By default, the values below.
 
+        - ``mu`` (μ, 1): each producer's greatest growth rate.
+        - ``kappa_nutrient`` (κ, 0.1): the nutrient at which it grows at half that rate.
+        - ``phi`` (φ, 0.2): each link's greatest rate of predation.
+        - ``kappa`` (κ, 0.05): the squared prey mass at which predation is half that rate.
+        - ``psi`` (ψ, 0.3): the share of what is eaten that returns to the nutrient; below 1.
+        - ``sigma`` (σ, 1): each population's density-dependent mortality.
+    names : list of str, optional
+        A different name for each population. By default "1.1", "1.2", ..., by level.
+
+    Notes
+    -----
+    Each x_i is a share of the total mass, and the rest is nutrient, N = 1 − Σx. The web has the
+    Kolmogorov form dx_i/dt = x_i·f_i(x), where the life function f_i is the sum of::
+
+        + μ·N/(N + κ)                     for a producer (Michaelis-Menten uptake)
+        + (1 − ψ)·φ·x_a²/(x_a² + κ)       for each of its prey a (Holling type III)
+        − φ·x_i·x_b/(x_i² + κ)            for each of its predators b
+        − σ·x_i
+
+    These are the paper's equations 3 to 6, with two misprints corrected: the second φ_ij of
+    equation 4 is φ_jk, and F²G in equation 5 is FG.
+
+    References
+    ----------
+    Cropp, R. A., Bates, M. L., Hawker, D. W. and Norbury, J. Parameter estimation in complex
+    plankton models using the Boundary Eigenvalue Nudging - Genetic Algorithm (BENGA) method.
+
+    Examples
+    --------
     >>> web = Web([2, 1])
     >>> web.derivative([0.1, 0.1, 0.1]).round(4)
     array([ 0.0742,  0.0742, -0.0053])
@@ -61,18 +125,21 @@ class Web:
         self, levels: Sequence[int], parameters: Any = None, *, names: Sequence[str] | None = None
     ) -> None:
         sizes = tuple(
-            whole(n, "the number in a level", least=1, most=200) for n in listed(levels, "levels")
+            whole(size, "the number in a level", least=1, most=_MAX_POPULATIONS)
+            for size in listed(levels, "levels")
         )
-        if not 1 <= sum(sizes) <= 200:
-            raise InputError(f"the levels are {show(levels)}; give 1 to 200 populations in all")
-        parts = _layout(sizes)[2]
-        usual = np.repeat(list(USUAL.values()), [part.stop - part.start for part in parts.values()])
+        if not 1 <= sum(sizes) <= _MAX_POPULATIONS:
+            raise InputError(
+                f"the levels are {show(levels)}; give 1 to {_MAX_POPULATIONS} populations in all"
+            )
+        _, _, parts = _layout(sizes)
+        lengths = [part.stop - part.start for part in parts.values()]
+        usual = np.repeat(list(USUAL.values()), lengths)
         values = usual if parameters is None else _vector(parameters, len(usual), "parameters")
         if not (np.all(values > 0) and np.all(values[parts["psi"]] < 1)):
             raise InputError("every parameter must be positive, and each psi below 1")
-        labels = tuple(
-            map(str, names or (f"{i + 1}.{j + 1}" for i, n in enumerate(sizes) for j in range(n)))
-        )
+        numbered = [f"{level + 1}.{i + 1}" for level, size in enumerate(sizes) for i in range(size)]
+        labels = tuple(map(str, names or numbered))
         if not len(set(labels)) == len(labels) == sum(sizes):
             raise InputError(f"the names are {show(names)}; give {sum(sizes)} different ones")
         values.setflags(write=False)
@@ -85,62 +152,177 @@ class Web:
         )
 
     def table(self) -> "pd.DataFrame":
-        """Each parameter's kind, its population (a link's predator), any prey, and its value."""
+        """List the parameters, in the order of the vector.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns are ``parameter``, ``population`` (for a link, the predator), ``prey``
+            (empty except for a link) and ``value``.
+
+        Examples
+        --------
+        >>> Web([1, 1]).table().parameter.tolist()
+        ['mu', 'kappa_nutrient', 'phi', 'kappa', 'psi', 'sigma', 'sigma']
+        """
         import pandas as pd
 
         prey, predator, parts = _layout(self.levels)
         rows = []
-        for kind, part in parts.items():
-            is_link = kind in ("phi", "kappa", "psi")
+        for parameter, part in parts.items():
             for i, value in enumerate(self.parameters[part].tolist()):
-                who = (
-                    (self.names[predator[i]], self.names[prey[i]])
-                    if is_link
-                    else (self.names[i], "")
-                )
-                rows.append((kind, *who, value))
+                if parameter in _LINK_PARAMETERS:
+                    rows.append((parameter, self.names[predator[i]], self.names[prey[i]], value))
+                else:
+                    rows.append((parameter, self.names[i], "", value))
         return pd.DataFrame(rows, columns=["parameter", "population", "prey", "value"])
 
     def life(self, x: Any) -> Array:
-        """The life functions f(x): each population's growth per unit of its mass."""
+        """Evaluate the life functions f(x), whose formula is given under `Web`.
+
+        Parameters
+        ----------
+        x : array_like
+            Each population's share of the mass.
+
+        Returns
+        -------
+        ndarray
+            Each population's growth per unit of its mass.
+
+        Examples
+        --------
+        A lone producer with half the mass grows at 0.5/(0.5 + 0.1) − 0.5:
+
+        >>> Web([1]).life([0.5]).round(4)
+        array([0.3333])
+        """
         return Rates(self.levels, self.parameters).life(self._state(x))
 
     def derivative(self, x: Any) -> Array:
-        """dx/dt."""
+        """Evaluate dx/dt = x·f(x), the paper's equation 1.
+
+        Parameters
+        ----------
+        x : array_like
+            Each population's share of the mass.
+
+        Returns
+        -------
+        ndarray
+            The rate of change of each population's share.
+
+        Examples
+        --------
+        >>> Web([1]).derivative([0.5]).round(4)
+        array([0.1667])
+        """
         return self._state(x) * self.life(x)
 
     def jacobian(self, x: Any) -> Array:
-        """The derivatives of dx/dt (rows) with respect to x (columns)."""
+        """Evaluate the Jacobian, which at a steady state is the community matrix.
+
+        Parameters
+        ----------
+        x : array_like
+            Each population's share of the mass.
+
+        Returns
+        -------
+        ndarray
+            The derivative of dx_i/dt (rows) with respect to x_j (columns). That is x_i·∂f_i/∂x_j,
+            plus f_i on the diagonal.
+
+        Examples
+        --------
+        >>> Web([1]).jacobian([0.5]).round(4)
+        array([[-0.3056]])
+        """
         return Rates(self.levels, self.parameters).jacobian(self._state(x))
 
     def trajectory(self, times: Any, start: Any = None) -> Array:
-        """The state at each of these rising times, from ``start`` at time 0."""
-        at = np.array([positive(t, "a time", or_zero=True) for t in listed(times, "the times")])
-        if not len(at) or np.any(np.diff(at) <= 0):
+        """Follow the web through time.
+
+        Parameters
+        ----------
+        times : list of float
+            Rising times, from 0 up.
+        start : array_like, optional
+            Each population's share of the mass at time 0; they sum to at most 1. By default 0.02
+            each, or equal parts of 0.5 if there are more than 25. One that starts at 0 stays there.
+
+        Returns
+        -------
+        ndarray
+            A row for each time, with each population's share of the mass.
+
+        Examples
+        --------
+        >>> Web([1]).trajectory([0, 100]).round(3)
+        array([[0.02],
+               [0.73]])
+        """
+        rising = np.array([positive(t, "a time", or_zero=True) for t in listed(times, "the times")])
+        if not len(rising) or np.any(np.diff(rising) <= 0):
             raise InputError(f"the times are {show(times)}; give them in rising order")
-        return integrate(Rates(self.levels, self.parameters), self._start(start), at)
+        return integrate(Rates(self.levels, self.parameters), self._start(start), rising)
 
     def steady_state(self, start: Any = None) -> SteadyState:
-        """The state that is reached from ``start``, by default 0.02 of each population."""
+        """Find where the web comes to rest.
+
+        Parameters
+        ----------
+        start : array_like, optional
+            Each population's share of the mass at time 0; they sum to at most 1. By default 0.02
+            each, or equal parts of 0.5 if there are more than 25. One that starts at 0 stays there.
+
+        Returns
+        -------
+        SteadyState
+            The state, its eigenvalues, and whether it is stable.
+
+        Examples
+        --------
+        A lone producer rests where (1 − x)/(1.1 − x) = x:
+
+        >>> Web([1]).steady_state().x.round(4)
+        array([0.7298])
+        """
         return SteadyState(*settle(Rates(self.levels, self.parameters), self._start(start)))
 
     def boundary_eigenvalues(self) -> Array:
-        """Each population's growth rate when rare, at the steady state of the web without it.
+        """Find each population's growth rate when rare, at the steady state of the web without it.
 
-        It is zero for a predator whose only prey then starves.
+        Returns
+        -------
+        ndarray
+            λ_j = f_j at x_j = 0, the paper's equation 2. A population can invade if its λ is
+            positive. It is zero for a predator whose only prey then starves.
+
+        Examples
+        --------
+        A lone producer invades pure nutrient at μ/(1 + κ):
+
+        >>> Web([1]).boundary_eigenvalues().round(4)
+        array([0.9091])
         """
-        starts = self._start(None) * (1 - np.eye(len(self.names)))
-        return np.array(
-            [self.life(self.steady_state(start).x)[i] for i, start in enumerate(starts)]
-        )
+        eigenvalues = []
+        for absent in range(len(self.names)):
+            start = self._start(None)
+            start[absent] = 0
+            boundary_state = self.steady_state(start).x
+            eigenvalues.append(self.life(boundary_state)[absent])
+        return np.array(eigenvalues)
 
     def _state(self, x: Any) -> Array:
         return _vector(x, len(self.names), "populations")
 
     def _start(self, start: Any) -> Array:
         if start is None:
-            return np.full(len(self.names), min(START, 0.5 / len(self.names)))
-        if (x := self._state(start)).min() < 0 or x.sum() > 1:
+            populations = len(self.names)
+            return np.full(populations, min(START, _MOST_STARTING_MASS / populations))
+        x = self._state(start)
+        if x.min() < 0 or x.sum() > 1:
             raise InputError(
                 f"the start is {show(start)}; give shares of the mass that sum to at most 1"
             )
@@ -165,47 +347,72 @@ class Rates:
 
     def __init__(self, levels: tuple[int, ...], parameters: Array) -> None:
         self.prey, self.predator, self.parts = _layout(levels)
-        self.mu, self.half, self.phi, self.kappa, self.psi, self.sigma = (
-            parameters[x] for x in self.parts.values()
-        )
+        self.producers = levels[0]
+        self.mu = parameters[self.parts["mu"]]
+        self.kappa_nutrient = parameters[self.parts["kappa_nutrient"]]
+        self.phi = parameters[self.parts["phi"]]
+        self.kappa = parameters[self.parts["kappa"]]
+        self.psi = parameters[self.parts["psi"]]
+        self.sigma = parameters[self.parts["sigma"]]
 
     def life(self, x: Array) -> Array:
-        a, b, nutrient = x[self.prey], x[self.predator], max(1 - x.sum(), 0)
-        h = self.phi * a / (a * a + self.kappa)
-        f = (
-            np.bincount(self.predator, (1 - self.psi) * h * a, len(x))
-            - np.bincount(self.prey, h * b, len(x))
-            - self.sigma * x
-        )
-        f[: len(self.mu)] += self.mu * nutrient / (nutrient + self.half)
-        return f
+        """The life functions f(x): the brackets of Cropp et al.'s equations 3 to 6."""
+        prey_mass = x[self.prey]  # one for each link
+        predator_mass = x[self.predator]
+        nutrient = max(1 - x.sum(), 0)
+        # Holling type III: a link moves mass at clearance · prey mass · predator mass.
+        clearance = self.phi * prey_mass / (prey_mass**2 + self.kappa)
+        feeding = np.bincount(self.predator, (1 - self.psi) * clearance * prey_mass, len(x))
+        predation = np.bincount(self.prey, clearance * predator_mass, len(x))
+        mortality = self.sigma * x
+        uptake = self.mu * nutrient / (nutrient + self.kappa_nutrient)
+        growth = feeding - predation - mortality
+        growth[: self.producers] += uptake
+        return growth
 
     def slopes(self, x: Array) -> Array:
-        """The derivatives of the life functions."""
-        a, b, nutrient = x[self.prey], x[self.predator], max(1 - x.sum(), 0)
-        below = a * a + self.kappa
-        found = np.diag(
-            -self.sigma
-            - np.bincount(self.prey, self.phi * b * (self.kappa - a * a) / below**2, len(x))
-        )
-        found[self.prey, self.predator] = -self.phi * a / below
-        found[self.predator, self.prey] = 2 * (1 - self.psi) * self.phi * a * self.kappa / below**2
-        found[: len(self.mu)] -= (self.mu * self.half / (nutrient + self.half) ** 2)[:, None]
-        return found
+        """The derivatives of the life functions: ∂f_i/∂x_j in row i and column j."""
+        prey_mass = x[self.prey]
+        predator_mass = x[self.predator]
+        nutrient = max(1 - x.sum(), 0)
+        denominator = prey_mass**2 + self.kappa
+        # A population's own mass changes its mortality, and the predation on each unit of it.
+        predation_slope = self.phi * predator_mass * (self.kappa - prey_mass**2) / denominator**2
+        slopes = np.diag(-self.sigma - np.bincount(self.prey, predation_slope, len(x)))
+        # More predators harm the prey, and more prey feed the predator.
+        slopes[self.prey, self.predator] = -self.phi * prey_mass / denominator
+        feeding_slope = 2 * (1 - self.psi) * self.phi * prey_mass * self.kappa / denominator**2
+        slopes[self.predator, self.prey] = feeding_slope
+        # Mass in any population is nutrient that the producers lack.
+        uptake_slope = self.mu * self.kappa_nutrient / (nutrient + self.kappa_nutrient) ** 2
+        slopes[: self.producers] -= uptake_slope[:, None]
+        return slopes
 
     def jacobian(self, x: Array) -> Array:
+        """The derivatives of dx/dt = x·f(x), by the product rule."""
         return np.diag(self.life(x)) + x[:, None] * self.slopes(x)
 
 
 def plankton() -> Web:
-    """The paper's web: five phytoplankton, four zooplankton, three small fish and two large.
+    """Build the plankton web of Cropp et al.
 
-    The paper gives no values. These are μ 1, nutrient κ 0.1, φ 0.2, link κ 0.05, ψ 0.3 and σ 1.
+    Returns
+    -------
+    Web
+        Five phytoplankton (P1 to P5), four zooplankton (Z), three small fish (F) and two large
+        fish (G). The paper gives no values, so the parameters are the defaults of `Web`: μ 1,
+        nutrient κ 0.1, φ 0.2, link κ 0.05, ψ 0.3 and σ 1.
 
+    References
+    ----------
+    Cropp, R. A., Bates, M. L., Hawker, D. W. and Norbury, J. Parameter estimation in complex
+    plankton models using the Boundary Eigenvalue Nudging - Genetic Algorithm (BENGA) method.
+
+    Examples
+    --------
     >>> plankton()
     <Web of 14 populations in levels (5, 4, 3, 2), with 138 parameters>
     """
     levels = {"P": 5, "Z": 4, "F": 3, "G": 2}
-    return Web(
-        list(levels.values()), names=[f"{x}{i + 1}" for x, n in levels.items() for i in range(n)]
-    )
+    names = [f"{letter}{i + 1}" for letter, size in levels.items() for i in range(size)]
+    return Web(list(levels.values()), names=names)
