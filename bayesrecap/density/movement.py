@@ -16,6 +16,11 @@ from bayesrecap.schemes.spatial import DETECTORS, NO_MOVEMENT, detection
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_SQUARE_METRES_PER_HECTARE = 1e4
+_BUFFER = 6  # in units of σ; further out, the chance of capture is under 2e-8 of g0
+_MOST_PAIRS = 5e7  # of a simulated animal and a trap; each array of them then takes 400 MB
+_MAX_OCCASIONS = 400  # as many as `Detections` takes
+
 
 def paths(data: Any) -> list[Array]:
     """Each animal's places of capture, in order."""
@@ -24,8 +29,11 @@ def paths(data: Any) -> list[Array]:
             f"the data are {show(data)}; give Detections, as read(captures, traps=) does"
         )
     order = np.lexsort((data.occasion, data.animal))
+    if len(order) == 0:
+        return []
     places = data.traps.points[data.trap[order]]
-    return np.split(places, np.flatnonzero(np.diff(data.animal[order])) + 1) if len(order) else []
+    next_animal_starts = np.flatnonzero(np.diff(data.animal[order])) + 1
+    return np.split(places, next_animal_starts)
 
 
 def longest_moves(data: Detections) -> Array:
@@ -37,6 +45,7 @@ density_estimate = partial(Estimate, _is_density=True)
 
 
 def no_estimate(method: str, data: Detections, status: str, note: str) -> Estimate:
+    """A result with no density and no limits, whose status and note say why."""
     limits = np.full(1, np.nan), np.full(1, np.nan)
     return density_estimate(
         method, data.animals, np.nan, np.nan, status, note, {}, lambda _: limits
@@ -47,13 +56,28 @@ def without_movement(method: str, data: Detections) -> Estimate | None:
     """The result of a study that caught nothing or saw no movement; None for any other."""
     if longest_moves(data).any():
         return None
-    status, note = ("unbounded", NO_MOVEMENT) if data.animals else ("empty", EMPTY_NOTE)
-    return no_estimate(method, data, status, note)
+    if data.animals == 0:
+        return no_estimate(method, data, "empty", EMPTY_NOTE)
+    return no_estimate(method, data, "unbounded", NO_MOVEMENT)
 
 
 def plot_map(data: Detections, *, ax: "Axes | None" = None) -> "Axes":
     """Draw the traps, sized by their catch, and each animal's moves between them.
 
+    Parameters
+    ----------
+    data : Detections
+        The traps and the captures.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on, in metres.
+
+    Examples
+    --------
     >>> import bayesrecap as br
     >>> data = simulate_detections(br.Traps.grid(6, 6, 20), 8, g0=0.2, sigma=20, seed=1)
     >>> plot_map(data).get_xlabel()
@@ -61,11 +85,11 @@ def plot_map(data: Detections, *, ax: "Axes | None" = None) -> "Axes":
     """
     from bayesrecap.plots.maps import plot_traps
 
-    moves, points = paths(data), data.traps.points
+    moves = paths(data)
+    points = data.traps.points
+    catch = np.bincount(data.trap, minlength=len(points))
     title = f"{data.animals:,} animals, {len(data.trap):,} captures, {len(points):,} traps"
-    return plot_traps(
-        points, np.bincount(data.trap, minlength=len(points)), moves, title=title, ax=ax
-    )
+    return plot_traps(points, catch, moves, title=title, ax=ax)
 
 
 def simulate_detections(
@@ -78,11 +102,43 @@ def simulate_detections(
     detector: str = "multi",
     seed: int | None = None,
 ) -> Detections:
-    """A simulated study whose animals have their centres scattered at this density per hectare.
+    """Simulate a spatial capture-recapture study.
 
-    An animal meets a trap at distance d with probability g0·exp(−d²/2σ²) on each occasion.
-    Traps that have a usage set the number of ``occasions``.
+    Parameters
+    ----------
+    traps : Traps
+        Where the traps stand, and any usage.
+    density : float
+        Activity centres per hectare. They are scattered at random, as a Poisson process.
+    g0 : float
+        The chance that one trap alone, at an animal's centre, catches it on one occasion.
+    sigma : float
+        The scale σ of the half-normal detection function, in metres.
+    occasions : int, optional
+        How many there are. Traps that have a usage set this number themselves.
+    detector : {"multi", "proximity"}, optional
+        A "multi" trap holds an animal for the rest of the occasion, and can hold many. With
+        "proximity" detectors an animal may be recorded at several on one occasion.
+    seed : int, optional
+        The same seed gives the same study.
 
+    Returns
+    -------
+    Detections
+        The simulated captures.
+
+    Notes
+    -----
+    A trap at distance d from an animal's centre has the detection function and the hazard::
+
+        g(d) = g0·exp(−d²/2σ²)
+        h(d) = −log(1 − g(d))
+
+    Usage multiplies the hazard. The time until the animal meets each trap is exponential at that
+    rate, and an occasion has length 1. Of "multi" traps, only the first that it meets counts.
+
+    Examples
+    --------
     >>> import bayesrecap as br
     >>> simulate_detections(br.Traps.grid(6, 6, 20), 8, g0=0.2, sigma=20, seed=1).occasions
     5
@@ -90,28 +146,33 @@ def simulate_detections(
     if not isinstance(traps, Traps):
         raise InputError(f"the traps are {show(traps)}; give Traps(x, y), and then the density")
     rng = np.random.default_rng(seed)
-    reach = 6 * positive(sigma, "sigma")
+    buffer = _BUFFER * positive(sigma, "sigma")
     points = traps.points
-    low, high = points.min(axis=0) - reach, points.max(axis=0) + reach
-    expected = positive(density, "the density") * np.prod(high - low) / 1e4
-    if expected * len(points) > 5e7:
+    south_west = points.min(axis=0) - buffer
+    north_east = points.max(axis=0) + buffer
+    square_metres = np.prod(north_east - south_west)
+    expected = positive(density, "the density") * square_metres / _SQUARE_METRES_PER_HECTARE
+    if expected * len(points) > _MOST_PAIRS:
         raise InputError(
             f"that would follow about {expected:,.0f} animals; use a lower density or fewer traps"
         )
-    centres = rng.uniform(low, high, (rng.poisson(expected), 2))
-    centres = centres[KDTree(points).query(centres)[0] < reach]
+    centres = rng.uniform(south_west, north_east, (rng.poisson(expected), 2))
+    to_nearest_trap, _ = KDTree(points).query(centres)
+    centres = centres[to_nearest_trap < buffer]
     squared = distance.cdist(centres, points, "sqeuclidean")
     hazard = detection(np.log(probability(g0, "g0")), np.float64(sigma), squared, NUMPY)
-    occasions = whole(occasions, "the number of occasions", least=1, most=400)
+    occasions = whole(occasions, "the number of occasions", least=1, most=_MAX_OCCASIONS)
     usage = np.ones((len(points), occasions)) if traps.usage is None else np.array(traps.usage)
     occasions = usage.shape[1]
-    found = []
+    traps_compete = one_of(detector, DETECTORS, "the detector") == "multi"
+    captures = []
     for occasion in range(1, occasions + 1):
-        with np.errstate(divide="ignore"):
-            wait = rng.standard_exponential(hazard.shape) / (hazard * usage[:, occasion - 1])
+        rate = hazard * usage[:, occasion - 1]
+        with np.errstate(divide="ignore"):  # the wait for a trap that is not set is infinite
+            wait = rng.standard_exponential(hazard.shape) / rate
         met = wait < 1
-        if one_of(detector, DETECTORS, "the detector") == "multi":
+        if traps_compete:
             met &= wait == wait.min(axis=1, keepdims=True)
-        found += [(animal, occasion, traps.names[trap]) for animal, trap in np.argwhere(met)]
-    animal, when, trap = zip(*found, strict=True) if found else ((), (), ())
+        captures += [(animal, occasion, traps.names[trap]) for animal, trap in np.argwhere(met)]
+    animal, when, trap = zip(*captures, strict=True) if captures else ((), (), ())
     return Detections(traps, animal=animal, occasion=when, trap=trap, occasions=occasions)

@@ -8,14 +8,32 @@ from numpy.typing import NDArray
 
 from bayesrecap.plots.style import BLUE, ORANGE, PLAIN, axes
 
+_LEAST_ERROR = 1e-16  # rounding error; a log scale has no place for an exact 0
+
 
 def plot_convergence(errors: NDArray[Any], *, title: str, ax: Axes | None = None) -> Axes:
-    """Draw the error of each evaluation, and the least so far."""
+    """Draw the error of each evaluation, and the least so far.
+
+    Parameters
+    ----------
+    errors : ndarray
+        The distance from the target at each evaluation of the model, in order.
+    title : str
+        Shown above the plot.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+    """
     ax = axes(ax)
-    runs = np.arange(1, len(errors) + 1)
-    errors = np.maximum(errors, 1e-16)
-    ax.semilogy(runs, errors, ".", color=BLUE, alpha=0.4, label="each evaluation")
-    ax.step(runs, np.minimum.accumulate(errors), where="post", color=ORANGE, label="least so far")
+    evaluations = np.arange(1, len(errors) + 1)
+    errors = np.maximum(errors, _LEAST_ERROR)
+    least_so_far = np.minimum.accumulate(errors)
+    ax.semilogy(evaluations, errors, ".", color=BLUE, alpha=0.4, label="each evaluation")
+    ax.step(evaluations, least_so_far, where="post", color=ORANGE, label="least so far")
     ax.locator_params(axis="x", integer=True)
     ax.set(xlabel="Model evaluations", ylabel="Distance from the target")
     ax.set_title(title, loc="left", fontsize="medium", **PLAIN)

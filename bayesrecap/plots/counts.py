@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 
 from bayesrecap.plots.style import BLUE, ORANGE, PLAIN, axes
 
+_MARGIN_INCHES = 1.6  # for the title and the x axis
+_ROW_INCHES = 0.22
+
 
 def plot_counts(
     labels: Sequence[str],
@@ -20,9 +23,29 @@ def plot_counts(
     title: str,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw a row for each count: its predicted range and mean, and what was observed."""
-    ax = axes(ax, (7, 1.6 + 0.22 * len(labels)))
-    y, outside = np.arange(len(labels)), (observed < lower) | (observed > upper)
+    """Draw a row for each count: its predicted range and mean, and what was observed.
+
+    Parameters
+    ----------
+    labels : list of str
+        The name of each count, from the top down.
+    observed, expected : ndarray
+        Each count, and its predicted mean.
+    lower, upper : ndarray
+        The ends of its predicted 95% range.
+    title : str
+        Shown above the plot.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+    """
+    ax = axes(ax, (7, _MARGIN_INCHES + _ROW_INCHES * len(labels)))
+    y = np.arange(len(labels))
+    outside = (observed < lower) | (observed > upper)
     ax.hlines(y, lower, upper, color=BLUE, alpha=0.3, linewidth=8, label="predicted 95% range")
     ax.plot(expected, y, "|", color=BLUE, markersize=9, label="expected")
     ax.plot(observed[~outside], y[~outside], "o", color="black", markersize=4, label="observed")
