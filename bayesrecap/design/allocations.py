@@ -18,12 +18,48 @@ from bayesrecap.schemes.self_marking import SelfMarking
 
 MAX_DEVICES = 10_000
 _MAX_HAZARD = 12.0  # past this, every animal is caught for all purposes
+_MIN_HAZARD = 1e-12  # keeps its log finite
+_SPLINE_NODES = 16  # the log CV is smooth in the log hazard, so a few exact values will do
+
+# Small numbers of devices or days are all tried, and larger ones in steps on a log scale.
+_EVERY_TOTAL_UP_TO = 25
+_TOTAL_STEP = 0.05
+_EVERY_DAY_UP_TO = 30
+_DAY_STEPS = 40
+_MAX_DAYS = 1000
+
+# The shares of the devices that are tried as traps.
+_FINE_SHARES = np.linspace(0.01, 0.99, 197)  # in steps of 0.005
+_COARSE_SHARES = np.linspace(0.06, 0.9, 15)  # in steps of 0.06
+_FINE_SHARES_UP_TO = 12  # devices, where one trap more or fewer matters
 
 
 @dataclass(frozen=True, kw_only=True)
 class Costs:
-    """The price of a trap, a station, a colour, a day, a check, and of one device for one day.
+    """The prices of a self-marking study, in any one currency, for `plan_self_marking`.
 
+    Parameters
+    ----------
+    trap, station : float, optional
+        The price of each trap, and of each marking station.
+    colour : float, optional
+        The price of each colour that is used.
+    day : float, optional
+        The price of each day of the study.
+    check : float, optional
+        The price of emptying all the traps once.
+    device_day : float, optional
+        The price of running one trap or station for one day.
+
+    Notes
+    -----
+    Each price is 0 by default. T traps and S stations of K colours, checked C times in d days,
+    cost::
+
+        trap·T + station·S + colour·K + check·C + (day + device_day·(T + S))·d
+
+    Examples
+    --------
     >>> Costs(trap=12, station=8, day=40).day
     40
     """
@@ -41,7 +77,7 @@ class Costs:
 
 
 class Allocation(NamedTuple):
-    """Stations are shared among the colours as evenly as they can be."""
+    """One design. Its stations are shared among the colours as evenly as they can be."""
 
     traps: int
     stations: int
@@ -52,61 +88,85 @@ class Allocation(NamedTuple):
 
     @property
     def by_colour(self) -> tuple[int, ...]:
+        """The number of stations of each colour."""
         each, spare = divmod(self.stations, self.colours)
-        return tuple(each + (k < spare) for k in range(self.colours))
+        return tuple(each + 1 if k < spare else each for k in range(self.colours))
 
     @property
     def scheme(self) -> SelfMarking:
         """Checks are evenly spaced; only their shares of the study matter."""
-        marks = {f"colour {k}": s / self.traps for k, s in enumerate(self.by_colour)}
+        marks = {f"colour {k}": stations / self.traps for k, stations in enumerate(self.by_colour)}
         times = range(1, self.checks + 1) if self.checks > 1 else None
         return SelfMarking(marks, attractiveness=self.attractiveness, times=times)
 
     def cost(self, costs: Costs) -> float:
+        """The price of the whole study, by the formula under `Costs`."""
         daily = costs.day + costs.device_day * (self.traps + self.stations)
         fixed = costs.trap * self.traps + costs.station * self.stations
         return fixed + costs.colour * self.colours + costs.check * self.checks + daily * self.days
 
     def hazard(self, belief: Belief) -> Array:
-        """−log p under each belief."""
-        return np.clip(belief.rate * self.traps * self.days, 1e-12, _MAX_HAZARD)
+        """The hazard −log p under each belief, where p is the chance of staying uncaught."""
+        return np.clip(belief.rate * self.traps * self.days, _MIN_HAZARD, _MAX_HAZARD)
 
 
 def totals_up_to(most: int) -> list[int]:
     """Every number of devices up to 25, then steps of about 5%."""
-    steps = np.geomspace(2, max(most, 2), int(np.log(max(most, 2) / 2) / 0.05) + 2)
-    return sorted({*np.round(steps).astype(int).tolist(), *range(2, min(most, 25) + 1)})
+    largest = max(most, 2)  # a trap and a station
+    steps = int(np.log(largest / 2) / _TOTAL_STEP) + 2
+    spaced = np.round(np.geomspace(2, largest, steps)).astype(int).tolist()
+    small = range(2, min(most, _EVERY_TOTAL_UP_TO) + 1)
+    return sorted({*spaced, *small})
 
 
 def splits(total: int, colours: int, fine: bool) -> Iterator[Allocation]:
     """One-day allocations of the devices. Precision is flat near the best, so a few will do."""
-    shares = np.linspace(0.01, 0.99, 197) if fine else np.linspace(0.06, 0.9, 15)
-    for traps in np.unique(np.clip(np.round(total * shares), 1, total - 1)).astype(int).tolist():
-        for used in range(1, min(colours, total - traps) + 1):
-            yield Allocation(traps, total - traps, used, 1)
+    shares = _FINE_SHARES if fine else _COARSE_SHARES
+    trap_numbers = np.clip(np.round(total * shares), 1, total - 1)
+    for traps in np.unique(trap_numbers).astype(int).tolist():
+        stations = total - traps
+        for colours_used in range(1, min(colours, stations) + 1):
+            yield Allocation(traps, stations, colours_used, days=1)
 
 
 def large_sample_cv(allocations: Sequence[Allocation], belief: Belief) -> Array:
     """The CV of the estimate, for allocations that differ only in days (rows) and each belief."""
-    wanted = np.log([allocation.hazard(belief) for allocation in allocations])
-    nodes = np.unique(wanted)
-    if tabulated := len(nodes) > 16:
-        nodes = np.linspace(nodes[0], nodes[-1], 16)
-    free = -np.exp(nodes) - log1mexp(-np.exp(nodes))
-    allocation, doubt = allocations[0], 0.0
-    if isinstance(prior := allocation.attractiveness, LogNormal):  # log N takes on about its spread
-        allocation, doubt = allocation._replace(attractiveness=math.exp(prior.mu)), prior.sigma
+    log_hazard = np.log([allocation.hazard(belief) for allocation in allocations])
+    nodes = np.unique(log_hazard)
+    interpolate = len(nodes) > _SPLINE_NODES
+    if interpolate:
+        nodes = np.linspace(nodes[0], nodes[-1], _SPLINE_NODES)
+    log_p = -np.exp(nodes)
+    free = log_p - log1mexp(log_p)  # logit p
+
+    allocation = allocations[0]
+    prior = allocation.attractiveness
+    attractiveness_cv = 0.0
+    if isinstance(prior, LogNormal):  # log N takes on about the spread of this prior
+        allocation = allocation._replace(attractiveness=math.exp(prior.mu))
+        attractiveness_cv = prior.sigma
+
+    # The CV falls as 1/√N, so it is computed for N = 1 (`unit`, in logs) and then scaled.
     point = np.column_stack([free, 0 * free])[:, : len(allocation.scheme.parameters)]
     unit = np.log(standard_error(allocation.scheme, np.ones(len(nodes)), point, once=True))
-    unit = CubicSpline(nodes, unit)(wanted) if tabulated else unit[np.searchsorted(nodes, wanted)]
-    return np.hypot(np.exp(unit) / np.sqrt(belief.population), doubt)
+    if interpolate:
+        log_unit_cv = CubicSpline(nodes, unit)(log_hazard)
+    else:
+        log_unit_cv = unit[np.searchsorted(nodes, log_hazard)]
+    sampling_cv = np.exp(log_unit_cv) / np.sqrt(belief.population)
+    return np.hypot(sampling_cv, attractiveness_cv)
 
 
 def study_lengths(days: Any) -> list[float]:
+    """The numbers of days to try: those listed, or a selection up to the greatest."""
     if isinstance(days, list | tuple | range) and len(days):
-        return sorted({day for day in days if positive(day, "a number of days")})
-    most = whole(days, "the greatest number of days", least=1, most=1000)
-    return sorted({*range(1, min(most, 30) + 1), *map(round, np.geomspace(1, most, 40))})
+        for day in days:
+            positive(day, "a number of days")
+        return sorted(set(days))
+    most = whole(days, "the greatest number of days", least=1, most=_MAX_DAYS)
+    short = range(1, min(most, _EVERY_DAY_UP_TO) + 1)
+    spaced = map(round, np.geomspace(1, most, _DAY_STEPS))
+    return sorted({*short, *spaced})
 
 
 def affordable(
@@ -128,23 +188,31 @@ def affordable(
     if devices is not None:
         most = whole(devices, "the number of devices", least=2, most=MAX_DEVICES)
     if budget is None:
-        totals, budget = [most], math.inf
+        totals = [most]
+        budget = math.inf
     else:
         budget = positive(budget, "the budget")
-        least = Allocation(1, 1, 1, lengths[0], visits[0]).cost(costs)
-        each = min(costs.trap, costs.station) + costs.device_day * lengths[0]
-        if budget < least:
+        smallest = Allocation(traps=1, stations=1, colours=1, days=lengths[0], checks=visits[0])
+        least_cost = smallest.cost(costs)
+        device_cost = min(costs.trap, costs.station) + costs.device_day * lengths[0]
+        if budget < least_cost:
             raise InputError(
-                f"the budget is {budget:g}, but one trap and one station cost {least:g}; raise it"
+                f"the budget is {budget:g}, but one trap and one station cost {least_cost:g}; "
+                "raise it"
             )
-        if not each and devices is None:
+        if device_cost > 0:
+            further_devices = int((budget - least_cost) / device_cost)
+            most = min(most, 2 + further_devices)
+        elif devices is None:
             raise InputError("traps or stations cost nothing; price both, or limit the devices")
-        totals = totals_up_to(min(most, 2 + int((budget - least) / each)) if each else most)
+        totals = totals_up_to(most)
     groups = []
     for total, checks in itertools.product(totals, visits):
-        for split in splits(total, colours, fine=len(totals) == 1 or total <= 12):
-            checked = split._replace(checks=checks, attractiveness=attractiveness)
-            each_length = [checked._replace(days=days) for days in lengths]
-            if group := [x for x in each_length if x.cost(costs) <= budget]:
+        fine = len(totals) == 1 or total <= _FINE_SHARES_UP_TO
+        for split in splits(total, colours, fine):
+            design = split._replace(checks=checks, attractiveness=attractiveness)
+            each_length = [design._replace(days=days) for days in lengths]
+            group = [allocation for allocation in each_length if allocation.cost(costs) <= budget]
+            if group:
                 groups.append(group)
     return costs, groups

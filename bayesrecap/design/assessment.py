@@ -19,20 +19,29 @@ from bayesrecap.schemes.base import FEW
 
 Row = dict[str, Any]
 
+# The chance with which a target must be met, unless the user states one.
+_CV_PROBABILITY = 0.5  # a planned CV is usually that of a typical study
+_WITHIN_PROBABILITY = 0.8  # the usual power of a study
+
+_NOTABLE_RISK = 0.05  # of too few marked animals, from which the plan's note mentions it
+
 
 @dataclass(frozen=True)
 class Target:
+    """The precision wanted. ``kind`` is "cv", "within", or empty if there is no target."""
+
     kind: str
     value: float
     probability: float
 
     @classmethod
     def of(cls, cv: float | None, within: float | None, probability: float | None) -> "Target":
+        """The target that the planner's arguments state, checked."""
         if cv is not None and within is not None:
             raise InputError(f"the targets are cv {cv} and within {within}; give only one")
         kind, value = ("cv", cv) if within is None else ("within", within)
         if probability is None:
-            probability = 0.5 if within is None else 0.8
+            probability = _CV_PROBABILITY if within is None else _WITHIN_PROBABILITY
         probability = validation.probability(probability, "the probability of meeting the target")
         if value is None:
             return cls("", math.nan, probability)
@@ -49,7 +58,8 @@ def assess(
     allocation: Allocation,
 ) -> Row:
     """An allocation's row of the table."""
-    scheme, p = allocation.scheme, np.exp(-allocation.hazard(belief))
+    scheme = allocation.scheme
+    p = np.exp(-allocation.hazard(belief))  # the chance of staying uncaught, under each belief
     rng = np.random.default_rng(seed)
     factor = np.ones(len(p))
     uncertain = scheme.parameters[1:]
@@ -59,23 +69,33 @@ def assess(
         factor = rng.lognormal(prior.mu, prior.sigma, replicates)
     sizes = np.resize(belief.population, len(p))
     cells = scheme.cell_probabilities(p, attractiveness=factor)
-    marked = np.sum([x for cell, x in cells.items() if "colour" in cell], axis=0)
+    p_marked = np.sum([chance for cell, chance in cells.items() if "colour" in cell], axis=0)
+    p_none_marked = np.exp(sizes * np.log1p(-p_marked))
+    p_few_marked = bdtr(np.minimum(FEW - 1, sizes), sizes, p_marked)  # the binomial CDF
+
+    # The trials cycle through the beliefs, in an order that is the same for every design.
     picked = np.resize(np.random.default_rng(0).permutation(len(p)), replicates)
     population = sizes[picked]
     counts = process_of(scheme)._draw(
         population, {"p": p[picked], "attractiveness": factor[picked]}, rng
     )
-    analyst = Analyst(
-        scheme, ["posterior", "mle"][: 1 + (target.kind == "cv" and not uncertain)], options
-    )
+    methods = ["posterior"]
+    if target.kind == "cv" and not uncertain:
+        methods.append("mle")
+    analyst = Analyst(scheme, methods, options)
     found = analyse(analyst, counts, [seed])
     estimate, lower, upper = (found[name][:, 0] for name in ("estimate", "lower", "upper"))
-    reach = np.where(
-        found["useless"], np.inf, np.maximum(upper / estimate - 1, 1 - lower / estimate)
-    )
-    achieved = found["se"][:, -1] / found["estimate"][:, -1] if target.kind == "cv" else reach
-    if target.kind == "cv" and uncertain:  # the MLE would ignore the prior
-        achieved = np.log(upper / lower) / (2 * ndtri((1 + options.level) / 2))
+    longer_arm = np.maximum(upper / estimate - 1, 1 - lower / estimate)
+    relative_margin = np.where(found["useless"], np.inf, longer_arm)
+    if target.kind != "cv":
+        achieved = relative_margin
+    elif uncertain:
+        # The MLE would ignore the prior, so take the SD of log N that the interval implies.
+        z = ndtri((1 + options.level) / 2)
+        achieved = np.log(upper / lower) / (2 * z)
+    else:
+        mle = methods.index("mle")
+        achieved = found["se"][:, mle] / found["estimate"][:, mle]
     return {
         "traps": allocation.traps,
         "stations": allocation.by_colour,
@@ -83,18 +103,20 @@ def assess(
         "checks": allocation.checks,
         "cost": allocation.cost(costs),
         "cv": float(np.median(large_sample_cv([allocation], belief))),
-        "useless": float(np.exp(sizes * np.log1p(-marked)).mean()),
-        "weak": float(bdtr(np.minimum(FEW - 1, sizes), sizes, marked).mean()),
-        "within": float(np.quantile(reach, target.probability, method="inverted_cdf")),
+        "useless": float(p_none_marked.mean()),
+        "weak": float(p_few_marked.mean()),
+        "within": float(np.quantile(relative_margin, target.probability, method="inverted_cdf")),
         "chance": float(np.mean(achieved <= target.value)) if target.kind else math.nan,
         "coverage": float(np.mean((lower <= population) & (population <= upper))),
     }
 
 
 def in_words(best: Row, target: Target, met: bool) -> str:
+    """The plan's note, from the chosen design's row of the table."""
     stations = " + ".join(map(str, best["stations"]))
     design = f"traps {best['traps']}, stations {stations}, days {best['days']:g}"
-    design += f", checks {best['checks']}" * (best["checks"] > 1)
+    if best["checks"] > 1:
+        design += f", checks {best['checks']}"
     goal = f"a CV of {target.value:g}"
     if target.kind == "within":
         goal = f"an interval within ±{100 * target.value:g}%"
@@ -109,7 +131,7 @@ def in_words(best: Row, target: Target, met: bool) -> str:
             f"The best is: {design}. It did so in {best['chance']:.0%} of simulated studies. "
             "Allow more devices or days, or relax the target."
         )
-    if best["weak"] >= 0.05:
+    if best["weak"] >= _NOTABLE_RISK:
         text += f" The chance of fewer than {FEW} marked animals is {best['weak']:.0%},"
         text += f" and of none {best['useless']:.0%}."
     return text

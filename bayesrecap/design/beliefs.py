@@ -11,17 +11,37 @@ from bayesrecap.data.validation import MAX_COUNT, InputError, positive, show, wh
 from bayesrecap.numerics.special import Array
 from bayesrecap.schemes.self_marking import SelfMarking
 
-_POINTS, _STRIDE = 377, 233  # a Fibonacci lattice, which fills the unit square evenly
+# Two successive Fibonacci numbers make a lattice that fills the unit square evenly.
+_POINTS = 377
+_STRIDE = 233
+
+_LARGEST_POPULATION = 10**12  # keeps the tail of a vague belief within 64-bit integers
+_P_UNSEEN_LIMITS = (1e-300, 1 - 1e-15)  # keep a pilot's rate finite and above zero
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Belief:
-    """The population, and the rate at which one trap catches an animal, per day.
+    """What is believed about a population and its trapping, for `plan_self_marking`.
 
-    Each is a number, or a (low, high) range that holds it with 95% probability on a log scale. At
-    rate r, T traps catch a share 1 − exp(−r·T·d) of the animals in d days. The fields hold equally
-    likely pairs of values.
+    Parameters
+    ----------
+    population : float or (float, float)
+        The number of animals, or a (low, high) range that holds it with 95% probability.
+    rate : float or (float, float)
+        The rate at which one trap catches an animal, per day, or such a range.
 
+    Attributes
+    ----------
+    population, rate : ndarray
+        Equally likely pairs of values. There is one pair if both were given as numbers.
+
+    Notes
+    -----
+    At rate r, T traps catch a share 1 − exp(−r·T·d) of the animals in d days. A range stands for
+    a log-normal distribution, and two ranges are independent.
+
+    Examples
+    --------
     >>> Belief((500, 2000), 0.01)
     <Belief: N 1,000 (500 to 2,000); rate 0.01 per trap and day>
     """
@@ -31,15 +51,33 @@ class Belief:
 
     def __init__(self, population: Any, rate: Any) -> None:
         order = np.arange(_POINTS)
-        sizes = _spread(population, "the population", order)
+        sizes = _lognormal_quantiles(population, "the population", order)
         if not 1 <= np.median(sizes) <= MAX_COUNT:
             raise InputError(f"the population is {show(population)}; give 1 to {MAX_COUNT:,}")
-        self._hold(sizes, _spread(rate, "the trapping rate", order * _STRIDE % _POINTS))
+        rates = _lognormal_quantiles(rate, "the trapping rate", order * _STRIDE % _POINTS)
+        self._hold(sizes, rates)
 
     @classmethod
     def from_pilot(cls, pilot: Posterior, *, traps: int, days: float) -> "Belief":
-        """The posterior of a pilot study that ran this many traps (not stations) for these days.
+        """Take the belief from the posterior of a pilot study.
 
+        Parameters
+        ----------
+        pilot : Posterior
+            The fit of a self-marking catch. If it has no upper limit, it needs a prior range for N.
+        traps : int
+            The number of traps in the pilot, not counting marking stations.
+        days : float
+            How long they ran.
+
+        Returns
+        -------
+        Belief
+            Joint draws of N and of the rate, −log(p)/(traps·days), where p is the chance of
+            staying uncaught in the pilot.
+
+        Examples
+        --------
         >>> import bayesrecap as br
         >>> pilot = br.fit(br.SelfMarking("A"), {"unmarked": 80, "red": 12}, seed=1)
         >>> round(float(np.median(Belief.from_pilot(pilot, traps=3, days=4).rate)), 2)
@@ -56,16 +94,19 @@ class Belief:
                 "prior range for N, or state ranges for the population and the rate"
             )
         sizes, unseen = pilot.draws["N"].ravel(), pilot.draws["p_unseen"].ravel()
-        picked = sizes.argsort(kind="stable")[
-            (np.arange(_POINTS) * 2 + 1) * sizes.size // (2 * _POINTS)
-        ]
+        # Take the middle draw from each of `_POINTS` equal slices of the draws, sorted by N.
+        middle_ranks = (np.arange(_POINTS) * 2 + 1) * sizes.size // (2 * _POINTS)
+        picked = sizes.argsort(kind="stable")[middle_ranks]
+        rates = -np.log(np.clip(unseen[picked], *_P_UNSEEN_LIMITS)) / effort
         belief = object.__new__(cls)
-        belief._hold(sizes[picked], -np.log(np.clip(unseen[picked], 1e-300, 1 - 1e-15)) / effort)
+        belief._hold(sizes[picked], rates)
         return belief
 
     def _hold(self, population: Array, rate: Array) -> None:
-        pairs = np.column_stack([np.clip(np.round(population), 1, 10**12), rate])
-        pairs = pairs[:1] if np.all(pairs == pairs[0]) else pairs
+        sizes = np.clip(np.round(population), 1, _LARGEST_POPULATION)
+        pairs = np.column_stack([sizes, rate])
+        if np.all(pairs == pairs[0]):  # nothing is uncertain
+            pairs = pairs[:1]
         object.__setattr__(self, "population", pairs[:, 0].astype(np.int64))
         object.__setattr__(self, "rate", pairs[:, 1])
 
@@ -75,14 +116,18 @@ class Belief:
             middle, low, high = (format(point, form) for point in points)
             return middle if low == high else f"{middle} ({low} to {high})"
 
-        size, rate = words(self.population, ",.0f"), words(self.rate, ".3g")
+        size = words(self.population, ",.0f")
+        rate = words(self.rate, ".3g")
         return f"<Belief: N {size}; rate {rate} per trap and day>"
 
 
-def _spread(given: Any, what: str, order: Array) -> Array:
+def _lognormal_quantiles(given: Any, what: str, order: Array) -> Array:
     """Log-normal quantiles between the ends of a range, in the given order."""
     ends = list(given) if isinstance(given, tuple | list) else [given, given]
     if len(ends) != 2 or positive(ends[0], what) > positive(ends[1], what):
         raise InputError(f"{what} is {show(given)}; give a number, or a range as (low, high)")
-    share = 0.5 + ndtri((order + 0.5) / _POINTS) / (2 * ndtri(0.975))
-    return ends[0] * (ends[1] / ends[0]) ** share
+    low, high = ends
+    z_scores = ndtri((order + 0.5) / _POINTS)
+    # On a log scale, the low end (z = −1.96) is at position 0 and the high end at 1.
+    position = 0.5 + z_scores / (2 * ndtri(0.975))
+    return low * (high / low) ** position

@@ -9,7 +9,20 @@ from bayesrecap.data.validation import InputError
 
 @contextmanager
 def dask_executor(address: str, patience: float = 15) -> Iterator[Executor]:
-    """Connect to a running scheduler. A failure of the cluster becomes a plain message."""
+    """Connect to a running scheduler. A failure of the cluster becomes a plain message.
+
+    Parameters
+    ----------
+    address : str
+        The scheduler's address.
+    patience : float, optional
+        The seconds to wait for the scheduler, and then for its first worker.
+
+    Yields
+    ------
+    concurrent.futures.Executor
+        An executor for `simulate`. The connection closes when the block ends.
+    """
     try:
         from distributed import Client, KilledWorker
         from distributed.client import ClosedClientError

@@ -10,16 +10,41 @@ from bayesrecap.design.occasions import TOO_SMALL, guidelines
 UNIT_AREA = {"metres": 10_000, "feet": 43_560}
 """A hectare in square metres, and an acre in square feet."""
 
+# Guidelines of White et al. (1982), chapter 7.
+_USUAL_POPULATION = 50.0  # the least that makes a grid study feasible
+_FEWEST_ANIMALS = 20
+_FEWEST_LINES = 5  # of traps each way, for an estimate of density
+_TOO_FEW_LINES_IN_ALL = 25  # rows and columns together, likewise
+
 
 @dataclass(frozen=True)
 class GridPlan:
-    """A trapping grid. Lengths are in ``units``, and areas in hectares (metres) or acres (feet).
+    """A trapping grid from `plan_grid`.
 
-    ``least_side`` is the side of the smallest square that holds ``population`` at the stated
-    density, before it is rounded up to whole traps; it is NaN if no density was stated. ``area`` is
-    what the grid traps, with its boundary strip, and ``least_density`` is the density that puts
-    ``population`` animals in it. ``traps_per_range`` is the number in an average home range.
+    Attributes
+    ----------
+    rows, columns : int
+        The number of traps each way.
+    spacing : float
+        The distance between neighbouring traps.
+    least_side : float
+        The side of the smallest square that holds ``population`` at the stated density, before it
+        is rounded up to whole traps. It is NaN if no density was stated.
+    area : float
+        The area that the grid traps, with its boundary strip.
+    population : float
+        The number of animals that the grid must hold.
+    least_density : float
+        The density that puts ``population`` animals in ``area``.
+    traps_per_range : float
+        The number of traps in an average home range.
+    units : str
+        Of length. Areas are in hectares for "metres", and in acres for "feet".
+    warnings : tuple of str
+        The guidelines of White et al. (1982) that the design breaks.
 
+    Examples
+    --------
     >>> plan = plan_grid(15, grid=(15, 15), spacing=15, caught=230, p=0.15, occasions=7)
     >>> round(plan.area, 2), round(plan.least_density, 2)
     (5.74, 58.97)
@@ -49,63 +74,126 @@ def plan_grid(
     occasions: int | None = None,
     units: str = "metres",
 ) -> GridPlan:
-    """The smallest square grid for a ``density``, or the least density for a (rows, columns) grid.
+    """Find the smallest square grid for a density, or the least density for a grid.
 
-    ``radius`` is that of a home range, W. A grid traps its own area and a strip of width W around
-    it: A = L_r·L_c + 2(L_r + L_c)·W + πW². That must hold ``population`` animals (50 by default),
-    or enough for ``caught`` different ones to be caught with this ``p`` and ``occasions``. The
-    default ``spacing``, 0.886 W, puts four traps in an average home range.
+    Parameters
+    ----------
+    radius : float
+        The radius of a home range, W.
+    density : float, optional
+        A guess at the animals per hectare, or per acre. Give this, ``grid``, or both.
+    grid : (int, int), optional
+        The rows and columns of a grid to assess.
+    spacing : float, optional
+        The distance between traps. The default, W·√π/2 = 0.886 W, puts four traps in an average
+        home range.
+    population : float, optional
+        The number of animals that the grid must hold. By default 50.
+    caught : float, optional
+        In place of ``population``, the number of different animals to be caught. It needs ``p``
+        and ``occasions``.
+    p : float, optional
+        The chance of capture on one occasion.
+    occasions : int, optional
+        The number of occasions, t. With ``p``, it is checked against the guidelines.
+    units : {"metres", "feet"}, optional
+        Of length. Densities are per hectare for metres, and per acre for feet.
 
-    ``units`` is "metres" (with animals per hectare) or "feet" (per acre). The method is that of
-    White, Anderson, Burnham and Otis (1982), chapter 7.
+    Returns
+    -------
+    GridPlan
+        The grid, the area that it traps, and any warnings.
 
+    Notes
+    -----
+    A grid with sides L_r and L_c traps its own area and a strip of width W around it. At density
+    D, a square grid therefore holds N animals if its side is L::
+
+        A = L_r·L_c + 2(L_r + L_c)·W + πW²
+        L = √((4 − π)·W² + N/D) − 2W
+
+    To catch n different animals, it must hold N = n / (1 − (1 − p)^t).
+
+    References
+    ----------
+    White, G. C., Anderson, D. R., Burnham, K. P. and Otis, D. L. (1982). Capture-recapture and
+    removal methods for sampling closed populations, chapter 7.
+
+    Examples
+    --------
     >>> round(plan_grid(150, density=3, population=50, units="feet").least_side)
     563
     """
-    unit = UNIT_AREA[one_of(units, UNIT_AREA, "the unit of length")]
+    unit_area = UNIT_AREA[one_of(units, UNIT_AREA, "the unit of length")]
     radius = positive(radius, "the radius of a home range")
-    spacing = radius * math.pi**0.5 / 2 if spacing is None else positive(spacing, "the spacing")
-    needed, warnings = _needed(population, caught, p, occasions)
+    four_per_range = radius * math.pi**0.5 / 2  # the spacing s at which πW²/s² = 4
+    spacing = four_per_range if spacing is None else positive(spacing, "the spacing")
+    needed, warnings = _population_needed(population, caught, p, occasions)
+
     side = math.nan
     if density is not None:
-        room = needed * unit / positive(density, "the density")
-        side = max(math.sqrt((4 - math.pi) * radius**2 + room) - 2 * radius, 0)
+        area_needed = needed * unit_area / positive(density, "the density")
+        side = max(math.sqrt((4 - math.pi) * radius**2 + area_needed) - 2 * radius, 0)
     if grid is not None:
         if not isinstance(grid, tuple | list) or len(grid) != 2:
             raise InputError(f"the grid is {show(grid)}; give its rows and columns, as in (10, 12)")
         rows, columns = (whole(lines, "a side of the grid, in traps,", least=1) for lines in grid)
     elif density is not None:
-        rows = columns = max(math.ceil(round(side / spacing, 9)) + 1, 2)
+        gaps = math.ceil(round(side / spacing, 9))  # rounding error must not add a line of traps
+        rows = columns = max(gaps + 1, 2)
     else:
         raise InputError("give a density to find the grid, or a grid to find the least density")
-    height, width = (rows - 1) * spacing, (columns - 1) * spacing
-    area = (height * width + 2 * (height + width) * radius + math.pi * radius**2) / unit
-    rules = {
-        f"At this density the grid holds about {area * (density or 0):,.0f} animals, not the "
-        f"{needed:,.0f} that are needed.": density is not None and area * density < needed - 1e-6,
-        f"Traps are more than √2 W = {2**0.5 * radius:.3g} {units} apart, so some animals will "
-        "meet none.": spacing > 2**0.5 * radius * (1 + 1e-9),
-        "To estimate density, use at least 5 traps each way, and more than 25 rows and columns "
-        "together.": min(rows, columns) < 5 or rows + columns <= 25,
-    }
-    warnings += [text for text, broken in rules.items() if broken]
-    per_range = math.pi * (radius / spacing) ** 2
+
+    length = (rows - 1) * spacing
+    width = (columns - 1) * spacing
+    edge_strips = 2 * (length + width) * radius
+    corners = math.pi * radius**2
+    area = (length * width + edge_strips + corners) / unit_area
+
+    # The small margins in these two comparisons are for rounding error.
+    if density is not None and area * density < needed - 1e-6:
+        warnings.append(
+            f"At this density the grid holds about {area * density:,.0f} animals, not the "
+            f"{needed:,.0f} that are needed."
+        )
+    widest_spacing = 2**0.5 * radius  # the middle of a square of traps is then W from each
+    if spacing > widest_spacing * (1 + 1e-9):
+        warnings.append(
+            f"Traps are more than √2 W = {widest_spacing:.3g} {units} apart, so some animals will "
+            "meet none."
+        )
+    if min(rows, columns) < _FEWEST_LINES or rows + columns <= _TOO_FEW_LINES_IN_ALL:
+        warnings.append(
+            f"To estimate density, use at least {_FEWEST_LINES} traps each way, and more than "
+            f"{_TOO_FEW_LINES_IN_ALL} rows and columns together."
+        )
     return GridPlan(
-        rows, columns, spacing, side, area, needed, needed / area, per_range, units, tuple(warnings)
+        rows=rows,
+        columns=columns,
+        spacing=spacing,
+        least_side=side,
+        area=area,
+        population=needed,
+        least_density=needed / area,
+        traps_per_range=math.pi * (radius / spacing) ** 2,
+        units=units,
+        warnings=tuple(warnings),
     )
 
 
-def _needed(
+def _population_needed(
     population: float | None, caught: float | None, p: float | None, occasions: int | None
 ) -> tuple[float, list[str]]:
     """The animals that the grid must hold, and the guidelines that trapping them breaks."""
     if population is not None and caught is not None:
         raise InputError("give the population or the number to be caught, not both")
-    needed = 50.0 if population is None else positive(population, "the population")
+    needed = _USUAL_POPULATION if population is None else positive(population, "the population")
     if p is None and occasions is None and caught is None:
-        return needed, [TOO_SMALL] * (needed < 20)
+        warnings = [TOO_SMALL] if needed < _FEWEST_ANIMALS else []
+        return needed, warnings
     p = probability(p, "p, the chance of capture,")
     occasions = whole(occasions, "the number of occasions", least=2, most=1000)
     if caught is not None:
-        needed = positive(caught, "the number to be caught") / (1 - (1 - p) ** occasions)
+        p_caught = 1 - (1 - p) ** occasions
+        needed = positive(caught, "the number to be caught") / p_caught
     return needed, guidelines(needed, p, occasions)

@@ -28,11 +28,13 @@ def measure(outcomes: Array, method: int, population: int) -> dict[str, tuple[fl
     estimate = estimate[~np.isnan(estimate)]
     width = (upper - lower)[~np.isnan(upper)]
     mean, mean_error = average(estimate)
-    square, square_error = average((estimate - population) ** 2)
+    mse, mse_error = average((estimate - population) ** 2)
+    rmse = mse**0.5
+    rmse_error = mse_error / (2 * rmse) if mse else 0.0  # by the delta method
     return {
         "mean": (mean, mean_error),
         "bias": (mean - population, mean_error),
-        "rmse": (square**0.5, square_error / (2 * square**0.5) if square else 0.0),
+        "rmse": (rmse, rmse_error),
         "median": _median(estimate),
         "width": average(width),
         "median_width": _median(width),
@@ -43,15 +45,20 @@ def measure(outcomes: Array, method: int, population: int) -> dict[str, tuple[fl
 
 def average(values: Array) -> tuple[float, float]:
     """The mean and its standard error."""
-    if len(values) < 2 or not np.isfinite(values).all():
-        return float(values.mean()) if len(values) else np.nan, np.nan
-    return float(values.mean()), float(values.std(ddof=1) / np.sqrt(len(values)))
+    if len(values) == 0:
+        return np.nan, np.nan
+    mean = float(values.mean())
+    if len(values) == 1 or not np.isfinite(values).all():
+        return mean, np.nan
+    return mean, float(values.std(ddof=1) / np.sqrt(len(values)))
 
 
 def _median(values: Array) -> tuple[float, float]:
     """The median, and a quarter of its distribution-free interval of two standard errors."""
     if not len(values):
         return np.nan, np.nan
+    # The share of n values below the true median has a standard error of 1/(2√n).
     levels = np.clip(0.5 + np.array([-1, 0, 1]) / np.sqrt(len(values)), 0, 1)
     low, middle, high = map(float, np.quantile(values, levels, method="inverted_cdf"))
-    return middle, (high - low) / 4 if np.isfinite(high) else np.nan
+    error = (high - low) / 4 if np.isfinite(high) else np.nan
+    return middle, error

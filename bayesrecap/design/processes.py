@@ -62,6 +62,7 @@ class Ideal(Process):
 
 
 def process_of(given: object) -> Process:
+    """A process as it is, or the ideal process of a scheme."""
     if isinstance(given, Process):
         return given
     if not isinstance(given, Family):

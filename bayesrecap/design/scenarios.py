@@ -15,18 +15,42 @@ from bayesrecap.schemes.base import Parameter
 from bayesrecap.schemes.captures import MAX_COMPLEX
 from bayesrecap.schemes.closed import Closed
 
-_MOST = 100_000  # animals, since each is followed
+_MAX_POPULATION = 100_000  # since each animal is followed
+_TEST_LEVEL = 0.05
 
 
 @dataclass(frozen=True, init=False)
 class Scenario(Process):
-    """A live-trapping study in which the chance of capture is a product. Pass it to `simulate`.
+    """A simulated live-trapping study in which the chance of capture is a product of effects.
 
-    ``classes`` maps each chance of capture to its number of animals; another population keeps
-    their proportions. It is multiplied by the occasions' ``time_factors``, and by ``behaviour``
-    once an animal has been caught. Only the product is capped at 1. By default the study is
-    analysed by `average_models`.
+    Pass it to `simulate`, which by default analyses it with `average_models`.
 
+    Parameters
+    ----------
+    classes : dict
+        Maps each chance of capture to its number of animals. A population of another size keeps
+        their proportions.
+    occasions : int, optional
+        The number of occasions. Give this, ``time_factors``, or both.
+    time_factors : list of float, optional
+        What multiplies the chance of capture on each occasion. By default 1.
+    behaviour : float, optional
+        What multiplies it once an animal has been caught: above 1 for trap-happy animals, and
+        below 1 for trap-shy ones.
+
+    Notes
+    -----
+    An animal of class i is caught on occasion j with probability min(1, p_i·t_j·b), where t_j is
+    the time factor, and b is 1 until its first capture and ``behaviour`` afterwards. The fitted
+    models add their effects on the logit scale, so a mixture of effects follows none exactly.
+
+    References
+    ----------
+    White, G. C., Anderson, D. R., Burnham, K. P. and Otis, D. L. (1982). Capture-recapture and
+    removal methods for sampling closed populations, chapter 7.
+
+    Examples
+    --------
     >>> import bayesrecap as br
     >>> mice = Scenario({0.1: 20, 0.2: 20, 0.65: 37}, occasions=7, behaviour=1.4)
     >>> study = br.design.simulate(mice, 77, {}, analyse_as=br.Closed("M0"), seed=1)
@@ -58,8 +82,9 @@ class Scenario(Process):
         factors = None
         if time_factors is not None:
             factors = [positive(x, "a time factor") for x in listed(time_factors, "time_factors")]
-        given = len(factors) if occasions is None and factors else occasions
-        count = whole(given, "the number of occasions", least=2, most=MAX_COMPLEX)
+        if occasions is None and factors:
+            occasions = len(factors)
+        count = whole(occasions, "the number of occasions", least=2, most=MAX_COMPLEX)
         if factors is not None and len(factors) != count:
             raise InputError(f"there are {len(factors)} time factors for {count} occasions")
         hold(
@@ -84,15 +109,22 @@ class Scenario(Process):
     ) -> dict[str, Array]:
         trials = [capture_tests(self._histories(population, rng)) for _ in range(replicates)]
         return {
-            key: np.array([tests[key].p_value <= 0.05 for tests in trials]) for key in trials[0]
+            key: np.array([tests[key].p_value <= _TEST_LEVEL for tests in trials])
+            for key in trials[0]
         }
 
     def _histories(self, population: int, rng: np.random.Generator) -> Histories:
-        ends = np.cumsum(list(self.classes.values()))
-        size = whole(population, "a scenario's population", most=_MOST)
-        which = np.searchsorted(ends / ends[-1], (np.arange(size) + 0.5) / size)
-        chance = np.outer(np.array(list(self.classes))[which], self.time_factors)
-        luck = rng.random(chance.shape)
-        naive = luck < chance
-        captures = np.where(naive.cumsum(axis=1) > naive, luck < chance * self.behaviour, naive)
+        size = whole(population, "a scenario's population", most=_MAX_POPULATION)
+        # Animals are spaced evenly from 0 to 1, and each class takes its share of that line.
+        cumulative = np.cumsum(list(self.classes.values()))
+        animal_class = np.searchsorted(cumulative / cumulative[-1], (np.arange(size) + 0.5) / size)
+        p_animal = np.array(list(self.classes))[animal_class]
+        p_first_capture = np.outer(p_animal, self.time_factors)
+        p_recapture = p_first_capture * self.behaviour
+
+        uniform = rng.random(p_first_capture.shape)
+        caught_if_unmarked = uniform < p_first_capture
+        caught_if_marked = uniform < p_recapture
+        is_marked = caught_if_unmarked.cumsum(axis=1) > caught_if_unmarked  # on an earlier occasion
+        captures = np.where(is_marked, caught_if_marked, caught_if_unmarked)
         return Histories(captures[captures.any(axis=1)])

@@ -26,20 +26,43 @@ from bayesrecap.schemes.self_marking import MAX_COLOURS, SelfMarking
 if TYPE_CHECKING:
     import pandas as pd
 
+_REPLICATES = 2000  # which give a chance of 0.8 a Monte Carlo error under 0.01
+_REPLICATES_IF_UNCERTAIN = 200  # a trial with uncertain attractiveness takes far longer to fit
+_MAX_CHECKS = 30
+_MOST_PRECISE_SHOWN = 3  # of the designs that cost no more than the chosen one
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SelfMarkingPlan:
-    """The chosen design. ``met`` says whether it reaches the target, and ``note`` says it in words.
+    """The design that `plan_self_marking` chose.
 
-    ``stations`` has a number for each colour. ``table`` has a row for this design and then for
-    each runner-up, with these columns beside the design and its ``cost``:
+    Attributes
+    ----------
+    traps : int
+        The number of traps.
+    stations : tuple of int
+        The number of marking stations of each colour.
+    days : float
+        How long they run.
+    checks : int
+        How many times the traps are emptied, at even intervals.
+    met : bool
+        Whether the design reaches the target. True if there was none.
+    note : str
+        The same in words, with any caution.
+    table : pandas.DataFrame
+        A row for this design and then for each runner-up. Beside the design and its ``cost``:
 
-    - ``cv``: the large-sample coefficient of variation, at the median over the belief.
-    - ``useless`` and ``weak``: the chance of no marked animal, and of fewer than five.
-    - ``within``: how far the posterior interval reaches from its estimate, at most, as a share of
-      the estimate, with the stated probability. This and the next are simulated.
-    - ``chance`` of meeting the target, and ``coverage`` of the interval.
+        - ``cv``: the large-sample coefficient of variation, at the median over the belief.
+        - ``useless`` and ``weak``: the chance of no marked animal, and of fewer than five.
+        - ``within``: how far the posterior interval reaches from its estimate, at most, as a share
+          of the estimate, with the stated probability. This and the next two are simulated.
+        - ``chance`` of meeting the target, and ``coverage`` of the interval.
+    seed : int
+        The seed that repeats the simulation.
 
+    Examples
+    --------
     >>> plan = plan_self_marking(Belief(1000, 0.01), devices=12, days=5, colours=1, seed=1)
     >>> plan.traps, plan.stations, round(float(plan.table.cv[0]), 4)
     (7, (5,), 0.1684)
@@ -75,24 +98,66 @@ def plan_self_marking(
     replicates: int | None = None,
     seed: int | None = None,
 ) -> SelfMarkingPlan:
-    """The cheapest design that meets a target, or the most precise if there is no such design.
+    """Find the cheapest self-marking design that meets a target, or else the most precise.
 
-    ``days`` is the longest that the population can be taken as closed, or a list of the lengths
-    to choose from. ``colours`` is the most that can be told apart. Give ``devices``, which are all
-    used, or a ``budget`` with its `Costs`; with both, ``devices`` is a ceiling. Without costs, a
-    design costs its device-days.
+    Parameters
+    ----------
+    belief : Belief
+        What is known of the population and of the trapping rate.
+    days : int or list of float
+        The longest that the population can be taken as closed, or the lengths to choose from.
+    devices : int, optional
+        Traps and stations together. Without a ``budget`` all are used; with one, this is a ceiling.
+    budget : float, optional
+        The most that may be spent. It needs ``costs``. Give this, ``devices``, or both.
+    costs : Costs, optional
+        The prices. Without them, a design costs its device-days.
+    colours : int, optional
+        The most colours that can be told apart.
+    checks : int or list of int, optional
+        The number of evenly spaced checks, or a list to choose from. The table then shows the
+        chosen design with each.
+    attractiveness : float, LogNormal or "estimate", optional
+        As for `SelfMarking`. If it is uncertain, each trial draws it from its prior.
+    cv : float, optional
+        A target for the MLE's standard error over its estimate.
+    within : float, optional
+        In place of ``cv``, a target for the posterior interval: to reach no further than this
+        share of its estimate on either side.
+    probability : float, optional
+        The chance with which the target must be met, over both the belief and the luck of the
+        catch. By default 0.5 for ``cv`` and 0.8 for ``within``.
+    level : float, optional
+        The level of the interval.
+    replicates : int, optional
+        Simulated studies for each design that is tried. By default 2,000, or 200 if the
+        attractiveness is uncertain.
+    seed : int, optional
+        The same seed gives the same plan.
 
-    ``checks`` is the number of evenly spaced checks, or a list to choose from; the table then shows
-    the chosen design with each. ``attractiveness`` is as for `SelfMarking`. If it is uncertain,
-    each trial draws it from its prior, and there are 200 ``replicates`` by default, not 2,000.
+    Returns
+    -------
+    SelfMarkingPlan
+        The chosen design, and a table of the runners-up.
 
-    The target is a ``cv`` (the MLE's standard error over its estimate), or a posterior interval
-    ``within`` a share of its estimate on both sides. It must be met with ``probability``, over
-    both the belief and the luck of the catch: by default 0.5 for a CV and 0.8 for an interval.
+    Notes
+    -----
+    At rate r, an animal escapes T traps for d days with probability p = exp(−r·T·d). The
+    large-sample variance of the estimate is::
 
-    Large-sample formulas find the most precise design at each cost. Simulation then finds the
+        Var = N·p/(1 − p) + N/((1 − p)³·I)
+
+    where I is the expected information about p in one caught animal, which depends on the
+    stations per trap. That finds the most precise design at each cost. Simulation then finds the
     cheapest of those that meets the target.
 
+    References
+    ----------
+    Wileyto, E. P. (1994). Markov-recapture population estimates. Conference on Applied Statistics
+    in Agriculture. https://doi.org/10.4148/2475-7772.1355
+
+    Examples
+    --------
     >>> plan = plan_self_marking(Belief(1000, 0.01), devices=12, days=14, within=0.25, seed=1)
     >>> plan.met, plan.traps, plan.stations, plan.days
     (True, 7, (3, 2), 9)
@@ -105,53 +170,79 @@ def plan_self_marking(
     attractiveness = SelfMarking("A", attractiveness=attractiveness).attractiveness
     asked = checks if isinstance(checks, list | tuple | range) and len(checks) else [checks]
     fewest = 2 if attractiveness == "estimate" else 1
-    visits = sorted({whole(n, "the number of checks", least=fewest, most=30) for n in asked})
+    visits = sorted(
+        {whole(n, "the number of checks", least=fewest, most=_MAX_CHECKS) for n in asked}
+    )
     if replicates is None:
-        replicates = 2000 if isinstance(attractiveness, float) else 200
+        replicates = _REPLICATES if isinstance(attractiveness, float) else _REPLICATES_IF_UNCERTAIN
     replicates = whole(replicates, "the number of replicates", least=100, most=10**5)
-    options, seed = Options(level), choose_seed(seed)
+    options = Options(level)
+    seed = choose_seed(seed)
     colours = whole(colours, "the number of colours", least=1, most=MAX_COLOURS)
     costs, groups = affordable(
         study_lengths(days), devices, budget, costs, colours, visits, attractiveness
     )
-    score: dict[Allocation, float] = {}
+    predicted_cv: dict[Allocation, float] = {}
     for group in groups:
-        spread = np.quantile(large_sample_cv(group, belief), target.probability, axis=1)
-        score.update(zip(group, spread, strict=True))
-    ladder: list[Allocation] = []  # each costs more than the last, and is more precise
-    for allocation in sorted(
-        score, key=lambda allocation: (allocation.cost(costs), score[allocation])
-    ):
-        if not ladder or score[allocation] < score[ladder[-1]]:
-            ladder.append(allocation)
+        cv_by_belief = large_sample_cv(group, belief)
+        cv_quantiles = np.quantile(cv_by_belief, target.probability, axis=1)
+        predicted_cv.update(zip(group, cv_quantiles, strict=True))
 
-    tried = cache(partial(assess, belief, costs, target, options, replicates, seed))
+    simulated_row = cache(partial(assess, belief, costs, target, options, replicates, seed))
 
-    def meets(allocation: Allocation) -> bool:
-        return tried(allocation)["chance"] >= target.probability
+    def meets_target(allocation: Allocation) -> bool:
+        return simulated_row(allocation)["chance"] >= target.probability
 
-    shortlist = _shortlist(ladder, score, costs, meets)
-    others = (shortlist[0]._replace(checks=n) for n in visits)
-    rows = [tried(allocation) for allocation in dict.fromkeys([*shortlist, *others])]
-    met = meets(shortlist[0]) or not target.kind
-    best = rows[0]
-    note, table = in_words(best, target, met), pd.DataFrame(rows)
+    shortlist = _shortlist(predicted_cv, costs, meets_target)
+    chosen = shortlist[0]
+    with_other_checks = [chosen._replace(checks=number) for number in visits]
+    distinct = dict.fromkeys([*shortlist, *with_other_checks])
+    rows = [simulated_row(allocation) for allocation in distinct]
+    met = meets_target(chosen) or not target.kind
     return SelfMarkingPlan(
-        best["traps"], best["stations"], best["days"], best["checks"], met, note, table, seed
+        traps=chosen.traps,
+        stations=chosen.by_colour,
+        days=chosen.days,
+        checks=chosen.checks,
+        met=met,
+        note=in_words(rows[0], target, met),
+        table=pd.DataFrame(rows),
+        seed=seed,
     )
 
 
+def _efficient_frontier(predicted_cv: dict[Allocation, float], costs: Costs) -> list[Allocation]:
+    """The designs worth their price: each costs more than the last, and is more precise."""
+    by_cost = sorted(predicted_cv, key=lambda design: (design.cost(costs), predicted_cv[design]))
+    frontier: list[Allocation] = []
+    for design in by_cost:
+        if not frontier or predicted_cv[design] < predicted_cv[frontier[-1]]:
+            frontier.append(design)
+    return frontier
+
+
 def _shortlist(
-    ladder: list[Allocation],
-    score: dict[Allocation, float],
+    predicted_cv: dict[Allocation, float],
     costs: Costs,
-    meets: Callable[[Allocation], bool],
+    meets_target: Callable[[Allocation], bool],
 ) -> list[Allocation]:
     """The winner, then the next steps down and up in cost, and the best others at no more."""
-    step = len(ladder) - 1
-    if meets(ladder[step]):
-        step = bisect_left(ladder, True, hi=step, key=meets)
-    ceiling = ladder[step].cost(costs)
-    rivals = sorted((x for x in score if x.cost(costs) <= ceiling), key=score.__getitem__)[:3]
-    found = list(dict.fromkeys([*rivals, *ladder[max(step - 1, 0) : step + 2]]))
-    return sorted(found, key=lambda x: (0, x.cost(costs), score[x]) if meets(x) else (1, score[x]))
+    frontier = _efficient_frontier(predicted_cv, costs)
+    position = len(frontier) - 1  # the most precise design
+    if meets_target(frontier[position]):
+        # Bisection finds the cheapest that meets the target with few simulations.
+        position = bisect_left(frontier, True, hi=position, key=meets_target)
+    neighbours = frontier[max(position - 1, 0) : position + 2]
+
+    price = frontier[position].cost(costs)
+    no_dearer = [design for design in predicted_cv if design.cost(costs) <= price]
+    most_precise = sorted(no_dearer, key=predicted_cv.__getitem__)[:_MOST_PRECISE_SHOWN]
+
+    def rank(design: Allocation) -> tuple[float, ...]:
+        """Those that meet the target, cheapest first; then the rest, most precise first."""
+        if meets_target(design):
+            return (0, design.cost(costs), predicted_cv[design])
+        return (1, predicted_cv[design])
+
+    candidates = dict.fromkeys([*most_precise, *neighbours])
+    return sorted(candidates, key=rank)

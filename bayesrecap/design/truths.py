@@ -22,6 +22,7 @@ class Truths:
 
 
 def truths(schemes: Any, population: Any, parameters: Mapping[str, Any]) -> Truths:
+    """Every combination of the schemes, populations and parameter values given to `simulate`."""
     given = _listed(list(schemes.values()) if isinstance(schemes, Mapping) else schemes, "scheme")
     processes = [process_of(scheme) for scheme in given]
     labels = list(schemes) if isinstance(schemes, Mapping) else [s._label for s in processes]
@@ -33,33 +34,41 @@ def truths(schemes: Any, population: Any, parameters: Mapping[str, Any]) -> Trut
             f"for exactly these: {', '.join(sorted(wanted)) or 'none'}"
         )
     axes = {name: _listed(values, name) for name, values in parameters.items()}
-    settings = [
-        [
-            (sizes[i], {p.name: _true(p, axes[p.name][at[p.name]]) for p in process._parameters})
-            for i, *rest in np.ndindex(len(sizes), *map(len, axes.values()))
-            for at in [dict(zip(axes, rest, strict=True))]
-        ]
-        for process in processes
-    ]
+    settings = [_settings(process, sizes, axes) for process in processes]
     coords: dict[str, list[Any]] = {"scheme": labels, "population": sizes}
     coords |= {name: _labels(values) for name, values in axes.items()}
     for name, values in coords.items():
-        if repeated := [value for value in values if values.count(value) > 1]:
+        repeated = [value for value in values if values.count(value) > 1]
+        if repeated:
             raise InputError(f"{name} {show(repeated[0])} is given twice; list each value once")
     return Truths(coords, processes, settings)
 
 
+def _settings(
+    process: Process, sizes: list[int], axes: dict[str, list[Any]]
+) -> list[tuple[int, dict[str, Array]]]:
+    """N and the parameters that this process uses, at each point of the grid."""
+    grid_shape = [len(values) for values in axes.values()]
+    settings = []
+    for size in sizes:
+        for indices in np.ndindex(*grid_shape):
+            point = {name: axes[name][i] for name, i in zip(axes, indices, strict=True)}
+            true_values = {p.name: _true(p, point[p.name]) for p in process._parameters}
+            settings.append((size, true_values))
+    return settings
+
+
 def _is_list(value: Any) -> bool:
-    return (isinstance(value, Sequence) and not isinstance(value, str)) or bool(
-        getattr(value, "ndim", 0)
-    )
+    is_sequence = isinstance(value, Sequence) and not isinstance(value, str)
+    is_array = bool(getattr(value, "ndim", 0))
+    return is_sequence or is_array
 
 
 def _listed(values: Any, what: str) -> list[Any]:
-    found = list(values) if _is_list(values) else [values]
-    if not found:
+    given = list(values) if _is_list(values) else [values]
+    if not given:
         raise InputError(f"no {what} was given; give at least one")
-    return found
+    return given
 
 
 def _labels(values: list[Any]) -> list[Any]:
@@ -72,8 +81,8 @@ def _labels(values: list[Any]) -> list[Any]:
 def _true(parameter: Parameter, value: Any) -> Array:
     entries = [parameter.prior._check(v, parameter.name) for v in _listed(value, parameter.name)]
     if len(entries) not in (1, parameter.size):
-        raise InputError(
-            f"{parameter.name} is {show(value)}; give one number"
-            + f", or one for each of the {parameter.size} of {parameter.dim}" * bool(parameter.dim)
-        )
+        remedy = "give one number"
+        if parameter.dim:
+            remedy += f", or one for each of the {parameter.size} of {parameter.dim}"
+        raise InputError(f"{parameter.name} is {show(value)}; {remedy}")
     return np.resize(entries, (parameter.size,) if parameter.dim else ())
