@@ -129,6 +129,20 @@ def write_inp(histories: Histories, path: str | Path) -> None:
     An occasion that was not sampled is a dot. The format has no place for unequal effort,
     occasion covariates or categories, so those are refused and not dropped.
 
+    Parameters
+    ----------
+    histories : Histories
+        The data. Numeric covariates follow each frequency, and a first comment names them.
+    path : str or pathlib.Path
+        The .inp file to write. Any file already there is replaced.
+
+    Raises
+    ------
+    InputError
+        If the format cannot hold the histories, or the file cannot be written.
+
+    Examples
+    --------
     >>> import bayesrecap as br, pathlib, tempfile
     >>> path = pathlib.Path(tempfile.mkdtemp(), "mice.inp")
     >>> br.write_inp(br.Histories([[1, 0, 1], [0, 1, 1]], frequency=[3, 2]), path)
