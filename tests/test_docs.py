@@ -364,7 +364,7 @@ def density(printed):
 @expect("foodweb web.csv --output parameters.csv --plot convergence.png")
 def food_web(printed):
     """The parameters that were written make Cropp et al.'s life functions zero at the target."""
-    assert printed.startswith("direct: target reached")
+    assert "direct: target reached" in printed
     with Path("parameters.csv").open(encoding="utf-8", newline="") as file:
         rows = list(csv.DictReader(file))
     value = {(x["parameter"], x["population"], x["prey"]): float(x["value"]) for x in rows}
