@@ -7,10 +7,19 @@ from bayesrecap.io.cells import brief
 from bayesrecap.io.headers import UNNAMED
 from bayesrecap.io.layouts.base import Layout, keys_of
 from bayesrecap.io.layouts.fates import mentions_death
+from bayesrecap.io.layouts.states import says_unset
 from bayesrecap.io.occasions import numbered
 from bayesrecap.io.roles import is_named, is_surely, words_in
 from bayesrecap.io.selection import varies
 from bayesrecap.io.table import Rows, Table
+
+_LOSSES = ("dead", "released")
+_ROWS_WITH = {
+    "dead": ("animal", "capture", "occasion"),
+    "released": ("occasion",),
+    "effort": ("capture", "occasion"),
+    "recapture": ("capture",),
+}
 
 
 def warn_of_spare_columns(table: Table, layout: Layout, groups: Sequence[Rows]) -> None:
@@ -39,7 +48,13 @@ def _doubt(table: Table, layout: Layout, groups: Sequence[Rows], name: str) -> s
         and not is_surely(name, "trait")
         and _may_be_fates(table, name)
     ):
-        return f"it may record deaths; if so, say {_naming('dead', name)}"
+        role = "released" if is_named(name, "released") and not is_of_animals else "dead"
+        return f"it may record deaths; if so, {_remedy(layout, role, name)}"
+    if layout.row == "capture" and says_unset(table, name):
+        return (
+            "it may show traps that were not set, and all were taken as set; if so, give --effort, "
+            "or for density each trap's usage"
+        )
     if layout.name == "capture log" and _is_second_tag(table, name):
         return "it may be a second tag, by which more animals are known again; check that it agrees"
     if (
@@ -59,7 +74,7 @@ def _doubt(table: Table, layout: Layout, groups: Sequence[Rows], name: str) -> s
         remedy = (
             "name those columns effort1, effort2, ..."
             if is_series
-            else f"say {_naming('effort', name)}"
+            else _remedy(layout, "effort", name)
         )
         return f"it may be the effort, which was taken as equal; if so, {remedy}"
     if is_of_animals and is_named(name, "count") and _may_count(table, name):
@@ -73,6 +88,15 @@ def _doubt(table: Table, layout: Layout, groups: Sequence[Rows], name: str) -> s
 
 def _naming(role: str, name: str) -> str:
     return shlex.join(["--columns", f"{role}={name}"])
+
+
+def _remedy(layout: Layout, role: str, name: str) -> str:
+    """How to have a column used. Only a role that the layout can take is offered."""
+    if layout.row in _ROWS_WITH[role] or (layout.name == "two samples" and role in _LOSSES):
+        return f"say {_naming(role, name)}"
+    if role == "effort" and layout.row == "animal":
+        return "give it for each occasion with --effort"
+    return "give the data in a layout that can take it, such as a capture log"
 
 
 def _may_part_studies(table: Table, name: str) -> bool:
@@ -117,7 +141,7 @@ def _recaptures(layout: Layout, name: str) -> str | None:
         return None
     if numbered(name):
         return "it may hold recaptures; if so, give each capture a row of its own"
-    return f"it may record recaptures; if so, say {_naming('recapture', name)}"
+    return f"it may record recaptures; if so, {_remedy(layout, 'recapture', name)}"
 
 
 def _is_numbered_effort(name: str) -> bool:

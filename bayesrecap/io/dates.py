@@ -15,11 +15,11 @@ def join_date_parts(table: Table) -> None:
     if not day or not month or table.has("date") or date_column(table):
         return
     parts = [table.named(name) for name in (day, month, year) if name]
-    written = list(zip(*(table.columns[name] for name in parts), strict=True))
-    dates = {triple: _date_from(*triple) for triple in set(written)}
+    triples = list(zip(*(table.columns[name] for name in parts), strict=True))
+    dates = {triple: _date_from(*triple) for triple in set(triples)}
     if not are_dates(dates.values()):
         return
-    table.columns["date"] = [dates[triple] for triple in written]
+    table.columns["date"] = [dates[triple] for triple in triples]
     table.used.update(dict.fromkeys(parts))
     table.remark(f"The date is from the columns {', '.join(parts)}.")
 
@@ -71,13 +71,14 @@ def runs_of_days(days: Sequence[int | None], groups: Iterable[Rows], gap: int) -
         before = None
         for day in sorted({day for row in rows if (day := days[row]) is not None}):
             is_new = before is None or day - before > gap
-            label_of[day] = _written(day) if is_new else label_of[before]
+            label_of[day] = written(day) if is_new else label_of[before]
             before = day
         for row in rows:
             labels[row] = label_of.get(days[row], "")
     return labels
 
 
-def _written(day: int) -> str:
+def written(day: int) -> str:
+    """A count of days as a date."""
     moment = date.fromordinal(day)
     return moment.isoformat() if moment.year > 1000 else f"{moment.day} {moment:%b}"

@@ -11,7 +11,7 @@ from bayesrecap.io.headers import headed_tables, unnamed_table, without_header
 from bayesrecap.io.mark import inp_table, is_inp
 from bayesrecap.io.options import ReadOptions
 from bayesrecap.io.secr import is_secr, secr_table
-from bayesrecap.io.selection import selected
+from bayesrecap.io.selection import describes_animals, selected
 from bayesrecap.io.sources import Source, named_sheets, open_sources
 from bayesrecap.io.table import Table
 
@@ -49,6 +49,9 @@ def companion(given: Any, main: Table, what: str, fits: Callable[[Table], bool])
     The options for the captures apply to it too, wherever it has the columns that they name.
     """
     options = replace(main.options, layout="traps" if what == "traps" else None, occasions=None)
+    if what == "traps":  # they were set for every kind of animal
+        where = {name: x for name, x in options.where.items() if not describes_animals(name)}
+        options = replace(options, where=where)
     sources = open_sources(given, options, is_main=False)
     own_sheet = (main.source.name, main.source.sheet)
     sources = [x for x in sources if (x.name, x.sheet) != own_sheet] or sources

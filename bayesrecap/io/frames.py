@@ -10,8 +10,16 @@ from bayesrecap.io.cells import as_text
 
 
 def is_frame(given: Any) -> bool:
-    """Whether this is a pandas or Polars DataFrame."""
+    """Whether this is a pandas or Polars DataFrame. One that is still lazy is refused."""
+    _refuse_lazy(given)
     return hasattr(given, "columns") and (hasattr(given, "iloc") or hasattr(given, "iter_rows"))
+
+
+def _refuse_lazy(given: Any) -> None:
+    if hasattr(type(given), "collect") and hasattr(type(given), "collect_schema"):
+        raise InputError(
+            f"a {type(given).__name__} holds no rows yet; give the result of its .collect()"
+        )
 
 
 def rows_of(given: Any) -> Iterable[Iterable[Any]]:

@@ -22,7 +22,8 @@ _TOTAL = re.compile(r"(.* |sub-?)?totals?:?|sums?:?|all sites|overall", re.IGNOR
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[dmy]{1,4}([-/. ][dmy]{1,4}){2}|hh?:mm(:ss)?|[mck]?[mg]2?|s|sec(ond)?s?|h|hrs?"
     r"|hours?|min(ute)?s?|days?|nights?|no\.?|n|#|%|°?c|ha|ft|number|count|fish|animals|units?"
-    r"|text|date|code|id|unitless|none|grams?|met(re|er)s?",
+    r"|text|date|code|id|unitless|none|grams?|(kilo|centi)?met(re|er)s?|feet|yds?|yards?|miles?"
+    r"|deg(rees)?",
     re.IGNORECASE,
 )
 
@@ -131,9 +132,11 @@ def unnamed_table(source: Source, options: ReadOptions) -> Table | None:
 def table_of(source: Source, options: ReadOptions, header: Sequence[str], start: int) -> Table:
     """The rows from ``start`` under this header, less blank columns and rows that are no data."""
     rows, lines, skipped = _data_rows(source, header, start)
+    units = dict(zip(header, source.rows[start], strict=False)) if "units" in skipped else {}
     if _has_row_names(source, header, rows):
         header = ["", *header]
     table = Table(source, options, {}, lines)
+    table.units = {" ".join(name.split()): unit for name, unit in units.items()}
     every_column = zip_longest(header, zip_longest(*rows, fillvalue=""))
     for place, (name, cells) in enumerate(every_column, start=1):
         cells = cells or [""] * len(rows)

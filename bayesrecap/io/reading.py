@@ -16,6 +16,7 @@ from bayesrecap.io.cells import counted
 from bayesrecap.io.groups import groups_of
 from bayesrecap.io.guess import guesses
 from bayesrecap.io.layouts.base import Label, Layout
+from bayesrecap.io.named import check_named_columns
 from bayesrecap.io.options import OPTIONS, ReadOptions
 from bayesrecap.io.recognition import Unrecognised, recognise
 from bayesrecap.io.sources import Source, open_sources
@@ -233,6 +234,7 @@ def _read(sources: Sequence[Source], options: ReadOptions) -> Reading:
             if not options.keeps_going or len(failures) + 1 == len(members):
                 raise (failures[0][1] if failures else error) from None
             failures.append((label, error))
+    check_named_columns(table, layout.name)
     warn_of_spare_columns(table, layout, [rows for _, rows in members])
     account = account_of(table, _opening(table, layout, groups), layout.occasions)
     name = table.source.name

@@ -85,9 +85,12 @@ ROLES = {
         "type status night nights day days effort check set x y",
     ),
     "x": Role(
-        "x xm xcoord easting east utme utmx lon long longitude", "x easting east lon longitude"
+        "x xm xft xkm xcoord easting east utme utmx lon long longitude",
+        "x easting east lon longitude",
     ),
-    "y": Role("y ym ycoord northing north utmn utmy lat latitude", "y northing north lat latitude"),
+    "y": Role(
+        "y ym yft ykm ycoord northing north utmn utmy lat latitude", "y northing north lat latitude"
+    ),
     "usage": Role("usage use operation active", "usage operation active operational functioning"),
     "history": Role("ch history capturehistory encounterhistory hist eh", "history histories"),
     "count": Role("freq frequency count individuals animals number n quantity qty counts"),

@@ -34,6 +34,8 @@ class Table:
         Each row's line in the file.
     twins
         Columns that share their name with another, which matters only if they are used.
+    units
+        What a row of units says under each column.
     split_by
         The columns that were found to separate studies, though --by did not name them.
     unselected
@@ -51,6 +53,7 @@ class Table:
     columns: dict[str, Sequence[str]]
     lines: list[int]
     twins: set[str] = field(default_factory=set)
+    units: dict[str, str] = field(default_factory=dict)
     split_by: Sequence[str] = ()
     unselected: "Table | None" = None
     used: dict[str, str | None] = field(default_factory=dict)

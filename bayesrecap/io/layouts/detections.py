@@ -14,11 +14,12 @@ from bayesrecap.io.layouts.positions import TrapList, grids_in
 from bayesrecap.io.layouts.tags import NO_ANIMAL
 from bayesrecap.io.layouts.trap_files import TrapFiles
 from bayesrecap.io.layouts.usage import occasions_under
+from bayesrecap.io.lengths import METRES as METRES
+from bayesrecap.io.lengths import scale_of, unit_of
 from bayesrecap.io.selection import Key, describes_animals, rows_by
 from bayesrecap.io.table import Rows, Table
 from bayesrecap.numerics.special import Array
 
-METRES = {"metres": 1.0, "feet": 0.3048, "kilometres": 1000.0}
 _AT_THE_TRAP = 0.05  # of the traps' spacing
 
 
@@ -32,7 +33,7 @@ def detections(table: Table) -> Layout:
         listed = grids.get(tuple(label.values())) or files.of(label)
         tagged = [row for row in rows if log.animal[row] != NO_ANIMAL]
         trap = np.zeros(len(table.lines), dtype=int)
-        trap[tagged] = _traps_of(table, tagged, listed.traps)
+        trap[tagged] = _traps_of(table, tagged, listed)
         is_proximity = table.options.detector == "proximity"
         captures = log.captures(rows, label, trap if is_proximity else None)
         if not is_proximity:
@@ -64,7 +65,7 @@ def _own_grids(log: Log, files: TrapFiles) -> dict[Key, TrapList]:
         return {}
     listed = files.of({})
     grid = grids_in(listed.traps)
-    used = {key: set(grid[_traps_of(table, rows, listed.traps)]) for key, rows in sessions.items()}
+    used = {key: set(grid[_traps_of(table, rows, listed)]) for key, rows in sessions.items()}
     if (
         listed.usage
         or any(len(own) > 1 for own in used.values())
@@ -167,8 +168,9 @@ def _check_trap_nights(log: Log, rows: Rows, traps: Traps, occasions: int) -> No
         )
 
 
-def _traps_of(table: Table, rows: Rows, traps: Traps) -> Array:
+def _traps_of(table: Table, rows: Rows, listed: TrapList) -> Array:
     """The number of the trap in each of these rows."""
+    traps = listed.traps
     number = {label_key(name): k for k, name in enumerate(traps.names)}
     number |= {name: k for k, name in enumerate(traps.names)}
     name = _name_column(table, rows, set(number))
@@ -180,7 +182,7 @@ def _traps_of(table: Table, rows: Rows, traps: Traps) -> Array:
             else (None, "field 4", "field 5")
         )
     if name is None and x and y:
-        return _nearest(table, rows, traps, x, y)
+        return _nearest(table, rows, listed, x, y)
 
     def convert(text: str) -> int:
         if (key := text if text in number else label_key(text)) not in number:
@@ -209,10 +211,11 @@ def _name_column(table: Table, rows: Rows, names: set[str]) -> str | None:
     return others[0] if len(others) == 1 and not has_coordinates else None
 
 
-def _nearest(table: Table, rows: Rows, traps: Traps, x: str, y: str) -> Array:
+def _nearest(table: Table, rows: Rows, listed: TrapList, x: str, y: str) -> Array:
+    traps, scale = listed.traps, scale_of(table, unit_of(table, x, y) or listed.unit)
     points = np.transpose([table.numbers(x, rows), table.numbers(y, rows)]).reshape(-1, 2)
     tree = KDTree(traps.points)
-    gaps, nearest = tree.query(points)
+    gaps, nearest = tree.query(scale * points)
     spacing = np.median(tree.query(traps.points, k=2)[0][:, 1])
     for i in np.flatnonzero(gaps > _AT_THE_TRAP * spacing)[:1]:
         raise table.error(

@@ -8,6 +8,7 @@ from typing import Any
 from bayesrecap.io.cells import brief, label_key
 from bayesrecap.io.finding import companion
 from bayesrecap.io.layouts.base import Label, occasion_columns, places_in
+from bayesrecap.io.layouts.states import state_column, states_in
 from bayesrecap.io.occasions import are_dates
 from bayesrecap.io.roles import canonical
 from bayesrecap.io.selection import Key, rows_by
@@ -26,6 +27,8 @@ class Effort:
         The grouping columns of the captures that this table has too, and their names here.
     rows
         The rows of each group, by its values in those columns.
+    state
+        A column that says in words on which occasions the traps were set.
     """
 
     table: Table
@@ -34,6 +37,7 @@ class Effort:
     keys: dict[str, str]
     rows: dict[Key, list[int]]
     covariates: list[str]
+    state: str | None
 
     @property
     def labels(self) -> list[Label]:
@@ -56,6 +60,10 @@ class Effort:
         order = sorted(row_at)
         rows, column = [row_at[at] for at in order], table.find("effort")
         spent = table.numbers(column, rows, least=0) if column else [1.0] * len(rows)
+        if self.state:
+            states = states_in(table, self.state) or {}
+            is_set = table.parse(self.state, rows, lambda text: states.get(text, False))
+            spent = [amount * was for amount, was in zip(spent, is_set, strict=True)]
         return order, spent, {name: table.covariate(name, rows) for name in self.covariates}
 
     def by_position(self, label: Label, occasions: int) -> tuple[list[float], dict[str, Any]]:
@@ -86,11 +94,15 @@ def effort_table(main: Table, occasions: Sequence[str] = ()) -> Effort | None:
     for key, members in rows_by(table, list(keys.values())).items():
         rows[tuple(map(label_key, key))] += members
     covariates = [name for name in options.covariates if table.has(name)]
+    state = None if options.effort is None else state_column(table)
+    if state:
+        table.used[state] = None
+        main.remark(f"Column {state!r} of {table.source.name} says when the traps were set.")
     if options.effort is not None:
         _account_for(table, main, column)
     else:
         covariates = []
-    return Effort(table, column, matches, keys, dict(rows), covariates)
+    return Effort(table, column, matches, keys, dict(rows), covariates, state)
 
 
 def _within(main: Table, occasion: str) -> Table:

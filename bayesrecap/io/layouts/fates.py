@@ -1,6 +1,7 @@
 """What a row says of its animal: whether it died, and whether it was a recapture."""
 
 import re
+import shlex
 from collections.abc import Collection
 
 import numpy as np
@@ -20,6 +21,7 @@ _ALIVE = re.compile(
     r"\b(alive|live|living|released?|escaped?|ok|okay|good|fine|healthy|normal|marked|tagged|new|"
     r"recap\w*|processed|nontarget|returned|survived)\b"
 )
+_CODES_OF_DEATH = ("d", "dit", "td")  # dead, dead in trap, trap death
 _FEW = 0.1  # of the rows
 _RECAPTURED = {"r", "rc", "recap", "recapture", "recaptured", "old", "marked", "clipped", "*", *YES}
 _FIRST_CAPTURE = {"new", "unmarked", "u", "first", "capture", "initial", "none", *NO}
@@ -32,13 +34,19 @@ def mentions_death(text: str) -> bool:
 
 def fate_column(table: Table) -> str | None:
     """The column that says which animals were not released alive."""
-    if table.is_told("fate"):
-        return table.find("fate")
+    for role in filter(table.is_told, ("fate", "dead")):
+        return table.find(role)
     for name in [*table.candidates("dead"), *table.candidates("fate")]:
-        is_vague = canonical(name) in ("status", "condition")
-        if not is_vague or any(map(mentions_death, table.values(name))):
+        keys = set(map(label_key, table.values(name)))
+        if not _is_vague(table, name) or "d" in keys or any(map(mentions_death, keys)):
             return name
     return None
+
+
+def _is_vague(table: Table, column: str) -> bool:
+    """Whether a column may be about something else, so that its D may be "descended"."""
+    is_told = table.is_told("fate") or table.is_told("dead")
+    return not is_told and canonical(column) in ("status", "condition")
 
 
 def deaths_in(table: Table, column: str, survivors: Collection[int] = ()) -> Array:
@@ -57,7 +65,12 @@ def deaths_in(table: Table, column: str, survivors: Collection[int] = ()) -> Arr
             f"column {column!r} is {unknown[0]!r}; write dead or released, or 1 and 0",
             cells.index(unknown[0]),
         )
-    if unknown:
+    if unknown and _is_vague(table, column):
+        table.warn(
+            f"In column {column!r}, {brief(list(map(repr, unknown)))} was taken as released alive; "
+            f"if it means dead, say {shlex.join(['--columns', f'fate={column}'])}."
+        )
+    elif unknown:
         table.warn(
             f"In column {column!r}, {brief(list(map(repr, unknown)), 6)} was taken as released "
             "alive; write 'dead' for an animal that was not."
@@ -85,9 +98,9 @@ def _fate(table: Table, column: str, text: str) -> bool | None:
         return key in NO
     if mentions_death(key):
         return True
-    if canonical(column) in ("status", "condition"):  # where D may be "descended", for one
-        return False
-    if key == "d" or _REMOVAL.search(key):
+    if _is_vague(table, column):
+        return None if key in _CODES_OF_DEATH else False
+    if key in _CODES_OF_DEATH or _REMOVAL.search(key):
         return True
     return False if _ALIVE.search(key) or key in ("a", "l", "e") else None
 

@@ -40,6 +40,7 @@ def marks(table: Table) -> Layout | None:
     dyes = [name for name, label in labels.items() if label in known]
     if (
         dyes
+        and (table.lines or table.options.colours or not table.find("recaptured"))
         and all(keys_of(table, name) <= YES | NO for name in dyes)
         and (table.options.colours or not occasion_column(table))
     ):

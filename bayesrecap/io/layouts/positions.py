@@ -1,14 +1,16 @@
 """A table of traps: where they stand, and when they were set."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bayesrecap.data.traps import Traps
-from bayesrecap.io.cells import brief
+from bayesrecap.io.cells import MISSING, brief
 from bayesrecap.io.layouts.base import Layout, occasion_column
+from bayesrecap.io.layouts.tags import tag_column
 from bayesrecap.io.layouts.usage import Usage, usage_of
-from bayesrecap.io.roles import is_named
+from bayesrecap.io.lengths import scale_of, unit_of
+from bayesrecap.io.roles import is_named, words_in
 from bayesrecap.io.selection import rows_by
 from bayesrecap.io.table import Rows, Table
 from bayesrecap.numerics.special import Array
@@ -18,16 +20,20 @@ _FAR_APART = 15  # spacings
 
 @dataclass(frozen=True)
 class TrapList:
-    """Traps from the source of this ``name``, and their usage, which is not yet among them."""
+    """Traps from the source of this ``name``, and their usage, which is not yet among them.
+
+    ``unit`` is the one that the source states, from which the traps have been converted.
+    """
 
     name: str
     traps: Traps
     usage: Usage | None
+    unit: str | None = None
 
     def only(self, kept: Array) -> "TrapList":
         """Some of these traps, which have no usage."""
         names = np.array(self.traps.names)[kept]
-        return TrapList(self.name, Traps(*self.traps.points[kept].T, names=names), None)
+        return replace(self, traps=Traps(*self.traps.points[kept].T, names=names), usage=None)
 
 
 def grids_in(traps: Traps) -> Array:
@@ -84,13 +90,31 @@ def sessions_of(table: Table) -> list[str]:
     return [name for name in named if len(table.values(name)) > 1 and not table.options.pool]
 
 
-def trap_list(table: Table, rows: Rows) -> TrapList:
-    """The traps in these rows. A trap may have a row for each occasion on which it was set."""
+def is_a_log(table: Table) -> bool:
+    """Whether a table with coordinates has a row for each capture, and not for each trap."""
+    occasion = occasion_column(table)
+    tag = occasion and tag_column(table, occasion)
+    if not tag or tag == table.find("trap"):
+        return False
+    x, y = (table.columns[table.require(axis)] for axis in ("x", "y"))
+    tags = table.columns[tag]
+    return len(set(zip(tags, x, y, strict=True))) > len(set(tags)) or "tag" in words_in(tag)
+
+
+def trap_list(table: Table, rows: Rows, unit: str | None = None) -> TrapList:
+    """The traps in these rows. A trap may have a row for each occasion on which it was set.
+
+    ``unit`` is that of the coordinates, if the table states none.
+    """
     x, y = (table.take(table.require(axis), axis) for axis in ("x", "y"))
     if not rows:
         raise table.error("there is a header but no traps; add a row for each")
-    name = name_column(table)
-    each = list(rows_by(table, [name], rows).values()) if name else [[row] for row in rows]
+    is_log = is_a_log(table)
+    name = table.find("trap") if is_log else name_column(table)
+    if is_log:
+        rows = [row for row in rows if table.columns[x][row] not in MISSING]
+    keys = [name] if name else [x, y] if is_log else []
+    each = list(rows_by(table, keys, rows).values()) if keys else [[row] for row in rows]
     for own in (own for own in each if len(own) > 1):
         points = list(zip(table.numbers(x, own), table.numbers(y, own), strict=True))
         for row, point in zip(own, points, strict=True):
@@ -102,8 +126,10 @@ def trap_list(table: Table, rows: Rows) -> TrapList:
                 )
     firsts = [own[0] for own in each]
     names = table.parse(table.take(name, "trap"), firsts, str) if name else None
-    traps = Traps(table.numbers(x, firsts), table.numbers(y, firsts), names=names)
-    return TrapList(table.source.name, traps, usage_of(table, each))
+    unit = unit_of(table, x, y) or unit
+    points = scale_of(table, unit) * np.array([table.numbers(x, firsts), table.numbers(y, firsts)])
+    usage = None if is_log else usage_of(table, each)
+    return TrapList(table.source.name, Traps(*points, names=names), usage, unit)
 
 
 def no_positions(table: Table) -> Exception:

@@ -1,6 +1,7 @@
 """The occasions of a table with a row for each capture: their order, and which were sampled."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
 from itertools import pairwise
@@ -10,6 +11,7 @@ import numpy as np
 
 from bayesrecap.data.validation import InputError, show
 from bayesrecap.io.cells import MISSING, brief, label_key
+from bayesrecap.io.dates import written
 from bayesrecap.io.layouts.base import (
     Label,
     check_occasions,
@@ -18,6 +20,7 @@ from bayesrecap.io.layouts.base import (
     places_in,
 )
 from bayesrecap.io.layouts.effort import effort_table
+from bayesrecap.io.nights import as_nights, join_times, night_cut
 from bayesrecap.io.occasions import are_dates, places
 from bayesrecap.io.roles import canonical, is_named
 from bayesrecap.io.selection import Key, describes_animals, fill_down, rows_by
@@ -47,6 +50,8 @@ class Occasions:
         The rows that secr's minus sign marks as deaths.
     name_of
         The label of each place.
+    cut
+        The minute of the day at which one night ends and the next starts, if work was by night.
     """
 
     def __init__(self, table: Table, columns: list[str]) -> None:
@@ -56,17 +61,35 @@ class Occasions:
         self._drop_rows_with_none()
         self.last_capture = self._strip_minus_signs()
         listed = self.effort.table.columns[self.effort.column] if self.effort else ()
-        self.place = places_in(table, self.column, others=listed)
+        self.are_dates = are_dates(table.values(self.column))
+        self.cut: int | None = None
+        self.place = (
+            self._nights(listed) if self.are_dates else places_in(table, self.column, listed)
+        )
         self.when = np.array([self.place[text] for text in table.columns[self.column]], dtype=int)
         self.name_of = {at: label for label, at in reversed(self.place.items())}
-        self.are_dates = are_dates(self.place)
-        if len(self.name_of) < len(self.place) and any(":" in label for label in self.place):
+        if self.cut is not None:
+            self.name_of = {at: f"night of {written(at)}" for at in self.name_of}
+        elif len(self.name_of) < len(self.place) and any(":" in label for label in self.place):
             table.remark("Times of day were ignored; to keep checks apart, number the occasions.")
 
     @property
     def names(self) -> list[str]:
         """The labels of all the groups' occasions, in order."""
         return [self.name_of[at] for at in sorted(self.name_of)]
+
+    def _nights(self, listed: Sequence[str]) -> dict[str, int]:
+        """The day of each date, or that on which its night began."""
+        table, column = self.table, self.column
+        dates = table.columns[column]
+        join_times(table, column)
+        days = places_in(table, column, listed)
+        others = table.unselected.values(column) if table.unselected else ()
+        self.cut = night_cut(table, days, others)
+        if self.cut is None and table.columns[column] is not dates:
+            table.columns[column] = dates
+            return places_in(table, column, listed)
+        return as_nights(days, self.cut)
 
     def _drop_rows_with_none(self) -> None:
         """Set aside the few rows with no occasion, and those that are of no numbered pass."""
@@ -146,10 +169,13 @@ class Occasions:
         for table in filter(None, [self.table, self.table.unselected]):
             if not table.lines or not all(map(table.has, self._trapping)):
                 continue
+            if table is not self.table and self.cut is not None:
+                join_times(table, self.column, is_known=True)
             cells, place = table.columns[self.column], self.place
             if table is not self.table:
                 with suppress(InputError):  # a fault in rows that were not asked for stops nothing
-                    place = places([*self.place, *table.values(self.column)], table.options.dates)
+                    days = places([*self.place, *table.values(self.column)], table.options.dates)
+                    place = as_nights(days, self.cut)
             for key, rows in rows_by(table, self._trapping).items():
                 labels = {cells[row] for row in rows} & place.keys()
                 trapped.setdefault(tuple(map(label_key, key)), set()).update(

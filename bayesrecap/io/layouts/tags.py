@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesrecap.data.validation import InputError, show
 from bayesrecap.io.cells import MISSING, NO, YES, brief, label_key
+from bayesrecap.io.layouts.spellings import respelled, spelled_alike
 from bayesrecap.io.roles import canonical, is_surely, words_in
 from bayesrecap.io.table import Table
 from bayesrecap.numerics.special import Array
@@ -86,7 +87,7 @@ def animals_in(table: Table, column: str, when: Sequence[int]) -> Array:
     tags = table.parse(column, table.every, _tag)
     real = set(tags) - {""}
     doubtful = _doubtful(real)
-    alike = _spelled_alike(real)
+    alike = spelled_alike(real)
     watched = doubtful.union(*alike)
     times = defaultdict(list)
     if watched:
@@ -94,7 +95,7 @@ def animals_in(table: Table, column: str, when: Sequence[int]) -> Array:
             if tag in watched:
                 times[tag].append(time)
     same_as = dict.fromkeys(_placeholders(table, column, real, doubtful, times), "")
-    same_as |= _respelled(table, column, [x for x in alike if x[0] not in same_as], times)
+    same_as |= respelled(table, column, [x for x in alike if x[0] not in same_as], times)
     number = {"": NO_ANIMAL}
     for tag in dict.fromkeys(tags):
         number[tag] = number.setdefault(same_as.get(tag, tag), len(number))
@@ -154,36 +155,6 @@ def _is_common(table: Table, column: str, times: list[int]) -> bool:
     """Whether a tag that comes twice in one sample is also far commoner than the usual tag."""
     usual = len(table.lines) / len(table.values(column))
     return table.options.detector != "proximity" and len(times) > 2 * usual
-
-
-def _spelled_alike(tags: set[str]) -> list[list[str]]:
-    """The sets of tags that differ only in case or spacing."""
-    spellings = defaultdict(list)
-    for tag in tags:
-        spellings[tag.casefold().replace(" ", "")].append(tag)
-    return sorted(sorted(texts) for texts in spellings.values() if len(texts) > 1)
-
-
-def _respelled(
-    table: Table, column: str, alike: list[list[str]], times: dict[str, list[int]]
-) -> dict[str, str]:
-    """Take k101 as K101. In codes of letters alone, such as colour bands, case may be meant."""
-    same_as: dict[str, str] = {}
-    for texts in alike:
-        seen = [time for text in texts for time in set(times[text])]
-        if any(map(str.isdigit, texts[0])) and len(set(seen)) == len(seen):
-            same_as |= dict.fromkeys(texts[1:], texts[0])
-    for text, usual in list(same_as.items())[:1]:
-        table.warn(
-            f"In column {column!r}, tags that differ only in case or spacing, such as {text!r} and "
-            f"{usual!r}, were taken as one animal; if they are not, rename one."
-        )
-    for texts in [texts for texts in alike if texts[1] not in same_as][:1]:
-        table.warn(
-            f"In column {column!r}, {texts[0]!r} and {texts[1]!r} were taken as different animals; "
-            "if they are one, spell them alike."
-        )
-    return same_as
 
 
 def other_side(table: Table, column: str) -> str | None:

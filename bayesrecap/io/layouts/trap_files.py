@@ -1,6 +1,7 @@
 """The traps of each group of captures: from one table for all, or a table for each session."""
 
 import os
+import shlex
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -18,12 +19,16 @@ from bayesrecap.io.layouts.base import Label
 from bayesrecap.io.layouts.positions import (
     TrapList,
     has_positions,
+    is_a_log,
     name_column,
     no_positions,
     sessions_of,
     trap_list,
 )
+from bayesrecap.io.layouts.states import says_unset
 from bayesrecap.io.layouts.usage import Usage
+from bayesrecap.io.layouts.wide import binary_share
+from bayesrecap.io.lengths import unit_of
 from bayesrecap.io.occasions import are_dates
 from bayesrecap.io.roles import is_named, words_in
 from bayesrecap.io.selection import describes_animals, rows_by, tidy_labels
@@ -41,6 +46,8 @@ class TrapFiles:
         several = _by_session(given)
         self.names = [name for name, _ in several]
         self.tables = [self._opened(source) for _, source in several]
+        x, y = main.find("x"), main.find("y")
+        self.unit = unit_of(main, x, y) if x and y else None
         self.shared = self._shared_columns()
         self.session_of = self._match_sessions() if len(several) > 1 else {}
         self.are_for_all = not (self.shared or self.session_of)
@@ -65,9 +72,10 @@ class TrapFiles:
         main, table = self.main, self.tables[0]
         if isinstance(table, Traps) or len(self.tables) > 1:
             return {}
-        shared = {
-            main.named(name): table.named(name) for name in main.options.by if table.has(name)
-        }
+        keys = [name for name in main.options.by if table.has(name)]
+        if is_a_log(table):  # a trap that caught one species was set for the others too
+            keys = [name for name in keys if not describes_animals(name)]
+        shared = {main.named(name): table.named(name) for name in keys}
         for own in sessions_of(table):
             theirs = main.named(own) if main.has(own) else self._with_values_of(table, own)
             if theirs is None:
@@ -133,7 +141,7 @@ class TrapFiles:
         """The traps of the group with this label."""
         table = self.tables[self.session_of[label[self.session]] if self.session_of else 0]
         listed = _as_list(table) if isinstance(table, Traps) else self._listed(table, label)
-        if self.main.options.units is None:
+        if self.main.options.units is None and listed.unit is None:
             _refuse_degrees(listed)
         return listed
 
@@ -150,13 +158,22 @@ class TrapFiles:
             where = ", ".join(f"{name} {label[name]!r}" for name in self.shared)
             raise table.error(f"there are no traps for {where}; add them")
         table.used.update(dict.fromkeys(self.shared.values()))
-        listed = trap_list(table, rows)
-        self._account_for(table, listed.usage)
+        listed = trap_list(table, rows, self.unit)
+        self.main.remarks |= table.remarks
+        if is_a_log(table):
+            self.main.warn(
+                f"The traps are the {len(listed.traps.names):,} places in {table.source.name}, all "
+                "taken as set throughout. A trap that caught nothing shows where animals were "
+                "not, so leaving it out can make the density too high; list any such trap in a "
+                "table of traps, or in the log on a row with no tag.",
+                "traps of a log",
+            )
+        else:
+            self._account_for(table, listed.usage)
         return listed
 
     def _account_for(self, table: Table, usage: Usage | None) -> None:
         main, name = self.main, table.source.name
-        main.remarks |= table.remarks
         if roles := [f"{role} = {column}" for column, role in table.used.items() if role]:
             main.remark(f"Columns of {name}: {', '.join(roles)}.", "columns of traps")
         spare = [column for column in table.columns if column not in table.used]
@@ -171,6 +188,13 @@ class TrapFiles:
                 f"In {name}, {brief(timed)} was not used, and every trap was taken as set "
                 "throughout; if not, give its usage as a column for each occasion."
             )
+        flags = [x for x in varied if binary_share(table, x) == 1 or says_unset(table, x)]
+        for column in flags:
+            main.warn(
+                f"In {name}, column {column!r} was not used, but it may say which traps were set; "
+                f"if so, say {shlex.join(['--columns', f'usage={column}'])}."
+            )
+        spare = [column for column in spare if column not in flags]
         if others := [column for column in spare if usage is not None or column not in timed]:
             main.remark(f"Not used in {name}: {brief(others)}.", "spare columns of traps")
 

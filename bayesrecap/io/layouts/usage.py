@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesrecap.data.validation import InputError
-from bayesrecap.io.cells import MISSING, NO, YES, brief, label_key
+from bayesrecap.io.cells import MISSING, brief
 from bayesrecap.io.headers import UNNAMED
 from bayesrecap.io.layouts.base import occasion_column, places_in
+from bayesrecap.io.layouts.states import state_column, states_in
 from bayesrecap.io.layouts.wide import binary_share, in_order, series_in
 from bayesrecap.io.occasions import are_dates
 from bayesrecap.io.roles import is_named
@@ -60,16 +61,20 @@ def usage_of(table: Table, each: Sequence[Rows]) -> Usage | None:
 
 def _usage_column(table: Table) -> str | None:
     named = [name for role in ("usage", "effort", "duration") for name in table.candidates(role)]
-    usable = (x for x in named if table.holds_numbers(x) or binary_share(table, x) == 1)
-    return next((name for name in usable if table.values(name)), None)
+    if table.is_told("usage"):
+        return named[0]
+    usable = (x for x in named if table.holds_numbers(x) or states_in(table, x))
+    return next((name for name in usable if table.values(name)), None) or state_column(table)
 
 
 def _amounts(table: Table, column: str, rows: Rows) -> list[float]:
     """A column as usage, in which a blank means that the trap was not set."""
-    if not MISSING.isdisjoint(table.columns[column][row] for row in rows):
+    states = states_in(table, column)
+    blanks = MISSING.intersection(table.columns[column][row] for row in rows)
+    if blanks.difference(states or ()):
         table.remark("A blank usage was taken as not set.")
-    if {label_key(text) for text in table.values(column)} <= YES | NO:
-        return table.parse(column, rows, lambda text: float(label_key(text) in YES))
+    if states is not None:
+        return table.parse(column, rows, lambda text: float(states.get(text, False)))
     return [value or 0.0 for value in table.numbers(column, rows, least=0, blanks=True)]
 
 
@@ -80,15 +85,19 @@ def _column_for_each_occasion(table: Table, rows: Rows) -> Usage | None:
     ]
 
     def is_sure(stem: str) -> bool:
-        return stem in _PLAIN_STEMS or is_named(stem, "usage", "occasion", "effort", "duration")
+        return stem in (*_PLAIN_STEMS, "set") or is_named(
+            stem, "usage", "occasion", "effort", "duration"
+        )
 
     for stem in sorted(series, key=lambda stem: (not is_sure(stem), -len(series[stem]))):
-        are_binary = all(binary_share(table, name) == 1 for name in series[stem])
+        are_binary = all(states_in(table, name) is not None for name in series[stem])
         are_numbers = all(table.holds_numbers(x) or not table.values(x) for x in series[stem])
         if are_binary or (is_sure(stem) and are_numbers):
             place = in_order(table, series[stem])
             matrix = np.transpose([_amounts(table, name, rows) for name in place])
             return Usage(matrix, list(place), list(place.values()), is_sure(stem))
+    if state_column(table):
+        return None
     others = [
         x for x in (*unnamed, *table.spare) if binary_share(table, x) == 1 and table.values(x)
     ]
