@@ -23,7 +23,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="columns catch and trap_nights (and sprung, other, year), or index",
     )
     parser.add_argument(
-        "--species", type=options.names, metavar="vole,shrew", help="a catch column each"
+        "--species",
+        type=options.names,
+        metavar="vole,shrew",
+        help="each with a column, or rows, of its own",
     )
     parser.add_argument(
         "--rule",
@@ -38,8 +41,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     clumping.add_argument("--station-counts", metavar="FILE", help="a column count, to estimate k")
     parser.add_argument("--variability", action="store_true", help="give s over the years instead")
     parser.add_argument(
-        "--by", type=options.names, metavar="site", help="a series for each of these"
+        "--by",
+        type=options.names,
+        metavar="site",
+        help="sum the rows that share these columns; with --variability, a series for each",
     )
+    parser.add_argument("--pool", action="store_true", help="sum the rows that --by does not part")
     parser.add_argument("--level", type=float, default=0.95, help="of intervals (default: 0.95)")
     inputs.add_text_options(parser)
     results.add_arguments(parser)
@@ -50,27 +57,22 @@ def run(arguments: argparse.Namespace) -> None:
     from bayesrecap.indices.tables import series_rows, station_counts, survey_rows
     from bayesrecap.io.account import plain_account, warnings_of
     from bayesrecap.io.display import plain_table
-    from bayesrecap.io.finding import table_with
-    from bayesrecap.io.roles import is_named
+    from bayesrecap.io.named import check_named_columns
+    from bayesrecap.io.surveys import species_in_columns, species_in_rows, survey_table
 
     level, species = probability(arguments.level, "the level"), arguments.species or ()
-    table = table_with(arguments.file, inputs.read_options(arguments), ["catch", "index"], species)
+    table = survey_table(arguments.file, inputs.read_options(arguments), species)
     species = [table.named(name) for name in species]
-    column = table.find("species")
-    if column and len(table.values(column)) > 1 and not species:
-        raise table.error(
-            "species compete for traps; give each a column of its own and name them with "
-            f"--species, or say --by {column} to keep them apart",
-            advice=("--by", ",".join([*table.options.by, column])),
-        )
+    if not species and (error := species_in_columns(table)):
+        raise error
+    if not species and not arguments.variability and (error := species_in_rows(table)):
+        raise error
     k = arguments.k and options.value_or_range(arguments.k, "k")
     if arguments.station_counts:
         k = fit_clumping(station_counts(arguments.station_counts, table.options))
         lower, upper = k.interval()
         results.remark(f"k = {k.estimate:.3g} (95% interval {lower:.3g} to {upper:.3g}). {k.note}")
     if not arguments.variability:
-        if any(not is_named(name, "species") for name in table.options.by):
-            table.remark("Each row is a survey of its own; --by matters only with --variability.")
         with progress("Fitting"):
             rows, key = survey_rows(table, species, arguments.rule, k, level), _SURVEYS
     elif species or table.find("sprung") or table.find("other"):
@@ -81,5 +83,6 @@ def run(arguments: argparse.Namespace) -> None:
     else:
         with progress("Fitting"):
             rows, key = series_rows(table, k, level), _SERIES
+    check_named_columns(table, "a catch index")
     results.tell(plain_account(table), warnings_of(table))
     results.emit(arguments, rows, lambda: plain_table(rows, key))

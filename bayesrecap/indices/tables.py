@@ -16,7 +16,8 @@ from bayesrecap.io.groups import row_labels
 from bayesrecap.io.options import ReadOptions
 from bayesrecap.io.roles import canonical, is_named, words_in
 from bayesrecap.io.selection import rows_by, tidy_labels, varies
-from bayesrecap.io.table import Table
+from bayesrecap.io.surveys import night_column, surveys_in, warn_of_spare_counts
+from bayesrecap.io.table import Rows, Table
 
 Row = dict[str, Any]
 
@@ -61,26 +62,44 @@ def survey_rows(table: Table, species: Sequence[str], rule: str, k: Any, level: 
         table = _surveyed(table, [table.require("index")])
         return _index_rows(table, _fixed(k, "an index with no trap nights"))
     table = _surveyed(table, names)
-    catches = {name: table.counts(name, table.every) for name in names}
+    catches = {name: _catches(table, name) for name in names}
     nights = _trap_nights(table)
-    sprung = _counts_or_none(table, "sprung")
-    other = _counts_or_none(table, "other")
-    rows = []
-    for row, group in enumerate(_groups(table)):
-        catch = {name: counts[row] for name, counts in catches.items()}
+    sprung_in, other_in = _lost_traps(table, "sprung"), _lost_traps(table, "other")
+    for row in table.every:
+        filled = sum(counts[row] for counts in (*catches.values(), sprung_in, other_in))
         with table.blaming(row):
-            lost = sprung[row] + other[row]
-            fitted = fit_density(catch, nights[row], sprung=lost, k=k, level=level)
+            check_filled(filled, nights[row])
+    warn_of_spare_counts(table)
+    rows = []
+    for group, own in surveys_in(table):
+        catch = {name: _total(counts, own) for name, counts in catches.items()}
+        spent, sprung, other = (_total(x, own) for x in (nights, sprung_in, other_in))
+        with table.blaming(own[0]):
+            fitted = fit_density(catch, spent, sprung=sprung + other, k=k, level=level)
             for name, n in catch.items():
-                rivals = other[row] + sum(catch.values()) - n
-                index = catch_index(n, nights[row], sprung=sprung[row], other=rivals, rule=rule)
+                rivals = other + sum(catch.values()) - n
+                index = catch_index(n, spent, sprung=sprung, other=rivals, rule=rule)
                 lead = {"group": group, "species": name, "rule": rule, "index": index}
                 rows.append(lead | fitted.loc[name].to_dict())
     return rows
 
 
+def _catches(table: Table, column: str) -> list[int]:
+    """A species' catch on the rows that were surveyed, where a blank is beside another's catch."""
+    counts = table.counts(column, table.every, blanks=True)
+    if None in counts:
+        table.warn(f"A blank in column {column!r} was taken as no catch.")
+    return [count or 0 for count in counts]
+
+
+def _total(amounts: Sequence[Any], rows: Rows) -> Any:
+    return sum(amounts[row] for row in rows)
+
+
 def _index_rows(table: Table, k: float | None) -> list[Row]:
     indices, rows = _indices(table), []
+    if table.options.by or table.options.pool:
+        table.remark("Each row is a survey of its own, since indices cannot be summed.")
     for row, (group, index) in enumerate(zip(_groups(table), indices, strict=True)):
         with table.blaming(row):
             found = {
@@ -103,15 +122,21 @@ def series_rows(table: Table, k: Any, level: float) -> list[Row]:
     for row in table.every:
         with table.blaming(row):
             check_filled(catch[row], nights[row])
-    for group, order in _series(table):
-        caught, spent = ([None if i is None else x[i] for i in order] for x in (catch, nights))
+    warn_of_spare_counts(table)
+    is_summed = table.options.pool or night_column(table) is not None
+    if is_summed:
+        table.remark("The rows of each year were summed.")
+    for group, order in _series(table, is_summed=is_summed):
+        caught, spent = (
+            [_total(x, own) if own else None for own in order] for x in (catch, nights)
+        )
         try:
             fits.append(fit := fit_variability(caught, trap_nights=spent, k=k))
             values = (fit.naive, fit.estimate, *fit.interval(level), fit.status, fit.note)
         except InputError as error:
             values = (math.nan, math.nan, math.nan, math.nan, "failed", f"Not fitted: {error}.")
         found = zip(("naive", "estimate", "lower", "upper", "status", "note"), values, strict=True)
-        rows.append({"group": group, "years": len(order) - order.count(None), **dict(found)})
+        rows.append({"group": group, "years": sum(map(bool, order)), **dict(found)})
     if len(fits) == len(rows) == 2:
         change = fits[0].compare(fits[1], level=level)
         rows[1]["note"] = f"Against the first series, s is {change}. {rows[1]['note']}".strip()
@@ -124,7 +149,7 @@ def _naive_rows(table: Table) -> list[Row]:
         message = "an index of zero has no logarithm; give each year's catch and trap nights"
         raise table.error(message, indices.index(0))
     for group, order in _series(table):
-        series = [indices[row] for row in order if row is not None]
+        series = [indices[row] for own in order for row in own]
         with table.blaming():
             lead = {"group": group, "years": len(series), "naive": variability(series)}
         blank = dict.fromkeys(("estimate", "lower", "upper"), math.nan)
@@ -156,16 +181,18 @@ def _with_years(table: Table) -> Table:
     return table
 
 
-def _series(table: Table) -> list[tuple[dict[str, str], list[int | None]]]:
-    """Each series' label, and its row for each year; None for a year that was not surveyed."""
+def _series(table: Table, *, is_summed: bool = False) -> list[tuple[dict[str, str], list[Rows]]]:
+    """Each series' label, and its rows for each year, which are several only if ``is_summed``."""
     years, keys = table.counts(table.require("year"), table.every, most=3000), table.options.by
     series = []
     for key, rows in rows_by(table, keys).items():
-        row_of: dict[int, int] = {}
+        rows_of: dict[int, list[int]] = {}
         for row in rows:
-            if row_of.setdefault(years[row], row) != row:
-                raise table.error("this year is listed twice; list it once, or use --by", row)
-        order = [row_of.get(year) for year in range(min(row_of), max(row_of) + 1)]
+            if years[row] in rows_of and not is_summed:
+                message = "this year is listed twice; list it once, or use --by, or --pool to sum"
+                raise table.error(message, row)
+            rows_of.setdefault(years[row], []).append(row)
+        order: list[Rows] = [rows_of.get(x, []) for x in range(min(rows_of), max(rows_of) + 1)]
         series.append((dict(zip(keys, key, strict=True)), order))
     return series
 
@@ -205,9 +232,21 @@ def _counts_traps(name: str) -> bool:
     return "traps" in canonical(name) and not is_named(name, "duration")
 
 
-def _counts_or_none(table: Table, role: str) -> list[int]:
-    column = table.find(role)
-    return table.counts(column, table.every) if column else [0] * len(table.every)
+def _lost_traps(table: Table, role: str) -> list[int]:
+    """Each row's traps that were "sprung", or held "other" species, from all such columns."""
+    totals = [0] * len(table.lines)
+    columns = [name for name in table.candidates(role) if name not in table.used]
+    if len(columns) > 1:
+        table.warn(
+            f"The columns {', '.join(columns)} were added together; if one includes the others, "
+            f"name it with --columns {role}=NAME."
+        )
+    for column in columns:
+        counts = table.counts(table.take(column, role), table.every, blanks=True)
+        if None in counts:
+            table.remark(f"A blank in column {column!r} was taken as 0.")
+        totals = [total + (count or 0) for total, count in zip(totals, counts, strict=True)]
+    return totals
 
 
 def _groups(table: Table) -> list[dict[str, str]]:

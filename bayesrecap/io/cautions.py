@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from bayesrecap.io.cells import brief
 from bayesrecap.io.headers import UNNAMED
 from bayesrecap.io.layouts.base import Layout, keys_of
+from bayesrecap.io.layouts.batches import may_count
 from bayesrecap.io.layouts.fates import mentions_death
 from bayesrecap.io.layouts.states import says_unset
 from bayesrecap.io.occasions import numbered
@@ -77,6 +78,10 @@ def _doubt(table: Table, layout: Layout, groups: Sequence[Rows], name: str) -> s
             else _remedy(layout, "effort", name)
         )
         return f"it may be the effort, which was taken as equal; if so, {remedy}"
+    if layout.name.endswith("a row for each animal") and may_count(table, name):
+        return f"it may count the animals in a row; if so, say {_naming('count', name)}"
+    if layout.row == "capture" and may_count(table, name):
+        return "it may count the animals in a row; if so, give all counts in one column"
     if is_of_animals and is_named(name, "count") and _may_count(table, name):
         return "it may count the animals in a row, and each row was taken as one"
     if layout.row == "animal" and keys_of(table, name) == {"0", "1"} and not _is_trait(name):

@@ -11,6 +11,7 @@ from typing import Any
 
 from bayesrecap.io.cells import is_whole, label_key
 from bayesrecap.io.layouts.base import occasion_columns
+from bayesrecap.io.layouts.samples import is_about_marks
 from bayesrecap.io.layouts.wide import binary_share
 from bayesrecap.io.occasions import are_dates, are_occasions
 from bayesrecap.io.roles import is_named
@@ -144,6 +145,8 @@ def _marked_counts(table: Table, counts: list[str]) -> Iterator[Guess]:
 
 
 def _removals(table: Table, counts: list[str]) -> Iterator[Guess]:
+    if any(map(is_about_marks, counts)):
+        return
     totals = [sum(_numbers(table, name)) for name in counts]
     if len(counts) > 1 and totals == sorted(totals, reverse=True) and not occasion_columns(table):
         yield Guess("removal passes", {"layout": "removal", "occasion_columns": counts})

@@ -93,7 +93,7 @@ def inp_table(source: Source, options: ReadOptions) -> Table:
     if groups == 1:
         del columns["group"]
     by = ("group",) * (groups > 1 and not options.pool and "group" not in options.by)
-    options = replace(options, layout="histories", by=(*by, *options.by), decimal="point")
+    options = replace(options, layout="inp", by=(*by, *options.by), decimal="point")
     return Table(source, options, dict(columns), list(lines))
 
 

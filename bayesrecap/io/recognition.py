@@ -14,12 +14,15 @@ from bayesrecap.io.layouts.log import log, log_with_recaptures
 from bayesrecap.io.layouts.marks import marks
 from bayesrecap.io.layouts.petersen import petersen
 from bayesrecap.io.layouts.positions import positions
+from bayesrecap.io.layouts.reshaped import as_log
+from bayesrecap.io.layouts.samples import samples_across
 from bayesrecap.io.layouts.summaries import passes, summary
 from bayesrecap.io.layouts.untagged import untagged
 from bayesrecap.io.layouts.wide import wide
 from bayesrecap.io.options import ReadOptions
 from bayesrecap.io.roles import canonical
 from bayesrecap.io.selection import selected, tidy_labels
+from bayesrecap.io.sheets import advice_for, joined_sheets
 from bayesrecap.io.sources import Source
 from bayesrecap.io.splitting import PAUSES
 from bayesrecap.io.table import Table
@@ -27,10 +30,11 @@ from bayesrecap.io.table import Table
 Reader = Callable[[Table], Layout | None]
 
 _READERS: list[tuple[Reader, tuple[str, ...]]] = [
-    (history_text, ("histories",)),
+    (history_text, ("histories", "inp")),
     (log_with_recaptures, ("log",)),
     (marks, ("self-marking",)),
     (petersen, ("summary",)),
+    (samples_across, ("summary",)),
     (wide, ("histories", "removal")),
     (frequencies, ("frequencies",)),
     (summary, ("summary",)),
@@ -59,6 +63,7 @@ class Unrecognised(InputError):
 
 def recognise(sources: Sequence[Source], options: ReadOptions) -> tuple[Table, Layout]:
     """The table and its layout. Of a workbook's sheets, just one must hold captures or counts."""
+    sources = joined_sheets(sources, options)
     if len(sources) == 1:
         return _recognise(sources[0], options)
     outcomes: list[tuple[Source, tuple[Table, Layout] | InputError]] = []
@@ -78,7 +83,12 @@ def recognise(sources: Sequence[Source], options: ReadOptions) -> tuple[Table, L
     if len(outcomes) != 1:
         readable = sorted(outcomes, key=lambda pair: isinstance(pair[1], InputError))
         largest = sorted(sources, key=lambda source: -len(source.rows))
-        raise several_sheets([source for source, _ in readable] or largest)
+        choice = several_sheets([source for source, _ in readable] or largest)
+        if advice := advice_for([source for source, _ in readable] or sources, options):
+            raise InputError(f"{choice}, or read them all with {' '.join(advice)}").advising(
+                *advice
+            )
+        raise choice
     source, outcome = outcomes[0]
     if isinstance(outcome, InputError):
         raise outcome
@@ -93,7 +103,7 @@ def _lacks_columns(source: Source, options: ReadOptions) -> bool:
 
 def _recognise(source: Source, options: ReadOptions) -> tuple[Table, Layout]:
     for table in filter(_has_what_is_named, tables_in(source, options)):
-        table = selected(table)
+        table = selected(as_log(table))
         for reader, layouts in _READERS:
             if table.options.layout in (None, *layouts) and (layout := _read(reader, table)):
                 return table, _split_into_studies(reader, table, layout)

@@ -138,8 +138,16 @@ ROLES = {
     "duration": Role(
         "nights days duration cameradays trapdays trapnights", "nights days duration", "since"
     ),
-    "sprung": Role("sprung closed", "sprung"),
-    "other": Role("other others nontarget bycatch"),
+    "sprung": Role(
+        "sprung closed snapped tripped triggered misfired misfires setoff disturbed unavailable",
+        "sprung snapped tripped triggered misfired misfire misfires false disturbed unavailable "
+        "closed malfunction malfunctioned malfunctions inoperable broken stolen",
+        "not un percent rate corrected adjusted",
+    ),
+    "other": Role(
+        "other others nontarget nontargets bycatch otherspecies otherspp",
+        "other others nontarget nontargets bycatch non",
+    ),
     "index": Role("index di trapsuccess", "index"),
     "population": Role("population name species"),
     "level": Role("level trophiclevel"),

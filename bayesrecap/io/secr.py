@@ -106,7 +106,6 @@ def _captures(
         by=(*by, *options.by),
         columns={**options.columns, "tag": "id"},
         occasions=options.occasions or (None if has_sessions else max(map(abs, occasion))),
-        decimal="point",
     )
     table.used["session"] = None
     return table

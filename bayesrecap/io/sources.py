@@ -119,6 +119,8 @@ def open_sources(given: Any, options: ReadOptions, *, is_main: bool = True) -> l
 
 def _composed(text: str) -> str:
     """Text with one encoding of each accent, and none of the characters that take no space."""
+    if "\x1b" in text:  # the colours of a terminal
+        text = re.sub(r"\x1b\[[0-9;]*m", "", text)
     if text.isascii():
         return text
     return unicodedata.normalize("NFC", re.sub("[\u200b\ufeff]", "", text))

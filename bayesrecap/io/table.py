@@ -306,7 +306,7 @@ class Table:
                 raise InputError(
                     f"column {show(column)} is {show(text)}, where the mark may separate thousands "
                     "or decimals; say --decimal point or --decimal comma"
-                ).advising("--decimal", "point" if ("," in text) == is_count else "comma")
+                ).advising("--decimal", "point" if "," in text else "comma")
         group, mark = ",." if decimal == "point" else ".,"
         if decimal and re.fullmatch(rf"-?\d{{1,3}}(\{group}\d{{3}})+(\{mark}\d*)?", text):
             text = text.replace(group, "")

@@ -10,6 +10,7 @@ from bayesrecap.data.captures import Histories
 from bayesrecap.data.validation import MAX_COUNT, InputError, show
 from bayesrecap.io.headers import UNNAMED
 from bayesrecap.io.layouts.base import Label, Layout, check_occasions
+from bayesrecap.io.layouts.codes import meaning_of
 from bayesrecap.io.layouts.effort import effort_table
 from bayesrecap.io.layouts.fates import deaths_in, fate_column
 from bayesrecap.io.roles import canonical, is_surely
@@ -22,6 +23,7 @@ def history_text(table: Table) -> Layout | None:
     """One column of text such as 010011, with a dot for an occasion that was not sampled."""
     if (column := _history_column(table)) is None:
         return None
+    _decode_letters(table, column)
     told = table.options.occasions
     valid = [text.lstrip("'") for text in set(table.columns[column]) if set(text) <= set("'01.")]
     length = told or max(map(len, valid), default=2)
@@ -29,6 +31,7 @@ def history_text(table: Table) -> Layout | None:
 
     def convert(cell: str) -> bytes:
         text = cell.lstrip("'")
+        advice: tuple[str, ...] = ()
         if re.fullmatch(r"\d[.,]?\d*[eE]\+?\d+", text) and "+" in text:
             fault = (
                 "a spreadsheet has rounded it to a number, and digits are lost; enter the "
@@ -39,6 +42,9 @@ def history_text(table: Table) -> Layout | None:
                 "codes other than 0 and 1 belong to multi-state or recovery data, which closed "
                 "models cannot take"
             )
+            if table.options.layout is None:
+                fault += "; if every code but 0 is a capture, say --layout histories"
+                advice = ("--layout", "histories")
         elif not re.fullmatch(r"[01.]+", text):
             fault = "write a 0 or a 1 for each occasion"
         elif len(text) > length:
@@ -48,18 +54,37 @@ def history_text(table: Table) -> Layout | None:
                 f"others have {length} occasions, so a spreadsheet may have dropped its leading "
                 f"zeros; if so, put them back with --occasions {length}"
             )
+            advice = ("--occasions", str(length))
         else:
             if len(text) < length:
                 table.remark(
                     f"Short histories were padded to {length} occasions with leading zeros."
                 )
             return text.zfill(length).encode()
-        advice = ("--occasions", str(length)) if "--occasions" in fault else ()
         raise InputError(f"the history is {show(cell)}: {fault}").advising(*advice)
 
     codes = np.frombuffer(b"".join(table.parse(column, table.every, convert)), np.uint8)
     matrix = np.where(codes == ord("."), np.float16("nan"), codes == ord("1")).reshape(-1, length)
     return histories_layout(table, matrix, [str(j + 1) for j in range(length)])
+
+
+def _decode_letters(table: Table, column: str) -> None:
+    """Rewrite histories such as YNNY, X--X or "1 0 1" in 0s and 1s, if their meaning is clear."""
+    if table.options.layout == "inp":  # there, letters are states
+        return
+    texts = {text: re.sub(r"[\s']", "", text.casefold()) for text in table.values(column)}
+    codes = set("".join(texts.values())) - {"."}
+    if not all(code.isalnum() or code in "-_" for code in codes):
+        return
+    meaning = {"0": False, "1": True}
+    if not codes <= meaning.keys():
+        is_told = table.options.layout == "histories"
+        if (decoded := meaning_of(table, codes, is_told=is_told)) is None:
+            return
+        meaning = decoded
+    digits = str.maketrans({code: str(int(is_caught)) for code, is_caught in meaning.items()})
+    written = {text: letters.translate(digits) for text, letters in texts.items()}
+    table.columns[column] = [written.get(text, text) for text in table.columns[column]]
 
 
 def _history_column(table: Table) -> str | None:

@@ -5,18 +5,19 @@ from itertools import pairwise
 from bayesrecap.data.counts import Summary
 from bayesrecap.io.cells import MISSING
 from bayesrecap.io.layouts.base import Label, Layout, occasion_column, refuse_total
+from bayesrecap.io.layouts.samples import counts_unmarked, two_samples
 from bayesrecap.io.roles import canonical, is_named
 from bayesrecap.io.table import Rows, Table
 
 
 def petersen(table: Table) -> Layout | None:
-    columns = _columns(table)
+    columns = _columns(table) or two_samples(table)
     if columns is None:
         return None
     if not table.lines:
         raise table.error("there is a header but no rows; add the counts")
     marked, second, recaptured = (table.counts(x, table.every, blanks=True) for x in columns)
-    if len(table.lines) > 1 and _is_schnabel(table, marked, recaptured):
+    if len(table.lines) > 1 and _columns(table) and _is_schnabel(table, marked, recaptured):
         return None
     blank = [row for row in table.every if None in (marked[row], second[row], recaptured[row])]
     if 0 < len(blank) < len(table.lines) / 2:
@@ -32,7 +33,7 @@ def petersen(table: Table) -> Layout | None:
     marked, second, recaptured = (table.counts(name, table.every) for name in columns)
     lost = _marks_lost(table, marked)
     refuse_total(table, [marked, second, recaptured])
-    is_total = columns[1] not in table.candidates("new")  # or else it counts the unmarked alone
+    is_total = columns[1] not in table.candidates("new") and not counts_unmarked(columns[1])
     for name, role in zip(
         columns, ("marked", "caught" if is_total else "new", "recaptured"), strict=True
     ):

@@ -9,6 +9,7 @@ from typing import Any
 from bayesrecap.data.counts import Passes, Summary
 from bayesrecap.io.cells import is_number
 from bayesrecap.io.layouts.base import Label, Layout, check_occasions, occasion_column, places_in
+from bayesrecap.io.layouts.batches import has_rows_of_animals
 from bayesrecap.io.layouts.stacked import stack_catches
 from bayesrecap.io.occasions import are_dates
 from bayesrecap.io.roles import canonical, is_named
@@ -228,7 +229,7 @@ def passes(table: Table) -> Layout | None:
     if table.options.layout == "removal":
         column = column or table.find("count")
     column = column or stack_catches(table)
-    if column is None or table.is_serial(column):
+    if column is None or table.is_serial(column) or has_rows_of_animals(table, column):
         return None
     if table.options.layout is None:
         _refuse_marks(table, column)

@@ -7,6 +7,7 @@ import numpy as np
 from bayesrecap.data.counts import Passes, Summary
 from bayesrecap.io.cells import MISSING, NO, NO_CATCH, YES, label_key
 from bayesrecap.io.layouts.base import Label, Layout, is_pass, keys_of, occasion_columns
+from bayesrecap.io.layouts.batches import count_column, counts_batches
 from bayesrecap.io.layouts.fates import (
     deaths_in,
     fate_column,
@@ -27,7 +28,7 @@ def untagged(table: Table) -> Layout | None:
     passes = sorted(columns, key=lambda name: not is_pass(table, name))
     if not columns or not (flag or asked == "removal" or is_pass(table, passes[0])):
         return None
-    count = table.find("count")
+    count = count_column(table)
     if not count and not flag and len(set(Counter(table.columns[passes[0]]).values())) < 2:
         return None  # the same number of rows for each pass: some column must hold the catch
     occasions = Occasions(table, passes)
@@ -112,9 +113,18 @@ def _animals_in_each_row(table: Table, count: str | None) -> Array:
     """One, unless a column counts them, or the row only records a pass with no catch."""
     if count:
         counts = table.counts(table.take(count, "count"), table.every, blanks=True)
-        if None in counts:
-            table.warn(f"A blank in column {count!r} was taken as one animal; write 0 for none.")
-        return np.array([1 if number is None else number for number in counts], dtype=int)
+        if None not in counts:
+            return np.array(counts, dtype=int)
+        say = table.remark if counts_batches(table, count) else table.warn
+        say(f"A blank in column {count!r} was taken as one animal; write 0 for none.")
+        is_blank = np.array([number is None for number in counts])
+        ones = _one_unless_empty(table, np.flatnonzero(is_blank).tolist())
+        return np.where(is_blank, ones, [number or 0 for number in counts])
+    return _one_unless_empty(table, table.every)
+
+
+def _one_unless_empty(table: Table, rows: Rows) -> Array:
+    """1 for each row, or 0 if it names no species. Such of these ``rows`` are set aside."""
     species = table.find("species") or next(filter(table.has, ["species"]), None)
     if species is None:
         return np.ones(len(table.lines), dtype=int)
@@ -122,5 +132,5 @@ def _animals_in_each_row(table: Table, count: str | None) -> Array:
     is_empty = [text in MISSING or label_key(text) in NO_CATCH for text in names]
     if all(is_empty):
         return np.ones(len(table.lines), dtype=int)
-    table.skip("with no species", [row for row, empty in enumerate(is_empty) if empty])
+    table.skip("with no species", [row for row in rows if is_empty[row]])
     return np.logical_not(is_empty).astype(int)

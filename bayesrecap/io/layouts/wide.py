@@ -11,10 +11,12 @@ import numpy as np
 
 from bayesrecap.data.counts import Passes
 from bayesrecap.data.validation import InputError
-from bayesrecap.io.cells import MISSING, NO, YES, brief, label_key
+from bayesrecap.io.cells import MISSING, NO, YES, brief, is_number, label_key
 from bayesrecap.io.headers import UNNAMED
 from bayesrecap.io.layouts.base import Label, Layout, check_occasions, keys_of, refuse_total
+from bayesrecap.io.layouts.codes import are_codes, meaning_of
 from bayesrecap.io.layouts.histories import histories_layout
+from bayesrecap.io.layouts.samples import is_about_marks
 from bayesrecap.io.occasions import (
     ORDINALS,
     NoYear,
@@ -31,6 +33,7 @@ from bayesrecap.numerics.special import Array
 
 _DATES = "dates:"  # the stem of columns that are headed by dates
 _SHORT_FOR_PASS = ("p", "c", "r", "ef")
+_SHORT_FOR_OCCASION = ("", "y", "o", "n", "d", "t", "s", "x", "v")
 _NOT_OCCASIONS = ("tag", "count", "trait", "dead", "fate", "site", "species", "year", "session")
 _YES_AND_NO = ({"0", "1"}, {"true", "false"}, {"t", "f"}, {"yes", "no"}, {"y", "n"}, {"x", "0"})
 _MOSTLY = 0.9
@@ -41,6 +44,9 @@ def wide(table: Table) -> Layout | None:
     if len(names) < 2:
         return None
     check_occasions(table, len(names))
+    is_told = asked or table.options.occasion_columns
+    if not is_told and is_about_marks(names[0]) and binary_share(table, names[0]) < 1:
+        return None
     if asked == "removal" or (asked is None and _are_passes(table, names)):
         return _passes(table, names)
     return histories_layout(table, _captures(table, names), names, _bouts(table, names))
@@ -80,7 +86,7 @@ def _days(table: Table, names: list[str]) -> list[int]:
     return []
 
 
-def _is_pass_stem(stem: str) -> bool:
+def is_pass_stem(stem: str) -> bool:
     return any(word in stem for word in PASSES) and not _is_effort_stem(stem)
 
 
@@ -91,7 +97,7 @@ def _is_effort_stem(stem: str) -> bool:
 def _are_passes(table: Table, names: list[str]) -> bool:
     stem = (numbered(names[0]) or ("", 0))[0]
     share = np.mean([binary_share(table, name) for name in names])
-    if _is_pass_stem(stem):
+    if is_pass_stem(stem):
         return bool(share < 1) or not table.find("tag")
     if stem in _SHORT_FOR_PASS:
         return bool(share < 0.5)
@@ -163,7 +169,7 @@ def occasions_across(table: Table) -> list[str]:
         series = {
             stem: names
             for stem, names in series.items()
-            if _is_pass_stem(stem) or all(binary_share(table, x) > _MOSTLY for x in names)
+            if is_pass_stem(stem) or all(binary_share(table, x) > _MOSTLY for x in names)
         } or series
     if len(series) > 1:
         choices = " or ".join(brief(names, 4) for names in series.values())
@@ -190,10 +196,14 @@ def _has_an_occasion_column(table: Table, names: list[str]) -> bool:
 
 def _may_be_catches(table: Table, stem: str, names: list[str]) -> bool:
     """Whether a series holds captures or counts, and not notes or measurements."""
-    if _is_pass_stem(stem) or not table.lines:
+    if is_pass_stem(stem) or not table.lines:
         return True
     cells = [text for name in names for text in table.columns[name] if text not in MISSING]
     distinct = {text: label_key(text) in YES | NO or text.isdecimal() for text in set(cells)}
+    is_of_occasions = stem in (_DATES, *_SHORT_FOR_OCCASION) or is_named(stem, "occasion")
+    is_told = table.options.layout == "histories"
+    if is_of_occasions and (is_told or are_codes(set(map(label_key, distinct)))):
+        return True
     counts = sum(map(distinct.__getitem__, cells))
     is_about_something_else = is_named(stem, "trait", "tag") or stem.startswith(("note", "comment"))
     return 2 * counts > len(cells) and not is_about_something_else
@@ -202,13 +212,23 @@ def _may_be_catches(table: Table, stem: str, names: list[str]) -> bool:
 def _captures(table: Table, names: list[str]) -> Array:
     """The histories as 1, 0 and NaN, for what is blank."""
     is_told = table.options.layout == "histories"
+    keys = set().union(*(keys_of(table, name) for name in names))
+    is_coded = are_codes(keys) or (is_told and not all(x in YES | NO or is_number(x) for x in keys))
+    codes = (meaning_of(table, keys, is_told=is_told) if is_coded else None) or {}
 
     def convert(text: str) -> float:
+        if label_key(text) in codes and text not in MISSING:
+            return float(codes[label_key(text)])
         if text in MISSING or label_key(text) in YES | NO:
             return np.nan if text in MISSING else float(label_key(text) in YES)
         if is_told and text.isdecimal():
             table.warn("A number above 1 in a history was taken as one capture.")
             return 1.0
+        if is_coded:
+            raise InputError(
+                f"column {name!r} is {text!r}; write 1 for caught and 0 for not caught, or say "
+                "--layout histories if every code but 0, no or a blank is a capture"
+            ).advising(*(() if is_told else ("--layout", "histories")))
         raise InputError(
             f"column {name!r} is {text!r}; write 1 for caught and 0 for not caught, or say "
             "--layout removal if these are removal passes"
@@ -229,7 +249,10 @@ def _layout_for_counts(table: Table, names: list[str]) -> tuple[str, ...]:
     if not all(text.isdecimal() for name in names for text in table.values(name)):
         return ()
     share = np.mean([binary_share(table, name) for name in names])
-    return "--layout", "histories" if share > 0.5 and len(table.lines) > 5 else "removal"
+    tag = table.find("tag")
+    is_of_animals = tag is not None and canonical(tag) not in ("id", "name", "code")
+    are_histories = is_of_animals or (share > 0.5 and len(table.lines) > 5)
+    return "--layout", "histories" if are_histories else "removal"
 
 
 def _refuse_other_methods(table: Table, names: list[str]) -> None:
