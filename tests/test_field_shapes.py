@@ -142,12 +142,18 @@ def test_an_annotated_tag_is_the_same_animal(form):
 
 
 @pytest.mark.parametrize(
-    "pair", [("A1", "A1B"), ("A1", "A1 (blue)"), ("A1", "A01"), ("1L", "1R"), ("A1R", "A1")]
+    "pair", [("A1", "A1B"), ("A1", "A1 (blue)"), ("A1", "A01"), ("A1N", "A1R"), ("A1R", "A1")]
 )
 def test_a_tag_that_may_be_another_animal_gets_a_warning(pair):
     text = "tag,night\nB7,1\nB7,2\n{},1\n{},2\n".format(*pair)
     assert data(text).animals == 3
     assert "different animals" in warnings(text)
+
+
+@pytest.mark.parametrize("pair", [("1L", "1R"), ("3D9.1BF1C0012A", "3D9.1BF1C0012B")])
+def test_sides_and_hexadecimal_digits_are_no_notes(pair):
+    text = "tag,night\nB7,1\nB7,2\n{},1\n{},2\n".format(*pair)
+    assert (data(text).animals, warnings(text)) == (3, "")
 
 
 def test_toe_clips_keep_their_punctuation():
@@ -436,7 +442,7 @@ def test_a_decimal_comma_in_the_traps_of_a_secr_file():
 
 def indices(rows):
     return [
-        (*row["group"].values(), row["species"], round(row["index"], 3), row["estimate"])
+        (*row["group"].values(), row["species"], round(row["index"], 3), round(row["estimate"], 5))
         for row in rows
     ]
 
@@ -479,9 +485,7 @@ def test_species_in_columns_or_rows(cli, write, text):
     assert [row[2] for row in expected] == [20, 10, 7.5, 0]
     assert indices(followed(cli, "index", write(text))) == expected
     if "species" in text:
-        assert indices(cli.rows("index", write(text), "--species", "vole")) == pytest.approx(
-            expected[::2]
-        )
+        assert indices(cli.rows("index", write(text), "--species", "vole")) == expected[::2]
 
 
 def test_a_row_for_each_night(cli, write):

@@ -2,9 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import zip_longest
+from itertools import chain, zip_longest
 
 from bayesrecap.data.validation import InputError
 from bayesrecap.io.cells import DITTO, MISSING, brief, is_number
@@ -19,6 +19,7 @@ UNNAMED = "unnamed column"
 _MOST_TITLES = 30  # rows that may stand above the header
 _SAMPLE = 50  # rows that show what a column holds
 _TOTAL = re.compile(r"(.* |sub-?)?totals?:?|sums?:?|all sites|overall", re.IGNORECASE)
+_NOT_DATA = ("total", "sum", "all", "#")  # any total or comment holds one of these
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[dmy]{1,4}([-/. ][dmy]{1,4}){2}|hh?:mm(:ss)?|[mck]?[mg]2?|s|sec(ond)?s?|h|hrs?"
     r"|hours?|min(ute)?s?|days?|nights?|no\.?|n|#|%|°?c|ha|ft|number|count|fish|animals|units?"
@@ -137,7 +138,7 @@ def table_of(source: Source, options: ReadOptions, header: Sequence[str], start:
         header = ["", *header]
     table = Table(source, options, {}, lines)
     table.units = {" ".join(name.split()): unit for name, unit in units.items()}
-    every_column = zip_longest(header, zip_longest(*rows, fillvalue=""))
+    every_column = zip_longest(header, _columns_of(rows))
     for place, (name, cells) in enumerate(every_column, start=1):
         cells = cells or [""] * len(rows)
         if name is None and any(cells) and source.text is not None:
@@ -156,6 +157,14 @@ def table_of(source: Source, options: ReadOptions, header: Sequence[str], start:
     return table
 
 
+def _columns_of(rows: Sequence[Sequence[str]]) -> Iterable[Sequence[str]]:
+    widths = set(map(len, rows))
+    if len(widths) != 1:
+        return zip_longest(*rows, fillvalue="")
+    cells, (width,) = list(chain.from_iterable(rows)), widths
+    return (cells[place::width] for place in range(width))
+
+
 def _data_rows(
     source: Source, header: Sequence[str], start: int
 ) -> tuple[list[list[str]], list[int], dict[str, list[int]]]:
@@ -165,6 +174,8 @@ def _data_rows(
     if any(header) and _are_units(source.rows[start : start + _SAMPLE]):
         skipped["units"] = [source.lines[start]]
         start += 1
+    if _are_all_data(source.rows[start:], header):
+        return source.rows[start:], source.lines[start:], skipped
     for row, line in zip(source.rows[start:], source.lines[start:], strict=True):
         first = row[0] or next(filter(None, row))
         if row == header or _TOTAL.fullmatch(first):
@@ -175,6 +186,12 @@ def _data_rows(
             rows.append(row)
             lines.append(line)
     return rows, lines, skipped
+
+
+def _are_all_data(rows: Sequence[Sequence[str]], header: Sequence[str]) -> bool:
+    """A quick test that no row is a total, a comment or the header again."""
+    firsts = "\n".join([row[0] or next(filter(None, row)) for row in rows]).casefold()
+    return not any(sign in firsts for sign in _NOT_DATA) and header not in rows
 
 
 def _are_units(rows: Sequence[Sequence[str]]) -> bool:

@@ -77,8 +77,10 @@ def tidy_labels(table: Table, column: str) -> None:
 def fill_down(table: Table, column: str) -> None:
     """A label that is written once, over the rows that it heads, belongs to them all."""
     cells = table.columns[column]
+    if all(cells) or not cells[0]:
+        return
     written = [cell for cell in cells if cell]
-    if not cells or not cells[0] or not 1 < len(set(written)) == len(written) <= len(cells) / 2:
+    if not 1 < len(set(written)) == len(written) <= len(cells) / 2:
         return
     filled = list(cells)
     for row in range(1, len(filled)):

@@ -14,7 +14,7 @@ from bayesrecap.data.validation import InputError
 from bayesrecap.io.cells import as_text, brief, label_key
 from bayesrecap.io.frames import categories_in, rows_of
 from bayesrecap.io.options import MAX_BYTES, MAX_COLUMNS, MAX_ROWS, ReadOptions
-from bayesrecap.io.text import BadQuote, decode, delimiter_of, rows_in
+from bayesrecap.io.text import BadQuote, decode, delimiter_of, plain_rows, rows_in
 from bayesrecap.io.workbooks import is_workbook, sheets_in
 
 
@@ -67,8 +67,15 @@ class Source:
         if self.text is None or self.rows:
             return
         text = re.sub(r"\Asep=.\n", "\n", self.text)
-        text = re.sub(r"(?m)^```\w*$", "", text)  # as when it is pasted from a page
+        if "```" in text:  # as when it is pasted from a page
+            text = re.sub(r"(?m)^```\w*$", "", text)
         self.delimiter = delimiter_of(text)
+        if rows := plain_rows(text, self.delimiter):
+            if len(rows) <= MAX_ROWS and max(map(len, rows)) <= MAX_COLUMNS and all(map(any, rows)):
+                self.rows, self.lines = rows, list(range(1, len(rows) + 1))
+            else:
+                self.keep(enumerate(rows, start=1))
+            return
         stray: list[int] = []
         try:
             self.keep(rows_in(text, self.delimiter, stray))
@@ -110,7 +117,7 @@ def open_sources(given: Any, options: ReadOptions, *, is_main: bool = True) -> l
         raise source.error(str(error)).advising(*error.advice) from None
     if guess:
         source.remarks.append(f"The text is not UTF-8 and was taken as {guess}; see --encoding.")
-    if re.search(r"[\x00-\x08]", text):
+    if any(chr(code) in text for code in range(ord("\t"))):
         raise source.error("this is not text or a workbook; save it as CSV, or give --encoding")
     text = text.removeprefix("\ufeff").removesuffix("\x1a")
     source.text = _composed(text.replace("\r\n", "\n").replace("\r", "\n"))

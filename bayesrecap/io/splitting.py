@@ -133,7 +133,10 @@ class Splitter:
         """Whether the occasions' numbers fall as the dates go on."""
         assert self.days is not None and self.when is not None
         for rows in self.groups:
-            order = sorted({(day, self.when[row]) for row in rows if (day := self.days[row])})
+            pairs = zip(
+                map(self.days.__getitem__, rows), map(self.when.__getitem__, rows), strict=True
+            )
+            order = sorted((day, when) for day, when in set(pairs) if day)
             steps = pairwise(order)
             if any(j > k and later - day > PAUSES["bout"] for (day, j), (later, k) in steps):
                 return True
@@ -144,9 +147,11 @@ class Splitter:
         assert self.days is not None
         if self.table.has(name):
             return False
+        is_asked = name in map(canonical, self.table.options.by)
+        if not is_asked and self.longest_span() <= PAUSES[name]:
+            return False
         trapping = [key for key in self.keys if not describes_animals(key)]
         labels = runs_of_days(self.days, rows_by(self.table, trapping).values(), PAUSES[name])
-        is_asked = name in map(canonical, self.table.options.by)
         if not is_asked and all(len({labels[row] for row in rows}) < 2 for rows in self.groups):
             return False
         self.table.columns[name] = labels
@@ -156,7 +161,7 @@ class Splitter:
     def longest_span(self, *more: str) -> int:
         """The most days between the first and last dates of a group, parted by any more columns."""
         days, groups = self.days or [], self.groups_by(*more) if more else self.groups
-        each = ([day for row in rows if days and (day := days[row])] for rows in groups)
+        each = ({day for day in set(map(days.__getitem__, rows)) if day} for rows in groups if days)
         return max((max(own) - min(own) for own in each if own), default=0)
 
     def finish(self, occasion: str | None) -> list[str]:

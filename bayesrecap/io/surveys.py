@@ -122,6 +122,7 @@ def species_in_columns(table: Table) -> InputError | None:
 
 def _species_across(table: Table, species: Sequence[str]) -> Table:
     """A row for each survey, from one for each species in it. Those not named become "other"."""
+    used = dict(table.used)
     column = _species_column(table) or table.require("species")
     catch = table.find("catch") or table.require("count")
     tidy_labels(table, column)
@@ -133,6 +134,7 @@ def _species_across(table: Table, species: Sequence[str]) -> Table:
     counts = table.counts(catch, table.every, blanks=True)
     surveys = _rows_of_surveys(table, column, catch)
     wide = table.only([rows[0] for rows in surveys])
+    wide.used = used
     for name in [x for x in table.columns if x not in (column, catch)]:
         written = [{table.columns[name][row] for row in rows} - MISSING for rows in surveys]
         differing = [rows for rows, own in zip(surveys, written, strict=True) if len(own) > 1]
@@ -199,7 +201,9 @@ def surveys_in(table: Table) -> list[tuple[Label, Rows]]:
     if (not options.by or is_by_species) and not options.pool:
         if (night := night_column(table)) is None:
             chosen = set(map(canonical, options.where))
-            labels = row_labels(table, [x for x in table.used if canonical(x) not in chosen])
+            labels = row_labels(
+                table, [x for x in table.used if table.has(x) and canonical(x) not in chosen]
+            )
             return [(label, [row]) for row, label in enumerate(labels)]
         keys = _keys_of_nights(table, night, keys)
         table.remark(f"The nights of each survey were summed; --by {night} keeps them apart.")

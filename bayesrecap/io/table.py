@@ -2,16 +2,21 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from itertools import count
 from typing import Any, TypeVar
+
+import numpy as np
 
 from bayesrecap.data.validation import MAX_COUNT, InputError, show, whole
 from bayesrecap.io.cells import ERRORS, MISSING, brief, is_number, refuse_error
 from bayesrecap.io.options import ReadOptions
 from bayesrecap.io.roles import NUMERIC, canonical, rank
 from bayesrecap.io.sources import Source
+from bayesrecap.numerics.special import Array
 
 T = TypeVar("T")
 Rows = Sequence[int]
@@ -46,6 +51,8 @@ class Table:
         What was assumed, and what may make the answer wrong.
     set_aside
         The lines that did not count, by the reason.
+    verdicts
+        The answers to questions about whole columns, which are slow to ask again.
     """
 
     source: Source
@@ -60,6 +67,7 @@ class Table:
     remarks: dict[str, str] = field(default_factory=dict)
     warnings: dict[str, str] = field(default_factory=dict)
     set_aside: dict[str, dict[int, None]] = field(default_factory=dict)
+    verdicts: dict[tuple[Any, ...], bool] = field(default_factory=dict)
     _values: dict[str, tuple[Sequence[str], set[str]]] = field(default_factory=dict)
     _numeric: dict[str, bool] = field(default_factory=dict)
 
@@ -105,7 +113,9 @@ class Table:
         """A table of some of the rows, which adds to the same record."""
         columns = {name: [cells[row] for row in rows] for name, cells in self.columns.items()}
         lines = [self.lines[row] for row in rows]
-        return replace(self, columns=dict(columns), lines=lines, _values={}, _numeric={})
+        return replace(
+            self, columns=dict(columns), lines=lines, verdicts={}, _values={}, _numeric={}
+        )
 
     def drop(self, reason: str, rows: Rows, warning: str) -> None:
         """Set some rows aside, and take them out of the table."""
@@ -222,18 +232,35 @@ class Table:
 
     def parse(self, column: str, rows: Rows, convert: Callable[[str], T]) -> list[T]:
         """Convert some rows of a column, each distinct text once. An error names the row."""
+        cells = self.columns[column]
+        is_whole_column = isinstance(rows, range) and rows == self.every
+        texts = cells if is_whole_column else [cells[row] for row in rows]
+        known = self.converted(column, dict.fromkeys(texts), convert, rows)
+        return list(map(known.__getitem__, texts))
+
+    def converted(
+        self, column: str, texts: Iterable[str], convert: Callable[[str], T], rows: Rows = ()
+    ) -> dict[str, T]:
+        """What each of these texts of a column means. An error names its first row among these."""
         if column in self.twins:
             raise self.error(f"two columns are named {column!r}; rename or remove one")
         self.used.setdefault(column)
-        cells = self.columns[column]
-        texts, known = [cells[row] for row in rows], {}
-        for text in dict.fromkeys(texts):
+        known = {}
+        for text in texts:
             try:
                 refuse_error(text, column)
                 known[text] = convert(text)
             except InputError as error:
-                raise self.error(str(error), rows[texts.index(text)], advice=error.advice) from None
-        return [known[text] for text in texts]
+                among = rows if len(rows) else self.every
+                row = next(row for row in among if self.columns[column][row] == text)
+                raise self.error(str(error), row, advice=error.advice) from None
+        return known
+
+    def coded(self, column: str) -> tuple[list[str], Array]:
+        """The different texts of a column in order of appearance, and each row's place in them."""
+        place: dict[str, int] = defaultdict(count().__next__)
+        codes = np.fromiter(map(place.__getitem__, self.columns[column]), int, len(self.lines))
+        return list(place), codes
 
     def counts(
         self,

@@ -17,6 +17,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _SAMPLE = 300  # lines from which the delimiter is chosen
+_PADDING = " \t\v\f\x1c\x1d\x1e\x1f"  # what str.strip takes from ASCII text
 SPACES = " "
 """The delimiter of a file whose cells are separated by any run of white space."""
 
@@ -90,6 +91,18 @@ def _cells(line: str, delimiter: str) -> list[str]:
         words = re.findall(r'"(?=\S)[^"]*"|\S+', line)
         return [word if word == '"' else word.strip('"') for word in words]
     return next(csv.reader([line.rstrip("\n")], delimiter=delimiter, skipinitialspace=True), [])
+
+
+def plain_rows(text: str, delimiter: str) -> list[list[str]]:
+    """A quick way to the cells of each line; none if there are quotation marks to look into."""
+    if delimiter == SPACES or '"' in text:
+        return []
+    lines = text.removesuffix("\n").split("\n")
+    if max(map(len, lines)) > csv.field_size_limit():
+        return []
+    if text.isascii() and not any(space in text for space in _PADDING if space != delimiter):
+        return [line.split(delimiter) for line in lines]
+    return [list(map(str.strip, line.split(delimiter))) for line in lines]
 
 
 def rows_in(text: str, delimiter: str, stray: list[int]) -> Iterator[tuple[int, list[str]]]:

@@ -92,9 +92,10 @@ def names_passes(table: Table, column: str) -> bool:
 
 def places_in(table: Table, column: str, others: Sequence[str] = ()) -> dict[str, int]:
     """`places` for a column's labels, and any others that are written the same way."""
-    cells = table.parse(column, table.every, str)
+    cells = table.columns[column]
+    labels = table.converted(column, dict.fromkeys(cells), str)
     try:
-        return places([*dict.fromkeys(cells), *others], table.options.dates)
+        return places([*labels, *others], table.options.dates)
     except Unordered as error:
         row = cells.index(error.label) if error.label in cells else None
         raise table.error(f"in column {column!r}, {error}", row, advice=error.advice) from None

@@ -89,20 +89,21 @@ class Log:
             is_marked=recaptures_in(self.table, flag).tolist() if flag else None,
         )
 
-    def _samples(self) -> list[int]:
+    def _samples(self) -> Array:
         """A number for each row's group and occasion, in which a tag should come only once."""
         samples = self.when * len(self.when)
         keys = [self.table.named(name) for name in self.table.options.by if self.table.has(name)]
         for group, rows in enumerate(rows_by(self.table, keys).values() if keys else ()):
             samples[rows] += group
-        return samples.tolist()
+        return samples
 
     def _absences(self) -> Array:
         """The rows that say an animal was not caught, as histories in a long form have."""
         table = self.table
         columns = table.candidates("detected")
-        pairs = np.unique(self.animal * (self.when.max(initial=0) + 1) + self.when)
-        is_complete = len(pairs) == len(set(self.animal.tolist())) * len(self.occasions.name_of)
+        cells = np.count_nonzero(np.bincount(self.animal - NO_ANIMAL)) * len(self.occasions.name_of)
+        pairs = self.animal * (self.when.max(initial=0) + 1) + self.when
+        is_complete = cells <= len(pairs) and len(np.unique(pairs)) == cells
         if not columns and is_complete and len(self.occasions.name_of) > 1:
             others = ("trait", "dead", "fate", "recapture", "site", "species", "session")
             unknown = [name for name in table.spare if not is_named(name, *others)]

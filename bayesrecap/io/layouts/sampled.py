@@ -66,7 +66,7 @@ class Occasions:
         self.place = (
             self._nights(listed) if self.are_dates else places_in(table, self.column, listed)
         )
-        self.when = np.array([self.place[text] for text in table.columns[self.column]], dtype=int)
+        self.when = np.fromiter(map(self.place.__getitem__, table.columns[self.column]), int)
         self.name_of = {at: label for label, at in reversed(self.place.items())}
         if self.cut is not None:
             self.name_of = {at: f"night of {written(at)}" for at in self.name_of}
@@ -99,7 +99,9 @@ class Occasions:
         others = set(MISSING)
         if not is_named(self.column, "occasion") and names_passes(table, self.column):
             others |= {text for text in table.values(self.column) if not is_numbered_pass(text)}
-        elif sum(text in MISSING for text in cells) > _FEW * len(cells):
+        elif MISSING.isdisjoint(cells) or sum(text in MISSING for text in cells) > _FEW * len(
+            cells
+        ):
             return
         if rows := [row for row, text in enumerate(cells) if text in others]:
             written = brief(sorted({repr(cells[row]) for row in rows}), 5)
@@ -110,7 +112,9 @@ class Occasions:
 
     def _strip_minus_signs(self) -> Array:
         cells = self.table.columns[self.column]
-        signed = {text for text in set(cells) if re.fullmatch(r"-[1-9][0-9]*", text)}
+        signed = {
+            text for text in self.table.values(self.column) if re.fullmatch(r"-[1-9][0-9]*", text)
+        }
         if not signed or "0" in cells or canonical(self.column) not in ("occasion", "occ"):
             return np.zeros(len(cells), dtype=bool)
         self.table.columns[self.column] = [text.removeprefix("-") for text in cells]

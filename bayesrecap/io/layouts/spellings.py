@@ -16,24 +16,31 @@ _NOTE = re.compile(
 """What says something about a capture, and nothing about which animal it was."""
 
 _FINAL_R = re.compile(r"(?<=\d)[\s/_-]*r$")
+_SIDE = re.compile(r"\d[\s/_-]*[LR]$")
 _FINAL_L = re.compile(r"\d[\s/_-]*[lL]$")
 _SEPARATOR = re.compile(r"\s+|(?<=[^\W\d])[-_./#]+(?=\d)|(?<=\d)[-_./]+(?=[^\W\d])")
 _AFFIX = re.compile(r"[(\[].*[)\]]|(?<=\d)[\W_]*[^\W\d]+$|(?<![\d.])0+(?=\d)|[\W_]+")
 """What may be a remark or a slip, but may as well tell two animals apart."""
 
-_PLAIN = re.compile(r"[A-Z]*[1-9][0-9]*")
+is_plain = re.compile(r"[A-Z]*[1-9][0-9]*(?<!99)").fullmatch
+"""Whether a tag is as usual as A101, and so needs no closer look. 999 may mean no tag."""
+
 _LONG_CODE = re.compile(r"[0-9a-f.\s-]{12,}")  # a PIT tag, whose punctuation varies with the reader
+_STEM_AND_NUMBER = re.compile(r"([A-Za-z]*)-?0*([1-9][0-9]*)")
+_PIT = re.compile(r"(?=.*[0-9])[0-9A-Fa-f]{3}\.?[0-9A-Fa-f]{7,}")
 _SHOWN = 3
 
 
-def spelled_alike(tags: set[str]) -> list[list[str]]:
-    """The sets of tags that may be one animal's, each with its plainest spelling first."""
+def spelled_alike(tags: set[str], unusual: set[str]) -> list[list[str]]:
+    """The sets of tags that may be one animal's, each with its plainest spelling first.
+
+    Two plain tags are never alike, so each set has one of the ``unusual``.
+    """
     spellings = defaultdict(list)
-    for tag in tags:
-        if not _PLAIN.fullmatch(tag):
-            spellings[_loosely(tag)].append(tag)
+    for tag in unusual:
+        spellings[_loosely(tag)].append(tag)
     for key, texts in spellings.items():
-        if key.upper() in tags and _PLAIN.fullmatch(key.upper()):
+        if key.upper() in tags and key.upper() not in unusual:
             texts.append(key.upper())
     alike = (texts for texts in spellings.values() if len(texts) > 1)
     return sorted(sorted(texts, key=lambda text: (len(text), text)) for texts in alike)
@@ -49,7 +56,13 @@ def _surely(tag: str) -> str:
 
 
 def _loosely(tag: str) -> str:
+    if parts := _STEM_AND_NUMBER.fullmatch(tag):
+        return parts[1].lower() + parts[2]
+    if _PIT.fullmatch(tag):
+        return tag.lower().replace(".", "").lstrip("0")
     text = _surely(tag)
+    if _PIT.fullmatch(text):
+        return text.replace(".", "").lstrip("0")
     if not any(map(str.isdigit, text)):
         return text
     is_in_parts = re.search(r"\d[-.,/]\d", text)  # toes 1-23 are not toes 12-3
@@ -75,6 +88,8 @@ def respelled(
                 same_as[text] = usual
             animals.setdefault(usual or text, set()).update(seen)
         first, *others = animals
+        if has_sides and _SIDE.search(first):
+            others = [other for other in others if not _SIDE.search(other)]
         doubts += [
             (other, first)
             for other in others

@@ -3,12 +3,13 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
 from bayesrecap.data.validation import InputError, show
 from bayesrecap.io.cells import MISSING, NO, YES, brief, label_key
-from bayesrecap.io.layouts.spellings import respelled, spelled_alike
+from bayesrecap.io.layouts.spellings import is_plain, respelled, spelled_alike
 from bayesrecap.io.roles import canonical, is_surely, words_in
 from bayesrecap.io.table import Table
 from bayesrecap.numerics.special import Array
@@ -27,6 +28,8 @@ _NEAR = 10  # a number that is this close to another tag belongs to the same run
 _MOSTLY = 0.8
 _LEAST_RUN = 6
 _MANY_TIMES = 8
+_SAMPLE = 5000  # rows, whose animals are enough to show that a long column holds tags
+_ROUNDED = re.compile(r"\d[.,]\d+[eE]\+\d+")
 
 
 def tag_column(table: Table, occasion: str) -> str | None:
@@ -47,8 +50,9 @@ def tag_column(table: Table, occasion: str) -> str | None:
 
 def _is_a_flag(table: Table, column: str) -> bool:
     """Whether a column says if an animal has a tag, and not which."""
-    keys = set(map(label_key, table.values(column)))
-    return bool(keys) and keys <= YES | NO and len(table.lines) > 2 * _LEAST_RUN
+    values = table.values(column)
+    are_flags = all(label_key(text) in YES | NO for text in values)
+    return bool(values) and are_flags and len(table.lines) > 2 * _LEAST_RUN
 
 
 def _is_vague(name: str) -> bool:
@@ -57,10 +61,22 @@ def _is_vague(name: str) -> bool:
 
 def acts_as_tags(table: Table, column: str, occasion: str) -> bool:
     """Whether a column's values return on other occasions, and seldom repeat within one."""
-    tags = {text for text in table.values(column) if not _NO_TAG.fullmatch(text)}
-    pairs = zip(table.columns[column], table.columns[occasion], strict=True)
-    captures = Counter(pair for pair in pairs if pair[0] in tags)
-    if len(captures) == len(tags) or _numbers_the_catch(table, column, occasion):
+    cells, times = table.columns[column], table.columns[occasion]
+    key = (column, occasion, len(cells))
+    if key not in table.verdicts:
+        sampled = set(cells[:: len(cells) // _SAMPLE + 1])
+        is_shown = len(cells) > _SAMPLE and _return(table, column, times, sampled)
+        returns = is_shown or _return(table, column, times, table.values(column))
+        table.verdicts[key] = returns and not _numbers_the_catch(table, column, occasion)
+    return table.verdicts[key]
+
+
+def _return(table: Table, column: str, times: Sequence[str], values: set[str]) -> bool:
+    """Whether these values of a column return as tags do."""
+    cells = table.columns[column]
+    tags = {text for text in values - MISSING if not _NO_TAG.fullmatch(text)}
+    captures = Counter(compress(zip(cells, times, strict=True), map(tags.__contains__, cells)))
+    if len(captures) == len(tags):
         return False
     is_sure = is_surely(column, "tag") and not _is_vague(column)
     # Another column with a name like a tag's, such as a net's number, has few values in many rows.
@@ -72,6 +88,8 @@ def _numbers_the_catch(table: Table, column: str, occasion: str) -> bool:
     """Whether a column only counts the animals 1, 2, 3 afresh on each occasion."""
     if {"tag", "ring", "band", "pit"} & set(words_in(column)):
         return False
+    if "1" not in table.values(column):
+        return False
     numbers = defaultdict(list)
     for text, when in zip(table.columns[column], table.columns[occasion], strict=True):
         numbers[when].append(text)
@@ -82,28 +100,29 @@ def _numbers_the_catch(table: Table, column: str, occasion: str) -> bool:
     return is_usual and sum(sizes[:-1]) >= _LEAST_RUN and sizes[0] < sizes[-1]
 
 
-def animals_in(table: Table, column: str, when: Sequence[int]) -> Array:
+def animals_in(table: Table, column: str, when: Array) -> Array:
     """A number for each row's animal, or `NO_ANIMAL`. ``when`` numbers each row's sample."""
-    tags = table.parse(column, table.every, _tag)
-    real = set(tags) - {""}
-    doubtful = _doubtful(real)
-    alike = spelled_alike(real)
+    texts, codes = table.coded(column)
+    odd = {text for text in texts if not is_plain(text)}
+    tag_of = table.converted(column, [text for text in texts if text in odd], _tag)
+    tags = [tag_of.get(text, text) for text in texts]
+    real, unusual = set(tags) - {""}, set(tag_of.values()) - {""}
+    doubtful = _doubtful(real, unusual)
+    alike = spelled_alike(real, unusual)
     watched = doubtful.union(*alike)
     times = defaultdict(list)
     if watched:
-        for tag, time in zip(tags, when, strict=True):
-            if tag in watched:
-                times[tag].append(time)
+        for row in np.flatnonzero(np.array([tag in watched for tag in tags])[codes]).tolist():
+            times[tags[codes[row]]].append(int(when[row]))
     same_as = dict.fromkeys(_placeholders(table, column, real, doubtful, times), "")
     same_as |= respelled(table, column, [x for x in alike if x[0] not in same_as], times)
     number = {"": NO_ANIMAL}
-    for tag in dict.fromkeys(tags):
-        number[tag] = number.setdefault(same_as.get(tag, tag), len(number))
-    return np.array([number[tag] for tag in tags], dtype=int)
+    numbers = [number.setdefault(same_as.get(tag, tag), len(number)) for tag in tags]
+    return np.array(numbers, dtype=int)[codes]
 
 
 def _tag(text: str) -> str:
-    if re.fullmatch(r"\d[.,]\d+[eE]\+\d+", text):
+    if _ROUNDED.fullmatch(text):
         raise InputError(
             f"the tag is {show(text)}: a spreadsheet has rounded it, so different animals may "
             "share it; enter the tags again in a column formatted as text"
@@ -113,11 +132,11 @@ def _tag(text: str) -> str:
     return text[:-2] if text.endswith(".0") and text[:-2].lstrip("-").isdecimal() else text
 
 
-def _doubtful(tags: set[str]) -> set[str]:
+def _doubtful(tags: set[str], unusual: set[str]) -> set[str]:
     """Tags that are unlike the rest: numbers such as 0 or 999, and words among numbered tags."""
-    words = {tag for tag in tags if not any(map(str.isdigit, tag))}
+    words = {tag for tag in unusual if not any(map(str.isdigit, tag))}
     has_numbered_tags = len(words) <= (1 - _MOSTLY) * len(tags) or len(tags) > 3 * len(words)
-    sentinels = {tag for tag in tags if _SENTINEL.fullmatch(tag)}
+    sentinels = {tag for tag in unusual if _SENTINEL.fullmatch(tag)}
     return sentinels | (words if has_numbered_tags else set())
 
 
@@ -125,6 +144,8 @@ def _placeholders(
     table: Table, column: str, tags: set[str], doubtful: set[str], times: dict[str, list[int]]
 ) -> list[str]:
     """The doubtful tags that stand for "no tag". Any other that is often seen gets a warning."""
+    if not doubtful:
+        return []
     numbers = [int(tag) for tag in tags - doubtful if re.fullmatch(r"-?[0-9]{1,18}", tag)]
     placeholders, kept = [], []
     for tag in sorted(doubtful):
