@@ -402,6 +402,7 @@ def test_tags_listed_under_dates(cli, write, prefix):
 def test_histories_in_letters(codes):
     rows = [[codes[not x] for x in row] for row in MATRIX]
     assert data(lines("history", map("".join, rows))) == MICE
+    assert data(lines("Mon,Tue,Wed,Thu", map(",".join, rows))) == MICE
     assert data(lines("day1,day2,day3,day4", map(",".join, rows))) == MICE
 
 
@@ -494,3 +495,24 @@ def test_a_row_for_each_night(cli, write):
     assert [row["index"] for row in cli.rows("index", path)] == [10, 25]
     assert [row["index"] for row in cli.rows("index", path, "--by", "date")][:2] == [8, 12]
     assert [row["caught"] for row in cli.rows("index", path, "--pool")] == [30]
+
+
+def test_a_column_for_each_night(cli, write):
+    path = write("site,traps,Night 1,Night 2,Night 3\na,50,4,6,5\nb,50,1,3,\n")
+    assert [row["index"] for row in cli.rows("index", path)] == [10, 4]
+
+
+def test_numbered_nights_need_no_warning(cli, write):
+    assert cli.rows("index", write("night,traps,catch\n1,50,4\n2,50,6\n"))[0]["index"] == 10
+    assert "Warning" not in cli.err
+
+
+def test_sprung_traps_listed_among_the_species(cli, write):
+    path = write("species,catch,trap_nights\nvole,20,100\nSprung,20,100\n")
+    (row,) = followed(cli, "index", path, "--rule", "whole-sprung")
+    assert row["index"] == 25
+
+
+def test_more_batches_than_measured_fish():
+    text = "Pass,FL,Catch\n1,90,1\n1,91,1\n1,,20\n1,,7\n2,,6\n2,,4\n2,88,1\n"
+    assert data(text) == br.Passes([29, 11])

@@ -216,7 +216,9 @@ def _trap_nights(table: Table) -> list[float]:
         durations = [
             x
             for x in table.spare
-            if {"night", "day", "checks"} & set(words_in(x)) and table.holds_numbers(x)
+            if {"night", "day", "checks"} & set(words_in(x))
+            and table.holds_numbers(x)
+            and x != night_column(table)
         ]
     for name in durations if canonical(column) not in ("trapnights", "trapdays") else ():
         table.used[name] = None

@@ -44,6 +44,12 @@ def numbered(label: str) -> tuple[str, int] | None:
     return re.sub(r"[\W_]+", "", match[1] + match[3]), int(match[2])
 
 
+def is_weekday(word: str) -> bool:
+    """Whether this is a day of the week, or three or more of its first letters."""
+    word = word.casefold().rstrip(".")
+    return len(word) > 2 and any(day.startswith(word) for day in _WEEKDAYS)
+
+
 def month_named(word: str) -> int | None:
     """The number of a month from its name, or from three or more of its first letters."""
     word = word.casefold().rstrip(".")
@@ -69,11 +75,7 @@ def _year_month_day(text: str, day_first: bool) -> tuple[int, int, int] | None:
         return int(compact[1]), int(compact[2]), int(compact[3])
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|(?<=\d)z$", "", text.casefold())
     numbers = re.findall(r"[0-9]+", text)
-    words = [
-        word
-        for word in re.findall(r"[^\W\d_]+", text)
-        if not (len(word) > 2 and any(day.startswith(word) for day in _WEEKDAYS))
-    ]
+    words = [word for word in re.findall(r"[^\W\d_]+", text) if not is_weekday(word)]
     if any(len(number) > 4 for number in numbers):
         return None
     if len(words) == 1 and month_named(words[0]) and len(numbers) in (1, 2):

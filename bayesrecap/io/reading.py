@@ -184,6 +184,8 @@ def read_file(source: Any, options: ReadOptions) -> Reading:
 
 def _with_best_guess(error: Unrecognised, options: ReadOptions) -> InputError:
     """The error, with the first guess under which the table can be read."""
+    if not error.table.lines and options.layout is None:
+        return InputError(f"{error}, and there is a header but no rows; add the counts")
     for guess in islice(guesses(error.table), _MOST_GUESSES):
         columns = {**options.columns, **guess.options.get("columns", {})}
         with suppress(InputError):

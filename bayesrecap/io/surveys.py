@@ -11,9 +11,10 @@ from bayesrecap.io.dates import date_column, days_of, runs_of_days
 from bayesrecap.io.finding import table_with, tables_in
 from bayesrecap.io.groups import row_labels
 from bayesrecap.io.layouts.base import Label
+from bayesrecap.io.layouts.wide import is_occasion_stem, series_in
 from bayesrecap.io.options import ReadOptions
 from bayesrecap.io.roles import ROLES, canonical, is_named, words_in
-from bayesrecap.io.selection import rows_by, tidy_labels
+from bayesrecap.io.selection import rows_by, selected, tidy_labels
 from bayesrecap.io.sources import Source, open_sources
 from bayesrecap.io.splitting import PAUSES
 from bayesrecap.io.table import Rows, Table
@@ -31,10 +32,32 @@ def survey_table(given: Any, options: ReadOptions, species: Sequence[str]) -> Ta
         return table_with(sources, options, ["catch", "index"], species)
     except InputError as error:
         if not species:
-            raise _with_species_advice(error, list(tables_in(sources[0], options))) from None
+            tables = list(tables_in(sources[0], options))
+            for table in tables if len(sources) == 1 else ():
+                if nights := _nights_across(table):
+                    return _with_nights_summed(selected(table), nights)
+            raise _with_species_advice(error, tables) from None
         if not _lists_species(sources, options):
             raise
     return _species_across(table_with(sources, options, ["catch", "count"]), species)
+
+
+def _nights_across(table: Table) -> list[str]:
+    """The columns that each hold one night's catch, such as "Night 1" and "Night 2"."""
+    for stem, names in series_in(table).items():
+        if is_occasion_stem(stem) and table.lines and table.find("nights"):
+            return names
+    return []
+
+
+def _with_nights_summed(table: Table, nights: Sequence[str]) -> Table:
+    by_night = [table.counts(name, table.every, blanks=True) for name in nights]
+    trapped = [[x for x in row if x is not None] for row in zip(*by_night, strict=True)]
+    table.columns["catch"] = [str(sum(counts)) if counts else "" for counts in trapped]
+    if not table.find("duration"):
+        table.columns["nights"] = [str(len(counts)) for counts in trapped]
+    table.remark(f"The catch is the sum of {brief(nights)}, where a blank is a night not trapped.")
+    return table
 
 
 def _lists_species(sources: Sequence[Source], options: ReadOptions) -> bool:
@@ -85,8 +108,8 @@ def species_in_rows(table: Table) -> InputError | None:
     if column is None or (table.find("index") and not table.find("catch")):
         return None
     cells = [*table.columns[column], *(whole.columns[column] if whole else ())]
-    names = {label_key(x): x for x in cells if x not in MISSING and label_key(x) not in NO_CATCH}
-    if len(names) < 2:
+    names = {label_key(x): x for x in dict.fromkeys(cells) if _is_a_species(x)}
+    if len(names) + any(is_named(text, "sprung") for text in set(cells)) < 2:
         return None
     if canonical(column) in map(canonical, table.options.by):
         table.warn(
@@ -105,6 +128,11 @@ def species_in_rows(table: Table) -> InputError | None:
         "--species",
         advice=("--species", ",".join(names.values())),
     )
+
+
+def _is_a_species(text: str) -> bool:
+    is_nothing = text in MISSING or label_key(text) in NO_CATCH
+    return not is_nothing and not is_named(text, "sprung")
 
 
 def species_in_columns(table: Table) -> InputError | None:
@@ -148,9 +176,11 @@ def _species_across(table: Table, species: Sequence[str]) -> Table:
         if differing:
             del wide.columns[name]
     del wide.columns[column], wide.columns[catch]
-    others = set(keys) - wanted.keys() - NO_CATCH
     members = {name: {key} for key, name in wanted.items()}
-    for name, own in (members | ({"other species": others} if others else {})).items():
+    for key in sorted(set(keys) - wanted.keys() - NO_CATCH):
+        kind = "rows of sprung" if is_named(key, "sprung") else "other species"
+        members.setdefault(kind, set()).add(key)
+    for name, own in members.items():
         totals = (sum(counts[row] or 0 for row in rows if keys[row] in own) for rows in surveys)
         wide.columns[name] = list(map(str, totals))
     wide.remark("The species of each survey were taken to share its traps; one not listed is 0.")
@@ -254,5 +284,6 @@ def warn_of_spare_counts(table: Table) -> None:
             table.used[name] = None
             table.warn(
                 f"Column {name!r} was not used, but it may count traps that were sprung or held "
-                f"other species; if so, say --columns {shlex.quote(f'sprung={name}')}, or other=."
+                f"other species; if so, say --columns {shlex.quote(f'sprung={name}')}, or name "
+                "each species with --species."
             )

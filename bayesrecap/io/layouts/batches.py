@@ -17,21 +17,21 @@ def count_column(table: Table) -> str | None:
     """The column that says how many animals each row stands for."""
     if count := table.find("count") or (table.is_told("catch") and table.find("catch")):
         return count
-    for name in table.spare:
-        is_catch = is_named(name, "catch", "caught")
-        if (is_catch or not is_named(name, *_OTHER_ROLES)) and counts_batches(table, name):
-            if is_catch or _COUNTING & set(words_in(name)):
-                return name
+    catches = [name for name in table.spare if is_named(name, "catch", "caught")]
+    unknown = [name for name in table.spare if not is_named(name, *_OTHER_ROLES)]
+    for name in [*catches, *(x for x in unknown if _COUNTING & set(words_in(x)))]:
+        if counts_batches(table, name):
+            return name
+    for name in unknown:
+        if _is_mostly_single(table, name) and counts_batches(table, name):
             raise table.may_be_counts(name)
-    return next(
-        (name for name in table.candidates("catch") if _is_mostly_single(table, name)), None
-    )
+    return next((name for name in catches if _is_mostly_single(table, name)), None)
 
 
 def has_rows_of_animals(table: Table, catch: str) -> bool:
     """Whether a column of catches is mostly 1 or blank, with several rows for one pass."""
     occasion = occasion_column(table)
-    if occasion is None or not _is_mostly_single(table, catch):
+    if occasion is None or not (_is_mostly_single(table, catch) or counts_batches(table, catch)):
         return False
     labels = [x for x in table.columns if is_named(x, "site", "species", "year", "date")]
     samples = rows_by(table, [*labels, occasion])
@@ -46,7 +46,7 @@ def counts_batches(table: Table, name: str) -> bool:
         return False
     is_batch = [text not in _SINGLE and text != "0" for text in table.columns[name]]
     for other in table.columns:
-        if other != name and table.holds_numbers(other) and _is_mostly_single(table, name):
+        if other != name and table.holds_numbers(other):
             rows = list(zip(is_batch, table.columns[other], strict=True))
             measured = [batch for batch, text in rows if text not in MISSING]
             if not any(measured) and 2 * len(measured) > is_batch.count(False):

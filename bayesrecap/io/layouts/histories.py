@@ -18,6 +18,8 @@ from bayesrecap.io.studies import studies_of_animals
 from bayesrecap.io.table import Rows, Table
 from bayesrecap.numerics.special import Array
 
+_BINARY = [re.compile(f"[{codes}]{{3,}}") for codes in ("01", "YN", "TF", "X-")]
+
 
 def history_text(table: Table) -> Layout | None:
     """One column of text such as 010011, with a dot for an occasion that was not sampled."""
@@ -93,14 +95,14 @@ def _history_column(table: Table) -> str | None:
         if table.is_told("history") or is_surely(name, "history") or _is_coded(table, name):
             return name
     unnamed = (name for name in table.free if _is_coded(table, name))
-    column = next((x for x in unnamed if any(v[0] == "0" for v in table.values(x))), None)
+    column = next((x for x in unnamed if any(v[0] != "1" for v in table.values(x))), None)
     return column and table.take(column, "history")
 
 
 def _is_coded(table: Table, column: str) -> bool:
-    """Whether a column holds only strings of 0s and 1s, all of one length above two."""
+    """Whether a column holds only strings of yes and no, all of one length above two."""
     values = table.values(column)
-    are_binary = all(re.fullmatch(r"[01]{3,}", text) for text in values)
+    are_binary = any(all(map(pattern.fullmatch, values)) for pattern in _BINARY)
     return len(values) > 2 and are_binary and len(set(map(len, values))) == 1
 
 

@@ -91,6 +91,8 @@ def _is_schnabel(table: Table, marked: list[int | None], recaptured: list[int | 
     starts_unmarked = not marked[0] or (not recaptured[0] and any(recaptured))
     if table.is_told("marked") or (marked[0] != 0 and _each_row_is_a_place(table)):
         return False
+    if marked[0] is None and recaptured[0]:  # the marks were there, but are not written
+        return False
     is_symbol = canonical(table.require("marked")) == "M"
     if not marked[0] or (starts_unmarked and not is_symbol and not _each_row_is_a_place(table)):
         return True

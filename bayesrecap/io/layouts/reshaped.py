@@ -7,7 +7,13 @@ from itertools import permutations
 from bayesrecap.io.cells import MISSING, NO, YES, brief, is_number, label_key
 from bayesrecap.io.layouts.base import keys_of, occasion_column
 from bayesrecap.io.layouts.fates import fate_column
-from bayesrecap.io.layouts.wide import in_order, is_pass_stem, occasions_across, series_in
+from bayesrecap.io.layouts.wide import (
+    in_order,
+    is_occasion_stem,
+    is_pass_stem,
+    occasions_across,
+    series_in,
+)
 from bayesrecap.io.occasions import are_dates
 from bayesrecap.io.roles import is_named, words_in
 from bayesrecap.io.table import Table
@@ -16,7 +22,7 @@ _FIRST = {"new", "applied", "given", "tagged", "marked"}
 _AGAIN = {"recap", "recaps", "recapture", "recaptured", "recaptures", "old", "existing", "retrap"}
 _TAG_WORDS = {"tag", "ring", "band", "pit", "id"}
 _MOSTLY = 0.8
-_LEAST_LISTED = 5  # rows; with fewer, numbers that recur may well be counts
+_LEAST_LISTED = 4  # rows; with fewer, numbers that recur may well be counts
 
 
 def as_log(table: Table) -> Table:
@@ -93,7 +99,7 @@ def _holds_the_tag(new: str, again: str) -> bool:
 def _lists_of_tags(table: Table) -> list[str]:
     """Columns of occasions that each list the animals caught then."""
     for stem, names in series_in(table).items():
-        if (table.options.layout == "log" or not is_pass_stem(stem)) and lists_tags(table, names):
+        if (table.options.layout == "log" or _is_of_nights(stem)) and _lists_tags(table, names):
             are_numbers = all(is_number(text) for name in names for text in table.values(name))
             if are_numbers and table.options.layout is None:
                 raise table.error(
@@ -105,7 +111,11 @@ def _lists_of_tags(table: Table) -> list[str]:
     return []
 
 
-def lists_tags(table: Table, names: Sequence[str]) -> bool:
+def _is_of_nights(stem: str) -> bool:
+    return is_occasion_stem(stem) and not is_pass_stem(stem)
+
+
+def _lists_tags(table: Table, names: Sequence[str]) -> bool:
     """Whether the cells differ within each column but recur across them, with no gap in any."""
     if any(table.values(x) and not table.is_serial(x) for x in table.columns if x not in names):
         return False
@@ -119,8 +129,15 @@ def lists_tags(table: Table, names: Sequence[str]) -> bool:
         list(table.columns[name][: len(own)]) == own for name, own in zip(names, lists, strict=True)
     )
     are_once = sum(len(set(own)) for own in lists) >= _MOSTLY * cells
-    is_long = len(table.lines) >= _LEAST_LISTED or not any(map(is_number, distinct))
-    return has_no_gaps and are_once and is_long and len(distinct) < cells and "0" not in distinct
+    are_unlike_counts = not all(map(is_number, distinct)) or (
+        len(table.lines) >= _LEAST_LISTED and not _each_row_falls(lists)
+    )
+    recur = len(distinct) < cells
+    return has_no_gaps and are_once and recur and are_unlike_counts and "0" not in distinct
+
+
+def _each_row_falls(lists: Sequence[Sequence[str]]) -> bool:
+    return all(float(a) >= float(b) for a, b in zip(lists[0], lists[-1], strict=False))
 
 
 def _stacked(table: Table, names: Sequence[str], role: str) -> Table:

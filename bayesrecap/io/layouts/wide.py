@@ -23,6 +23,7 @@ from bayesrecap.io.occasions import (
     Unordered,
     are_dates,
     is_date,
+    is_weekday,
     numbered,
     places,
 )
@@ -32,11 +33,13 @@ from bayesrecap.io.table import Rows, Table
 from bayesrecap.numerics.special import Array
 
 _DATES = "dates:"  # the stem of columns that are headed by dates
+_WEEKDAYS = "weekdays:"
 _SHORT_FOR_PASS = ("p", "c", "r", "ef")
 _SHORT_FOR_OCCASION = ("", "y", "o", "n", "d", "t", "s", "x", "v")
 _NOT_OCCASIONS = ("tag", "count", "trait", "dead", "fate", "site", "species", "year", "session")
 _YES_AND_NO = ({"0", "1"}, {"true", "false"}, {"t", "f"}, {"yes", "no"}, {"y", "n"}, {"x", "0"})
 _MOSTLY = 0.9
+_FEW_GAPS = 0.25  # of the rows
 
 
 def wide(table: Table) -> Layout | None:
@@ -90,6 +93,10 @@ def is_pass_stem(stem: str) -> bool:
     return any(word in stem for word in PASSES) and not _is_effort_stem(stem)
 
 
+def is_occasion_stem(stem: str) -> bool:
+    return stem in (_DATES, _WEEKDAYS, *_SHORT_FOR_OCCASION) or is_named(stem, "occasion")
+
+
 def _is_effort_stem(stem: str) -> bool:
     return any(word in stem for word in ("effort", "second", "secs", "minute", "hour", "duration"))
 
@@ -118,6 +125,8 @@ def series_in(table: Table) -> dict[str, list[str]]:
         undotted = name.removeprefix("X")  # R puts an X before a name that starts with a digit
         if is_date(undotted):
             series[_DATES].append(name)
+        elif is_weekday(name):
+            series[_WEEKDAYS].append(name)
         elif (pair := numbered(name)) and not name.startswith(UNNAMED):
             is_pass = words_in(name)[0] == "pass" and not _is_effort_stem(pair[0])
             series["pass" if is_pass and len(pair[0]) < len("pass") + 2 else pair[0]].append(name)
@@ -138,6 +147,8 @@ def has_histories_across(table: Table) -> bool:
 
 def in_order(table: Table, names: list[str]) -> dict[str, int]:
     """The columns of a series in their true order, with the number or day of each."""
+    if all(map(is_weekday, names)):
+        return {name: number for number, name in enumerate(names, start=1)}
     labels = [name[1:] if name[0] == "X" and is_date(name[1:]) else name for name in names]
     if not are_dates(labels):  # the stems of "Pass1.M" and "Pass2.C" differ
         labels = [str((numbered(label) or ("", label))[1]) for label in labels]
@@ -200,9 +211,8 @@ def _may_be_catches(table: Table, stem: str, names: list[str]) -> bool:
         return True
     cells = [text for name in names for text in table.columns[name] if text not in MISSING]
     distinct = {text: label_key(text) in YES | NO or text.isdecimal() for text in set(cells)}
-    is_of_occasions = stem in (_DATES, *_SHORT_FOR_OCCASION) or is_named(stem, "occasion")
     is_told = table.options.layout == "histories"
-    if is_of_occasions and (is_told or are_codes(set(map(label_key, distinct)))):
+    if is_occasion_stem(stem) and (is_told or are_codes(set(map(label_key, distinct)))):
         return True
     counts = sum(map(distinct.__getitem__, cells))
     is_about_something_else = is_named(stem, "trait", "tag") or stem.startswith(("note", "comment"))
@@ -251,7 +261,10 @@ def _layout_for_counts(table: Table, names: list[str]) -> tuple[str, ...]:
     share = np.mean([binary_share(table, name) for name in names])
     tag = table.find("tag")
     is_of_animals = tag is not None and canonical(tag) not in ("id", "name", "code")
-    are_histories = is_of_animals or (share > 0.5 and len(table.lines) > 5)
+    rows = zip(*(table.columns[name] for name in names), strict=True)
+    gaps = sum(any(a in MISSING and b not in MISSING for a, b in pairwise(row)) for row in rows)
+    skips_occasions = gaps > _FEW_GAPS * len(table.lines)  # passes are seldom left out
+    are_histories = is_of_animals or skips_occasions or (share > 0.5 and len(table.lines) > 5)
     return "--layout", "histories" if are_histories else "removal"
 
 
