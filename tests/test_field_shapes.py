@@ -516,3 +516,17 @@ def test_sprung_traps_listed_among_the_species(cli, write):
 def test_more_batches_than_measured_fish():
     text = "Pass,FL,Catch\n1,90,1\n1,91,1\n1,,20\n1,,7\n2,,6\n2,,4\n2,88,1\n"
     assert data(text) == br.Passes([29, 11])
+
+
+def test_a_role_that_cannot_change_the_answer_is_not_refused():
+    assert warnings("z,y1,y2\na,1,0\nb,1,1\n", columns={"tag": "z"}) == ""
+    assert "needs no trap" in warnings(TRAPPED, columns={"trap": "trap"})
+
+
+def test_dated_sheets_of_counts_are_separate_studies():
+    sheets = {
+        f"2026-06-1{j}": [["marked", "caught", "recaptured"], [50 * j, 40, 9]] for j in (1, 2)
+    }
+    with pytest.raises(InputError, match="--by sheet"):
+        read(workbook(sheets))
+    assert [x.caught for _, x in read(workbook(sheets), by="sheet").groups] == [(50, 40), (100, 40)]

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from bayesrecap.io.cells import MISSING, brief, counted, label_key
 from bayesrecap.io.dates import add_year, join_date_parts
@@ -94,11 +95,13 @@ def rows_by(table: Table, columns: Sequence[str], rows: Rows | None = None) -> d
     rows = table.every if rows is None else rows
     if not columns:
         return {(): list(rows)}
-    keys = list(zip(*(table.columns[name] for name in columns), strict=True))
-    groups = defaultdict(list)
+    cells = [table.columns[name] for name in columns]
+    is_single = len(cells) == 1  # its texts are quicker to look up than tuples
+    keys = cells[0] if is_single else list(zip(*cells, strict=True))
+    groups: dict[Any, list[int]] = defaultdict(list)
     for row in rows:
         groups[keys[row]].append(row)
-    return dict(groups)
+    return {(key,) if is_single else key: own for key, own in groups.items()}
 
 
 def varies(table: Table, column: str, groups: Sequence[Rows]) -> bool:

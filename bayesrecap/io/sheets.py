@@ -15,6 +15,7 @@ SHEET = "sheet"
 """The column that holds each row's sheet, when an option names it."""
 
 _SHORT_FOR_OCCASION = ("n", "d", "o")
+_COUNTS = ("caught", "catch", "new", "recaptured")
 _LONGER_THAN_OCCASIONS = ("year", "month", "session")
 
 
@@ -44,7 +45,7 @@ def joined_sheets(sources: Sequence[Source], options: ReadOptions) -> Sequence[S
     else:
         parts = [table for table in tables if _names_an_occasion(str(table.source.sheet))]
         parts = parts if len(parts) > 1 else _most_alike(tables)
-        if len(parts) < 2 or not (column := _column_for(parts)):
+        if len(parts) < 2 or not _lists_animals(parts[0]) or not (column := _column_for(parts)):
             return sources
     if len(parts) < 2:
         return sources
@@ -58,7 +59,7 @@ def advice_for(sources: Sequence[Source], options: ReadOptions) -> tuple[str, ..
     if len(parts) < 2 or SHEET in (*options.by, *options.columns.values()):
         return ()
     are_numbered = all(numbered(str(table.source.sheet)) for table in parts)
-    if are_numbered and parts[0].find("tag") and not _times(parts[0]):
+    if are_numbered and _lists_animals(parts[0]) and not _times(parts[0]):
         return "--columns", f"occasion={SHEET}"
     return "--by", ",".join([*options.by, SHEET])
 
@@ -79,6 +80,11 @@ def _names_an_occasion(sheet: str) -> bool:
     stem = (numbered(sheet) or ("", 0))[0]
     is_short = is_named(stem, "occasion") and not is_named(stem, *_LONGER_THAN_OCCASIONS)
     return is_date(sheet) or is_short or stem in _SHORT_FOR_OCCASION
+
+
+def _lists_animals(table: Table) -> bool:
+    """Whether a table's rows are animals. A sheet of counts may be a whole study."""
+    return bool(table.find("tag")) or not any(map(table.find, _COUNTS))
 
 
 def _times(table: Table) -> list[str]:

@@ -2,6 +2,7 @@
 
 import shlex
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -27,6 +28,8 @@ _CONDITIONS = ("temp", "rain", "moon", "wind", "cloud", "elev", "alt", "line", "
 
 def survey_table(given: Any, options: ReadOptions, species: Sequence[str]) -> Table:
     """The table of catches. It has a column for each of these species, if any are named."""
+    roles = {"nights" if role == "effort" else role: x for role, x in options.columns.items()}
+    options = replace(options, columns=roles)
     sources = open_sources(given, options)
     try:
         return table_with(sources, options, ["catch", "index"], species)

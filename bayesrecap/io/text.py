@@ -94,15 +94,34 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def plain_rows(text: str, delimiter: str) -> list[list[str]]:
-    """A quick way to the cells of each line; none if there are quotation marks to look into."""
-    if delimiter == SPACES or '"' in text:
+    """A quick way to the cells of each line; none if a quotation mark needs a closer look."""
+    if delimiter == SPACES:
         return []
     lines = text.removesuffix("\n").split("\n")
     if max(map(len, lines)) > csv.field_size_limit():
         return []
-    if text.isascii() and not any(space in text for space in _PADDING if space != delimiter):
-        return [line.split(delimiter) for line in lines]
-    return [list(map(str.strip, line.split(delimiter))) for line in lines]
+    rows = _quoted_rows(lines, delimiter) if '"' in text else [x.split(delimiter) for x in lines]
+    if text.isascii() and not _is_padded(text, delimiter):
+        return rows
+    return [list(map(str.strip, row)) for row in rows]
+
+
+def _quoted_rows(lines: list[str], delimiter: str) -> list[list[str]]:
+    """The cells, if every line is a whole row of the same width."""
+    try:
+        rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return []
+    is_even = set(map(len, rows)) == {_usual_width(lines, delimiter)}
+    return rows if is_even and len(rows) == len(lines) else []
+
+
+def _is_padded(text: str, delimiter: str) -> bool:
+    """Whether any cell of an ASCII text may start or end with white space."""
+    spaces = [space for space in _PADDING if space != delimiter and space in text]
+    edges = (delimiter, "\n", '"')
+    pairs = (pair for x in spaces for edge in edges for pair in (x + edge, edge + x))
+    return text[:1] in spaces or text[-1:] in spaces or any(pair in text for pair in pairs)
 
 
 def rows_in(text: str, delimiter: str, stray: list[int]) -> Iterator[tuple[int, list[str]]]:

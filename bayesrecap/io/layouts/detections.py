@@ -138,6 +138,7 @@ def _spread(
             f"The effort at each trap is from {source}; g0 is for one unit of it.", "usage"
         )
         return totals
+    table.remark(f"Usage is from {source}.", "usage")
     if len(np.unique(totals[totals > 0])) > 1:
         table.warn(
             f"The effort in {source} was spread evenly over the occasions; if you know when each "

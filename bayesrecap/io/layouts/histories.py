@@ -190,6 +190,8 @@ def _sampled(table: Table, matrix: Array, rows: Array, occasions: Sequence[str])
 
 def _check_tags(table: Table, rows: Rows) -> None:
     tag = table.find("tag")
+    if tag and table.is_told("tag"):
+        table.take(tag, "tag")
     for text, times in Counter(table.columns[tag][row] for row in rows if tag).most_common(1):
         if times > 1 and text:
             table.remark(

@@ -23,6 +23,7 @@ _NO_TAG = re.compile(
 )
 _SHORT_WORDS = frozenset("x xx xxx xxxx u um nt na n/a nd no n new tbd esc dead juv sprung".split())
 _SENTINEL = re.compile(r"-?0+|-1|-?9{2,}")
+_INTEGER = re.compile(r"-?[0-9]{1,18}")
 _SIDES = ("left", "right", "l", "r", "lt", "rt", "1", "2")
 _NEAR = 10  # a number that is this close to another tag belongs to the same run of tags
 _MOSTLY = 0.8
@@ -146,7 +147,7 @@ def _placeholders(
     """The doubtful tags that stand for "no tag". Any other that is often seen gets a warning."""
     if not doubtful:
         return []
-    numbers = [int(tag) for tag in tags - doubtful if re.fullmatch(r"-?[0-9]{1,18}", tag)]
+    numbers = list(map(int, filter(_INTEGER.fullmatch, tags - doubtful)))
     placeholders, kept = [], []
     for tag in sorted(doubtful):
         is_doubled = len(set(times[tag])) < len(times[tag])
