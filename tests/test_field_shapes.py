@@ -494,7 +494,7 @@ def test_a_row_for_each_night(cli, write):
     path = write(lines("date,traps set,catch", nights))
     assert [row["index"] for row in cli.rows("index", path)] == [10, 25]
     assert [row["index"] for row in cli.rows("index", path, "--by", "date")][:2] == [8, 12]
-    assert [row["caught"] for row in cli.rows("index", path, "--pool")] == [30]
+    assert [row["caught"] for row in cli.rows("index", path, "--by", "year")] == [30]
 
 
 def test_a_column_for_each_night(cli, write):

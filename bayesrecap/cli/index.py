@@ -46,7 +46,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="site",
         help="sum the rows that share these columns; with --variability, a series for each",
     )
-    parser.add_argument("--pool", action="store_true", help="sum the rows that --by does not part")
     parser.add_argument("--level", type=float, default=0.95, help="of intervals (default: 0.95)")
     inputs.add_text_options(parser)
     results.add_arguments(parser)

@@ -98,7 +98,7 @@ def _total(amounts: Sequence[Any], rows: Rows) -> Any:
 
 def _index_rows(table: Table, k: float | None) -> list[Row]:
     indices, rows = _indices(table), []
-    if table.options.by or table.options.pool:
+    if table.options.by:
         table.remark("Each row is a survey of its own, since indices cannot be summed.")
     for row, (group, index) in enumerate(zip(_groups(table), indices, strict=True)):
         with table.blaming(row):
@@ -123,7 +123,7 @@ def series_rows(table: Table, k: Any, level: float) -> list[Row]:
         with table.blaming(row):
             check_filled(catch[row], nights[row])
     warn_of_spare_counts(table)
-    is_summed = table.options.pool or night_column(table) is not None
+    is_summed = night_column(table) is not None
     if is_summed:
         table.remark("The rows of each year were summed.")
     for group, order in _series(table, is_summed=is_summed):
@@ -189,8 +189,7 @@ def _series(table: Table, *, is_summed: bool = False) -> list[tuple[dict[str, st
         rows_of: dict[int, list[int]] = {}
         for row in rows:
             if years[row] in rows_of and not is_summed:
-                message = "this year is listed twice; list it once, or use --by, or --pool to sum"
-                raise table.error(message, row)
+                raise table.error("this year is listed twice; list it once, or use --by", row)
             rows_of.setdefault(years[row], []).append(row)
         order: list[Rows] = [rows_of.get(x, []) for x in range(min(rows_of), max(rows_of) + 1)]
         series.append((dict(zip(keys, key, strict=True)), order))

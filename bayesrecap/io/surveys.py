@@ -227,11 +227,11 @@ def night_column(table: Table) -> str | None:
 
 
 def surveys_in(table: Table) -> list[tuple[Label, Rows]]:
-    """Each survey's label and rows: one row, those that an option joins, or a run of nights."""
+    """Each survey's label and rows: one row, those that --by joins, or a run of nights."""
     options = table.options
     keys = [table.named(x) for x in options.by if table.has(x) or not is_named(x, "species")]
     is_by_species = bool(options.by) and all(is_named(name, "species") for name in options.by)
-    if (not options.by or is_by_species) and not options.pool:
+    if not options.by or is_by_species:
         if (night := night_column(table)) is None:
             chosen = set(map(canonical, options.where))
             labels = row_labels(
@@ -272,9 +272,9 @@ def _keys_of_nights(table: Table, night: str, by: Sequence[str]) -> list[str]:
         if len(rows) > 1:
             raise table.error(
                 f"this {night} is listed twice; add a column that tells the surveys apart, or sum "
-                "all the rows with --pool",
+                "the rows of each with --by",
                 rows[1],
-                advice=("--pool",),
+                advice=("--by", ",".join(keys)) if keys else (),
             )
     return keys
 
