@@ -21,16 +21,12 @@ if TYPE_CHECKING:
     from bayesrecap import foodweb as foodweb
     from bayesrecap import frequentist as frequentist
     from bayesrecap import indices as indices
-    from bayesrecap.analysis.average import Average as Average
-    from bayesrecap.analysis.average import average_models as average_models
-    from bayesrecap.analysis.compare import compare_intervals as compare_intervals
-    from bayesrecap.analysis.compare import plot_intervals as plot_intervals
+    from bayesrecap import schemes as schemes
     from bayesrecap.bayes.contrast import Contrast as Contrast
     from bayesrecap.bayes.fitting import fit as fit
     from bayesrecap.bayes.model import build_model as build_model
     from bayesrecap.bayes.posterior import Posterior as Posterior
     from bayesrecap.bayes.predictive import PredictiveCheck as PredictiveCheck
-    from bayesrecap.bayes.saved import load as load
     from bayesrecap.bayes.sites import Sites as Sites
     from bayesrecap.bayes.sites import fit_sites as fit_sites
     from bayesrecap.bayes.sites_model import build_sites_model as build_sites_model
@@ -54,15 +50,24 @@ if TYPE_CHECKING:
     from bayesrecap.priors.population import Between as Between
     from bayesrecap.priors.population import Flat as Flat
     from bayesrecap.priors.population import Reciprocal as Reciprocal
-    from bayesrecap.schemes.base import Parameter as Parameter
+    from bayesrecap.results.quantity import Quantity as Quantity
+    from bayesrecap.results.result import Result as Result
+    from bayesrecap.saved.loading import load as load
     from bayesrecap.schemes.base import Scheme as Scheme
     from bayesrecap.schemes.closed import Closed as Closed
     from bayesrecap.schemes.removal import Removal as Removal
     from bayesrecap.schemes.self_marking import SelfMarking as SelfMarking
+    from bayesrecap.schemes.theta import Parameter as Parameter
+    from bayesrecap.workflows.analysis import Analysis as Analysis
+    from bayesrecap.workflows.average import average_models as average_models
+    from bayesrecap.workflows.blend import Average as Average
+    from bayesrecap.workflows.compare import compare_intervals as compare_intervals
+    from bayesrecap.workflows.compare import plot_intervals as plot_intervals
 
-_SUBPACKAGES = ("datasets", "density", "design", "foodweb", "frequentist", "indices")
+_SUBPACKAGES = ("datasets", "density", "design", "foodweb", "frequentist", "indices", "schemes")
 _HOMES = {
-    "Average": "analysis.average",
+    "Analysis": "workflows.analysis",
+    "Average": "workflows.blend",
     "Beta": "priors.parameters",
     "Between": "priors.population",
     "Checks": "data.catch",
@@ -78,25 +83,27 @@ _HOMES = {
     "LogNormal": "priors.parameters",
     "LogitNormal": "priors.parameters",
     "Normal": "priors.parameters",
-    "Parameter": "schemes.base",
+    "Parameter": "schemes.theta",
     "Passes": "data.counts",
     "Posterior": "bayes.posterior",
     "PredictiveCheck": "bayes.predictive",
+    "Quantity": "results.quantity",
     "Reciprocal": "priors.population",
     "Removal": "schemes.removal",
+    "Result": "results.result",
     "Scheme": "schemes.base",
     "SelfMarking": "schemes.self_marking",
     "Sites": "bayes.sites",
     "Summary": "data.counts",
     "Traps": "data.traps",
-    "average_models": "analysis.average",
+    "average_models": "workflows.average",
     "build_model": "bayes.model",
     "build_sites_model": "bayes.sites_model",
-    "compare_intervals": "analysis.compare",
+    "compare_intervals": "workflows.compare",
     "fit": "bayes.fitting",
     "fit_sites": "bayes.sites",
-    "load": "bayes.saved",
-    "plot_intervals": "analysis.compare",
+    "load": "saved.loading",
+    "plot_intervals": "workflows.compare",
     "read": "io.reading",
     "read_groups": "io.reading",
     "write_inp": "io.mark",

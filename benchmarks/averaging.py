@@ -4,10 +4,13 @@ import loky
 import numpy as np
 
 import bayesrecap as br
-from bayesrecap.analysis.methods import Options
-from bayesrecap.analysis.mixing import average_of, mix, weights_of
 from bayesrecap.design.processes import columns_for
+from bayesrecap.problem.problem import without_data
+from bayesrecap.schemes.candidates import candidate_schemes
 from bayesrecap.schemes.theta import dimension
+from bayesrecap.workflows.blend import Blend
+from bayesrecap.workflows.methods import Options
+from bayesrecap.workflows.mixing import Averages, weights_of
 
 SIZE, TRIALS, CHUNK = 77, 400, 20
 TIME = [0.6, 0.6, 0.5, 0.5, 0.6, 0.6, 0.7]
@@ -19,20 +22,26 @@ SCENARIOS = {
 
 def trial(scenario, seed):
     counts = scenario._draw(np.full(CHUNK, SIZE), {}, np.random.default_rng(seed))
-    rivals = {x: counts[:, columns_for(x, scenario.scheme)] for x in scenario.scheme._rivals}
-    found = average_of(rivals, Options(seed=seed, draws=1000))
+    schemes = candidate_schemes(scenario.scheme)
+    problems = [
+        without_data(x).with_counts(counts[:, columns_for(x, scenario.scheme)]) for x in schemes
+    ]
+    found = Averages(problems, Options(seed=seed, draws=1000), is_default=True)
     caught = scenario.scheme.caught(counts)
-    sizes = np.array([[dimension(x)] for x in rivals])
+    sizes = np.array([[dimension(x)] for x in schemes])
     scores = {
         "square roots": found.aicc,
         "Akaike weights": 2 * found.aicc,
-        "no mixtures": np.where([["2" in x.name] for x in rivals], np.inf, 2 * found.aicc),
+        "no mixtures": np.where([["2" in x.name] for x in schemes], np.inf, 2 * found.aicc),
         "least AICc": 1e6 * found.aicc,
         "BIC weights": 2 * (found.aicc + sizes * (np.log(caught) - 2)),
         "equal weights": 0 * found.aicc,
     }
-    mixed = {name: mix(found.each, weights_of(x), caught, 0.95) for name, x in scores.items()}
-    return {name: (x.estimate, x.lower, x.upper) for name, x in mixed.items()}
+    each = tuple(posteriors.missed for posteriors in found.posteriors)
+    mixed = {name: Blend(each, weights_of(x)) for name, x in scores.items()}
+    return {
+        name: [caught + x.quantile(q) for q in (0.5, 0.025, 0.975)] for name, x in mixed.items()
+    }
 
 
 if __name__ == "__main__":

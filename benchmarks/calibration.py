@@ -14,12 +14,11 @@ import numpy as np
 from scipy import special, stats
 
 import bayesrecap as br
-from bayesrecap.bayes.exact import is_exact
-from bayesrecap.bayes.fitting import fit_counts
+from bayesrecap.bayes.engine import batch_integrator, solve
 from bayesrecap.density.masks import choose_mask
 from bayesrecap.density.movement import longest_moves
 from bayesrecap.design.processes import process_of
-from bayesrecap.schemes.theta import default_priors
+from bayesrecap.problem.problem import without_data
 
 BELIEF = br.Between(40, 400)
 SCHEMES = {
@@ -58,13 +57,13 @@ def rank(truth, draws, rng):
 
 def posterior(scheme, counts, priors, sampler, rng):
     """Draws by name. The "joint" sampler is a plain pm.sample() on the model with N free."""
-    seed, priors = int(rng.integers(2**31)), {**default_priors(scheme), **priors}
+    seed, problem = int(rng.integers(2**31)), without_data(scheme, priors).with_counts(counts[None])
     if sampler != "joint":
-        return fit_counts(scheme, counts, priors, sampler, 1000, seed).draws()
-    from bayesrecap.bayes.model import model_of
+        return solve(problem, sampler, 1000, seed).draws()
+    from bayesrecap.bayes.graph import model_of
     from bayesrecap.bayes.sampling import run_nuts
 
-    trace = run_nuts(model_of(scheme, counts, priors, marginal=False), 1000, seed)
+    trace = run_nuts(model_of(problem, marginal=False), 1000, seed)
     return {name: x.to_numpy() for name, x in trace["posterior"].data_vars.items()}
 
 
@@ -143,7 +142,7 @@ def offers(name, sampler):
         return sampler == "nuts"
     if name not in SCHEMES:  # the spatial model has no form with N free
         return sampler != "exact" and (sampler != "joint" or name == "covariates")
-    return sampler != "exact" or is_exact(bound := SCHEMES[name].bind(), default_priors(bound))
+    return sampler != "exact" or bool(batch_integrator(without_data(SCHEMES[name].bind())))
 
 
 def trial(name, sampler, seed):

@@ -16,8 +16,8 @@ import arviz as az
 import numpy as np
 
 import bayesrecap as br
-from bayesrecap.bayes.importance import Target, importance_sample
-from bayesrecap.schemes.theta import default_priors
+from bayesrecap.bayes.importance import importance_sample
+from bayesrecap.problem.problem import bind
 
 MODELS = ["M0", "Mt", "Mb", "Mh", "Mtb", "Mth", "Mbh", "Mtbh"]
 JAGS = """
@@ -70,10 +70,8 @@ def against_jags(path):
     took, *draws = in_r(JAGS, path)
     theirs = float(az.ess(np.reshape(draws, (4, -1)))) / took
     print(f"Mh, JAGS: {theirs:.1f} effective draws a second; median {np.median(draws):.0f}")
-    scheme = family.bind(hares)
-    target = Target(scheme, scheme.count(hares), default_priors(scheme))
     # Resampling repeats some draws, which ArviZ cannot see, so the weights' worth counts too.
-    worth = importance_sample(target, 4000, np.random.default_rng(1)).effective
+    worth = importance_sample(bind(family, hares), 4000, np.random.default_rng(1)).effective
     for sampler in ("importance", "nuts"):
         for _ in range(2):
             draws, took = timed(

@@ -8,6 +8,7 @@ import xarray as xr
 
 import bayesrecap as br
 from bayesrecap.frequentist.bias import jackknife_batch
+from bayesrecap.problem.problem import without_data
 
 SCHEMES = {name: br.SelfMarking(name) for name in "ABCD"}
 SIZES = [250, 1000]
@@ -82,7 +83,8 @@ def four_standard_errors():
         for size in SIZES:
             at = np.abs(size * cells[2:].sum(axis=0) - 5).argmin()
             counts = rng.multinomial(size, cells[:, at], TRIALS)[:, 1:]
-            lengths.append(4 * jackknife_batch(scheme, counts[counts[:, 1:].any(axis=1)]).se / size)
+            problem = without_data(scheme).with_counts(counts[counts[:, 1:].any(axis=1)])
+            lengths.append(4 * jackknife_batch(problem).se / size)
     means = [x.mean() for x in lengths]
     return min(means), max(means), max(x.std() / len(x) ** 0.5 for x in lengths)
 

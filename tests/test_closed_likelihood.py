@@ -5,12 +5,17 @@ from itertools import product
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import stats
 from scipy.special import expit, logit
 
 import bayesrecap as br
+from bayesrecap.frequentist.likelihood import aicc
 from bayesrecap.numerics.special import NUMPY
-from bayesrecap.schemes.theta import theta_from
+from bayesrecap.problem.problem import bind
+from bayesrecap.schemes.theta import dimension, theta_from
+from bayesrecap.workflows.models import Models
 
 NEVER, *HISTORIES = product((0, 1), repeat=4)
 TRUE = {"p": 0.3, "c": 0.6, "b": -0.8, "sigma": 1.3, "gap": 2.0, "share": 0.3, "rho": 0.2}
@@ -20,7 +25,10 @@ MODELS += [br.Closed("Mh", heterogeneity="beta")]
 
 
 def truth(scheme):
-    values = {**TRUE, "p": [0.2, 0.5, 0.1, 0.4] if "t" in scheme.name.split("-")[0] else 0.3}
+    values = {
+        **TRUE,
+        "p": [0.2, 0.5, 0.1, 0.4] if "t" in scheme.name.split("-")[0].split("(")[0] else 0.3,
+    }
     return {p.name: np.array(values[p.name]) for p in scheme.parameters if p.name in values}
 
 
@@ -56,7 +64,9 @@ def test_likelihood_expectation_and_simulator(family):
     chances = np.array([chance_of(history, values) for history in HISTORIES])
     counts = np.array([scheme.count(br.Histories([history])) for history in HISTORIES])
     np.testing.assert_allclose(counts @ scheme.log_cells(theta, NUMPY), np.log(chances), rtol=1e-7)
-    np.testing.assert_allclose(scheme._weigh(theta, counts)[0], np.log(chances), rtol=1e-7)
+    np.testing.assert_allclose(
+        scheme.log_likelihood_parts(theta, counts)[0], np.log(chances), rtol=1e-7
+    )
     assert np.exp(scheme.log_unseen(theta, NUMPY)) == pytest.approx(chance_of(NEVER, values))
     expected = chances @ counts / chances.sum()
     np.testing.assert_allclose(scheme.expected(theta), expected, atol=1e-7)
@@ -102,7 +112,7 @@ def test_covariates_of_animals_and_occasions():
     assert 15 / overall == pytest.approx((1 / seen).sum())
     for total in (
         scheme.count(data) @ scheme.log_cells(theta, NUMPY),
-        scheme._weigh(theta, scheme.count(data))[0],
+        scheme.log_likelihood_parts(theta, scheme.count(data))[0],
     ):
         assert total - 15 * np.log(overall) == pytest.approx(np.log(own / seen).sum())
 
@@ -173,3 +183,45 @@ def test_removal_with_unequal_effort(k):
     theta = theta_from(scheme, {"p": np.array([0.4, 0.3] if k == 2 else 0.3)})
     expected = (1 - escape) * np.cumprod([1, *escape[:-1]])
     np.testing.assert_allclose(np.exp(scheme.log_cells(theta, NUMPY)), expected)
+
+
+@pytest.mark.parametrize("likelihood", ["conditional", "full"])
+@pytest.mark.parametrize("model", ["Mh", "Mth", "Mtbh"])
+def test_animals_that_are_caught_every_time_are_the_whole_estimate(model, likelihood):
+    result = br.frequentist.mle(br.Closed(model), np.ones((20, 4), int), likelihood=likelihood)
+    assert (result.estimate, result.interval()[0]) == (20, 20)
+    assert result.status == "boundary"
+
+
+def test_a_second_class_can_hide_any_number_behind_animals_caught_every_time():
+    result = br.frequentist.mle(br.Closed("Mh2"), np.ones((20, 4), int))
+    assert (result.status, result.interval()) == ("unbounded", (20, np.inf))
+
+
+def test_the_aicc_of_a_fit_far_out_on_the_logit_scale():
+    rows = [list(map(int, x)) for x in "0001 0110 0111 1100 1101 1110 1111 1111 1111".split()]
+    assert aicc([bind(br.Closed("Mtb"), rows)]).item() == pytest.approx(49.5, abs=0.06)
+
+
+@settings(max_examples=8)
+@given(
+    st.lists(st.lists(st.booleans(), min_size=4, max_size=4).filter(any), min_size=1, max_size=9)
+)
+def test_no_model_fits_worse_than_one_nested_in_it(rows):
+    candidates = Models().bind(br.Histories(rows), None)
+    deviance = {}
+    for problem, (score,) in zip(candidates, aicc(candidates), strict=True):
+        k = dimension(problem.scheme)
+        deviance[problem.scheme.name] = (
+            score - 2 * k - 2 * k * (k + 1) / max(4 * len(rows) - k - 1, 1)
+        )
+    chains = (
+        "M0 Mt Mtb Mtbh",
+        "M0 Mb Mbh Mtbh",
+        "M0 Mh Mth Mtbh",
+        "Mh2 Mbh2 Mtbh2",
+        "Mt Mth2",
+        "Mb Mtb",
+    )
+    for chain in chains:
+        assert np.diff([deviance[name] for name in chain.split()]).max() < 1e-9

@@ -132,7 +132,14 @@ def test_tiny_studies_get_ordered_limits_above_the_catch(rows, model):
     for row in br.compare_intervals(br.Closed(model), rows, seed=1).itertuples():
         assert len(rows) <= row.lower <= row.estimate <= row.upper
         assert row.status != "failed"
-    assert all(not test.p_value < 0 for test in br.frequentist.capture_tests(rows).values())
+    for name, test in br.frequentist.capture_tests(rows).items():
+        if np.isnan(test.p_value):
+            assert np.isnan(test.statistic)
+            assert test.note
+        elif name == "closure":
+            assert test.p_value == pytest.approx(stats.norm.cdf(test.statistic))
+        else:
+            assert test.p_value == pytest.approx(stats.chi2.sf(test.statistic, test.df))
 
 
 def test_the_check_command(cli):

@@ -91,7 +91,7 @@ def test_neither_the_estimate_nor_its_interval_depends_on_the_mask():
     found, scheme = density.spatial_mle(SMALL), choose_mask(SMALL, "multi")[0]
     wider = masked(scheme, 150, scheme.spacing / 1.2)
     other = br.frequentist.mle(wider, SMALL)
-    assert np.array([other.estimate, other.se, *other.interval()]) / wider.area == pytest.approx(
+    assert np.array([other.estimate, other.se, *other.interval()]) == pytest.approx(
         [found.estimate, found.se, *found.interval()], rel=2e-3
     )
     assert found.se > found.estimate / math.sqrt(SMALL.animals)

@@ -8,6 +8,7 @@ import bayesrecap as br
 from helpers import survey
 
 KEYS = ["group", "model", "method", "caught", "estimate", "se", "lower", "upper", "status", "note"]
+KEYS += ["quantity", "at"]
 SURVEYS = "site,date,unmarked,red\na,1,50,7\na,2,30,5\nb,1,40,0\nb,2,0,0\nc,1,10,14\n"
 
 

@@ -484,17 +484,19 @@ WIDE = "site,vole,shrew,trap_nights,sprung\nwood,20,10,100,4\nbog,6,0,80,2\n"
 def test_species_in_columns_or_rows(cli, write, text):
     expected = indices(cli.rows("index", write(WIDE, "wide.csv"), "--species", "vole,shrew"))
     assert [row[2] for row in expected] == [20, 10, 7.5, 0]
-    assert indices(followed(cli, "index", write(text))) == expected
+    words = ["index", write(text), *(["--pool"] if "night," in text else [])]
+    assert indices(followed(cli, *words)) == expected
     if "species" in text:
-        assert indices(cli.rows("index", write(text), "--species", "vole")) == expected[::2]
+        assert indices(cli.rows(*words, "--species", "vole")) == expected[::2]
 
 
 def test_a_row_for_each_night(cli, write):
     nights = ["2026-06-01,50,4", "2026-06-02,50,6", "2026-09-01,50,10", "2026-09-02,30,10"]
     path = write(lines("date,traps set,catch", nights))
-    assert [row["index"] for row in cli.rows("index", path)] == [10, 25]
-    assert [row["index"] for row in cli.rows("index", path, "--by", "date")][:2] == [8, 12]
-    assert [row["caught"] for row in cli.rows("index", path, "--by", "year")] == [30]
+    assert [row["index"] for row in cli.rows("index", path, "--pool")] == [10, 25]
+    assert [row["index"] for row in cli.rows("index", path)][:2] == [8, 12]
+    assert "--pool" in cli.err
+    assert [row["caught"] for row in cli.rows("index", path, "--pool", "--by", "year")] == [30]
 
 
 def test_a_column_for_each_night(cli, write):
@@ -503,7 +505,9 @@ def test_a_column_for_each_night(cli, write):
 
 
 def test_numbered_nights_need_no_warning(cli, write):
-    assert cli.rows("index", write("night,traps,catch\n1,50,4\n2,50,6\n"))[0]["index"] == 10
+    assert (
+        cli.rows("index", write("night,traps,catch\n1,50,4\n2,50,6\n"), "--pool")[0]["index"] == 10
+    )
     assert "Warning" not in cli.err
 
 

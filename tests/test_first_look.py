@@ -12,8 +12,10 @@ import numpy as np
 import pytest
 
 import bayesrecap as br
-from bayesrecap.analysis import parallel, table
-from bayesrecap.analysis.methods import Options
+from bayesrecap.workflows import parallel, table
+from bayesrecap.workflows.methods import Options
+from bayesrecap.workflows.models import Models
+from bayesrecap.workflows.outcome import rows_of
 
 from helpers import A
 
@@ -66,10 +68,10 @@ def test_counts_that_contradict_each_other_cost_only_their_row(cli, write):
 
 
 def test_a_computation_that_breaks_costs_only_its_row(cli, write, monkeypatch):
-    def run(method, scheme, counts, options, real=table.run):
-        if (counts[:, 0] == 40).any():
+    def run(method, problem, options, real=table.run):
+        if (problem.counts[:, 0] == 40).any():
             raise FloatingPointError("overflow")
-        return real(method, scheme, counts, options)
+        return real(method, problem, options)
 
     monkeypatch.setattr(table, "run", run)
     rows = cli.rows("estimate", write(PASSES), "--model", "removal", "--method", "mle")
@@ -80,10 +82,10 @@ def test_a_computation_that_breaks_costs_only_its_row(cli, write, monkeypatch):
 @pytest.mark.slow
 def test_other_cores_give_the_same_rows(monkeypatch):
     groups = [({"site": str(i)}, {"unmarked": 80 + i, "red": 12}) for i in range(6)]
-    alone = table.estimate_rows([A], groups, ["mle"], Options())
+    alone = rows_of(table.estimate_groups(Models([A], False), groups, ["mle"], Options()))
     monkeypatch.setattr(table, "_BATCH", 1)
     monkeypatch.setattr(parallel, "WORTH_SHARING", 0)
-    shared = table.estimate_rows([A], groups, ["mle"], Options())
+    shared = rows_of(table.estimate_groups(Models([A], False), groups, ["mle"], Options()))
     assert [row["upper"] for row in shared] == pytest.approx([row["upper"] for row in alone])
 
 

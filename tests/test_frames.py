@@ -6,8 +6,7 @@ import polars as pl
 import pytest
 
 import bayesrecap as br
-from bayesrecap.bayes.sites_model import survey_of
-from bayesrecap.problem.inputs import sites_for
+from bayesrecap.bayes.survey import survey_of
 
 from helpers import A
 
@@ -64,7 +63,7 @@ def test_integer_categories_are_no_numbers():
     ],
 )
 def test_a_row_for_each_site(given):
-    survey = survey_of(br.Removal(), *sites_for(br.Removal(), given, "depth", ["depth"]))
+    survey = survey_of(br.Removal(), given, "depth", ["depth"])
     assert (survey.names, survey.caught.tolist()) == (["a", "b"], [85, 52])
     assert (survey.exposure.tolist(), list(survey.covariates)) == ([3, 4], ["depth = 2"])
 
@@ -72,7 +71,7 @@ def test_a_row_for_each_site(given):
 @pytest.mark.parametrize("names", [["upper", "lower"], ["site1", "site2"]])
 def test_a_column_for_each_site(names):
     given = pd.DataFrame([[68, 40], [17, 12], [5, 3]], columns=names)
-    survey = survey_of(br.Removal(), *sites_for(br.Removal(), given, None, None))
+    survey = survey_of(br.Removal(), given, None, None)
     assert (survey.names, survey.caught.tolist()) == (names, [90, 55])
 
 

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, special, stats
 
-from bayesrecap.numerics.climb import BOUND, curvature, maximise
 from bayesrecap.numerics.logistic import fit_logistic, solve_weighted
+from bayesrecap.numerics.optimize import BOUND, curvature, maximize
 from bayesrecap.numerics.search import Tables, find_root, find_support
 from bayesrecap.numerics.special import (
     NUMPY,
@@ -60,7 +60,7 @@ def binomial_log_likelihood(hits, misses, logit):
 def test_maximise_finds_the_peak_of_a_quadratic(rng, variables):
     f, peaks, _ = quadratics(rng, variables)
     start = np.zeros_like(peaks)
-    x, value, _ = maximise(f, start, 1e-12)
+    x, value, _ = maximize(f, start, 1e-12)
     assert_allclose(x, peaks, atol=1e-4)
     assert_allclose(value, 0, atol=1e-9)
     assert not start.any()
@@ -68,7 +68,7 @@ def test_maximise_finds_the_peak_of_a_quadratic(rng, variables):
 
 def test_maximise_follows_rosenbrocks_valley():
     starts = np.array([[-1.2, 1, 1], [0, 0, 0], [2, 2, 2]])
-    x, _, _ = maximise(lambda points, _: -optimize.rosen(np.moveaxis(points, -1, 0)), starts, 1e-12)
+    x, _, _ = maximize(lambda points, _: -optimize.rosen(np.moveaxis(points, -1, 0)), starts, 1e-12)
     assert_allclose(x, 1, atol=1e-4)
 
 
@@ -80,7 +80,7 @@ def test_maximise_agrees_with_scipy_on_a_likelihood(rng, variables):
         logit = points @ design.T + offset
         return binomial_log_likelihood(hits[rows, None], misses[rows, None], logit)
 
-    x, value, _ = maximise(f, np.zeros((PROBLEMS, variables)))
+    x, value, _ = maximize(f, np.zeros((PROBLEMS, variables)))
     expected = optimize.minimize(
         lambda b: -f(b[None, None], [-1]).item(), np.zeros(variables), jac="3-point"
     )
@@ -91,8 +91,8 @@ def test_maximise_agrees_with_scipy_on_a_likelihood(rng, variables):
 @given(generators, sizes)
 def test_a_maximum_does_not_depend_on_its_batch(rng, variables):
     f, peaks, _ = quadratics(rng, variables)
-    together = maximise(f, np.zeros_like(peaks))[0]
-    alone = maximise(lambda points, rows: f(points, rows + 2), np.zeros((1, variables)))[0]
+    together = maximize(f, np.zeros_like(peaks))[0]
+    alone = maximize(lambda points, rows: f(points, rows + 2), np.zeros((1, variables)))[0]
     assert_allclose(alone[0], together[2], atol=1e-7)
 
 
@@ -104,7 +104,7 @@ def test_the_true_inverse_curvature_leads_to_the_peak_in_one_step():
         calls.append(rows)
         return f(points, rows)
 
-    x, _, _ = maximise(counted, peaks + 0.5, inverse=inverse)
+    x, _, _ = maximize(counted, peaks + 0.5, inverse=inverse)
     assert_allclose(x, peaks, atol=1e-8)
     assert len(calls) == 2  # the start and the peak
     assert_array_equal(inverse, np.linalg.inv(matrices))
@@ -112,12 +112,12 @@ def test_the_true_inverse_curvature_leads_to_the_peak_in_one_step():
 
 def test_maximise_recovers_from_a_misleading_inverse_curvature():
     f, peaks, matrices = quadratics(np.random.default_rng(2), 3)
-    x, _, _ = maximise(f, peaks + 1, inverse=-np.linalg.inv(matrices))
+    x, _, _ = maximize(f, peaks + 1, inverse=-np.linalg.inv(matrices))
     assert_allclose(x, peaks, atol=1e-3)
 
 
 def test_maximise_stops_at_its_bounds():
-    x, value, _ = maximise(lambda points, _: points @ [1, -1], np.zeros((1, 2)))
+    x, value, _ = maximize(lambda points, _: points @ [1, -1], np.zeros((1, 2)))
     assert (x.tolist(), value.tolist()) == ([[BOUND, -BOUND]], [2 * BOUND])
 
 
@@ -125,14 +125,14 @@ def test_maximise_avoids_impossible_points():
     def gamma_density(points, _):  # NaN below 0, with its mode at 0.1
         return np.log(points[..., 0]) - 10 * points[..., 0]
 
-    assert_allclose(maximise(gamma_density, np.array([[1.0], [7.0]]))[0], 0.1, atol=1e-5)
+    assert_allclose(maximize(gamma_density, np.array([[1.0], [7.0]]))[0], 0.1, atol=1e-5)
 
 
 def test_maximise_brings_a_logit_back_from_a_plateau():
     def f(points, _):
         return -((special.expit(points) - 0.3) ** 2).sum(axis=-1) * 100
 
-    x, _, _ = maximise(f, np.array([[40.0, 0], [0, 0], [0, -40]]))
+    x, _, _ = maximize(f, np.array([[40.0, 0], [0, 0], [0, -40]]))
     assert_allclose(special.expit(x), 0.3, atol=1e-4)
 
 

@@ -1,6 +1,6 @@
 """What is public stays for good. Add to public.txt freely, but never change or remove a line.
 
-`python tests/test_public.py` prints the list, with whatever is new added.
+`python tests/test_public.py` adds whatever is new to the list.
 """
 
 import argparse
@@ -17,8 +17,9 @@ from bayesrecap.io.options import OPTIONS
 from helpers import ROOT
 
 RESULTS = (
-    "Average Calibration Clumping Contrast Estimate Example FitTest GridPlan OccasionsPlan "
-    "Posterior PredictiveCheck SelfMarkingPlan Sites SpatialPosterior SteadyState Variability"
+    "Analysis Average Calibration Clumping Contrast Estimate Example FitTest GridPlan "
+    "OccasionsPlan Posterior PredictiveCheck Quantity Result SelfMarkingPlan Sites "
+    "SpatialPosterior SteadyState Variability"
 )
 """Only the package makes these, so their attributes are public and their constructors are not."""
 
@@ -41,7 +42,9 @@ def attributes(kind):
     fields = [x.name for x in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
     # What a built-in scheme inherits is pinned under Scheme.
     inherited = dir(br.Scheme) if kind is br.SelfMarking else ()
-    for name in {*dir(kind), *fields} - set(inherited):
+    for name in {*dir(kind), *fields, *(["status", "note"] if kind is br.Result else [])} - set(
+        inherited
+    ):
         if name[0] != "_":
             member = getattr(kind, name, None)
             is_method = inspect.isfunction(member) or inspect.ismethod(member)
@@ -105,7 +108,8 @@ def test_all_that_was_public_still_works():
 
 
 def test_all_that_is_public_is_pinned():
-    assert sorted(set(lines()) - set(pinned())) == []
+    """So that the next release is held to it too."""
+    assert sorted(set(lines()) - set(pinned())) == [], "run `python tests/test_public.py`"
 
 
 @pytest.mark.parametrize(
@@ -123,9 +127,18 @@ def test_what_counts_as_compatible(new, works):
     assert still_works("f(a, b=1, *, c=2)", new) == works
 
 
-def test_every_public_name_has_an_example():
-    assert [name for name, thing in public() if ">>>" not in (thing.__doc__ or "")] == []
+@pytest.mark.parametrize(("name", "thing"), list(public()), ids=lambda x: x if x == str(x) else "")
+def test_a_public_name_has_a_numpy_docstring_with_an_example(name, thing):
+    text = inspect.getdoc(thing)
+    assert ">>>" in text.partition("Examples\n--------")[2]
+    is_class = inspect.isclass(thing)
+    if is_class and (issubclass(thing, Exception) or thing.__name__ in RESULTS.split()):
+        return
+    described = text.partition("Parameters\n----------")[2]
+    assert [x for x in inspect.signature(thing).parameters if x not in described] == []
+    assert is_class or name == "write_inp" or "Returns\n-------" in text
 
 
 if __name__ == "__main__":
-    print(*sorted({*pinned(), *lines()}), sep="\n")
+    listed = "".join(f"{line}\n" for line in sorted({*pinned(), *lines()}))
+    (ROOT / "tests" / "public.txt").write_text(listed, encoding="utf-8")

@@ -1,3 +1,4 @@
+from functools import partial
 from itertools import product
 
 import arviz as az
@@ -8,8 +9,8 @@ from scipy import stats
 from scipy.special import logit, logsumexp
 
 import bayesrecap as br
-from bayesrecap.bayes.importance import Target
-from bayesrecap.schemes.theta import default_priors
+from bayesrecap.bayes.importance import log_posterior
+from bayesrecap.problem.problem import bind
 
 from helpers import HARES, A, survey
 
@@ -177,7 +178,7 @@ def test_the_pymc_density_is_the_one_that_numpy_samples(family):
         *model.replace_rvs_by_values([model[p.name] for p in scheme.parameters]),
     ]
     evaluate = model.compile_fn(outputs, inputs=model.value_vars, mode="FAST_COMPILE")
-    target, gaps = Target(scheme, scheme.count(data), default_priors(scheme)), []
+    target, gaps = partial(log_posterior, bind(family, data)), []
     for _ in range(3):
         point = {
             v.name: rng.normal(

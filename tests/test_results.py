@@ -164,3 +164,7 @@ def test_a_report_of_several_models_quotes_each_by_name(cli, tmp_path):
     cli.text("estimate", *words, "--report", page := tmp_path / "r.html")
     leads = re.findall(r'"lead">By the (.*?), there are about (\d+)', page.read_text("utf-8"))
     assert leads == [("M0 posterior", "56"), ("Mb posterior", "62")]
+
+
+def test_a_format_1_tail_that_outruns_its_table_is_no_damage():
+    assert br.load(SAVED / "format-1-heavy-tail.nc").interval() == (3, np.inf)

@@ -9,9 +9,10 @@ import xarray as xr
 from scipy import stats
 
 import bayesrecap as br
-from bayesrecap.analysis.methods import Options, run
 from bayesrecap.design import BrokenAssumptions, simulate, trials
 from bayesrecap.design.processes import process_of
+from bayesrecap.problem.problem import without_data
+from bayesrecap.workflows.methods import Options, run
 
 from helpers import A
 
@@ -53,12 +54,10 @@ def test_the_coarse_grid_stays_close_to_the_full_one():
     size, p = np.tile([30, 250, 10**5], 40), np.linspace(0.1, 0.95, 120)
     counts = process_of(D)._draw(size, {"p": p}, np.random.default_rng(1))
     counts = counts[counts[:, 1:].any(axis=1)]
-    coarse, full = (
-        run("posterior", D, counts, o) for o in (Options(nodes=trials.NODES), Options())
-    )
-    for name in ("estimate", "lower", "upper"):
-        gap = np.abs(getattr(coarse, name) - getattr(full, name))
-        assert np.all(gap <= np.maximum(1, 0.003 * getattr(full, name)))
+    problem = without_data(D).with_counts(counts)
+    fits = (run("posterior", problem, x) for x in (Options(nodes=trials.NODES), Options()))
+    coarse, full = (np.array([x.estimate, *x.limits(0.95)]) for x in fits)
+    assert np.all(np.abs(coarse - full) <= np.maximum(1, 0.003 * full))
 
 
 @pytest.mark.parametrize(

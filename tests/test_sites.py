@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import bayesrecap as br
-from bayesrecap.bayes.sites_model import survey_of
+from bayesrecap.bayes.survey import survey_of
 
 from helpers import A
 
@@ -106,3 +106,12 @@ def test_a_series_is_matched_to_the_sites_by_its_labels():
         survey = survey_of(br.Removal(), sites, given, pd.DataFrame({"depth": given}))
         assert survey.exposure.tolist() == [3, 30]
         assert survey.covariates["depth = 10"].tolist() == [-0.5, 0.5]
+
+
+def test_a_sites_own_effort_counts_whatever_the_form_of_its_data():
+    for scheme in (br.Removal(), br.Closed("M0")):
+        sites = {
+            "short": br.Summary([20, 15], [20, 9]),
+            "long": br.Summary([40, 30], [40, 12], effort=[5, 5]),
+        }
+        assert survey_of(scheme, sites, None, None).exposure.tolist() == [2, 10]

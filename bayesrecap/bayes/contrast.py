@@ -19,10 +19,19 @@ def span(draws: Array, level: float) -> Span:
 
 @dataclass(frozen=True, repr=False)
 class Contrast:
-    """A second quantity against a first. Each is a (median, lower, upper).
+    """A second quantity against a first.
 
-    ``chance_lower`` is the probability that the second is the smaller.
+    Attributes
+    ----------
+    difference, ratio
+        The second less the first, and over it. Each is a (median, lower, upper).
+    chance_lower
+        The probability that the second is the smaller.
+    level
+        Of the intervals.
 
+    Examples
+    --------
     >>> Contrast((-620, -900, -380), (0.38, 0.24, 0.59), 0.999, level=0.95)
     62% lower (41% lower to 76% lower; 95% interval)
     """

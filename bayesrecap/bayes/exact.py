@@ -1,26 +1,22 @@
 """The posterior by numerical integration, for a batch of data sets."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy.special import betaincinv, logit
 
 from bayesrecap.bayes.missed import Missed, Mixture, Tabulated, draw_missed, log_odds_missed
-from bayesrecap.data.validation import InputError
 from bayesrecap.numerics.search import find_support
 from bayesrecap.numerics.special import Array, keep_temporaries, log_rising, softplus
-from bayesrecap.priors.choice import is_plain
-from bayesrecap.priors.population import Flat, Reciprocal
-from bayesrecap.schemes.base import Binomials, Scheme
-from bayesrecap.schemes.curve import curve_of
-from bayesrecap.schemes.theta import is_simple, log_prior_at
+from bayesrecap.problem.problem import Problem
+from bayesrecap.schemes.forms import Binomials
+from bayesrecap.schemes.theta import log_prior_at
 
 NODES = 2048
-_DROP = 22.0  # a density this far below its peak, in logs, is negligible
-_LEVEL = 1e-3  # a tail whose log falls more slowly than this has no finite mass
+NEGLIGIBLE = 22.0  # a density this far below its peak, in logs, is negligible
+_LEAST_DECAY = 1e-3  # a tail whose log falls more slowly than this has no finite mass
 
 Draw = Callable[[Array, np.random.Generator], tuple[Array, Array]]
 
@@ -38,63 +34,22 @@ class Integral:
     draw: Draw
 
 
-def is_exact(scheme: Scheme, priors: Mapping[str, Any]) -> bool:
-    """Whether `integrate` can take this scheme and these priors."""
-    return all(map(is_plain, priors.values())) and is_simple(scheme)
-
-
-def has_no_size(scheme: Scheme, counts: Array, priors: Mapping[str, Any]) -> Array:
-    """Where nothing was caught and the prior is 1/N, which leaves no posterior."""
-    return scheme.caught(counts) + getattr(priors["N"], "r", 1) == 0
-
-
-def check_belief(scheme: Scheme, priors: Mapping[str, Any]) -> None:
-    """Refuse a prior on N that this scheme cannot take, or cannot be shown to be safe with."""
-    if scheme._has_kinds and not isinstance(priors["N"], Reciprocal):
-        raise InputError("with individual covariates N takes no prior of its own; leave it out")
-    if (
-        isinstance(priors["N"], Flat)
-        and all(map(is_plain, priors.values()))
-        and not is_exact(scheme, priors)
-    ):
-        raise InputError(
-            f"a flat prior on N may leave {scheme.name} with no proper posterior; use the default, "
-            "or a range, as in priors={'N': Between(200, 2000)} or --prior-n 200:2000"
-        )
-
-
-def improper_error(priors: Mapping[str, Any]) -> InputError:
-    return InputError(
-        f"with these data the prior '{priors['N']}' on N gives no proper posterior; "
-        "state what you believe, as in priors={'N': Between(200, 2000)} or --prior-n 200:2000"
-    )
-
-
-def integrate(
-    scheme: Scheme, counts: Array, priors: Mapping[str, Any], nodes: int = NODES
-) -> Integral:
-    """Integrate each row of counts. No row may be one that `has_no_size`."""
-    keep_temporaries()
-    counts = counts.astype(float)
-    if scheme._binomials is not None:
-        return _over_population(scheme, scheme._binomials, counts, priors, 2 * nodes)
-    return _over_parameter(scheme, counts, priors, nodes)
-
-
 def _tail(end: Array, inner: Array, step: Array) -> tuple[Array, Array]:
     """The mass beyond a grid's end, from log densities there, and whether it is infinite."""
-    fall = (inner - end) / np.maximum(step, 1e-300)
-    return np.where(fall > _LEVEL, np.exp(end) / np.maximum(fall, _LEVEL), 0), fall <= _LEVEL
+    decay = (inner - end) / np.maximum(step, 1e-300)
+    is_endless = decay <= _LEAST_DECAY
+    return np.where(is_endless, 0, np.exp(end) / np.maximum(decay, _LEAST_DECAY)), is_endless
 
 
-def _over_parameter(
-    scheme: Scheme, counts: Array, priors: Mapping[str, Any], nodes: int
-) -> Integral:
+def over_parameter(problem: Problem, nodes: int) -> Integral:
     """One parameter: sum N out in closed form, and tabulate the parameter's posterior."""
-    curve, belief, caught = curve_of(scheme), priors["N"], scheme.caught(counts)
+    keep_temporaries()
+    scheme, curve, priors = problem.scheme, problem.curve, problem.priors
+    assert curve is not None
+    belief, counts, caught = priors["N"], problem.counts, problem.caught
     size = caught + belief.r
 
-    def parts(free: Array, z: Array, n: Array) -> tuple[Array, Array]:
+    def prior_terms(free: Array, z: Array, n: Array) -> tuple[Array, Array]:
         """The log density less the conditional likelihood, and the log odds of being missed."""
         log_prior = log_prior_at(scheme, priors, free[..., None])
         if belief.log_c == 0:
@@ -104,13 +59,12 @@ def _over_parameter(
 
     def evaluate(free: Array, rows: Array) -> tuple[Array, Array]:
         form = curve(free)
-        rest, odds = parts(free, form[..., -1], caught[rows, None])
+        rest, odds = prior_terms(free, form[..., -1], caught[rows, None])
         return np.einsum("bgj,bj->bg", form[..., :-1], counts[rows]) + rest, odds
 
-    scan = (
-        counts @ curve.table[:, :-1].T + parts(curve.grid, curve.table[:, -1], caught[:, None])[0]
-    )
-    low, high = find_support(lambda x, rows: evaluate(x, rows)[0], curve.grid, scan, _DROP)
+    scan = counts @ curve.table[:, :-1].T
+    scan = scan + prior_terms(curve.grid, curve.table[:, -1], caught[:, None])[0]
+    low, high = find_support(lambda x, rows: evaluate(x, rows)[0], curve.grid, scan, NEGLIGIBLE)
     free = np.linspace(low, high, nodes, axis=1)
     log_density, odds = evaluate(free, np.arange(len(counts)))
     log_density -= log_density.max(axis=1, keepdims=True)
@@ -120,7 +74,7 @@ def _over_parameter(
     below -= density * np.gradient(np.maximum(log_density, -100), axis=1) / 12
     step = np.abs(high - low) / (nodes - 1)
     before, _ = _tail(log_density[:, 0], log_density[:, 1], step)
-    after, endless = _tail(log_density[:, -1], log_density[:, -2], step)
+    after, is_endless = _tail(log_density[:, -1], log_density[:, -2], step)
     below = np.maximum.accumulate(np.maximum(below - below[:, :1], 0), axis=1)
     below += (before / step)[:, None]
     below /= (below[:, -1] + after / step)[:, None]
@@ -128,7 +82,7 @@ def _over_parameter(
 
     missed = Mixture(size, odds, below, order=int(2 * np.sqrt(nodes)))
     draw = partial(_draw_parameter_first, size[0], below[0], free[0], odds[0])
-    return Integral(missed, endless & (high == curve.grid[-1]), draw)
+    return Integral(missed, is_endless & (high == curve.grid[-1]), draw)
 
 
 def _draw_parameter_first(
@@ -138,11 +92,12 @@ def _draw_parameter_first(
     return draw_missed(size, drawn_odds, rng), drawn[:, None]
 
 
-def _over_population(
-    scheme: Scheme, form: Binomials, counts: Array, priors: Mapping[str, Any], nodes: int
-) -> Integral:
-    """Binomial trials: integrate θ out in closed form, and sum over N."""
-    belief, caught = priors["N"], scheme.caught(counts)[:, None]
+def over_population(problem: Problem, nodes: int) -> Integral:
+    """Binomials with Beta priors: integrate θ out in closed form, and sum over N."""
+    keep_temporaries()
+    scheme, form, priors, counts = problem.scheme, problem.form, problem.priors, problem.counts
+    assert isinstance(form, Binomials)
+    belief, caught = priors["N"], problem.caught[:, None]
     each = [priors[p.name] for p in scheme.parameters for _ in range(p.size)]
     alpha = counts @ form.hits + [prior.alpha for prior in each]
     beta = counts @ form.misses + [prior.beta for prior in each]
@@ -154,12 +109,13 @@ def _over_population(
         return total
 
     def in_logs(y: Array, rows: Array) -> Array:
+        """The log density of y = log(1 + missed)."""
         return log_mass(np.expm1(y), rows) + y
 
     rows, grid = np.arange(len(counts)), np.linspace(0, 90, 181)
     scan = in_logs(np.tile(grid, (len(rows), 1)), rows)
-    low, high = find_support(in_logs, grid, scan, _DROP)
-    missed = np.floor(np.expm1(np.linspace(low, high, nodes, axis=1)))
+    low, high = find_support(in_logs, grid, scan, NEGLIGIBLE)
+    missed = np.floor(np.expm1(np.linspace(low, high, 2 * nodes, axis=1)))
     mass = log_mass(missed, rows)
     top = mass.max(axis=1, keepdims=True)
     mass, gap = np.exp(mass - top), np.diff(missed, axis=1)
@@ -167,10 +123,10 @@ def _over_population(
     sums = gap * (mass[:, 1:] + mass[:, :-1]) / 2 + np.diff(mass, axis=1) / 2
     below = np.column_stack([mass[:, 0], sums]).cumsum(axis=1)
     far = np.minimum(scan - top, 200)
-    after, endless = _tail(far[:, -1], far[:, -9], grid[-1] - grid[-9])
+    after, is_endless = _tail(far[:, -1], far[:, -9], grid[-1] - grid[-9])
     table = Tabulated(missed, below / (below[:, -1] + after)[:, None])
     draw = partial(_draw_population_first, table, alpha[0], beta[0], form.unseen)
-    return Integral(table, endless & (high == grid[-1]), draw)
+    return Integral(table, is_endless & (high == grid[-1]), draw)
 
 
 def _draw_population_first(

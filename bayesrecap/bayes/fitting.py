@@ -1,41 +1,29 @@
-"""From data to a posterior, by whichever method suits the scheme."""
+"""From data to a posterior: for one data set, and for a batch."""
 
 from collections.abc import Mapping
-from functools import cache, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
 
-from bayesrecap.bayes.exact import (
-    Integral,
-    check_belief,
-    has_no_size,
+from bayesrecap.bayes.engine import (
+    SAMPLERS,
+    Improper,
+    batch_integrator,
+    check_prior_of_n,
+    has_no_posterior,
     improper_error,
-    integrate,
-    is_exact,
+    solve,
 )
-from bayesrecap.bayes.importance import (
-    Target,
-    Weighted,
-    draw_missed_at,
-    importance_sample,
-    missed_of,
-    rests_on_prior,
-)
-from bayesrecap.bayes.missed import tabulate
-from bayesrecap.bayes.posterior import Posterior, Solution
-from bayesrecap.data.validation import InputError, one_of, whole
-from bayesrecap.numerics.special import NUMPY, Array
-from bayesrecap.priors.choice import choose, is_plain
-from bayesrecap.priors.population import Between
-from bayesrecap.problem.inputs import data_for
-from bayesrecap.schemes.base import EMPTY_NOTE, Family, Scheme, bound_to
-from bayesrecap.schemes.theta import default_priors, dimension, is_simple, theta_at, values_at
-
-SAMPLERS = ("auto", "exact", "importance", "nuts")
-MIN_ESS = 400
-_CHAINS = 4  # independent draws are laid out as chains too, since ArviZ's diagnostics need some
+from bayesrecap.bayes.missed import Gathered, Missed
+from bayesrecap.bayes.posterior import Posterior
+from bayesrecap.bayes.solution import CHAINS, NO_SOLUTION, Solution
+from bayesrecap.bayes.verdict import verdict
+from bayesrecap.data.validation import one_of, whole
+from bayesrecap.numerics.special import Array
+from bayesrecap.problem.problem import Problem, prepare
+from bayesrecap.results.uncertainty import Limits, tails
+from bayesrecap.schemes.base import Family
 
 
 def fit(
@@ -49,20 +37,52 @@ def fit(
 ) -> Posterior:
     """The posterior of the population size N.
 
-    ``priors`` overrides the defaults by name. N takes `Reciprocal` (1/N, the default), `Between`
-    or `Flat`, and a probability takes `Beta`. Any PyMC distribution made with ``.dist()`` works
-    too, through sampling. Priors that leave the posterior improper are refused.
+    Parameters
+    ----------
+    scheme
+        Such as `SelfMarking`, `Closed`, `Removal`, or a `Scheme` of your own.
+    data
+        The counts that the scheme takes. A DataFrame or a file is first read as by `read`.
+    priors
+        These override the defaults by name. N takes `Reciprocal` (1/N, the default), `Between` or
+        `Flat`, and a probability takes `Beta` or `LogitNormal`. Any PyMC distribution made with
+        ``.dist()`` works too, through NUTS.
+    sampler
+        - "exact": numerical integration. Quantiles of N have no Monte Carlo error, the draws are
+          independent, and PyMC is not imported.
+        - "importance": weighted independent draws, for any scheme with plain priors, also without
+          PyMC. It goes on until the weights are worth ``draws``, and fails if they are not worth
+          400.
+        - "nuts": PyMC. The status is "failed" unless R-hat is at most 1.01, the effective sample
+          size is at least 400, and no transition diverged.
+        - "auto": the first of these that the scheme and the priors allow, and that does not fail.
+    draws
+        The number of draws, over all chains.
+    seed
+        By default a fresh one, which the result records.
 
-    ``sampler`` is one of
+    Returns
+    -------
+    Posterior
 
-    - "exact": numerical integration. Quantiles of N have no Monte Carlo error, the draws are
-      independent, and PyMC is not imported.
-    - "importance": weighted independent draws, for any scheme with plain priors, also without
-      PyMC. It goes on until the weights are worth ``draws``, and fails if they are not worth 400.
-    - "nuts": PyMC. The status is "failed" unless R-hat is at most 1.01, the effective sample size
-      is at least 400, and no transition diverged.
-    - "auto": the first of these that the scheme and the priors allow, and that does not fail.
+    Raises
+    ------
+    InputError
+        If the data do not suit the scheme, or the priors leave the posterior improper.
 
+    Notes
+    -----
+    With n animals caught and the prior P(N) ∝ Γ(N + r)/N! · c^N, N sums out of the likelihood in
+    closed form. Given θ, N − n is negative binomial with size n + r and success probability
+    1 − c·p0. So there is no data augmentation and no ceiling on N.
+
+    References
+    ----------
+    George, E. I. and Robert, C. P. (1992). Capture-recapture estimation via Gibbs sampling.
+    Biometrika 79, 677-683.
+
+    Examples
+    --------
     >>> import bayesrecap as br
     >>> catch = {"unmarked": 80, "red": 12}
     >>> br.fit(br.SelfMarking("A"), catch).interval()
@@ -71,46 +91,15 @@ def fit(
     (200.0, 423.0)
     """
     one_of(sampler, SAMPLERS, "the sampler")
-    draws = whole(draws, "the number of draws", least=4 * _CHAINS, most=10**7)
-    seed = choose_seed(seed)
-    data = data_for(scheme, data)
-    bound = bound_to(scheme, data)
-    counts, chosen = bound.count(data), choose(default_priors(bound), priors)
-    solution = fit_counts(bound, counts, chosen, sampler, draws, seed)
-    status, note = verdict(bound, counts, chosen, solution.median, solution.fault)
-    return Posterior(scheme, data, chosen, solution.sampler, seed, status, note, solution)
+    draws = whole(draws, "the number of draws", least=4 * CHAINS, most=10**7)
+    return posterior_of(prepare(scheme, data, priors), sampler, draws, choose_seed(seed))
 
 
-def fit_counts(
-    scheme: Scheme,
-    counts: Array,
-    priors: Mapping[str, Any],
-    sampler: str,
-    draws: int,
-    seed: int | None,
-) -> Solution:
-    """The work of `fit`, on checked input."""
-    exact, seed = is_exact(scheme, priors), choose_seed(seed)
-    if sampler == "exact" and not exact:
-        raise InputError(
-            "exact integration needs plain priors, and a scheme with one parameter or a binomial "
-            "form; use sampler='auto'"
-        )
-    plain = all(map(is_plain, priors.values()))
-    if sampler == "importance" and not plain:
-        raise InputError("importance sampling needs plain priors; use sampler='auto'")
-    check_belief(scheme, priors)
-    if has_no_size(scheme, counts, priors):
-        return Solution("none", None, dict, dict)
-    if exact:  # integration also refuses an improper posterior, which no sampler can tell
-        solution = _integrated(scheme, counts, priors, draws, seed)
-        if sampler in ("auto", "exact"):
-            return solution
-    if plain and sampler != "nuts":
-        solution = _weighted(scheme, counts, priors, draws, seed)
-        if sampler == "importance" or not solution.fault:
-            return solution
-    return _sampled(scheme, counts, priors, draws, seed)
+def posterior_of(problem: Problem, sampler: str, draws: int, seed: int) -> Posterior:
+    """`fit`, on checked input."""
+    solution = solve(problem, sampler, draws, seed)
+    status, note = verdict(problem, 0, solution.median_missed, solution.fault)
+    return Posterior(status, note, seed, problem, solution)
 
 
 def choose_seed(seed: int | None) -> int:
@@ -120,110 +109,60 @@ def choose_seed(seed: int | None) -> int:
     return whole(seed, "the seed", most=2**63 - 1)
 
 
-def verdict(
-    scheme: Scheme, counts: Array, priors: Mapping[str, Any], missed: float, fault: str = ""
-) -> tuple[str, str]:
-    """The status and note of a posterior with this median number missed."""
-    status = str(scheme.status(counts))
-    caught = scheme.caught(counts)
-    belief = priors["N"]
-    if fault:
-        return "failed", fault
-    if caught == 0:
-        if np.isnan(missed):
-            return "empty", f"{EMPTY_NOTE} A posterior needs a stated prior range for N."
-        return "empty", f"{EMPTY_NOTE} This posterior comes from the priors."
-    if status == "unbounded":
-        return Scheme._when_priors_rule(scheme)
-    # The counts alone tell whether the data bound N only for a simple scheme with its own rule.
-    settled = is_simple(scheme) and type(scheme).status is not Scheme.status
-    if not settled and rests_on_prior(Target(scheme, counts, priors), missed):
-        return scheme._when_priors_rule()
-    if isinstance(belief, Between) and not belief.lower <= caught + missed <= belief.upper:
-        return "weak", (
-            f"The data put N outside the prior's range, {belief}, and the estimate is a "
-            "compromise. Check the prior, and compare with the likelihood."
-        )
-    if missed == 0:
-        status = "boundary"
-    return status, "" if status == "ok" else scheme.note(status)
+class Posteriors:
+    """The posterior of N in each data set of a batch. An improper one is "failed"."""
 
+    def __init__(self, problem: Problem, draws: int, seed: int | None, nodes: int) -> None:
+        check_prior_of_n(problem)
+        self.problem, self._draws, self._seed = problem, draws, choose_seed(seed)
+        self.se = np.full(len(problem), np.nan)  # a posterior's variance need not exist
+        self._solutions: dict[int, Solution] = {}
+        self._faults: dict[int, str] = {}
+        self._verdicts: dict[int, tuple[str, str]] = {}
+        parts: list[tuple[Missed, Any]] = []
+        rows = np.flatnonzero(~has_no_posterior(problem))
+        if (integrate := batch_integrator(problem)) and len(rows):
+            integral = integrate(problem.where(rows), nodes)
+            self._refuse(rows[integral.improper].tolist())
+            if integral.improper.any() and len(rows := rows[~integral.improper]):
+                integral = integrate(problem.where(rows), nodes)
+            parts += [(integral.missed, rows)] if len(rows) else []
+        else:
+            for row in rows.tolist():
+                if (missed := self._solve(row)) is not None:
+                    parts.append((missed, [row]))
+        self.missed = Gathered(parts, len(problem))
 
-def _integrated(
-    scheme: Scheme, counts: Array, priors: Mapping[str, Any], draws: int, seed: int
-) -> Solution:
-    integral = integrate(scheme, counts[None], priors)
-    if integral.improper[0]:
-        raise improper_error(priors)
-    source = (integral, scheme, float(scheme.caught(counts)))
-    return Solution(
-        "exact",
-        integral.missed,
-        partial(_random_draws, *source, draws, seed),
-        partial(_even_draws, *source),
-    )
+    def _solve(self, row: int) -> Missed | None:
+        try:
+            solution = solve(self.problem.only(row), "auto", self._draws, self._seed)
+        except Improper:
+            self._refuse([row])
+            return None
+        self._solutions[row], self._faults[row] = solution, solution.fault
+        return solution.missed
 
+    def _refuse(self, rows: list[int]) -> None:
+        for row in rows:
+            self._solutions[row] = NO_SOLUTION
+            self._faults[row] = f"Refused: {improper_error(self.problem)}."
 
-def _random_draws(
-    integral: Integral, scheme: Scheme, caught: float, draws: int, seed: int
-) -> dict[str, Array]:
-    rng = np.random.default_rng(seed)
-    uniform = rng.random((_CHAINS * -(-draws // _CHAINS), 1 + dimension(scheme)))
-    return _named(scheme, caught, *integral.draw(uniform, rng))
+    @cached_property
+    def estimate(self) -> Array:
+        return self.problem.caught + self.missed.quantile(0.5)
 
+    def limits(self, level: float) -> Limits:
+        lower, upper = (self.problem.caught + self.missed.quantile(q) for q in tails(level))
+        return lower, upper
 
-def _even_draws(integral: Integral, scheme: Scheme, caught: float) -> dict[str, Array]:
-    """Evenly spread points, so that a summary of the parameters does not depend on the seed."""
-    from scipy.stats import qmc
+    def verdict(self, row: int) -> tuple[str, str]:
+        if row not in self._verdicts:
+            missed = self.estimate[row] - self.problem.caught[row]
+            self._verdicts[row] = verdict(self.problem, row, missed, self._faults.get(row, ""))
+        return self._verdicts[row]
 
-    uniform = qmc.Sobol(1 + dimension(scheme), rng=0).random_base2(13)
-    return _named(scheme, caught, *integral.draw(uniform, np.random.default_rng(0)))
-
-
-def _named(
-    scheme: Scheme, caught: float, missed: Array, free: Array, unseen: Array | None = None
-) -> dict[str, Array]:
-    free = free.reshape(_CHAINS, -1, free.shape[-1])
-    theta = theta_at(scheme, free)
-    unseen = np.exp(scheme.log_unseen(theta, NUMPY)) if unseen is None else unseen
-    return {
-        "N": caught + missed.reshape(_CHAINS, -1),
-        **values_at(scheme, free),
-        **scheme.derived(theta, NUMPY),
-        "p_unseen": unseen.reshape(_CHAINS, -1),
-    }
-
-
-def _weighted(
-    scheme: Scheme, counts: Array, priors: Mapping[str, Any], draws: int, seed: int
-) -> Solution:
-    target = Target(scheme, counts.astype(float), priors)
-    rng = np.random.default_rng(seed)
-    sample, fault = importance_sample(target, max(draws, 2 * MIN_ESS), rng), ""
-    if sample.effective < MIN_ESS:
-        fault = (
-            f"The importance weights are worth {sample.effective:.0f} draws, below {MIN_ESS}. "
-            "Use sampler='nuts', or give narrower priors."
-        )
-    drawn = cache(partial(_resampled, target, sample, draws, seed))
-    return Solution("importance", missed_of(target, sample, rng), drawn, drawn, {}, fault)
-
-
-def _resampled(target: Target, sample: Weighted, draws: int, seed: int) -> dict[str, Array]:
-    rng = np.random.default_rng([seed, 2])
-    rows = sample.resample(_CHAINS * -(-draws // _CHAINS), rng)
-    unseen = expit(sample.odds[rows]) / np.exp(target.priors["N"].log_c)
-    missed = draw_missed_at(target, sample, rows, rng)
-    caught = target.scheme.caught(target.counts)
-    return _named(target.scheme, caught, missed, sample.free[rows], unseen)
-
-
-def _sampled(
-    scheme: Scheme, counts: Array, priors: Mapping[str, Any], draws: int, seed: int
-) -> Solution:
-    from bayesrecap.bayes.sampling import diagnose, sample
-
-    found, stats = sample(scheme, counts, priors, draws, seed)
-    table = tabulate(found["N"] - scheme.caught(counts))
-    fault = diagnose(found, stats, MIN_ESS)
-    return Solution("nuts", table, found.copy, found.copy, stats, fault)
+    def result(self, row: int) -> Posterior:
+        problem = self.problem.only(row)
+        if row not in self._solutions:  # a batch integrates N alone, with nothing to draw θ from
+            self._solutions[row] = solve(problem, "auto", self._draws, self._seed)
+        return Posterior(*self.verdict(row), self._seed, problem, self._solutions[row])

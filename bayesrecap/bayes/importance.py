@@ -1,55 +1,42 @@
 """The posterior of a scheme with several parameters, by importance sampling in NumPy.
 
-A posterior bends most along the ridge on which N grows. So it is cut into overlapping slices across
+A posterior bends most along the line on which N grows. So it is cut into overlapping slices across
 z = logit p0, each slice gets a Student t approximation at its own peak, and draws from that mixture
 are weighted by the true density. The weights correct whatever the approximation gets wrong, and
 where they are very uneven, more components are added at the heaviest draws.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri
 
-from bayesrecap.bayes.missed import Missed, Mixture, draw_missed, log_odds_missed, tabulate
-from bayesrecap.numerics.climb import curvature, maximise
-from bayesrecap.numerics.special import NUMPY, Array, log1mexp, logsumexp, softplus
-from bayesrecap.priors.population import Reciprocal
-from bayesrecap.schemes.base import Scheme
-from bayesrecap.schemes.theta import log_prior_at, starting_point, theta_at, weigh_at
+from bayesrecap.bayes.missed import log_odds_missed
+from bayesrecap.numerics.optimize import curvature, maximize
+from bayesrecap.numerics.special import Array, log1mexp, logsumexp, softplus
+from bayesrecap.problem.likelihood import conditional_at
+from bayesrecap.problem.peaks import local_peaks
+from bayesrecap.problem.problem import Problem
+from bayesrecap.schemes.theta import log_prior_at, starting_point
 
 _SLICES = np.array([-4, -2.8, -1.8, -0.9, 0, 0.9, 1.8, 2.8, 4, 5.5, 7.5])  # in SDs of z
 _PATIENCE = 40  # proposals for each effective draw, before giving up
+_STARVED = 0.3  # the share of draws that are effective, below which components are added
+_HEAVIEST = [0, 1, 2, 4, 8, 16, 32, 64]  # the ranks of the draws at which they are
+_NEGLIGIBLE_MODE = 15  # the fall in log density, from the highest mode, at which one is ignored
+_SAME_MODE = 2  # standard deviations, within which two searches have found one mode
+_LEAST_PRECISION = 0.02  # so that no component is wider than about 7 on the free scale
 
 
-@dataclass(frozen=True, eq=False)
-class Target:
-    """One data set's posterior of the free θ, with N summed out."""
-
-    scheme: Scheme
-    counts: Array
-    priors: Mapping[str, Any]
-
-    def likelihood(self, free: Array) -> tuple[Array, Array]:
-        """The log likelihood given capture, and log p0, at points on the last axis."""
-        flat = free.reshape(1, -1, free.shape[-1])
-        total, log_unseen = (
-            x.reshape(free.shape[:-1]) for x in weigh_at(self.scheme, flat, self.counts[None])
-        )
-        log_unseen = np.clip(log_unseen, -700, -1e-300)
-        return total - self.scheme.caught(self.counts) * log1mexp(log_unseen), log_unseen
-
-    def __call__(self, free: Array) -> tuple[Array, Array]:
-        """The log density, and the log odds of being missed."""
-        (height, log_unseen), belief = self.likelihood(free), self.priors["N"]
-        odds = log_odds_missed(log_unseen, belief)
-        caught = self.scheme.caught(self.counts)
-        if belief.log_c or belief.r:
-            height = height + caught * log1mexp(log_unseen) + (caught + belief.r) * softplus(odds)
-        return height + log_prior_at(self.scheme, self.priors, free), odds
+def log_posterior(problem: Problem, free: Array) -> tuple[Array, Array]:
+    """One data set's log density of the free θ with N summed out, and the log odds missed."""
+    belief, (caught,) = problem.priors["N"], problem.caught
+    log_density, log_unseen = conditional_at(problem.scheme, problem.counts[0], free)
+    odds = log_odds_missed(log_unseen, belief)
+    if belief.log_c or belief.r:  # under 1/N, what is left is the conditional likelihood
+        log_density += caught * log1mexp(log_unseen)
+        log_density += (caught + belief.r) * softplus(odds)
+    return log_density + log_prior_at(problem.scheme, problem.priors, free), odds
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,122 +58,130 @@ class Weighted:
         return rng.permutation(rows)
 
 
-def importance_sample(target: Target, effective: int, rng: np.random.Generator) -> Weighted:
+class _Proposal(NamedTuple):
+    """Student t components: their centres, square roots of their covariances, and their shares."""
+
+    centre: Array
+    root: Array
+    share: Array
+
+    @property
+    def freedom(self) -> float:
+        """Heavy tails cost more in more dimensions."""
+        return 3 + self.centre.shape[1] / 2
+
+    def draw(self, each: Array, rng: np.random.Generator) -> Array:
+        """This many points from each component."""
+        points = []
+        for centre, root, number in zip(self.centre, self.root, each, strict=True):
+            normal = rng.standard_normal((number, len(centre)))
+            student = normal / np.sqrt(rng.chisquare(self.freedom, (number, 1)) / self.freedom)
+            points.append(centre + student @ root.T)
+        return np.concatenate(points)
+
+    def log_density(self, free: Array, drawn: Array) -> Array:
+        """Of all the components together, as often as each was ``drawn``, up to a constant."""
+        total, power = np.full(len(free), -np.inf), (self.freedom + free.shape[1]) / 2
+        for k in np.flatnonzero(drawn):
+            scores = (free - self.centre[k]) @ np.linalg.inv(self.root[k]).T
+            log_peak = np.log(drawn[k]) - np.linalg.slogdet(self.root[k])[1]
+            log_fall = power * np.log1p((scores**2).sum(axis=1) / self.freedom)
+            total = np.logaddexp(total, log_peak - log_fall)
+        return total
+
+
+def importance_sample(problem: Problem, effective: int, rng: np.random.Generator) -> Weighted:
     """Draw until the weights are worth this many independent draws, or patience runs out."""
-    centre, root, log_share = _slices(target)
-    size = centre.shape[1]
-    wanted = max(effective / 2, 1000)
-    drawn = np.zeros(len(centre))
-    freedom, share = 3 + size / 2, np.exp(log_share)
-    free, height, odds = np.empty((0, size)), np.empty(0), np.empty(0)
+    proposal = _first_proposal(problem)
+    wanted, drawn = max(effective / 2, 1000), np.zeros(len(proposal.share))
+    free, log_density, odds = np.empty((0, proposal.centre.shape[1])), np.empty(0), np.empty(0)
     while True:
-        each = rng.multinomial(int(wanted), share / share.sum())
-        noise = [
-            rng.standard_normal((n, size)) / np.sqrt(rng.chisquare(freedom, (n, 1)) / freedom)
-            for n in each
-        ]
-        new = np.concatenate([c + x @ r.T for c, r, x in zip(centre, root, noise, strict=True)])
+        each = rng.multinomial(int(wanted), proposal.share / proposal.share.sum())
+        new_free, drawn = proposal.draw(each, rng), drawn + each
         with np.errstate(all="ignore"):
-            values = target(new)
-        good, drawn = np.isfinite(values).all(axis=0), drawn + each
-        free, height, odds = (
-            np.concatenate([old, x[good]])
-            for old, x in zip((free, height, odds), (new, *values), strict=True)
+            new_log_density, new_odds = log_posterior(problem, new_free)
+        is_usable = np.isfinite(new_log_density) & np.isfinite(new_odds)
+        free = np.concatenate([free, new_free[is_usable]])
+        log_density = np.concatenate([log_density, new_log_density[is_usable]])
+        odds = np.concatenate([odds, new_odds[is_usable]])
+
+        log_weight = log_density - proposal.log_density(free, drawn)
+        sample = Weighted(free, odds, np.exp(log_weight - logsumexp(log_weight)))
+        if sample.effective >= effective or drawn.sum() >= _PATIENCE * effective:
+            return sample
+        shortfall = 1.1 * effective / sample.effective - 1
+        wanted = max(len(free) * min(shortfall, 1), 200)
+        if sample.effective < _STARVED * len(free):
+            proposal = _extended(problem, proposal, free[np.argsort(-sample.weight)[_HEAVIEST]])
+            drawn = np.append(drawn, np.zeros(len(_HEAVIEST)))
+
+
+def _extended(problem: Problem, proposal: _Proposal, centres: Array) -> _Proposal:
+    """The proposal with a component at each of these points. Together they get 40% of it."""
+    precision = curvature(lambda free, _: log_posterior(problem, free)[0], centres)
+    return _Proposal(
+        np.vstack([proposal.centre, centres]),
+        np.vstack([proposal.root, _root(precision)]),
+        np.append(proposal.share, [proposal.share.sum() / 12] * len(centres)),
+    )
+
+
+def _first_proposal(problem: Problem) -> _Proposal:
+    """Slices through each mode of the posterior, in proportion to its apparent mass."""
+
+    def log_density(free: Array, _: Array) -> Array:
+        return log_posterior(problem, free)[0]
+
+    if not problem.scheme.needs_restarts:
+        return _slices(
+            problem, maximize(log_density, starting_point(problem.scheme)[None], 1e-3)[0]
         )
-        log_weight = height - _log_mixture(free, centre, root, drawn, freedom)
-        found = Weighted(free, odds, np.exp(log_weight - logsumexp(log_weight)))
-        if found.effective >= effective or drawn.sum() >= _PATIENCE * effective:
-            return found
-        wanted = max(len(free) * min(1.1 * effective / found.effective - 1, 1), 200)
-        if found.effective < 0.3 * len(free):  # some region is starved, so propose there too
-            extra = free[np.argsort(-found.weight)[[0, 1, 2, 4, 8, 16, 32, 64]]]
-            bends = curvature(lambda x, _: target(x)[0], extra)
-            centre, root = np.vstack([centre, extra]), np.vstack([root, _root(bends)])
-            drawn = np.append(drawn, [0] * 8)
-            share = np.append(share, [share.sum() / 12] * 8)
+    (peaks,), (values,) = local_peaks(log_density, problem.scheme, 1)
+    modes: list[tuple[Array, Array, float]] = []
+    for k in np.argsort(-values)[: np.sum(values > values.max() - _NEGLIGIBLE_MODE)]:
+        scores = (np.linalg.solve(root, peaks[k] - mode) for mode, root, _ in modes)
+        if all(np.linalg.norm(score) > _SAME_MODE for score in scores):
+            root = _root(curvature(log_density, peaks[[k]]))[0]
+            modes.append((peaks[k], root, values[k] + np.linalg.slogdet(root)[1]))
+    log_mass = np.array([mass for _, _, mass in modes])
+    shares = np.exp((log_mass - log_mass.max()) / 2)  # flattened, since the masses are rough
+    parts = [_slices(problem, mode[None]) for mode, _, _ in modes]
+    return _Proposal(
+        np.vstack([part.centre for part in parts]),
+        np.vstack([part.root for part in parts]),
+        np.hstack([part.share * share for part, share in zip(parts, shares, strict=True)]),
+    )
 
 
-def _log_mixture(free: Array, centre: Array, root: Array, drawn: Array, freedom: float) -> Array:
-    """The log density of all the proposals together, up to a constant."""
-    total = np.full(len(free), -np.inf)
-    for k in np.flatnonzero(drawn):
-        far = (((free - centre[k]) @ np.linalg.inv(root[k]).T) ** 2).sum(axis=1)
-        own = np.log(drawn[k]) - np.linalg.slogdet(root[k])[1]
-        total = np.logaddexp(total, own - (freedom + free.shape[1]) / 2 * np.log1p(far / freedom))
-    return total
+def _slices(problem: Problem, mode: Array) -> _Proposal:
+    """A component at the peak of each slice across z, near one mode."""
 
+    def log_density(free: Array, _: Array) -> Array:
+        return log_posterior(problem, free)[0]
 
-def _slices(target: Target) -> tuple[Array, Array, Array]:
-    """Each slice's peak, a square root of its covariance, and its log share of the proposals."""
+    def z(free: Array) -> Array:
+        return log_posterior(problem, free)[1]
 
-    def plain(free: Array, _: Array) -> Array:
-        return target(free)[0]
+    root = _root(curvature(log_density, mode))[0]
+    steps = 1e-3 * np.eye(mode.shape[1])
+    z_gradient = (z(mode + steps) - z(mode - steps)) / 2e-3
+    z_sd = max(float(np.linalg.norm(z_gradient @ root)), 1e-6)
+    places = z(mode) + z_sd * _SLICES
+    widths = z_sd * np.gradient(_SLICES) * 0.7
 
-    peak = maximise(plain, starting_point(target.scheme)[None], 1e-3)[0]
-    root, steps = _root(curvature(plain, peak))[0], 1e-3 * np.eye(peak.shape[1])
-    gradient = (target(peak + steps)[1] - target(peak - steps)[1]) / 2e-3
-    spread = max(float(np.linalg.norm(gradient @ root)), 1e-6)
-    places = target(peak)[1] + spread * _SLICES
-    widths = spread * np.gradient(_SLICES) * 0.7
+    def log_density_of_slice(free: Array, rows: Array) -> Array:
+        whole, odds = log_posterior(problem, free)
+        return whole - ((odds - places[rows, None]) / widths[rows, None]) ** 2 / 2
 
-    def sliced(free: Array, rows: Array) -> Array:
-        height, odds = target(free)
-        return height - ((odds - places[rows, None]) / widths[rows, None]) ** 2 / 2
-
-    start = peak + 0.6 * np.outer(_SLICES, root @ (gradient @ root) / spread)
-    centre, top, _ = maximise(sliced, start, 0.02)
-    roots = _root(curvature(sliced, centre))
-    mass = 0.8 * (top + np.linalg.slogdet(roots)[1])  # flattened, to favour the tails
-    return centre, roots, mass - logsumexp(mass)
+    one_sd_of_z = root @ (z_gradient @ root) / z_sd
+    start = mode + 0.6 * np.outer(_SLICES, one_sd_of_z)
+    centres, log_peaks, _ = maximize(log_density_of_slice, start, 0.02)
+    roots = _root(curvature(log_density_of_slice, centres))
+    log_mass = 0.8 * (log_peaks + np.linalg.slogdet(roots)[1])  # flattened, to favour the tails
+    return _Proposal(centres, roots, np.exp(log_mass - logsumexp(log_mass)))
 
 
 def _root(precision: Array) -> Array:
+    """A square root of the inverse of each matrix."""
     values, vectors = np.linalg.eigh(np.nan_to_num(precision))
-    return vectors / np.sqrt(np.maximum(np.abs(values), 0.02))[:, None]
-
-
-def missed_of(target: Target, sample: Weighted, rng: np.random.Generator) -> Missed:
-    """The posterior of N − n. Its negative binomial step is integrated where it can be."""
-    if target.scheme._has_kinds:
-        return tabulate(draw_missed_at(target, sample, sample.resample(20_000, rng), rng))
-    order = sample.odds.argsort()
-    weight, below = sample.weight[order], np.linspace(0, 1, 257)
-    below = (1 - np.cos(np.pi * below)) / 2
-    odds = np.interp(below, weight.cumsum() - weight / 2, sample.odds[order])
-    size = target.scheme.caught(target.counts[None]) + target.priors["N"].r
-    return Mixture(size, odds[None], below[None], order=64)
-
-
-def draw_missed_at(
-    target: Target, sample: Weighted, rows: Array, rng: np.random.Generator
-) -> Array:
-    """The number missed, drawn once at each of these rows."""
-    scheme, belief = target.scheme, target.priors["N"]
-    caught = scheme.caught(target.counts)
-    if not scheme._has_kinds:
-        return draw_missed(caught + belief.r, sample.odds[rows], rng)
-    blocks = np.array_split(sample.free[rows], 1 + len(rows) * scheme._work // 2**20)
-    return np.concatenate([missed_by_kind(scheme, theta_at(scheme, x), rng) for x in blocks])
-
-
-def missed_by_kind(scheme: Scheme, theta: Any, rng: np.random.Generator) -> Array:
-    """A draw of N − n given θ, when each animal caught stands for the missed ones of its kind."""
-    animals, log_unseen = scheme._kinds(theta, NUMPY)
-    return draw_missed(animals, log_odds_missed(log_unseen, Reciprocal()), rng).sum(axis=-1)
-
-
-def rests_on_prior(target: Target, missed: float) -> bool:
-    """Whether the likelihood alone would allow an N far beyond this median number missed."""
-    caught = float(target.scheme.caught(target.counts))
-    far = np.log(max(100 * caught, 300 * missed / caught))
-
-    def pulled(pull: float, free: Array, _: Array) -> Array:
-        height, log_unseen = target.likelihood(free)
-        return height - pull * np.minimum(log_unseen - log1mexp(log_unseen) - far, 0) ** 2
-
-    free, best, _ = maximise(partial(pulled, 0), starting_point(target.scheme)[None], 1e-4)
-    for pull in (0.02, 0.2, 2):  # gently, so as to stay on the ridge
-        free, there, _ = maximise(partial(pulled, pull), free, 1e-4)
-        if best[0] - there[0] > chdtri(1, 0.05) / 2:
-            return False
-    return True
+    return vectors / np.sqrt(np.maximum(np.abs(values), _LEAST_PRECISION))[:, None]

@@ -1,126 +1,163 @@
 """The result of a Bayesian fit."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayesrecap import __version__
-from bayesrecap.bayes.missed import Missed
+from bayesrecap.bayes.missed import Population
 from bayesrecap.bayes.predictive import PredictiveCheck, predictive_check
+from bayesrecap.bayes.solution import Solution
 from bayesrecap.data.validation import InputError, probability
 from bayesrecap.numerics.special import Array
 from bayesrecap.priors.choice import describe
-from bayesrecap.schemes.base import Family, Scheme
+from bayesrecap.problem.problem import Problem, private_copy
+from bayesrecap.results.quantity import Coords, Quantity, divided, from_draws, quantity, unlabelled
+from bayesrecap.results.registry import saved_as
+from bayesrecap.results.result import Result, for_arviz, with_status
+from bayesrecap.schemes.forms import Density, PerAnimal
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.axes import Axes
 
 
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """What a sampler hands over. Draws are made when first asked for.
-
-    ``missed`` is None when there is no posterior. ``even`` gives the draws to summarise.
-    """
-
-    sampler: str
-    missed: Missed | None
-    draws: Callable[[], dict[str, Array]]
-    even: Callable[[], dict[str, Array]]
-    stats: Mapping[str, Array] = field(default_factory=dict)
-    fault: str = ""
-
-    def quantile(self, level: float) -> float:
-        return np.nan if self.missed is None else float(self.missed.quantile(level)[0])
-
-    @cached_property
-    def median(self) -> float:
-        return self.quantile(0.5)
-
-
+@saved_as("Posterior")
 @dataclass(frozen=True, eq=False, repr=False)
-class Posterior:
+class Posterior(Result):
     """The posterior of N and the scheme's parameters, as `fit` returns it.
 
-    It is summarised by quantiles, since with few marked animals it has no mean or variance.
-    ``status`` is "ok", "weak", "boundary", "unbounded", "empty" or "failed", and ``note`` gives
-    the cause and what to do.
+    It is summarised by quantiles, since with few marked animals it has no mean or variance. See
+    `Result` for what it shares with every other result.
 
+    Attributes
+    ----------
+    status, note
+        Whether the answer can be trusted, and if not, the cause and what to do.
+    seed
+        With which `fit` gives the same draws again.
+
+    Examples
+    --------
     >>> import bayesrecap as br
-    >>> br.fit(br.SelfMarking("A"), {"unmarked": 80, "red": 12})
+    >>> post = br.fit(br.SelfMarking("A"), {"unmarked": 80, "red": 12})
+    >>> post
     self-marking posterior: N = 350, 95% interval 213 to 645, from 92 caught
     priors: N 1/N; p Beta(1, 0.5)
+    >>> round(post["p"].estimate, 2)
+    0.74
     """
 
-    scheme: Family
-    data: Any
-    priors: Mapping[str, Any]
-    sampler: str
-    seed: int
     status: str
     note: str
+    seed: int
+    _problem: Problem
     _solution: Solution
 
-    def __post_init__(self) -> None:
-        if isinstance(self.data, dict):  # the user may go on to change theirs
-            object.__setattr__(self, "data", dict(self.data))
-        _ = self._bound, self._counts
+    @property
+    def scheme(self) -> Any:
+        """The scheme that was fitted."""
+        return self._problem.family
 
-    @cached_property
-    def _bound(self) -> Scheme:
-        return self.scheme.bind(self.data)
+    @property
+    def data(self) -> Any:
+        """The data as they were when fitted."""
+        return private_copy(self._problem.data_sets[0])
 
-    @cached_property
-    def _counts(self) -> Array:
-        return self._bound.count(self.data)
+    @property
+    def priors(self) -> Mapping[str, Any]:
+        """The prior of N and of each parameter, by name."""
+        return dict(self._problem.priors)
+
+    @property
+    def sampler(self) -> str:
+        """The one that was used: "exact", "importance" or "nuts"."""
+        return self._solution.sampler
 
     @property
     def caught(self) -> int:
         """The number of different animals caught."""
-        return int(self._bound.caught(self._counts))
+        return int(self._problem.caught[0])
 
     @property
-    def estimate(self) -> float:
-        """The median of N."""
-        return self.caught + self._solution.median
+    def _population(self) -> Population:
+        return Population(self.caught, self._solution.missed)
+
+    @cached_property
+    def _headline(self) -> Quantity:
+        (name, area), prior = self._problem.headline, describe(self.priors["N"])
+        prior = prior if name == "N" else prior.replace("1/N", "1/D")
+        median = self.caught + self._solution.median_missed
+        return divided(quantity("N", median, self._population, prior=prior), name, area)
+
+    def _others(self) -> Sequence[Quantity]:
+        scheme, draws, others = self._problem.scheme, self._solution.even_draws(), []
+        names = [*(x.name for x in scheme.parameters), *draws, "p_unseen"]
+        is_density = isinstance(scheme.abundance_rule, Density)  # whose p0 is of a vast region
+        for name in dict.fromkeys(names):
+            if name == "N" or (name == "p_unseen" and is_density):
+                continue
+            prior = describe(self.priors[name]) if name in self.priors else ""
+            coords = self._coords(name, draws)
+            if name in draws:
+                pooled = draws[name].reshape(-1, *draws[name].shape[2:])
+                others.append(from_draws(name, pooled, coords=coords, prior=prior))
+            else:
+                others.append(quantity(name, np.nan, coords=coords, prior=prior))
+        return others
+
+    def _coords(self, name: str, draws: Mapping[str, Array]) -> Coords:
+        for parameter in self._problem.scheme.parameters:
+            if parameter.name == name and parameter.dim:
+                return {parameter.dim: parameter.labels}
+        return unlabelled(name, draws[name].shape[2:] if name in draws else ())
 
     def quantile(self, q: Any) -> Any:
-        """The least whole N whose distribution function reaches q, or each of an array of them."""
-        each = [self._solution.quantile(probability(x, "q")) for x in np.ravel(q).tolist()]
-        return self.caught + (np.reshape(each, np.shape(q)) if np.ndim(q) else each[0])
+        """The least whole N whose distribution function reaches q.
 
-    def interval(self, level: float = 0.95) -> tuple[float, float]:
-        """The equal-tailed credible interval (lower, upper) of N."""
-        tail = (1 - probability(level, "the level")) / 2
-        return self.quantile(tail), self.quantile(1 - tail)
+        Parameters
+        ----------
+        q
+            A probability, or an array of them.
+
+        Returns
+        -------
+        float or numpy.ndarray
+        """
+        levels = [probability(x, "q") for x in np.ravel(q).tolist()]
+        each = [self._population.quantile(level) / self._problem.headline[1] for level in levels]
+        return np.reshape(each, np.shape(q)) if np.ndim(q) else each[0]
 
     def cdf(self, population: Any) -> Any:
-        """The probability that N is at most this number, or each of an array of them."""
+        """The probability that N is at most a number.
+
+        Parameters
+        ----------
+        population
+            That number, or an array of them.
+
+        Returns
+        -------
+        float or numpy.ndarray
+        """
         self._require_posterior()
-        assert self._solution.missed is not None
-        missed = np.floor(np.ravel(population).astype(float)) - self.caught
-        rows = np.zeros(len(missed), dtype=int)
-        below = self._solution.missed.cdf(np.clip(missed, 0, 1e60), rows)
-        return np.where(missed < 0, 0.0, below).reshape(np.shape(population))[()]
+        return self._population.cdf(np.multiply(population, self._problem.headline[1]))
 
     @cached_property
     def draws(self) -> dict[str, Array]:
         """Draws of N, the parameters and ``p_unseen`` by name, each of shape (chain, draw, ...)."""
         self._require_posterior()
-        draws = self._solution.draws()
-        if draws["N"].max() < 2**62:
-            draws["N"] = draws["N"].astype(np.int64)
-        return draws
+        draws = {name: values.copy() for name, values in self._solution.draws().items()}
+        name, area = self._problem.headline
+        return draws if name == "N" else {name: draws.pop("N") / area, **draws}
 
     @cached_property
     def idata(self) -> Any:
         """The draws in ArviZ's container: ``InferenceData`` with PyMC 5, ``DataTree`` with 6."""
-        return for_arviz(self._tree())
+        self._require_posterior()
+        return for_arviz({name: group.copy(deep=True) for name, group in self._groups().items()})
 
     @cached_property
     def model(self) -> Any:
@@ -129,31 +166,36 @@ class Posterior:
 
         return build_model(self.scheme, self.data, priors=self.priors)
 
-    def summary(self, level: float = 0.95) -> "pd.DataFrame":
-        """The median, interval and prior of N and of each parameter, with N's status."""
-        import pandas as pd
-
-        rows: dict[str, tuple[Any, ...]] = {
-            "N": (self.estimate, *self.interval(level), describe(self.priors["N"]), self.status)
-        }
-        draws, levels = self._solution.even(), [0.5, (1 - level) / 2, (1 + level) / 2]
-        named = [(p.name, p.labels, describe(self.priors[p.name])) for p in self._bound.parameters]
-        others = [name for name in draws or ["p_unseen"] if name not in self.priors]
-        for name, labels, prior in [*named, *((name, (), "") for name in others)]:
-            names = [f"{name}[{label}]" for label in labels] or [name]
-            values = draws.get(name, np.full(len(names), np.nan)).reshape(-1, len(names))
-            for row, points in zip(names, np.quantile(values, levels, axis=0).T, strict=True):
-                rows[row] = (*points, prior, "")
-        columns = ["median", "lower", "upper", "prior", "status"]
-        return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
-
     def check(self, *, seed: int | None = None) -> PredictiveCheck:
-        """A posterior predictive check: could the fitted model have produced these counts?"""
+        """A posterior predictive check: could the fitted model have produced these counts?
+
+        Parameters
+        ----------
+        seed
+            By default it follows from that of the fit.
+
+        Returns
+        -------
+        PredictiveCheck
+        """
+        self._require_posterior()
         rng = np.random.default_rng([self.seed, 1] if seed is None else seed)
-        return predictive_check(self._bound, self._counts, self.draws, rng)
+        return predictive_check(self._problem, self._solution.draws(), rng)
 
     def plot(self, level: float = 0.95, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw the posterior of N, with its median and interval."""
+        """Draw the posterior of N, with its median and interval.
+
+        Parameters
+        ----------
+        level
+            Of the interval.
+        ax
+            By default, those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         from bayesrecap.plots.intervals import plot_population
 
         interval = self.interval(level)
@@ -166,57 +208,54 @@ class Posterior:
             ax=ax,
         )
 
-    def save(self, path: str | Path) -> None:
-        """Write a netCDF file that `load` and ArviZ can open. It is whole or not written at all."""
-        from bayesrecap.bayes.saved import save
-
-        save(self, path)
-
     def __repr__(self) -> str:
-        lower, upper = self.interval()
+        (lower, upper), name = self.interval(), self._headline.name
+        form = ",.0f" if name == "N" else ".3g"
         priors = "; ".join(f"{name} {describe(prior)}" for name, prior in self.priors.items())
-        lines = [
-            f"{self.scheme.name} posterior: N = {self.estimate:,.0f}, 95% interval {lower:,.0f} to "
-            f"{upper:,.0f}, from {self.caught:,} caught",
-            f"priors: {priors}",
-        ]
-        return "\n".join(lines + [f"{self.status}: {self.note}"] * (self.status != "ok"))
+        text = (
+            f"{self.scheme.name} posterior: {name} = {self.estimate:{form}}, 95% interval "
+            f"{lower:{form}} to {upper:{form}}, from {self.caught:,} caught\npriors: {priors}"
+        )
+        return with_status(text, self)
 
     def _require_posterior(self) -> None:
-        if self._solution.missed is None:
-            raise InputError(
-                "nothing was caught, so the prior 1/N gives no posterior; "
-                "fit again with priors={'N': Between(lower, upper)}"
-            )
+        if self._solution.missed is not None:
+            return
+        if self.caught:
+            raise InputError(f"there is no posterior. {self.note}")
+        raise InputError(
+            "nothing was caught, so the prior 1/N gives no posterior; "
+            "fit again with priors={'N': Between(lower, upper)}"
+        )
 
-    def _tree(self) -> Any:
+    def _groups(self) -> dict[str, Any]:
         import xarray as xr
 
-        shape, parameters = self.draws["N"].shape, self._bound.parameters
-        coords = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
-        extra = {p.name: (p.dim,) for p in parameters if p.dim}
+        if self._solution.missed is None:
+            return {}
+        draws = self._solution.draws() if self._headline.name == "N" else self.draws
+        chains, length = draws["p_unseen"].shape
+        sample = {"chain": np.arange(chains), "draw": np.arange(length)}
+        variables = {}
+        labels: dict[str, list[Any]] = {}
+        for name, values in draws.items():
+            own = self._coords(name, draws)
+            variables[_for_xarray(name)] = (*sample, *map(_for_xarray, own)), values
+            labels |= {_for_xarray(dim): list(each) for dim, each in own.items()}
         made = {"bayesrecap_version": __version__, "sampler": self.sampler, "seed": self.seed}
+        observed = {"caught": self.caught, "counts": ("cell", self._problem.counts[0])}
         groups = {
-            "posterior": xr.Dataset(
-                {name: ((*coords, *extra.get(name, ())), v) for name, v in self.draws.items()},
-                {**coords, **{p.dim: list(p.labels) for p in parameters if p.dim}},
-                made,
-            ),
-            "observed_data": xr.Dataset(
-                {"caught": self.caught, "counts": ("cell", self._counts)},
-                {"cell": list(self._bound.cells)},
-            ),
+            "posterior": xr.Dataset(variables, {**sample, **labels}, made),
+            "observed_data": xr.Dataset(observed, {"cell": list(self._problem.scheme.cells)}),
         }
-        if stats := {name: (tuple(coords), v) for name, v in self._solution.stats.items()}:
-            groups["sample_stats"] = xr.Dataset(stats, coords)
-        return xr.DataTree.from_dict(groups)
+        if stats := {name: (tuple(sample), x) for name, x in self._solution.stats.items()}:
+            groups["sample_stats"] = xr.Dataset(stats, sample)
+        return groups
 
 
-def for_arviz(tree: Any) -> Any:
-    """A DataTree in the container that the installed ArviZ takes."""
-    import arviz as az
-
-    return az.from_datatree(tree) if hasattr(az, "from_datatree") else tree
+def _for_xarray(name: str) -> str:
+    """A name with no slash, and unlike those of ArviZ's own dimensions."""
+    return f"{name}_" if name in ("chain", "draw") else name.replace("/", "_")
 
 
 def population_edges(post: Posterior, include: Any) -> Array:
@@ -225,8 +264,11 @@ def population_edges(post: Posterior, include: Any) -> Array:
     top = 0.9 if post.status == "unbounded" else 0.997
     ends = np.array([post.quantile(0.0005), post.quantile(top), *np.ravel(include)])
     low, high = ends[np.isfinite(ends)].min(), ends[np.isfinite(ends)].max()
-    bins = 30 if post.sampler == "nuts" or post._bound._has_kinds else 200
-    spaced = np.geomspace(max(low, 1), high + 2, bins)
+    rule = post._problem.scheme.abundance_rule
+    if isinstance(rule, Density):
+        return np.geomspace(low, high, 200)
+    is_from_draws = post.sampler == "nuts" or isinstance(rule, PerAnimal)
+    spaced = np.geomspace(max(low, 1), high + 2, 30 if is_from_draws else 200)
     return np.unique(np.floor([low - 1, *spaced])) + 0.5
 
 

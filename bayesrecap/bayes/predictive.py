@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayesrecap.numerics.special import Array
-from bayesrecap.schemes.base import DEATHS_NOTE, Scheme
-from bayesrecap.schemes.theta import spare_counts, theta_drawn
+from bayesrecap.problem.problem import Problem
+from bayesrecap.schemes.status import DEATHS_NOTE
+from bayesrecap.schemes.theta import theta_drawn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,10 +22,24 @@ _REPLICATES = (20, 100)  # in blocks, which bounds memory
 class PredictiveCheck:
     """The observed counts beside those that the fitted model predicts.
 
-    ``p_value`` is the share of predicted data sets that lie further from their expected counts
-    than the real one does, by the Freeman-Tukey distance. It is NaN when the model has no count
-    to spare. ``table`` has each count with its predicted mean and 95% range.
+    Attributes
+    ----------
+    p_value
+        The share of predicted data sets that lie further from their expected counts than the real
+        one does, by the Freeman-Tukey distance Σ (√observed − √expected)². It is NaN when the
+        model has no count to spare.
+    note
+        That P value in words.
+    table
+        Each count, with its predicted mean and 95% range.
 
+    References
+    ----------
+    Brooks, S. P., Catchpole, E. A. and Morgan, B. J. T. (2000). Bayesian animal survival
+    estimation. Statistical Science 15, 357-376.
+
+    Examples
+    --------
     >>> import bayesrecap as br
     >>> catch = {"unmarked": 60, "red": 25, "blue": 1, "red+blue": 0}
     >>> check = br.fit(br.SelfMarking("C"), catch, seed=1).check()
@@ -37,7 +52,17 @@ class PredictiveCheck:
     table: "pd.DataFrame"
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw each count against its predicted range."""
+        """Draw each count against its predicted range.
+
+        Parameters
+        ----------
+        ax
+            By default, those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         from bayesrecap.plots.counts import plot_counts
 
         tested = "" if np.isnan(self.p_value) else f": P = {self.p_value:.2f}"
@@ -46,15 +71,15 @@ class PredictiveCheck:
 
 
 def predictive_check(
-    scheme: Scheme, counts: Array, draws: Mapping[str, Array], rng: np.random.Generator
+    problem: Problem, draws: Mapping[str, Array], rng: np.random.Generator
 ) -> PredictiveCheck:
     """Simulate catches of the observed size, since N can match any size and so tests nothing."""
     import pandas as pd
 
-    caught = int(scheme.caught(counts))
+    scheme, (counts,), caught = problem.scheme, problem.counts, int(problem.caught[0])
 
     def columns_of(table: Array) -> Array:
-        return np.stack(list(scheme._compared(table).values()), axis=-1)
+        return np.stack(list(scheme.counts_to_check(table).values()), axis=-1)
 
     def block(picked: Array) -> list[Array]:
         values = {name: v.reshape(-1, *v.shape[2:])[picked] for name, v in draws.items()}
@@ -65,11 +90,12 @@ def predictive_check(
     blocks = [block(picked) for picked in rng.integers(draws["N"].size, size=_REPLICATES)]
     observed = columns_of(counts)
     expected, predicted = np.concatenate(blocks, axis=1)
-    real, fake = (((x**0.5 - expected**0.5) ** 2).sum(axis=1) for x in (observed, predicted))
-    p_value = float(np.mean(fake >= real - 1e-12))
-    if spare_counts(scheme) == 0 or caught == 0:
+    observed_distance = ((observed**0.5 - expected**0.5) ** 2).sum(axis=1)
+    predicted_distance = ((predicted**0.5 - expected**0.5) ** 2).sum(axis=1)
+    p_value = float(np.mean(predicted_distance >= observed_distance - 1e-12))
+    if problem.spare_counts == 0 or caught == 0:
         p_value, note = np.nan, "These data have no count to spare, so the fit cannot be checked."
-    elif not scheme._can_simulate:
+    elif not scheme.can_simulate:
         p_value, note = np.nan, DEATHS_NOTE
     elif p_value <= 0.05:
         note = "The model rarely predicts counts like these, so an assumption is probably broken."
@@ -83,5 +109,5 @@ def predictive_check(
         "upper": upper,
     }
     return PredictiveCheck(
-        p_value, note, pd.DataFrame(columns, index=list(scheme._compared(counts)))
+        p_value, note, pd.DataFrame(columns, index=list(scheme.counts_to_check(counts)))
     )

@@ -10,42 +10,46 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from bayesrecap.bayes.importance import missed_by_kind
-from bayesrecap.bayes.missed import draw_missed, log_odds_missed
-from bayesrecap.bayes.model import model_of
-from bayesrecap.numerics.special import NUMPY, Array
+from bayesrecap.bayes.graph import model_of
+from bayesrecap.bayes.missed import draw_missed, log_odds_missed, tabulate
+from bayesrecap.bayes.solution import (
+    CHAINS,
+    Solution,
+    derived_draws,
+    missed_per_animal,
+    whole_numbers,
+)
+from bayesrecap.numerics.special import Array
 from bayesrecap.priors.choice import is_plain
-from bayesrecap.schemes.base import Scheme
+from bayesrecap.problem.problem import Problem
+from bayesrecap.results.lazy import known
+from bayesrecap.schemes.forms import PerAnimal
 from bayesrecap.schemes.theta import theta_drawn
 
-CHAINS = 4
 MAX_RHAT = 1.01
 
 
-def sample(
-    scheme: Scheme, counts: Array, priors: Mapping[str, Any], draws: int, seed: int
-) -> tuple[dict[str, Array], dict[str, Array]]:
-    """Draws and sampler statistics by name, each of shape (chain, draw, ...).
-
-    Where the prior allows, NUTS runs with N summed out, and N is drawn afterwards.
-    """
-    marginal = is_plain(priors["N"])
-    model = model_of(scheme, counts, priors, marginal)
-    trace = run_nuts(model, draws, seed)
-    names = ["N"] * (not marginal) + [p.name for p in scheme.parameters]
-    found = {name: trace["posterior"][name].to_numpy() for name in names}
-    theta = theta_drawn(scheme, found)
-    caught = scheme.caught(counts)
-    belief = priors["N"]
-    found |= {**scheme.derived(theta, NUMPY), "p_unseen": trace["posterior"]["p_unseen"].to_numpy()}
+def nuts_solution(problem: Problem, draws: int, seed: int, least_ess: int) -> Solution:
+    """Sample by NUTS. Where the prior allows, N is summed out, and is drawn afterwards."""
+    scheme, belief, (caught,) = problem.scheme, problem.priors["N"], problem.caught
+    marginal = is_plain(belief)
+    trace = run_nuts(model_of(problem, marginal), draws, seed)
+    values = {p.name: trace["posterior"][p.name].to_numpy() for p in scheme.parameters}
+    theta, unseen = theta_drawn(scheme, values), trace["posterior"]["p_unseen"].to_numpy()
     rng = np.random.default_rng(seed)
-    if scheme._has_kinds:
-        found["N"] = caught + missed_by_kind(scheme, theta, rng)
+    if isinstance(rule := scheme.abundance_rule, PerAnimal):
+        missed = missed_per_animal(rule, theta, rng)
     elif marginal:
-        odds = log_odds_missed(np.log(np.maximum(found["p_unseen"], 1e-300)), belief)
-        found["N"] = caught + draw_missed(caught + belief.r, odds, rng)
-    stats = trace["sample_stats"].data_vars
-    return found, {str(k): v.to_numpy() for k, v in stats.items() if v.ndim == 2}
+        odds = log_odds_missed(np.log(np.maximum(unseen, 1e-300)), belief)
+        missed = draw_missed(caught + belief.r, odds, rng)
+    else:
+        missed = trace["posterior"]["N"].to_numpy() - caught
+    derived = derived_draws(problem, theta, unseen.shape)
+    named = {"N": whole_numbers(caught + missed), **values, **derived, "p_unseen": unseen}
+    all_stats = trace["sample_stats"].data_vars
+    stats = {str(name): x.to_numpy() for name, x in all_stats.items() if x.ndim == 2}
+    fault = diagnose(named, stats, least_ess)
+    return Solution("nuts", tabulate(missed), known(named), known(named), stats, fault)
 
 
 def run_nuts(model: pm.Model, draws: int, seed: int, accept: float = 0.9) -> Any:
@@ -86,14 +90,16 @@ def diagnose(draws: Mapping[str, Array], stats: Mapping[str, Array], least: int)
         rhat = float(az.rhat(table)["x"].max())
         ess = float(az.ess(table)["x"].min())
     divergences = int(np.sum(stats.get("diverging", 0)))
-    faults = [
-        f"R-hat is {rhat:.3f}, above {MAX_RHAT}" * (not rhat <= MAX_RHAT),
-        f"the effective sample size is {ess:.0f}, below {least}" * (not ess >= least),
-        f"{divergences} transitions diverged" * (divergences > 0),
-    ]
-    if not any(faults):
+    faults = []
+    if not rhat <= MAX_RHAT:
+        faults.append(f"R-hat is {rhat:.3f}, above {MAX_RHAT}")
+    if not ess >= least:
+        faults.append(f"the effective sample size is {ess:.0f}, below {least}")
+    if divergences:
+        faults.append(f"{divergences} transitions diverged")
+    if not faults:
         return ""
     return (
-        f"Sampling did not pass its checks: {'; '.join(filter(None, faults))}. "
+        f"Sampling did not pass its checks: {'; '.join(faults)}. "
         "Ask for more draws, or give narrower priors."
     )

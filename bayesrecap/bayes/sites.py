@@ -1,17 +1,22 @@
 """The joint posterior of many sites or dates."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayesrecap.bayes.contrast import Contrast, Span, contrast, span
-from bayesrecap.bayes.fitting import MIN_ESS, choose_seed
+from bayesrecap.bayes.engine import MIN_ESS
+from bayesrecap.bayes.fitting import choose_seed
 from bayesrecap.bayes.missed import draw_missed
+from bayesrecap.bayes.survey import LEAST_SPREAD, Survey, survey_of
 from bayesrecap.data.validation import InputError, show, whole
 from bayesrecap.numerics.special import Array
-from bayesrecap.problem.inputs import sites_for
+from bayesrecap.results.quantity import Quantity, from_draws
+from bayesrecap.results.registry import saved_as
+from bayesrecap.results.result import Result, for_arviz, with_status
 from bayesrecap.schemes.base import Family
 
 if TYPE_CHECKING:
@@ -19,14 +24,27 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _BORROWED = "This site's own data say little, so its estimate leans on the other sites."
+_REPORTED = ("rate", "p_unseen", "N_mean", "N_spread", "rate_spread", "slope")
+_GROUPS = ("posterior", "sample_stats", "observed_data")
 
 
+@saved_as("Sites")
 @dataclass(frozen=True, eq=False, repr=False)
-class Sites:
-    """What `fit_sites` returns. ``draws`` has each site's N by name, all from the same draws.
+class Sites(Result):
+    """The joint posterior of many sites, as `fit_sites` returns it.
 
-    ``idata`` holds the sampler's output with N added, and ``model`` is the PyMC model.
+    Its headline quantity "N" has an entry for each site. It also has "N_total", and the parameters
+    of `build_sites_model`. See `Result` for what it shares with every other result.
 
+    Attributes
+    ----------
+    status, note
+        Of the fit as a whole. `summary` gives those of each site.
+    seed
+        With which `fit_sites` gives the same draws again.
+
+    Examples
+    --------
     >>> import bayesrecap as br
     >>> passes = {"before": [180, 75, 31], "after": [52, 20, 9], "control": [150, 66, 24]}
     >>> change = fit_sites(br.Removal(), passes, seed=1).compare("before", "after")
@@ -34,42 +52,133 @@ class Sites:
     (0.3, 1.0)
     """
 
-    draws: dict[str, Array]
     status: str
     note: str
     seed: int
-    idata: Any
-    model: Any
-    _own: dict[str, tuple[int, str]] = field(repr=False)
+    _survey: Survey
+    _trace: dict[str, dict[str, Any]]  # the sampler's groups, each as `xarray.Dataset.to_dict`
+
+    def _pooled(self, name: str) -> Quantity:
+        variable = self._trace["posterior"]["data_vars"][name]
+        labels = {"site": self._survey.names, "covariate": list(self._survey.covariates)}
+        draws = variable["data"].reshape(-1, *variable["data"].shape[2:])
+        coords = {dim: labels[dim] for dim in variable["dims"][2:]}
+        return from_draws(name, draws, coords=coords, whole=name == "N")
+
+    @cached_property
+    def _headline(self) -> Quantity:
+        return self._pooled("N")
+
+    def _others(self) -> Sequence[Quantity]:
+        total = from_draws("N_total", self._sum(self._survey.names).ravel(), whole=True)
+        sampled = self._trace["posterior"]["data_vars"]
+        return [total, *(self._pooled(name) for name in _REPORTED if name in sampled)]
+
+    def _statuses(self) -> list[str]:
+        return list(self.summary()["status"])
+
+    def _groups(self) -> dict[str, Any]:
+        import xarray as xr
+
+        return {name: xr.Dataset.from_dict(group) for name, group in self._trace.items()}
+
+    @cached_property
+    def draws(self) -> dict[str, Array]:
+        """Each site's N by name, of shape (chain, draw), all from the same draws."""
+        population = self._trace["posterior"]["data_vars"]["N"]["data"]
+        return {name: population[..., i].copy() for i, name in enumerate(self._survey.names)}
+
+    @cached_property
+    def idata(self) -> Any:
+        """The sampler's output with N added, in ArviZ's container."""
+        return for_arviz({name: group.copy(deep=True) for name, group in self._groups().items()})
+
+    @cached_property
+    def model(self) -> Any:
+        """The PyMC model: see `build_sites_model`."""
+        from bayesrecap.bayes.sites_model import model_of_sites
+
+        return model_of_sites(self._survey)
 
     def summary(self, level: float = 0.95) -> "pd.DataFrame":
-        """Each site's catch, posterior median, interval, status and note."""
+        """A table of the sites.
+
+        Parameters
+        ----------
+        level
+            Of the intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Each site's catch, posterior median, interval, status and note.
+        """
         import pandas as pd
 
+        survey = self._survey
         rows = {
             name: (caught, *span(self.draws[name], level), *self._verdict(caught, own))
-            for name, (caught, own) in self._own.items()
+            for name, caught, own in zip(survey.names, survey.caught, survey.status, strict=True)
         }
         columns = ["caught", "estimate", "lower", "upper", "status", "note"]
         return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("site")
 
     def total(self, sites: Any = None, *, level: float = 0.95) -> Span:
-        """The (median, lower, upper) of the total N of some sites, or of all."""
+        """The total N of some sites.
+
+        Parameters
+        ----------
+        sites
+            A name, or a list of them. By default all.
+        level
+            Of the interval.
+
+        Returns
+        -------
+        median, lower, upper
+        """
         return span(self._sum(list(self.draws) if sites is None else sites), level)
 
     def compare(self, first: Any, second: Any, *, level: float = 0.95) -> Contrast:
-        """The N of a second site, or total of a list of them, against a first."""
+        """The N of a second site against that of a first.
+
+        Parameters
+        ----------
+        first, second
+            Each is a name, or a list of the sites to add up.
+        level
+            Of the intervals.
+
+        Returns
+        -------
+        Contrast
+        """
         return contrast(self._sum(first), self._sum(second), level)
 
     def plot(
         self, level: float = 0.95, *, times: Sequence[Any] | None = None, ax: "Axes | None" = None
     ) -> "Axes":
-        """Draw each site's interval, or with a number or date for each, N over time."""
+        """Draw each site's interval.
+
+        Parameters
+        ----------
+        level
+            Of the intervals.
+        times
+            A number or date for each survey, to draw N over time.
+        ax
+            By default, those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         from bayesrecap.plots.forest import plot_forest, plot_series
 
         rows = self.summary(level)[["estimate", "lower", "upper"]].to_numpy()
         title = f"Posterior medians and {100 * level:g}% intervals"
-        title += f" (status: {self.status})" * (self.status != "ok")
+        if self.status != "ok":
+            title += f" (status: {self.status})"
         if times is None:
             return plot_forest(list(self.draws), rows, title=title, ax=ax)
         if len(times) != len(rows):
@@ -77,8 +186,10 @@ class Sites:
         return plot_series(times, rows, title=title, ax=ax)
 
     def __repr__(self) -> str:
-        table = self.summary().drop(columns="note")
-        return str(table) + f"\n{self.status}: {self.note}" * bool(self.note)
+        return with_status(str(self.summary().drop(columns="note")), self)
+
+    def _caption(self) -> str:
+        return f"posterior of N at {len(self._survey.names):,} sites, with 95% intervals"
 
     def _sum(self, sites: Any) -> Array:
         names = list(map(str, sites if isinstance(sites, list | set | range) else [sites]))
@@ -105,63 +216,76 @@ def fit_sites(
 ) -> Sites:
     """Estimate N at many sites or dates together, by NUTS on `build_sites_model`.
 
-    ``sites`` maps a name to its self-marking catch, `Checks` or removal passes. Trapping rates are
-    partly pooled, so a sparse site borrows strength from the others. ``effort``, such as trap-days,
-    multiplies a site's rate; the days of `Checks` and the effort of `Passes` count already.
-    ``covariates`` predict the rate. Each is a list in the sites' order, or a dict or Series by
-    name. If sampling fails its checks, it runs once more with smaller steps and twice the draws.
+    Trapping rates are partly pooled, so a sparse site borrows strength from the others.
 
+    Parameters
+    ----------
+    scheme
+        `SelfMarking` with a known attractiveness, ``Removal()`` or ``Closed("M0")``.
+    sites
+        The data of each site by name, or a DataFrame or file with a row or rows for each.
+    effort
+        Such as trap-days. It multiplies a site's rate; the days of `Checks` and the effort that a
+        site's own data state count already. It is a list in the sites' order, a dict or Series by
+        name, or the name of a column.
+    covariates
+        Values by name, each given as ``effort`` is, that predict the rate; or names of columns.
+    draws, seed
+        As for `fit`. If sampling fails its checks, it runs once more with smaller steps and twice
+        the draws.
+
+    Returns
+    -------
+    Sites
+
+    Examples
+    --------
     >>> import bayesrecap as br
     >>> passes = {"upper": [68, 17, 5], "middle": [55, 21, 9], "lower": [0, 0, 0]}
     >>> fit_sites(br.Removal(), passes, seed=1).summary().status.to_dict()
     {'upper': 'ok', 'middle': 'ok', 'lower': 'empty'}
     """
-    from bayesrecap.bayes.sites_model import model_of_sites, survey_of
+    from bayesrecap.bayes.sites_model import model_of_sites
 
     draws = whole(draws, "the number of draws", least=16, most=10**6)
     seed = choose_seed(seed)
-    sites, effort, covariates = sites_for(scheme, sites, effort, covariates)
     survey = survey_of(scheme, sites, effort, covariates)
     model = model_of_sites(survey)
-    trace, population, fault = _sample(model, survey.caught, draws, seed, 0.9)
+    trace, fault = _sample(model, survey.caught, draws, seed, 0.9)
     if fault:
-        trace, population, fault = _sample(model, survey.caught, 2 * draws, seed, 0.99)
+        trace, fault = _sample(model, survey.caught, 2 * draws, seed, 0.99)
     status, note = ("failed", fault) if fault else ("ok", "")
-    if not fault and not _is_bounded(survey.table):
+    if not fault and not survey.has_upper_limit:
         status = "unbounded"
         note = (
             "Even together, the sites give no upper limit. The medians and upper ends come from "
             "the prior."
         )
-    own = {x: (int(survey.caught[i]), survey.status[i]) for i, x in enumerate(survey.names)}
-    by_name = {name: population[..., i] for i, name in enumerate(survey.names)}
-    return Sites(by_name, status, note, seed, trace, model, own)
+    groups = {name: _as_dataset(trace[name]).to_dict(data="array") for name in _GROUPS}
+    fitted = Sites(status, note, seed, survey, groups)
+    vars(fitted)["model"] = model  # it need not be built again
+    return fitted
 
 
-def _sample(
-    model: Any, caught: Array, draws: int, seed: int, accept: float
-) -> tuple[Any, Array, str]:
-    """The trace, the draws of N, and what is wrong with them."""
+def _as_dataset(group: Any) -> Any:
+    """A group of PyMC 6's DataTree, or of PyMC 5's InferenceData."""
+    return group.to_dataset() if hasattr(group, "to_dataset") else group
+
+
+def _sample(model: Any, caught: Array, draws: int, seed: int, accept: float) -> tuple[Any, str]:
+    """The trace with draws of N added, and what is wrong with it."""
     from bayesrecap.bayes.sampling import diagnose, run_nuts
-    from bayesrecap.bayes.sites_model import LEAST_SPREAD
 
     trace = run_nuts(model, draws, seed, accept)
-    found = {str(name): x.to_numpy() for name, x in trace["posterior"].data_vars.items()}
-    size = 1 / (found["N_spread"][..., None] ** 2 + LEAST_SPREAD**2)
-    mean = found["N_mean"][..., None]
-    unseen = found["p_unseen"]
+    drawn = {str(name): x.to_numpy() for name, x in trace["posterior"].data_vars.items()}
+    # A negative binomial N, thinned by p0, leaves a negative binomial number missed.
+    size = 1 / (drawn["N_spread"][..., None] ** 2 + LEAST_SPREAD**2)
+    mean, unseen = drawn["N_mean"][..., None], drawn["p_unseen"]
     odds = np.log(mean * unseen + 1e-300) - np.log(size + mean * (1 - unseen))
     missed = draw_missed(caught + size, odds, np.random.default_rng(seed))
     population = (caught + missed).astype(np.int64)
     trace["posterior"]["N"] = trace["posterior"]["p_unseen"].copy(data=population)
     stats = {"diverging": trace["sample_stats"]["diverging"].to_numpy()}
     # Of hundreds of sites, some would pass R-hat's limit by chance; the total speaks for them.
-    shared = {name: x for name, x in found.items() if name not in ("score", "rate", "p_unseen")}
-    fault = diagnose({**shared, "total": population.sum(axis=-1)}, stats, MIN_ESS)
-    return trace, population, fault
-
-
-def _is_bounded(table: Array) -> bool:
-    """Whether one site, or all at a common hazard, rule out a trapping rate of nothing at 5%."""
-    gain = table - table[:, :1]
-    return bool(gain.sum(axis=0).max() > 1.92 or gain.max() > 1.92 + np.log(len(table)))
+    shared = {name: x for name, x in drawn.items() if name not in ("score", "rate", "p_unseen")}
+    return trace, diagnose({**shared, "total": population.sum(axis=-1)}, stats, MIN_ESS)

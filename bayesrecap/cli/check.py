@@ -2,7 +2,6 @@
 
 import argparse
 from dataclasses import asdict
-from functools import partial
 
 from bayesrecap.cli import inputs, options, results
 from bayesrecap.cli.progress import progress
@@ -18,21 +17,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from bayesrecap.analysis.diagnostics import counts_in, tests_or_reason
-    from bayesrecap.analysis.parallel import each_result
     from bayesrecap.bayes.fitting import choose_seed
     from bayesrecap.io.display import TEST_HEADER, aligned, group_name, paragraph, test_cells
+    from bayesrecap.workflows.diagnostics import check_groups, counts_in
 
     reading, marking = inputs.read(arguments)
     rows, parts = [], []
-    seed, each = choose_seed(arguments.seed), {}
-    tasks = [partial(tests_or_reason, data, marking, seed) for _, data in reading.groups]
-    with progress("Testing", len(tasks)) as advance:
-        for place, tests in each_result(tasks):
-            each[place] = tests
-            advance(1)
-    for place, (label, data) in enumerate(reading.groups):
-        tests = each[place]
+    data_sets = [data for _, data in reading.groups]
+    with progress("Testing", len(data_sets)) as advance:
+        each = check_groups(data_sets, marking, choose_seed(arguments.seed), advance)
+    for (label, data), tests in zip(reading.groups, each, strict=True):
         rows += [{"group": label, "test": key, **asdict(test)} for key, test in tests.items()]
         header, *body = (
             [name, *(x if isinstance(x, str) else f"{x:.10g}" for x in values)]

@@ -53,11 +53,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     inputs.add_log_options(reading)
     inputs.add_text_options(reading)
     results.add_arguments(parser, report=True)
+    results.add_keeping(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
     from bayesrecap.density import plot_map
-    from bayesrecap.density.compare import density_rows
+    from bayesrecap.density.compare import DensityChoices, density_groups
     from bayesrecap.io.display import estimates_table, paragraph
     from bayesrecap.io.layouts.detections import METRES
     from bayesrecap.io.reading import read_file
@@ -74,7 +75,10 @@ def run(arguments: argparse.Namespace) -> None:
     for length in chosen.keys() & {"width", "width_se"}:
         chosen[length] *= METRES[arguments.units or "metres"]
     with progress("Fitting", len(reading.groups)) as advance:
-        rows = density_rows(reading.groups, chosen, advance)
+        outcomes = density_groups(
+            reading.groups, DensityChoices(**chosen), results.wanted_by(arguments), advance
+        )
+    rows = [row for outcome in outcomes for row in outcome.rows]
     if arguments.plot:
         if len(reading.groups) > 1:
             results.remark("The map is of the first group; --report has them all.")
@@ -83,9 +87,9 @@ def run(arguments: argparse.Namespace) -> None:
         write_report(
             arguments.report, reading, rows, arguments.level, arguments.words, arguments.seed
         )
-    results.emit(
+    results.present(
         arguments,
-        rows,
+        outcomes,
         lambda: (
             estimates_table(rows, arguments.level, 2)
             + "\n"
@@ -100,7 +104,10 @@ def _traps(arguments: argparse.Namespace) -> Any:
     if not files:
         if arguments.file.casefold().endswith((".xlsx", ".xlsm", ".xls", ".ods")):
             return arguments.file
-        raise InputError("density needs every trap that was set; give their table with --traps")
+        raise InputError(
+            "density needs every trap that was set, since one that caught nothing shows where "
+            "animals were not; give their table with --traps, or the log itself if it has x and y"
+        )
     if all(session for session, _ in files):
         return dict(files)
     return [path for _, path in files]

@@ -36,35 +36,38 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_level_and_seed(parser)
     inputs.add_arguments(parser)
     results.add_arguments(parser, report=True)
+    results.add_keeping(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from bayesrecap.analysis.methods import Options
-    from bayesrecap.analysis.table import estimate_rows, unfitted
+    from bayesrecap.workflows.methods import Options
+    from bayesrecap.workflows.outcome import DETAILED, unfitted
+    from bayesrecap.workflows.table import estimate_groups
 
     chosen = Options(
         arguments.level, arguments.likelihood, options.priors_of(arguments), arguments.seed
     )
     reading, marking = inputs.read(arguments, keeps_going=True)
+    wanted = results.wanted_by(arguments, DETAILED if arguments.report else 0)
     try:
-        families, average = _families(arguments, marking)
+        models = _models(arguments, marking)
         with progress("Fitting", len(reading.groups)) as advance:
-            rows = estimate_rows(
-                families, reading.groups, arguments.method, chosen, average, advance
+            outcomes = estimate_groups(
+                models, reading.groups, arguments.method, chosen, wanted, advance
             )
     except InputError as error:
         raise InputError(f"{reading.name}: {error}") from None
+    last = outcomes[-1].rows[-1]
     for label, fault in reading.failures:
         results.remark(f"Warning: {fault}")
-        rows.append(
-            unfitted(label, rows[-1]["model"], None, fault) | {"method": rows[-1]["method"]}
-        )
+        outcomes.append(unfitted(label, last["model"], None, fault, method=last["method"]))
     if arguments.report:
         from bayesrecap.report.estimates import write_report
 
         with progress("Writing the report"):
-            write_report(arguments.report, reading, families, rows, chosen, arguments.words)
-    results.emit(arguments, rows, partial(_table, arguments, rows, chosen))
+            write_report(arguments.report, reading, outcomes, chosen, arguments.words)
+    rows = [row for outcome in outcomes for row in outcome.rows]
+    results.present(arguments, outcomes, partial(_table, arguments, rows, chosen))
 
 
 def _table(arguments: argparse.Namespace, rows: list[dict[str, Any]], chosen: Any) -> str:
@@ -76,12 +79,13 @@ def _table(arguments: argparse.Namespace, rows: list[dict[str, Any]], chosen: An
     methods = set(arguments.method or ["posterior"])
     if arguments.all_models or arguments.model or methods - {"mle"} != {"posterior"}:
         return estimates_table(rows, chosen.level) + _key(rows, chosen, priors)
-    return answers_table(rows, chosen.level, priors)
+    usual = "with every order of magnitude of N equally likely beforehand"
+    return answers_table(rows, chosen.level, f"prior: {priors}" if chosen.priors else usual)
 
 
-def _families(arguments: argparse.Namespace, marking: Any) -> tuple[Any, bool]:
-    """The families to fit, or a function that picks them for each group; and whether to average."""
-    from bayesrecap.schemes.supported import named_model, supported_models
+def _models(arguments: argparse.Namespace, marking: Any) -> Any:
+    from bayesrecap.schemes.candidates import named_model
+    from bayesrecap.workflows.models import Models
 
     given = options.given(arguments, "heterogeneity", "covariates")
     if marking is not None:
@@ -89,17 +93,17 @@ def _families(arguments: argparse.Namespace, marking: Any) -> tuple[Any, bool]:
             raise InputError(
                 f"--{option} is for capture histories, and this is a self-marking catch"
             )
-        return [marking], False
+        return Models([marking], average=False)
     names = [name for name in arguments.model or () if name.casefold() != "average"]
     if not names:
-        return partial(supported_models, **given), True
+        return Models(options=given)
     families = list(dict.fromkeys(named_model(name, **given) for name in names))
     average = len(names) < len(arguments.model)
     if average and len({type(family) for family in families}) > 1:
         raise InputError(
             "removal ignores the recaptures, so it cannot be averaged with closed models"
         )
-    return families, average
+    return Models(families, average)
 
 
 def _key(rows: list[dict[str, Any]], chosen: Any, priors: str) -> str:

@@ -44,11 +44,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--by",
         type=options.names,
         metavar="site",
-        help="sum the rows that share these columns; with --variability, a series for each",
+        help="the surveys that --pool sums; with --variability, a series for each",
     )
+    parser.add_argument("--pool", action="store_true", help="sum the rows of each survey")
     parser.add_argument("--level", type=float, default=0.95, help="of intervals (default: 0.95)")
     inputs.add_text_options(parser)
     results.add_arguments(parser)
+    results.add_keeping(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -73,7 +75,7 @@ def run(arguments: argparse.Namespace) -> None:
         results.remark(f"k = {k.estimate:.3g} (95% interval {lower:.3g} to {upper:.3g}). {k.note}")
     if not arguments.variability:
         with progress("Fitting"):
-            rows, key = survey_rows(table, species, arguments.rule, k, level), _SURVEYS
+            outcomes, key = survey_rows(table, species, arguments.rule, k, level), _SURVEYS
     elif species or table.find("sprung") or table.find("other"):
         raise table.error(
             "--variability takes one species and no sprung traps; take those off the trap nights, "
@@ -81,7 +83,9 @@ def run(arguments: argparse.Namespace) -> None:
         )
     else:
         with progress("Fitting"):
-            rows, key = series_rows(table, k, level), _SERIES
+            outcomes, key = series_rows(table, k, level), _SERIES
     check_named_columns(table, "a catch index")
     results.tell(plain_account(table), warnings_of(table))
-    results.emit(arguments, rows, lambda: plain_table(rows, key))
+    results.wanted_by(arguments).check(len(outcomes))
+    rows = [row for outcome in outcomes for row in outcome.rows]
+    results.present(arguments, outcomes, lambda: plain_table(rows, key))

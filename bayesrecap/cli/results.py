@@ -11,11 +11,11 @@ from typing import Any
 from bayesrecap.cli.options import trap_files
 from bayesrecap.data.files import write_atomically
 from bayesrecap.data.validation import InputError
-from bayesrecap.io.display import paragraph
+from bayesrecap.io.display import paragraph, parameters_table
 from bayesrecap.io.formats import FORMATS, as_csv, as_json
 
 _INPUTS = ("file", "effort", "pilot", "station_counts")
-_TARGETS = ("output", "report", "plot")
+_TARGETS = ("output", "report", "plot", "save")
 
 
 def add_arguments(parser: argparse.ArgumentParser, report: bool = False) -> None:
@@ -24,6 +24,37 @@ def add_arguments(parser: argparse.ArgumentParser, report: bool = False) -> None
     group.add_argument("--output", metavar="FILE", help="write the result here")
     if report:
         group.add_argument("--report", metavar="FILE.html", help="also write a page with plots")
+
+
+def add_keeping(parser: argparse.ArgumentParser) -> None:
+    """The options of commands that fit something."""
+    group = parser.add_argument_group("more than the table")
+    group.add_argument(
+        "--parameters", action="store_true", help="add rows for any other quantities, such as p"
+    )
+    group.add_argument("--save", metavar="FILE.nc", help="keep the results, for bayesrecap.load")
+
+
+def wanted_by(arguments: argparse.Namespace, details: int = 0) -> Any:
+    from bayesrecap.workflows.outcome import Wanted
+
+    return Wanted(arguments.parameters, arguments.save is not None, details)
+
+
+def present(
+    arguments: argparse.Namespace, outcomes: Sequence[Any], table: Callable[[], str]
+) -> None:
+    """Save a workflow's outcomes if asked, and give their rows; ``table`` is of the main ones."""
+    from bayesrecap.workflows.outcome import analysis_of, rows_of
+
+    if arguments.save is not None:
+        analysis_of(outcomes).save(arguments.save)
+    parameters = [row for outcome in outcomes for row in outcome.parameters]
+    emit(
+        arguments,
+        rows_of(outcomes),
+        lambda: table() + parameters_table(parameters, arguments.level),
+    )
 
 
 def check_targets(arguments: argparse.Namespace) -> None:

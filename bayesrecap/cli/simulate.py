@@ -107,8 +107,8 @@ def _schemes(arguments: argparse.Namespace) -> tuple[Any, Any]:
     """What makes the data, and what analyses them."""
     from bayesrecap.design.broken import BrokenAssumptions
     from bayesrecap.design.scenarios import Scenario
+    from bayesrecap.schemes.candidates import named_model
     from bayesrecap.schemes.self_marking import SelfMarking
-    from bayesrecap.schemes.supported import named_model
 
     given = options.given(arguments, *_DEPARTURES)
     other = arguments.analyse_as

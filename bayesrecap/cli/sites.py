@@ -1,7 +1,6 @@
 """Estimate many sites or dates together, with their total and a comparison."""
 
 import argparse
-import math
 from typing import Any
 
 from bayesrecap.cli import inputs, options, results
@@ -33,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_level_and_seed(parser)
     inputs.add_arguments(parser)
     results.add_arguments(parser)
+    results.add_keeping(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -40,6 +40,7 @@ def run(arguments: argparse.Namespace) -> None:
     from bayesrecap.data.validation import probability
     from bayesrecap.io.display import estimates_table, paragraph
     from bayesrecap.problem.inputs import by_name
+    from bayesrecap.workflows.sites import sites_outcome
 
     level, effort = probability(arguments.level, "the level"), arguments.site_effort
     column, _, pair = (arguments.compare or "").partition("=")
@@ -61,45 +62,15 @@ def run(arguments: argparse.Namespace) -> None:
             draws=arguments.draws,
             seed=arguments.seed,
         )
-    table = fitted.summary(level)
-
-    def row(
-        label: dict[str, str], model: str, sites: Any, span: Any, **verdict: str
-    ) -> dict[str, Any]:
-        numbers = {"estimate": span[0], "se": math.nan, "lower": span[1], "upper": span[2]}
-        lead = {
-            "group": label,
-            "model": model,
-            "method": "posterior",
-            "caught": int(table.caught[sites].sum()),
-        }
-        return {**lead, **numbers, "status": fitted.status, "note": fitted.note, **verdict}
-
-    rows = [
-        row(labels[x.Index], "site", [x.Index], x[2:5], status=x.status, note=x.note)
-        for x in table.itertuples()
-    ]
-    blank = dict.fromkeys(rows[0]["group"], "")
-    rows.append(row(blank, "total", list(labels), fitted.total(level=level)))
-    text = estimates_table(rows, level)
-    if sides:
-        (first, one), (second, other) = sides.items()
-        change = fitted.compare(one, other, level=level)
-        said = f"The total for {column} {second}, against {first}, is {change}."
-        text += "\n" + paragraph(said)
-        rows += [
-            row(
-                blank,
-                name,
-                one + other,
-                getattr(change, name),
-                note=f"{said} {fitted.note}".strip(),
-            )
-            for name in ("difference", "ratio")
-        ]
+    outcome, comparison = sites_outcome(
+        fitted, labels, column, sides, level, results.wanted_by(arguments)
+    )
     if arguments.plot:
         results.save_plot(arguments.plot, lambda: fitted.plot(level))
-    results.emit(arguments, rows, lambda: text)
+    text = estimates_table(outcome.rows[: len(labels) + 1], level)
+    if comparison:
+        text += "\n" + paragraph(comparison)
+    results.present(arguments, [outcome], lambda: text)
 
 
 def _scheme_for(sites: list[Any]) -> Any:

@@ -9,11 +9,11 @@ from scipy.spatial import KDTree
 from bayesrecap.data.traps import Detections
 from bayesrecap.data.validation import InputError, one_of
 from bayesrecap.density.movement import paths
-from bayesrecap.frequentist.ridge import conditional_climb, conditional_height
-from bayesrecap.numerics.climb import curvature
+from bayesrecap.frequentist.conditional import mle_by_search
+from bayesrecap.numerics.optimize import curvature
 from bayesrecap.numerics.special import Array, log1mexp
+from bayesrecap.problem.likelihood import conditional_log_likelihood, log_likelihood_parts
 from bayesrecap.schemes.spatial import DETECTORS, Spatial
-from bayesrecap.schemes.theta import weigh_at
 
 _MOST_PAIRS = 6 * 10**6  # of a mask point and a trap or animal, which set the time and memory
 _MOST_ATTEMPTS = 4  # at a mask, each from the σ that was fitted on the one before
@@ -75,8 +75,10 @@ def choose_mask(data: Detections, detector: str) -> tuple[Spatial, str]:
                 "The mask would be too large for these traps and movements. Split the study into "
                 "parts.",
             )
-        free = conditional_climb(scheme, counts)[0]
-        error = np.linalg.pinv(curvature(partial(conditional_height, scheme, counts), free))[0]
+        free = mle_by_search(scheme, counts)[0]
+        error = np.linalg.pinv(
+            curvature(partial(conditional_log_likelihood, scheme, counts), free)
+        )[0]
         along_sigma = error[1] / np.sqrt(max(error[1, 1], 1e-12))
         # Three values of θ: two standard errors of log σ below the estimate, at it, and above.
         shifts = np.outer([-2, 0, 2], along_sigma).clip(-_LONGEST_STEP, _LONGEST_STEP)
@@ -106,7 +108,7 @@ def _mask_sensitivity(scheme: Spatial, finer: Spatial, points: Array) -> float:
     profiles = []
     for each in (scheme, finer):
         total, log_unseen = (
-            x[0] for x in weigh_at(each, points[None], np.ones((1, len(each.cells))))
+            x[0] for x in log_likelihood_parts(each, points[None], np.ones((1, len(each.cells))))
         )
         log_seen = log1mexp(log_unseen)
         log_areas.append(log_seen + np.log(each.area))  # the effective sampling area

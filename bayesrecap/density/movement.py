@@ -1,6 +1,5 @@
 """How far the animals moved: measured, drawn and simulated."""
 
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,10 +7,11 @@ from scipy.spatial import KDTree, distance
 
 from bayesrecap.data.traps import Detections, Traps
 from bayesrecap.data.validation import InputError, one_of, positive, probability, show, whole
-from bayesrecap.frequentist.estimate import Estimate
+from bayesrecap.frequentist.estimate import Estimate, estimate_of
 from bayesrecap.numerics.special import NUMPY, Array
-from bayesrecap.schemes.base import EMPTY_NOTE
+from bayesrecap.results.quantity import quantity
 from bayesrecap.schemes.spatial import DETECTORS, NO_MOVEMENT, detection
+from bayesrecap.schemes.status import EMPTY_NOTE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,15 +41,9 @@ def longest_moves(data: Detections) -> Array:
     return np.array([distance.pdist(path).max() for path in paths(data) if len(path) > 1])
 
 
-density_estimate = partial(Estimate, _is_density=True)
-
-
 def no_estimate(method: str, data: Detections, status: str, note: str) -> Estimate:
     """A result with no density and no limits, whose status and note say why."""
-    limits = np.full(1, np.nan), np.full(1, np.nan)
-    return density_estimate(
-        method, data.animals, np.nan, np.nan, status, note, {}, lambda _: limits
-    )
+    return estimate_of(method, data.animals, status, note, quantity("density", np.nan))
 
 
 def without_movement(method: str, data: Detections) -> Estimate | None:

@@ -1,14 +1,14 @@
 """Density by spatial capture-recapture, on the same engine as every other scheme."""
 
-import math
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from bayesrecap.bayes.fitting import fit
-from bayesrecap.bayes.posterior import Posterior, for_arviz
+from bayesrecap.bayes.posterior import Posterior
 from bayesrecap.data.traps import Detections
 from bayesrecap.data.validation import InputError
 from bayesrecap.density.masks import choose_mask
@@ -16,56 +16,83 @@ from bayesrecap.density.movement import no_estimate, without_movement
 from bayesrecap.frequentist.estimate import Estimate
 from bayesrecap.frequentist.likelihood import mle
 from bayesrecap.numerics.special import Array
+from bayesrecap.results.quantity import Quantity, quantity
+from bayesrecap.results.registry import saved_as
+from bayesrecap.results.result import Result, for_arviz, with_status
 from bayesrecap.schemes.spatial import Spatial
 
-if TYPE_CHECKING:
-    import pandas as pd
+_REPORTED = ("density", "g0", "sigma")
 
 
-def _prepare(method: str, data: Detections, detector: str) -> Spatial | Estimate:
+def spatial_scheme(data: Detections, detector: str) -> Spatial | Estimate:
     """The scheme, or the result that says why there is none."""
-    if refusal := without_movement(method, data):
+    if refusal := without_movement("spatial-mle", data):
         return refusal
     scheme, fault = choose_mask(data, detector)
-    return no_estimate(method, data, "failed", fault) if fault else scheme
+    return no_estimate("spatial-mle", data, "failed", fault) if fault else scheme
 
 
 def spatial_mle(data: Detections, *, detector: str = "multi") -> Estimate:
     """The maximum likelihood density per hectare, with a profile interval.
 
-    Detection is half-normal, with ``g0`` and ``sigma`` (metres) among the ``parameters``. "multi"
-    traps compete for an animal and hold it; "proximity" detectors, such as cameras, do not. The
-    buffer and mask come from the data, and the status is "failed" if a wider and finer one would
-    change the answer.
+    Parameters
+    ----------
+    data
+        The captures and the traps.
+    detector
+        "multi" traps compete for an animal and hold it; "proximity" detectors, such as cameras, do
+        not.
 
+    Returns
+    -------
+    Estimate
+        Of "density", with "g0" and "sigma" (metres). The buffer and mask come from the data, and
+        the status is "failed" if a wider and finer one would change the answer.
+
+    Notes
+    -----
+    An animal meets a trap at a distance d from its centre with probability g0·exp(−d²/2σ²) on each
+    occasion. The centres are a Poisson process, and are summed over a mask.
+
+    References
+    ----------
+    Borchers, D. L. and Efford, M. G. (2008). Spatially explicit maximum likelihood methods for
+    capture-recapture studies. Biometrics 64, 377-385.
+
+    Examples
+    --------
     >>> import bayesrecap as br
     >>> data = br.density.simulate_detections(br.Traps.grid(6, 6, 20), 20, g0=0.2, sigma=15, seed=1)
     >>> lower, upper = spatial_mle(data).interval()
     >>> lower < 20 < upper
     True
     """
-    if isinstance(scheme := _prepare("spatial-mle", data, detector), Estimate):
+    return mle_under(spatial_scheme(data, detector))
+
+
+def mle_under(scheme: Spatial | Estimate) -> Estimate:
+    """`spatial_mle`, given what `spatial_scheme` returned."""
+    if isinstance(scheme, Estimate):
         return scheme
-    found, area = mle(scheme, data), scheme.area
-
-    def limits(level: float) -> tuple[Array, Array]:
-        lower, upper = found._limits(level)
-        return lower / area, upper / area
-
-    return replace(
-        found,
-        method="spatial-mle",
-        estimate=found.estimate / area,
-        se=found.se / area,
-        _limits=limits,
-        _is_density=True,
-    )
+    return replace(mle(scheme, scheme.data), method="spatial-mle")
 
 
+@saved_as("SpatialPosterior")
 @dataclass(frozen=True, eq=False, repr=False)
-class SpatialPosterior:
-    """The posterior of density per hectare, from `fit_spatial`. ``estimate`` is its median.
+class SpatialPosterior(Result):
+    """The posterior of "density" per hectare, "g0" and "sigma", from `fit_spatial`.
 
+    See `Result` for what it shares with every other result.
+
+    Attributes
+    ----------
+    caught
+        The number of different animals caught.
+    status, note
+        Whether the answer can be trusted, and if not, the cause and what to do.
+
+    Examples
+    --------
     >>> import bayesrecap as br
     >>> still = br.Detections(br.Traps.grid(3, 3, 20), animal=[7, 7], occasion=[1, 2], trap=[1, 1])
     >>> fit_spatial(still).status
@@ -75,41 +102,41 @@ class SpatialPosterior:
     caught: int
     status: str
     note: str
-    _fit: Posterior | None = field(default=None, repr=False)
+    _fit: Posterior | None = None
 
     @property
-    def _parts(self) -> tuple[Posterior, float]:
-        if self._fit is None or not isinstance(self._fit.scheme, Spatial):
-            raise InputError(f"there is no posterior. {self.note}")
-        return self._fit, self._fit.scheme.area
-
-    @property
-    def estimate(self) -> float:
-        """The median density."""
-        return self._fit.estimate / self._parts[1] if self._fit else math.nan
-
-    def interval(self, level: float = 0.95) -> tuple[float, float]:
-        """The equal-tailed credible interval."""
+    def _posterior(self) -> Posterior:
         if self._fit is None:
-            return math.nan, math.nan
-        lower, upper = self._fit.interval(level)
-        return lower / self._parts[1], upper / self._parts[1]
+            raise InputError(f"there is no posterior. {self.note}")
+        return self._fit
+
+    @property
+    def _headline(self) -> Quantity:
+        return self._fit["density"] if self._fit else quantity("density", np.nan, prior="1/D")
+
+    def _others(self) -> Sequence[Quantity]:
+        return [self._fit[x] if self._fit else quantity(x, np.nan) for x in _REPORTED[1:]]
 
     @cached_property
     def draws(self) -> dict[str, Array]:
         """Draws of ``density``, ``g0`` and ``sigma``, each of shape (chain, draw)."""
-        post, area = self._parts
-        return {"density": post.draws["N"] / area, **{x: post.draws[x] for x in ("g0", "sigma")}}
+        return {name: self._posterior.draws[name] for name in _REPORTED}
+
+    def _groups(self) -> dict[str, Any]:
+        return {} if self._fit is None else self._sampled()
+
+    def _sampled(self) -> dict[str, Any]:
+        import xarray as xr
+
+        chains, length = self.draws["g0"].shape
+        sample = {"chain": np.arange(chains), "draw": np.arange(length)}
+        named = {name: (tuple(sample), values) for name, values in self.draws.items()}
+        return {"posterior": xr.Dataset(named, sample)}
 
     @cached_property
     def idata(self) -> Any:
         """The draws in ArviZ's container."""
-        import xarray as xr
-
-        named = {name: (("chain", "draw"), x) for name, x in self.draws.items()}
-        coords = dict(zip(("chain", "draw"), map(np.arange, self.draws["g0"].shape), strict=True))
-        tree = xr.DataTree.from_dict({"posterior": xr.Dataset(named, coords)})
-        return for_arviz(tree)
+        return for_arviz(self._sampled())
 
     @cached_property
     def model(self) -> Any:
@@ -118,25 +145,19 @@ class SpatialPosterior:
 
         from bayesrecap.bayes.model import build_model
 
-        post, area = self._parts
-        with build_model(post.scheme, post.data, marginal=True) as model:
+        scheme = self._posterior.scheme
+        with build_model(scheme, scheme.data, marginal=True) as model:
             # Given detection, under the prior 1/D: a gamma whose rate is the effective area.
-            pm.Gamma("density", self.caught, area * (1 - model["p_unseen"]))
+            pm.Gamma("density", self.caught, scheme.area * (1 - model["p_unseen"]))
         return model
-
-    def summary(self, level: float = 0.95) -> "pd.DataFrame":
-        """The median, interval and prior of the density and of each parameter."""
-        post, area = self._parts
-        table = post.summary(level).drop("p_unseen").rename({"N": "density"})
-        table.loc["density", ["median", "lower", "upper"]] /= area
-        return table.replace({"prior": {"1/N": "1/D"}})
 
     def __repr__(self) -> str:
         lower, upper = self.interval()
-        return (
+        text = (
             f"spatial posterior: {self.estimate:.3g} per hectare, 95% interval {lower:.3g} to "
             f"{upper:.3g}, from {self.caught:,} caught"
-        ) + f"\n{self.status}: {self.note}" * bool(self.note)
+        )
+        return with_status(text, self)
 
 
 def fit_spatial(
@@ -147,16 +168,33 @@ def fit_spatial(
     draws: int = 4000,
     seed: int | None = None,
 ) -> SpatialPosterior:
-    """The posterior of the model of `spatial_mle`. ``sampler`` and ``draws`` are as for `fit`.
+    """The posterior of the model of `spatial_mle`.
 
-    The priors are 1/D, uniform on g0, and log-normal on σ, with SD 1.5 about the moves' spread.
+    Parameters
+    ----------
+    data, detector
+        As for `spatial_mle`.
+    sampler, draws, seed
+        As for `fit`.
 
+    Returns
+    -------
+    SpatialPosterior
+        The priors are 1/D, uniform on g0, and log-normal on σ, with SD 1.5 about the moves' spread.
+
+    Examples
+    --------
     >>> import bayesrecap as br
     >>> data = br.density.simulate_detections(br.Traps.grid(6, 6, 20), 20, g0=0.2, sigma=15, seed=1)
     >>> list(fit_spatial(data, draws=1000, seed=1).summary().index)
     ['density', 'g0', 'sigma']
     """
-    if isinstance(scheme := _prepare("spatial-posterior", data, detector), Estimate):
-        return SpatialPosterior(data.animals, scheme.status, scheme.note)
-    post = fit(scheme, data, sampler=sampler, draws=draws, seed=seed)
-    return SpatialPosterior(data.animals, post.status, post.note, post)
+    return posterior_under(spatial_scheme(data, detector), sampler=sampler, draws=draws, seed=seed)
+
+
+def posterior_under(scheme: Spatial | Estimate, **options: Any) -> SpatialPosterior:
+    """`fit_spatial`, given what `spatial_scheme` returned."""
+    if isinstance(scheme, Estimate):
+        return SpatialPosterior(scheme.caught, scheme.status, scheme.note)
+    post = fit(scheme, scheme.data, **options)
+    return SpatialPosterior(post.caught, post.status, post.note, post)

@@ -1,30 +1,35 @@
 """Density from N and the area that a grid traps (White et al. 1982, chapter 7)."""
 
 import math
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy.optimize import least_squares
 from scipy.spatial import ConvexHull, KDTree, QhullError
 
-from bayesrecap.bayes.contrast import span
 from bayesrecap.bayes.fitting import fit
 from bayesrecap.data.traps import Detections
 from bayesrecap.data.validation import Unsupported, positive
 from bayesrecap.density.movement import (
-    density_estimate,
     longest_moves,
     no_estimate,
     without_movement,
 )
 from bayesrecap.frequentist.classical_fit import classical
-from bayesrecap.frequentist.estimate import Estimate, log_normal_interval
+from bayesrecap.frequentist.estimate import Estimate, estimate_of
 from bayesrecap.numerics.special import Array, Tensor
-from bayesrecap.schemes.base import EMPTY_NOTE, FEW, Family
+from bayesrecap.results.quantity import from_draws, quantity
+from bayesrecap.results.uncertainty import Drawn, LogNormalLimits
+from bayesrecap.schemes.base import Family
 from bayesrecap.schemes.closed import Closed
+from bayesrecap.schemes.status import EMPTY_NOTE, FEW
 
 _UNEVEN = "The traps were not all used alike, which this method ignores. Use the spatial ones."
+_ONE_SD = 0.6827  # the level of an interval that reaches one standard error each way
+_FEWEST_SUBGRIDS = 3  # for two parameters
+_LEAST_SIDE, _FEWEST_ANIMALS = 15, 75  # that White et al. advise for nested subgrids
+_LEAST_SE = 0.5  # of a subgrid's N, so that none gets an infinite weight
 
 
 def _outline(points: Array) -> tuple[float, float]:
@@ -48,12 +53,37 @@ def boundary_strip(
     scheme: Family | None = None,
     seed: int | None = None,
 ) -> Estimate:
-    """Density per hectare: N over the traps' convex hull with a strip of ``width`` metres round it.
+    """Density per hectare: N over the traps' convex hull with a strip round it.
 
-    By default the width is half the mean of the longest moves of the animals caught twice or more.
-    N is the posterior under ``scheme``: by default Mh, or M0 with two occasions. The estimate and
-    interval are quantiles over draws of both.
+    Parameters
+    ----------
+    data
+        The captures and the traps.
+    width, width_se
+        Of the strip in metres, and its standard error. By default the width is half the mean of
+        the longest moves of the animals caught twice or more.
+    scheme
+        The model for N: by default Mh, or M0 with two occasions.
+    seed
+        Of the draws.
 
+    Returns
+    -------
+    Estimate
+        Of "density", with "N" and "width". The estimate and interval are quantiles over draws of
+        both.
+
+    Notes
+    -----
+    For a hull of area A and perimeter P, and a strip of width W, D = N / (A + P·W + π·W²).
+
+    References
+    ----------
+    White, G. C., Anderson, D. R., Burnham, K. P. and Otis, D. L. (1982). Capture-Recapture and
+    Removal Methods for Sampling Closed Populations. Los Alamos National Laboratory.
+
+    Examples
+    --------
     >>> import bayesrecap as br
     >>> data = br.density.simulate_detections(br.Traps.grid(8, 8, 20), 9, g0=0.2, sigma=20, seed=1)
     >>> boundary_strip(data, width=30, seed=1).parameters["width"]
@@ -80,15 +110,11 @@ def boundary_strip(
     shape = (positive(width, "the strip's width") / max(error, 1e-9)) ** 2
     widths = np.random.default_rng([post.seed, 3]).gamma(shape, width / shape, len(sizes))
     draws = sizes / _hectares(*_outline(data.traps.points[data.usage.any(axis=1)]), widths)
-
-    def limits(level: float) -> tuple[Array, Array]:
-        return np.array(span(draws, level)[1:2]), np.array(span(draws, level)[2:])
-
-    estimate, lower, upper = span(draws, 0.6827)
-    found: dict[str, Any] = {"N": post.estimate, "width": float(width)}
-    return density_estimate(
-        "strip", data.animals, estimate, (upper - lower) / 2, status, note, found, limits
-    )
+    drawn = Drawn(draws, "inverted_cdf")
+    lower, upper = drawn.limits(_ONE_SD)
+    density = quantity("density", drawn.quantile(0.5), drawn, se=(upper - lower) / 2)
+    strip = replace(from_draws("width", widths), estimate=float(width), se=float(error))
+    return estimate_of("strip", data.animals, status, note, density, post["N"], strip)
 
 
 def _grid_places(points: Array) -> Array | None:
@@ -103,18 +129,38 @@ def _grid_places(points: Array) -> Array | None:
         order = axis.argsort()
         lines = np.cumsum(np.diff(axis[order], prepend=axis.min()) > 0.3 * np.median(gaps[:, 1]))
         places.append(lines[order.argsort()])
-    found = np.transpose(places)
-    full = len(np.unique(found, axis=0)) == len(points) == np.prod(found.max(axis=0) + 1)
-    return found if full else None
+    cells = np.transpose(places)
+    is_full = len(np.unique(cells, axis=0)) == len(points) == np.prod(cells.max(axis=0) + 1)
+    return cells if is_full else None
 
 
 def nested_subgrids(data: Detections) -> Estimate:
     """Density per hectare, from how N grows over up to four nested rectangles of traps.
 
-    Each N is the Mh jackknife of the captures within the rectangle. Density and the strip's width
-    are fitted together by generalized least squares, with the correlation of two estimates taken
-    as the ratio of their areas. This has not been checked against Otis et al. (1978).
+    Parameters
+    ----------
+    data
+        The captures, at traps that form a full rectangular grid.
 
+    Returns
+    -------
+    Estimate
+        Of "density", with the strip's "width". The interval is log-normal.
+
+    Notes
+    -----
+    Each N is the Mh jackknife of the captures within a rectangle of area A and perimeter P. In
+    N = D·(A + P·W + π·W²), the density D and the strip's width W are fitted together by generalized
+    least squares, with the correlation of two estimates taken as the ratio of their areas. This has
+    not been checked against Otis et al. (1978).
+
+    References
+    ----------
+    White, G. C., Anderson, D. R., Burnham, K. P. and Otis, D. L. (1982). Capture-Recapture and
+    Removal Methods for Sampling Closed Populations. Los Alamos National Laboratory.
+
+    Examples
+    --------
     >>> import bayesrecap as br
     >>> data = br.density.simulate_detections(br.Traps.grid(9, 9, 20), 9, g0=0.2, sigma=20, seed=1)
     >>> nested_subgrids(data).status
@@ -134,11 +180,11 @@ def nested_subgrids(data: Detections) -> Estimate:
     for depth in np.unique(np.round(np.linspace(0, min(sides) // 2 - 1 - (min(sides) > 9), 4))):
         within = data.histories(where=rings >= depth)
         if within.animals and data.occasions > 2:
-            found = classical("jackknife", within)
+            size = classical("jackknife", within)
             outline = _outline(points[rings >= depth])
-            if found.status != "unbounded":
-                rows.append((*outline, found.estimate, np.fmax(found.se, 0.5)))
-    if len(rows) < 3:
+            if size.status != "unbounded":
+                rows.append((*outline, size.estimate, np.fmax(size.se, _LEAST_SE)))
+    if len(rows) < _FEWEST_SUBGRIDS:
         return refuse(
             "failed",
             "Fewer than three nested subgrids have an estimate. Use a larger grid, or more "
@@ -146,15 +192,15 @@ def nested_subgrids(data: Detections) -> Estimate:
         )
     density, se, width = _fit_subgrids(*np.transpose(rows))
     status, note = ("weak", _UNEVEN) if np.ptp(data.usage) > 0 else ("ok", "")
-    if min(sides) < 15 or data.animals < 75:
+    if min(sides) < _LEAST_SIDE or data.animals < _FEWEST_ANIMALS:
         status = "weak"
         note = (
             "Nested subgrids need a grid of about 15 x 15 and 75 to 100 animals; this has "
             f"{sides[0]} x {sides[1]} and {data.animals}."
         )
-    limits = partial(log_normal_interval, np.zeros(1), np.array([density]), np.array([se]))
-    return density_estimate(
-        "subgrids", data.animals, density, se, status, note, {"width": width}, limits
+    per_hectare = quantity("density", density, LogNormalLimits(0.0, density, se), se=se)
+    return estimate_of(
+        "subgrids", data.animals, status, note, per_hectare, quantity("width", width)
     )
 
 
@@ -166,17 +212,17 @@ def _fit_subgrids(
         trapped = _hectares(area, perimeter, point[1])
         correlation = np.minimum.outer(trapped, trapped) / np.maximum.outer(trapped, trapped)
         whiten = np.linalg.inv(np.linalg.cholesky(correlation * np.outer(se, se)))
-        found = least_squares(
+        fitted = least_squares(
             lambda x, w=whiten: w @ (x[0] * _hectares(area, perimeter, x[1]) - size),
             point,
             bounds=([1e-9, 0], [np.inf, 3 * math.sqrt(area[0])]),
             x_scale="jac",
         )
-        point, before = found.x, point
+        point, before = fitted.x, point
         if np.allclose(point, before, rtol=1e-5):
             break
     return (
         float(point[0]),
-        float(np.sqrt(np.linalg.pinv(found.jac.T @ found.jac)[0, 0])),
+        float(np.sqrt(np.linalg.pinv(fitted.jac.T @ fitted.jac)[0, 0])),
         float(point[1]),
     )

@@ -14,6 +14,7 @@ from bayesrecap.design.beliefs import Belief
 from bayesrecap.frequentist.information import standard_error
 from bayesrecap.numerics.special import Array, log1mexp
 from bayesrecap.priors.parameters import LogNormal
+from bayesrecap.problem.problem import without_data
 from bayesrecap.schemes.self_marking import SelfMarking
 
 MAX_DEVICES = 10_000
@@ -148,7 +149,8 @@ def large_sample_cv(allocations: Sequence[Allocation], belief: Belief) -> Array:
 
     # The CV falls as 1/√N, so it is computed for N = 1 (`unit`, in logs) and then scaled.
     point = np.column_stack([free, 0 * free])[:, : len(allocation.scheme.parameters)]
-    unit = np.log(standard_error(allocation.scheme, np.ones(len(nodes)), point, once=True))
+    problem = without_data(allocation.scheme)
+    unit = np.log(standard_error(problem, np.ones(len(nodes)), point, tabulate=False))
     if interpolate:
         log_unit_cv = CubicSpline(nodes, unit)(log_hazard)
     else:

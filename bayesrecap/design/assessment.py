@@ -7,7 +7,6 @@ from typing import Any, cast
 import numpy as np
 from scipy.special import bdtr, ndtri
 
-from bayesrecap.analysis.methods import Options
 from bayesrecap.data import validation
 from bayesrecap.data.validation import InputError
 from bayesrecap.design.allocations import Allocation, Costs, large_sample_cv
@@ -15,7 +14,8 @@ from bayesrecap.design.beliefs import Belief
 from bayesrecap.design.processes import process_of
 from bayesrecap.design.trials import Analyst, analyse
 from bayesrecap.priors.parameters import LogNormal
-from bayesrecap.schemes.base import FEW
+from bayesrecap.schemes.status import FEW
+from bayesrecap.workflows.methods import Options
 
 Row = dict[str, Any]
 
@@ -83,10 +83,10 @@ def assess(
     if target.kind == "cv" and not uncertain:
         methods.append("mle")
     analyst = Analyst(scheme, methods, options)
-    found = analyse(analyst, counts, [seed])
-    estimate, lower, upper = (found[name][:, 0] for name in ("estimate", "lower", "upper"))
+    outcomes = analyse(analyst, counts, [seed])
+    estimate, lower, upper = (outcomes[name][:, 0] for name in ("estimate", "lower", "upper"))
     longer_arm = np.maximum(upper / estimate - 1, 1 - lower / estimate)
-    relative_margin = np.where(found["useless"], np.inf, longer_arm)
+    relative_margin = np.where(outcomes["useless"], np.inf, longer_arm)
     if target.kind != "cv":
         achieved = relative_margin
     elif uncertain:
@@ -95,7 +95,7 @@ def assess(
         achieved = np.log(upper / lower) / (2 * z)
     else:
         mle = methods.index("mle")
-        achieved = found["se"][:, mle] / found["estimate"][:, mle]
+        achieved = outcomes["se"][:, mle] / outcomes["estimate"][:, mle]
     return {
         "traps": allocation.traps,
         "stations": allocation.by_colour,

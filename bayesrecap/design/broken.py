@@ -8,13 +8,26 @@ from scipy.special import expit, gammaincinv
 
 from bayesrecap.data.validation import InputError, positive, probability, show
 from bayesrecap.design.processes import Process
-from bayesrecap.frequentist.ridge import conditional_peak
+from bayesrecap.frequentist.profile import conditional_population
 from bayesrecap.numerics.special import Array, Tensor
-from bayesrecap.schemes.self_marking import SelfMarking
+from bayesrecap.problem.problem import without_data
+from bayesrecap.schemes.self_marking import SelfMarking, check_shares
 
-_T = np.arange(-3, 3.01, 1 / 24)
-_NODES = expit(np.pi * np.sinh(_T))  # the tanh-sinh rule on (0, 1)
-_WEIGHTS = np.pi / 24 * np.cosh(_T) * _NODES * (1 - _NODES)
+# The tanh-sinh rule on (0, 1): the trapezoid rule in x, for the nodes expit(π sinh x). At x = ±3
+# they are within 1e-13 of the ends.
+_STEPS_PER_UNIT = 24
+_X = np.arange(-3, 3.01, 1 / _STEPS_PER_UNIT)
+_NODES = expit(np.pi * np.sinh(_X))
+_WEIGHTS = np.pi / _STEPS_PER_UNIT * np.cosh(_X) * _NODES * (1 - _NODES)
+
+_LEAST_ACTIVITY = 1e-200
+"""Added to each activity, since the share of time that one of 0 spends marked would be 0/0."""
+
+_LARGE_POPULATION = 1e6
+"""The N whose expected counts stand for a large sample."""
+
+_MOST_ACTIVITY_CV = 5
+_MOST_OF_OTHER_DEPARTURES = 1000
 
 
 @dataclass(frozen=True, repr=False)
@@ -24,13 +37,38 @@ class BrokenAssumptions(Process):
     Rates are per length of the study, and estimates are judged against the population at the
     start. p is the chance that an animal of average activity escapes the traps, if it lives.
 
-    - ``arrivals``: unmarked animals that arrive at a steady rate, in all, as a multiple of N.
-    - ``deaths``: the rate at which free animals die or leave.
-    - ``fading``: the rate at which a free animal loses each of its colours.
-    - ``attractiveness``: how well a station attracts, relative to a trap.
-    - ``activity_cv``: the coefficient of variation of a gamma-distributed factor that multiplies
-      an animal's visits to traps and stations alike.
+    Parameters
+    ----------
+    scheme
+        The design, and the model by which its catches are analysed.
+    arrivals
+        Unmarked animals that arrive at a steady rate, in all, as a multiple of N.
+    deaths
+        The rate at which free animals die or leave.
+    fading
+        The rate at which a free animal loses each of its colours.
+    attractiveness
+        How well a station attracts, relative to a trap.
+    activity_cv
+        The coefficient of variation of a gamma-distributed factor, with the mean 1, that multiplies
+        an animal's visits to traps and stations alike.
 
+    Notes
+    -----
+    An animal is trapped at the rate λ = −log(p) · activity, and meets colour k at the rate
+    μ_k = attractiveness · a_k · λ, where a_k is that colour's stations per trap. It is caught at a
+    time s after it came with the density
+
+        λ · exp(−(λ + deaths) · s)
+
+    and then carries each colour, independently, with the probability
+
+        μ_k / (μ_k + fading) · (1 − exp(−(μ_k + fading) · s))
+
+    With no departure, these give the cell probabilities of `SelfMarking`.
+
+    Examples
+    --------
     >>> import bayesrecap as br
     >>> round(BrokenAssumptions(br.SelfMarking("A"), arrivals=0.5).large_sample_ratio(0.7), 4)
     1.3536
@@ -52,50 +90,97 @@ class BrokenAssumptions(Process):
         if self.scheme.attractiveness != 1:
             raise InputError("give the true attractiveness here, and any other in analyse_as")
         for field in fields(self)[1:]:
-            value = positive(getattr(self, field.name), field.name, or_zero=not field.default)
-            most = 5 if field.name == "activity_cv" else 1000
+            may_be_zero = field.default == 0
+            value = positive(getattr(self, field.name), field.name, or_zero=may_be_zero)
+            most = _MOST_ACTIVITY_CV if field.name == "activity_cv" else _MOST_OF_OTHER_DEPARTURES
             if value > most:
                 raise InputError(f"{field.name} is {value:g}; give at most {most}")
 
     def __repr__(self) -> str:
-        changed = [f for f in fields(self)[1:] if getattr(self, f.name) != f.default]
-        options = "".join(f", {f.name}={getattr(self, f.name):g}" for f in changed)
-        return f"BrokenAssumptions({self.scheme!r}{options})"
+        arguments = [repr(self.scheme)]
+        for field in fields(self)[1:]:
+            value = getattr(self, field.name)
+            if value != field.default:
+                arguments.append(f"{field.name}={value:g}")
+        return f"BrokenAssumptions({', '.join(arguments)})"
 
     def large_sample_ratio(self, p: float) -> float:
-        """The estimate divided by the starting N, in a very large population."""
-        resident, arrived = self._chances(probability(p, "p"))
-        counts = 1e6 * (resident + self.arrivals * arrived)
-        return float(counts.sum() + conditional_peak(self.scheme, counts[None])[0][0]) / 1e6
+        """The estimate divided by the starting N, in a very large population.
+
+        Parameters
+        ----------
+        p
+            The chance that an animal of average activity escapes the traps, if it lives.
+
+        Returns
+        -------
+        float
+            Above 1, the scheme overestimates N however many animals are caught.
+
+        Notes
+        -----
+        The estimate is the conditional MLE from the expected counts, so nothing is simulated.
+
+        Examples
+        --------
+        Stations that attract half as well as traps nearly double the estimate:
+
+        >>> import bayesrecap as br
+        >>> weak_bait = BrokenAssumptions(br.SelfMarking("A"), attractiveness=0.5)
+        >>> round(weak_bait.large_sample_ratio(0.7), 4)
+        1.8928
+        """
+        of_resident, of_arrival = self._cell_probabilities(probability(p, "p"))
+        expected_counts = _LARGE_POPULATION * (of_resident + self.arrivals * of_arrival)
+        problem = without_data(self.scheme).with_counts(expected_counts[None])
+        return float(conditional_population(problem)[0]) / _LARGE_POPULATION
 
     def _draw(
         self, population: Array, values: Mapping[str, Tensor], rng: np.random.Generator
     ) -> Array:
-        resident, arrived = self._chances(float(values["p"]))
-        resident = np.append(resident, max(1 - resident.sum(), 0))
-        stayed = rng.multinomial(population, resident / resident.sum())[:, :-1]
-        return stayed + rng.poisson(self.arrivals * population[:, None] * arrived)
+        of_resident, of_arrival = self._cell_probabilities(float(values["p"]))
+        never_caught = max(1 - of_resident.sum(), 0)
+        fates = np.append(of_resident, never_caught)
+        residents = rng.multinomial(population, fates / fates.sum())[:, :-1]
+        arrivals = rng.poisson(self.arrivals * population[:, None] * of_arrival)
+        return residents + arrivals
 
-    def _chances(self, p: float) -> tuple[Array, Array]:
+    def _activities(self) -> tuple[Array, Array]:
+        """Values of an animal's activity, as quantiles of its gamma distribution, and weights."""
+        variance = self.activity_cv**2
+        if variance == 0:
+            return np.ones(1), np.ones(1)
+        quantiles = variance * gammaincinv(1 / variance, _NODES)
+        return quantiles + _LEAST_ACTIVITY, _WEIGHTS
+
+    def _cell_probabilities(self, p: float) -> tuple[Array, Array]:
         """The chance of ending in each cell, for an animal there at the start and for an arrival.
 
         Until it is caught an animal gains and loses each colour independently. So a cell is one
         integral over the time that it has been present, and one over its activity.
         """
-        activity, weights = np.ones(1), np.ones(1)
-        if variance := self.activity_cv**2:
-            activity, weights = variance * gammaincinv(1 / variance, _NODES) + 1e-200, _WEIGHTS
-        trapping = -np.log(p) * activity[:, None]
-        ends = self.scheme._ends
-        time = (ends[:-1, None] + np.outer(np.diff(ends), _NODES)).ravel()
-        cells = (trapping * np.exp(-(trapping + self.deaths) * time))[None]
+        activity, activity_weights = self._activities()
+
+        # Each interval between checks has its own set of nodes.
+        ends = check_shares(self.scheme.times)
+        lengths = np.diff(ends)
+        time = (ends[:-1, None] + np.outer(lengths, _NODES)).ravel()
+        time_weights = np.outer(lengths, _WEIGHTS).ravel()
+
+        # The density of capture, by combination of colours, activity and time. Each colour doubles
+        # the combinations: first those without it, then those with it.
+        trapping_rate = -np.log(p) * activity[:, None]
+        density = (trapping_rate * np.exp(-(trapping_rate + self.deaths) * time))[None]
         for ratio in self.scheme.ratios:
-            marking = self.attractiveness * ratio * trapping
-            turnover = marking + self.fading
-            marked = -marking / turnover * np.expm1(-turnover * time)
-            cells = np.concatenate([cells * (1 - marked), cells * marked])
-        density = np.einsum("a,cat->ct", weights, cells) * np.outer(np.diff(ends), _WEIGHTS).ravel()
-        # For each check: whether that time falls in it, and the share of arrivals for whom it does.
-        within = np.repeat(np.eye(len(ends) - 1), len(_NODES), axis=1)
-        arriving = np.diff(np.maximum(ends[:, None] - time, 0), axis=0)
-        return (within @ density.T).ravel(), (arriving @ density.T).ravel()
+            marking_rate = self.attractiveness * ratio * trapping_rate
+            turnover = marking_rate + self.fading
+            p_marked = -marking_rate / turnover * np.expm1(-turnover * time)
+            density = np.concatenate([density * (1 - p_marked), density * p_marked])
+        caught_at = np.einsum("a,cat->ct", activity_weights, density) * time_weights
+
+        # Which check (rows) finds an animal that is caught after each time (columns). A resident's
+        # time is the study's own. An arrival came at a uniform moment, so the share that has been
+        # found by a check at e is max(e − time, 0).
+        check_of_resident = np.repeat(np.eye(len(lengths)), len(_NODES), axis=1)
+        check_of_arrival = np.diff(np.maximum(ends[:, None] - time, 0), axis=0)
+        return (check_of_resident @ caught_at.T).ravel(), (check_of_arrival @ caught_at.T).ravel()

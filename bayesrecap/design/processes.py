@@ -9,8 +9,9 @@ import numpy as np
 from bayesrecap.data.catch import colours_in
 from bayesrecap.data.validation import InputError, show
 from bayesrecap.numerics.special import NUMPY, Array, Tensor
-from bayesrecap.schemes.base import Family, Parameter, Scheme
-from bayesrecap.schemes.theta import theta_from
+from bayesrecap.problem.likelihood import animals_per_count
+from bayesrecap.schemes.base import Family, Scheme
+from bayesrecap.schemes.theta import Parameter, theta_from
 
 
 class Process(ABC):
@@ -79,7 +80,7 @@ def columns_for(analyst: Scheme, simulated: Scheme) -> list[int]:
 
     where = {key(cell): j for j, cell in enumerate(simulated.cells)}
     columns = [where.get(key(cell), -1) for cell in analyst.cells]
-    if -1 in columns or set(np.flatnonzero(simulated._animals_per_count)) - set(columns):
+    if -1 in columns or set(np.flatnonzero(animals_per_count(simulated))) - set(columns):
         raise InputError(
             f"the simulated study does not give the counts that {analyst.name} analyses; "
             "use the same colours, or the same number of occasions, in both"

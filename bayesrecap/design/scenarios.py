@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesrecap.analysis.mixing import AVERAGE
 from bayesrecap.data.captures import Histories
 from bayesrecap.data.validation import InputError, hold, listed, positive, show, whole
 from bayesrecap.design.processes import Process
 from bayesrecap.frequentist.assumptions import capture_tests
 from bayesrecap.numerics.special import Array, Tensor
-from bayesrecap.schemes.base import Parameter
 from bayesrecap.schemes.captures import MAX_COMPLEX
 from bayesrecap.schemes.closed import Closed
+from bayesrecap.schemes.theta import Parameter
+from bayesrecap.workflows.mixing import AVERAGE
 
 _MAX_POPULATION = 100_000  # since each animal is followed
 _TEST_LEVEL = 0.05

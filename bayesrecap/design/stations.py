@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesrecap.analysis.methods import Options
 from bayesrecap.bayes.fitting import choose_seed
 from bayesrecap.data.validation import InputError, show, whole
 from bayesrecap.design.allocations import (
@@ -22,6 +21,7 @@ from bayesrecap.design.assessment import Target, assess, in_words
 from bayesrecap.design.beliefs import Belief
 from bayesrecap.priors.parameters import LogNormal
 from bayesrecap.schemes.self_marking import MAX_COLOURS, SelfMarking
+from bayesrecap.workflows.methods import Options
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,5 +1,6 @@
 """Simulation studies: how well each method does on a grid of designs and truths."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
@@ -9,8 +10,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesrecap import __version__
-from bayesrecap.analysis.methods import Options, choose_methods
-from bayesrecap.analysis.mixing import AVERAGE
 from bayesrecap.bayes.fitting import choose_seed
 from bayesrecap.data.validation import InputError, whole
 from bayesrecap.design.measures import MEASURES, average, measure
@@ -18,17 +17,27 @@ from bayesrecap.design.processes import Process, columns_for, is_useless, proces
 from bayesrecap.design.trials import Analyst, analyse
 from bayesrecap.design.truths import truths
 from bayesrecap.numerics.special import Array
-from bayesrecap.priors.choice import choose
+from bayesrecap.problem.problem import without_data
 from bayesrecap.schemes.base import Family
-from bayesrecap.schemes.theta import default_priors, spare_counts
+from bayesrecap.schemes.candidates import candidate_schemes
+from bayesrecap.workflows.methods import Options, choose_methods
+from bayesrecap.workflows.mixing import AVERAGE
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_ROUND = 2**20  # counts that are held at once, which bounds memory
-_RAREST = 1e-3  # the least share of usable trials that `require_marked` will wait for
+_COUNTS_PER_BATCH = 2**20  # that are held at once, which bounds memory
+_LEAST_USABLE_SHARE = 1e-3  # of the trials, for which `require_marked` will wait
+_SHORTFALL_ALLOWED = 20  # usable trials below that share, so that bad luck does not end a study
+
+# The last entry of a seed, which keeps the random numbers of each purpose apart.
+_FOR_DATA, _FOR_ANALYSIS, _FOR_TESTS = 1, 2, 3
 
 Setting = tuple[int, Mapping[str, Array]]
+"""The true N, and the true value of each parameter."""
+
+Block = tuple[int, Array]
+"""The index of a setting, and a row of counts or an outcome for each of some of its trials."""
 
 
 def simulate(
@@ -50,26 +59,67 @@ def simulate(
 ) -> "xr.Dataset":
     """Simulate a study many times, analyse each by each method, and measure how they did.
 
-    ``schemes`` is a scheme, `BrokenAssumptions` or `Scenario`, a list of them, or a dict that
-    names them. ``population`` and each entry of ``parameters`` is a value or a list, and every
-    combination is run. One value of a vector parameter is a list inside the list. Data are analysed
-    by the scheme that made them, or by ``analyse_as``. Closed and removal studies also take the
-    method "average", which is `average_models`.
+    Parameters
+    ----------
+    schemes
+        A scheme, `BrokenAssumptions` or `Scenario`, a list of them, or a dict that names them.
+    population
+        The true N, or a list of values.
+    parameters
+        The true value of each parameter by name, or a list of values. Every combination is run. One
+        value of a vector parameter is a list inside the list.
+    replicates
+        The number of trials of each combination.
+    methods
+        The methods to measure, by name. Closed and removal studies also take "average", which is
+        `average_models`.
+    analyse_as
+        The scheme by which the data are analysed, if not the one that made them.
+    require_marked
+        Whether to repeat useless trials, as Wileyto's paper does.
+    test_fit
+        Whether to add ``power``, the share of trials in which the test of fit rejects at 5%. For a
+        `Scenario` it adds ``power_1`` to ``power_closure``, one for each of CAPTURE's tests.
+    level
+        The level of the intervals.
+    likelihood
+        "conditional" or "full", as for `frequentist.mle`.
+    priors
+        As for `fit`.
+    seed
+        It gives the same result on any executor. By default one is chosen, and recorded.
+    executor
+        Any ``concurrent.futures`` executor, such as a Dask client's ``get_executor()``. By default
+        the work runs on this machine's cores.
+    progress
+        Whether to show a progress bar during a long study.
 
-    The result has the dimensions scheme, population, each parameter, and ``estimator``, which
-    names the method (xarray keeps the word "method" for itself in ``sel``). It holds
-    ``mean``, ``bias``, ``rmse``, ``median``, ``width``, ``median_width``, ``coverage`` and
-    ``useless``, each with its Monte Carlo error as ``<name>_mcse``. ``test_fit`` adds ``power``,
-    the share of trials in which the test of fit rejects at 5%; for a `Scenario` it adds
-    ``power_1`` to ``power_closure``, one for each of CAPTURE's tests.
+    Returns
+    -------
+    xarray.Dataset
+        Its dimensions are scheme, population, each parameter, and ``estimator``, which names the
+        method (xarray keeps the word "method" for itself in ``sel``). It holds ``mean``, ``bias``,
+        ``rmse``, ``median``, ``width``, ``median_width``, ``coverage`` and ``useless``, each with
+        its Monte Carlo error as ``<name>_mcse``.
+
+    Notes
+    -----
+    Over the trials of one combination, with the true population N,
+
+        bias = mean(estimate) − N,    rmse = √mean((estimate − N)²)
+
+    and the coverage is the share of intervals that hold N.
 
     A useless trial caught nothing or gives no upper limit. One infinite estimate makes the mean
     infinite, so read the medians where such trials occur. An empty catch counts against coverage.
-    ``require_marked`` repeats useless trials instead, as Wileyto's paper does.
 
-    The work runs on this machine's cores, or on any ``concurrent.futures`` executor, such as a
-    Dask client's ``get_executor()``. A seed gives the same result on all of them.
+    References
+    ----------
+    Wileyto, E. P. (1994). Markov-recapture population estimates. Conference on Applied Statistics
+    in Agriculture. https://doi.org/10.4148/2475-7772.1355
 
+    Examples
+    --------
     >>> import bayesrecap as br
     >>> study = simulate(br.SelfMarking("D"), 250, {"p": [0.9, 0.7]}, replicates=5000, seed=1)
     >>> dict(study.sizes)
@@ -80,36 +130,36 @@ def simulate(
     from tqdm import tqdm
 
     replicates = whole(replicates, "the number of replicates", least=2, most=10**6)
-    options, seed = Options(level, likelihood, priors), choose_seed(seed)
+    options = Options(level, likelihood, priors)
+    seed = choose_seed(seed)
     grid = truths(schemes, population, parameters)
-    analysts = [_analyst(s, analyse_as, methods, options, test_fit) for s in grid.processes]
-    names = list(dict.fromkeys(method for analyst in analysts for method in analyst.methods))
-    settings = len(grid.settings[0])
-    found = {name: np.full((len(analysts), settings, len(names), 2), np.nan) for name in MEASURES}
-    power: dict[str, Array] = defaultdict(lambda: np.full((len(analysts), settings, 2), np.nan))
-    total = len(analysts) * settings * replicates
-    bar = tqdm(total=total, unit=" trials", delay=2, mininterval=0.5, disable=not progress)
-    with bar:
+    analysts = [
+        _analyst(process, analyse_as, methods, options, test_fit) for process in grid.processes
+    ]
+    estimators = list(dict.fromkeys(method for analyst in analysts for method in analyst.methods))
+
+    # The axes are the scheme i, its setting j, the estimator, and then a value and its error.
+    shape = (len(analysts), len(grid.settings[0]))
+    measures = {name: np.full((*shape, len(estimators), 2), np.nan) for name in MEASURES}
+    powers: dict[str, Array] = defaultdict(lambda: np.full((*shape, 2), np.nan))
+
+    trials = math.prod(shape) * replicates
+    with tqdm(total=trials, unit=" trials", delay=2, mininterval=0.5, disable=not progress) as bar:
         for i, (process, analyst) in enumerate(zip(grid.processes, analysts, strict=True)):
-            draws = _draws(
-                process, analyst, grid.settings[i], replicates, require_marked, (seed, i)
-            )
+            settings = grid.settings[i]
+            draws = _draws(process, analyst, settings, replicates, require_marked, (seed, i))
             for j, outcomes in _outcomes(analyst, draws, (seed, i), executor, bar.update):
-                size = grid.settings[i][j][0]
+                true_population, _ = settings[j]
                 if test_fit:
-                    own = process._rejections(
-                        size, replicates, np.random.default_rng([seed, i, j, 3])
-                    )
-                    for key, rejected in own.items():
-                        power[f"power_{key}"][i, j] = average(rejected)
-                    if not own:
-                        power["power"][i, j] = (
-                            average(outcomes["rejected"]) if analyst.test_fit else np.nan
-                        )
-                for k, method in enumerate(analyst.methods):
-                    for name, pair in measure(outcomes, k, size).items():
-                        found[name][i, j, names.index(method)] = pair
-    made = {
+                    rng = np.random.default_rng([seed, i, j, _FOR_TESTS])
+                    by_test = _powers(process, analyst, outcomes, true_population, replicates, rng)
+                    for name, value_and_error in by_test.items():
+                        powers[name][i, j] = value_and_error
+                for column, method in enumerate(analyst.methods):
+                    for name, value_and_error in measure(outcomes, column, true_population).items():
+                        measures[name][i, j, estimators.index(method)] = value_and_error
+
+    provenance = {
         "bayesrecap_version": __version__,
         "replicates": replicates,
         "seed": seed,
@@ -118,21 +168,40 @@ def simulate(
         "require_marked": int(require_marked),
         "analysed_as": "the generating scheme" if analyse_as is None else repr(analyse_as),
     }
-    return _dataset({**found, **power}, grid.coords, names, made)
+    return _dataset(measures | powers, grid.coords, estimators, provenance)
+
+
+def _powers(
+    process: Process,
+    analyst: Analyst,
+    outcomes: Array,
+    population: int,
+    replicates: int,
+    rng: np.random.Generator,
+) -> dict[str, tuple[float, float]]:
+    """How often each test rejects, and the error: the process's own tests, or the test of fit."""
+    rejections = process._rejections(population, replicates, rng)
+    if rejections:
+        return {f"power_{test}": average(rejected) for test, rejected in rejections.items()}
+    if analyst.test_fit:
+        return {"power": average(outcomes["rejected"])}
+    return {"power": (np.nan, np.nan)}
 
 
 def _analyst(
     process: Process, family: Family | None, methods: Any, options: Options, test_fit: bool
 ) -> Analyst:
+    """The scheme and the methods by which the data of one process are analysed."""
     scheme = process.scheme
     if family is not None:
         scheme = family.bind(scheme) if isinstance(family, Family) else process_of(family).scheme
-    columns_for(scheme, process.scheme)
-    choose(default_priors(scheme), options.priors)
-    testable = test_fit and spare_counts(scheme) > 0 and not process._methods
+    columns_for(scheme, process.scheme)  # raises now if the process lacks a count that is needed
+    problem = without_data(scheme, options.priors)
+    testable = test_fit and problem.spare_counts > 0 and not process._methods
     if methods is None and family is None:
         methods = process._methods
-    methods = choose_methods([scheme], methods, [AVERAGE] * bool(scheme._rivals))
+    further_methods = [AVERAGE] if candidate_schemes(scheme) else []
+    methods = choose_methods([scheme], methods, further_methods)
     return Analyst(scheme, methods, options, testable)
 
 
@@ -143,19 +212,24 @@ def _draws(
     replicates: int,
     usable_only: bool,
     seed: Sequence[int],
-) -> Iterator[tuple[int, Array]]:
+) -> Iterator[Block]:
     """Blocks of simulated counts, each with the number of its setting."""
     columns = columns_for(analyst.scheme, process.scheme)
-    most = max(_ROUND // len(process.scheme.cells), 1)
+    largest_block = max(_COUNTS_PER_BATCH // len(process.scheme.cells), 1)
     for j, (population, values) in enumerate(settings):
-        rng, drawn, kept = np.random.default_rng([*seed, j, 1]), 0, 0
+        rng = np.random.default_rng([*seed, j, _FOR_DATA])
+        drawn, kept = 0, 0
         while kept < replicates:
-            size = min(most, replicates, (replicates - kept) * (drawn + 1) // (kept + 1))
+            # Draw enough to finish, if trials go on being usable as often as they have been.
+            wanted = replicates - kept
+            enough = wanted * (drawn + 1) // (kept + 1)
+            size = min(largest_block, replicates, enough)
             counts = process._draw(np.full(size, population), values, rng)[:, columns]
             if usable_only:
-                counts = counts[~is_useless(analyst.scheme, counts)][: replicates - kept]
-            drawn, kept = drawn + size, kept + len(counts)
-            if drawn * _RAREST > kept + 20:
+                counts = counts[~is_useless(analyst.scheme, counts)][:wanted]
+            drawn += size
+            kept += len(counts)
+            if drawn * _LEAST_USABLE_SHARE > kept + _SHORTFALL_ALLOWED:
                 at = ", ".join(f"{name} = {value}" for name, value in values.items())
                 raise InputError(
                     f"with N = {population:,} and {at}, only {kept} of {drawn:,} trials of "
@@ -167,45 +241,56 @@ def _draws(
 
 def _outcomes(
     analyst: Analyst,
-    draws: Iterator[tuple[int, Array]],
+    draws: Iterator[Block],
     seed: Sequence[int],
     executor: Executor | None,
     advance: Callable[[int], object],
-) -> Iterator[tuple[int, Array]]:
-    """The outcomes of each setting's trials. Settings share a round, and so their duplicates."""
+) -> Iterator[Block]:
+    """The outcomes of each setting's trials. Settings share a batch, and so their duplicates."""
 
-    def analysed() -> Iterator[tuple[int, Array]]:
-        for number, blocks in enumerate(_rounds(draws)):
-            counts = np.concatenate([block for _, block in blocks])
-            outcomes = analyse(analyst, counts, (*seed, number, 2), executor, advance)
-            ends = np.cumsum([len(block) for _, block in blocks])[:-1]
-            yield from zip((j for j, _ in blocks), np.split(outcomes, ends), strict=True)
+    def analysed() -> Iterator[Block]:
+        for number, batch in enumerate(_batches(draws)):
+            settings, blocks = zip(*batch, strict=True)
+            batch_seed = (*seed, number, _FOR_ANALYSIS)
+            outcomes = analyse(analyst, np.concatenate(blocks), batch_seed, executor, advance)
+            block_ends = np.cumsum([len(block) for block in blocks])
+            yield from zip(settings, np.split(outcomes, block_ends[:-1]), strict=True)
 
-    for j, parts in groupby(analysed(), key=lambda part: part[0]):
-        yield j, np.concatenate([outcomes for _, outcomes in parts])
+    for j, blocks in groupby(analysed(), key=lambda block: block[0]):
+        yield j, np.concatenate([outcomes for _, outcomes in blocks])
 
 
-def _rounds(draws: Iterator[tuple[int, Array]]) -> Iterator[list[tuple[int, Array]]]:
-    blocks, held = [], 0
+def _batches(draws: Iterator[Block]) -> Iterator[list[Block]]:
+    """Consecutive blocks, gathered until they hold `_COUNTS_PER_BATCH` counts."""
+    batch, size = [], 0
     for j, counts in draws:
-        blocks.append((j, counts))
-        if (held := held + counts.size) >= _ROUND:
-            yield blocks
-            blocks, held = [], 0
-    if blocks:
-        yield blocks
+        batch.append((j, counts))
+        size += counts.size
+        if size >= _COUNTS_PER_BATCH:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch
 
 
 def _dataset(
-    found: Mapping[str, Array], coords: Mapping[str, Any], methods: list[str], made: dict[str, Any]
+    measures: Mapping[str, Array],
+    coords: Mapping[str, Any],
+    estimators: list[str],
+    provenance: dict[str, Any],
 ) -> "xr.Dataset":
+    """Label the arrays, whose axis of settings becomes one for N and one for each parameter."""
     import xarray as xr
 
-    variables, shape = {}, [len(labels) for labels in coords.values()]
-    for name, pairs in found.items():
-        meaning = MEASURES.get(name, "share of trials in which the test rejects at 5%")
-        pairs = pairs.reshape(*shape, *pairs.shape[2:])
-        dims = (*coords, "estimator")[: pairs.ndim - 1]
-        variables[name] = (dims, pairs[..., 0], {"long_name": meaning})
-        variables[f"{name}_mcse"] = (dims, pairs[..., 1], {"long_name": "Monte Carlo error"})
-    return xr.Dataset(variables, {**coords, "estimator": methods}, made)
+    grid_shape = [len(labels) for labels in coords.values()]
+    variables = {}
+    for name, array in measures.items():
+        array = array.reshape(*grid_shape, *array.shape[2:])
+        value, error = array[..., 0], array[..., 1]
+        if name in MEASURES:
+            dims, meaning = (*coords, "estimator"), MEASURES[name]
+        else:
+            dims, meaning = tuple(coords), "share of trials in which the test rejects at 5%"
+        variables[name] = (dims, value, {"long_name": meaning})
+        variables[f"{name}_mcse"] = (dims, error, {"long_name": "Monte Carlo error"})
+    return xr.Dataset(variables, {**coords, "estimator": estimators}, provenance)

@@ -10,23 +10,26 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayesrecap.analysis.methods import Options, run
-from bayesrecap.analysis.mixing import AVERAGE, average_of
-from bayesrecap.analysis.parallel import WORTH_SHARING, local_cores
-from bayesrecap.bayes.exact import is_exact
+from bayesrecap.bayes.engine import batch_integrator
 from bayesrecap.design.processes import columns_for, is_useless
-from bayesrecap.frequentist.fit_test import p_values
+from bayesrecap.frequentist.goodness import p_values
 from bayesrecap.numerics.special import Array
-from bayesrecap.priors.choice import choose
+from bayesrecap.problem.problem import Problem, without_data
 from bayesrecap.schemes.base import Scheme
-from bayesrecap.schemes.theta import default_priors
+from bayesrecap.schemes.candidates import candidate_schemes
+from bayesrecap.workflows.methods import Fits, Options, run
+from bayesrecap.workflows.mixing import AVERAGE, Averages
+from bayesrecap.workflows.parallel import WORTH_SHARING, local_cores
 
 NODES = 256
 """Posterior limits on this coarser grid are within one animal or 0.3% of those of `fit`."""
 
-_CHUNK = 1000
+_DRAWS = 1000  # from each posterior that is sampled
+_CHUNK = 1000  # data sets in one piece of work
+_COUNTS_PER_CHUNK = 16_000  # so a scheme with many cells has fewer data sets in each
 _SLOW_CHUNK = 10  # for data sets that must be fitted one at a time
-_BOOTSTRAP = 199
+_SIGNIFICANCE = 0.05
+_BOOTSTRAP = 199  # with the data themselves that makes 200, of which 5% is a whole number
 
 
 @dataclass(frozen=True)
@@ -41,35 +44,49 @@ class Analyst:
     @property
     def outcome(self) -> np.dtype:
         """The record of one trial."""
-        each = [
-            (name, float, (len(self.methods),)) for name in ("estimate", "se", "lower", "upper")
-        ]
-        return np.dtype([*each, ("useless", bool), ("rejected", bool)])
+        one_per_method = (len(self.methods),)
+        answers = [(name, float, one_per_method) for name in ("estimate", "se", "lower", "upper")]
+        return np.dtype([*answers, ("useless", bool), ("rejected", bool)])
 
     @property
     def chunk(self) -> int:
         """The number of data sets in one piece of work."""
-        priors = choose(default_priors(self.scheme), self.options.priors)
-        if AVERAGE in self.methods or not is_exact(self.scheme, priors):
+        if AVERAGE in self.methods or not batch_integrator(self._problem):
             return _SLOW_CHUNK
-        return max(min(_CHUNK, 16 * _CHUNK // len(self.scheme.cells)), 1)
+        that_fit = _COUNTS_PER_CHUNK // len(self.scheme.cells)
+        return max(min(_CHUNK, that_fit), 1)
+
+    @property
+    def _problem(self) -> Problem:
+        return without_data(self.scheme, self.options.priors)
 
     def __call__(self, counts: Array, seed: Sequence[int]) -> Array:
-        found = np.zeros(len(counts), self.outcome)
+        """The `outcome` of each row of counts."""
+        problem = self._problem.with_counts(counts)
         rng = np.random.default_rng(seed)
-        options = replace(self.options, seed=int(rng.integers(2**31)), nodes=NODES, draws=1000)
-        for j, method in enumerate(self.methods):
+        options = replace(self.options, seed=int(rng.integers(2**31)), nodes=NODES, draws=_DRAWS)
+
+        outcomes = np.zeros(len(counts), self.outcome)
+        for column, method in enumerate(self.methods):
             if method == AVERAGE:
-                rivals = {x: counts[:, columns_for(x, self.scheme)] for x in self.scheme._rivals}
-                result = average_of(rivals, options).results
+                fits = self._averaged(counts, options)
             else:
-                result = run(method, self.scheme, counts, options)
-            for name in ("estimate", "se", "lower", "upper"):
-                found[name][:, j] = getattr(result, name)
-        found["useless"] = is_useless(self.scheme, counts)
+                fits = run(method, problem, options)
+            outcomes["estimate"][:, column] = fits.estimate
+            outcomes["se"][:, column] = fits.se
+            outcomes["lower"][:, column], outcomes["upper"][:, column] = fits.limits(options.level)
+        outcomes["useless"] = is_useless(self.scheme, counts)
         if self.test_fit:
-            found["rejected"] = p_values(self.scheme, counts, _BOOTSTRAP, rng)[1] <= 0.05
-        return found
+            p_value = p_values(problem, _BOOTSTRAP, rng)[1]
+            outcomes["rejected"] = p_value <= _SIGNIFICANCE
+        return outcomes
+
+    def _averaged(self, counts: Array, options: Options) -> Fits:
+        candidates = []
+        for scheme in candidate_schemes(self.scheme):
+            problem = without_data(scheme, options.priors, shared=True)
+            candidates.append(problem.with_counts(counts[:, columns_for(scheme, self.scheme)]))
+        return Averages(candidates, options, is_default=True)
 
 
 def analyse(
@@ -83,26 +100,33 @@ def analyse(
 
     With no executor the work starts in this process, and moves to all the cores if it proves long.
     """
-    distinct, which, times = np.unique(counts, axis=0, return_inverse=True, return_counts=True)
-    found, size = np.zeros(len(distinct), analyst.outcome), analyst.chunk
-    futures, begun = {}, time.monotonic()
+    distinct, distinct_row, repeats = np.unique(
+        counts, axis=0, return_inverse=True, return_counts=True
+    )
+    outcomes = np.zeros(len(distinct), analyst.outcome)
+    chunk = analyst.chunk
+    futures = {}  # each with the rows that it analyses
+    started_at = time.monotonic()
 
-    def keep(rows: slice, outcomes: Array) -> None:
-        found[rows] = outcomes
-        advance(int(times[rows].sum()))
+    def keep(rows: slice, outcomes_of_rows: Array) -> None:
+        outcomes[rows] = outcomes_of_rows
+        advance(int(repeats[rows].sum()))
 
     try:
-        for start in range(0, len(distinct), size):
-            rows = slice(start, start + size)
+        for start in range(0, len(distinct), chunk):
+            rows = slice(start, start + chunk)
+            chunk_seed = (*seed, start)
             if executor is not None:
-                futures[executor.submit(analyst, distinct[rows], (*seed, start))] = rows
+                futures[executor.submit(analyst, distinct[rows], chunk_seed)] = rows
                 continue
-            keep(rows, analyst(distinct[rows], (*seed, start)))
-            if (time.monotonic() - begun) * (len(distinct) / rows.stop - 1) > WORTH_SHARING:
+            keep(rows, analyst(distinct[rows], chunk_seed))
+            seconds_spent = time.monotonic() - started_at
+            seconds_left = seconds_spent * (len(distinct) / rows.stop - 1)
+            if seconds_left > WORTH_SHARING:
                 executor = local_cores()
         for future in as_completed(futures):
             keep(futures[future], future.result())
     finally:
         for future in futures:
             future.cancel()
-    return found[which.ravel()]
+    return outcomes[distinct_row.ravel()]

@@ -9,7 +9,8 @@ import numpy as np
 from bayesrecap.data.validation import InputError, show, whole
 from bayesrecap.design.processes import Process, process_of
 from bayesrecap.numerics.special import Array
-from bayesrecap.schemes.base import Parameter
+from bayesrecap.priors.parameters import range_of
+from bayesrecap.schemes.theta import Parameter
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +80,8 @@ def _labels(values: list[Any]) -> list[Any]:
 
 
 def _true(parameter: Parameter, value: Any) -> Array:
-    entries = [parameter.prior._check(v, parameter.name) for v in _listed(value, parameter.name)]
+    check = range_of(parameter.prior).check
+    entries = [check(v, parameter.name) for v in _listed(value, parameter.name)]
     if len(entries) not in (1, parameter.size):
         remedy = "give one number"
         if parameter.dim:

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesrecap.data.validation import InputError, one_of, positive, show, whole
+from bayesrecap.foodweb.rates import Rates
 from bayesrecap.foodweb.searches import Runs, breed, nudge, solve
 from bayesrecap.foodweb.steady import settle
-from bayesrecap.foodweb.web import Rates, Web
+from bayesrecap.foodweb.web import Web
 from bayesrecap.numerics.special import Array
 
 if TYPE_CHECKING:

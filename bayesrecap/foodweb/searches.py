@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.optimize import lsq_linear
 
+from bayesrecap.foodweb.rates import Rates
 from bayesrecap.foodweb.steady import settle
-from bayesrecap.foodweb.web import Rates, Web
+from bayesrecap.foodweb.web import Web
 from bayesrecap.numerics.special import Array
 
 # The genetic algorithm.

@@ -1,14 +1,10 @@
 """Following a web to its steady state. The work is in log x, which keeps populations positive."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy.integrate import solve_ivp
 
+from bayesrecap.foodweb.rates import Rates
 from bayesrecap.numerics.special import Array
-
-if TYPE_CHECKING:
-    from bayesrecap.foodweb.web import Rates
 
 _AT_REST = 1e-12  # the largest growth rate, per unit of mass, that counts as none
 _TOLERANCE = 1e-9  # of the integration, in log x
@@ -25,7 +21,7 @@ _STEP_FACTOR = 4  # by which a step grows after a small move, or shrinks after a
 _SMALL_MOVE = 0.5  # in log x
 
 
-def integrate(rates: "Rates", start: Array, times: Array, budget: float = np.inf) -> Array:
+def integrate(rates: Rates, start: Array, times: Array, budget: float = np.inf) -> Array:
     """The states at these times. If ``budget`` evaluations run out, only the last state reached."""
     alive = start > 0
     evaluations = 0
@@ -70,7 +66,7 @@ class _OutOfEvaluations(Exception):
     """A web on a cycle would be followed for ever."""
 
 
-def _continuation(rates: "Rates", start: Array, time_step: float) -> tuple[Array, bool]:
+def _continuation(rates: Rates, start: Array, time_step: float) -> tuple[Array, bool]:
     """The last state of pseudo-transient continuation, and whether it is at rest.
 
     Each implicit Euler step solves (I/Δt − J)·Δlog x = f(x), where J = ∂f/∂log x. As Δt grows,
@@ -98,7 +94,7 @@ def _continuation(rates: "Rates", start: Array, time_step: float) -> tuple[Array
     return x, False
 
 
-def settle(rates: "Rates", start: Array, follow: bool = False) -> tuple[Array, Array, bool]:
+def settle(rates: Rates, start: Array, follow: bool = False) -> tuple[Array, Array, bool]:
     """The steady state, its eigenvalues, and whether it is stable.
 
     Continuation is quick, but can stop at a state that the web would not reach. So integration is
@@ -117,7 +113,7 @@ def settle(rates: "Rates", start: Array, follow: bool = False) -> tuple[Array, A
     return x, eigenvalues, stable
 
 
-def _is_locally_stable(rates: "Rates", x: Array) -> bool:
+def _is_locally_stable(rates: Rates, x: Array) -> bool:
     """Whether small changes in the populations that are present die away."""
     present = x > 0
     eigenvalues = np.linalg.eigvals(rates.jacobian(x)[np.ix_(present, present)])

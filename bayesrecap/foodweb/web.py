@@ -2,20 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayesrecap.data.validation import InputError, hold, listed, positive, show, whole
+from bayesrecap.foodweb.rates import USUAL, Rates, layout_of
 from bayesrecap.foodweb.steady import integrate, settle
 from bayesrecap.numerics.special import Array
 
 if TYPE_CHECKING:
     import pandas as pd
-
-USUAL = {"mu": 1.0, "kappa_nutrient": 0.1, "phi": 0.2, "kappa": 0.05, "psi": 0.3, "sigma": 1.0}
-"""The default of each kind of parameter, in the order in which the vector holds them."""
 
 START = 0.02
 """The share of the mass with which each population starts, by default."""
@@ -23,28 +20,6 @@ START = 0.02
 _MOST_STARTING_MASS = 0.5  # in all the populations, so that a large web starts with nutrient
 _MAX_POPULATIONS = 200  # the links, and so the parameters, grow as the square of this
 _LINK_PARAMETERS = ("phi", "kappa", "psi")
-
-
-@cache
-def _layout(levels: tuple[int, ...]) -> tuple[Array, Array, dict[str, slice]]:
-    """Each link's prey and predator, and where each kind of parameter lies in the vector."""
-    level = np.repeat(np.arange(len(levels)), levels)
-    prey, predator = np.nonzero(level[:, None] + 1 == level)
-    producers, links, populations = levels[0], len(prey), len(level)
-    sizes = {
-        "mu": producers,
-        "kappa_nutrient": producers,
-        "phi": links,
-        "kappa": links,
-        "psi": links,
-        "sigma": populations,
-    }
-    parts = {}
-    start = 0
-    for name in USUAL:
-        parts[name] = slice(start, start + sizes[name])
-        start += sizes[name]
-    return prey, predator, parts
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +107,7 @@ class Web:
             raise InputError(
                 f"the levels are {show(levels)}; give 1 to {_MAX_POPULATIONS} populations in all"
             )
-        _, _, parts = _layout(sizes)
+        _, _, parts = layout_of(sizes)
         lengths = [part.stop - part.start for part in parts.values()]
         usual = np.repeat(list(USUAL.values()), lengths)
         values = usual if parameters is None else _vector(parameters, len(usual), "parameters")
@@ -167,7 +142,7 @@ class Web:
         """
         import pandas as pd
 
-        prey, predator, parts = _layout(self.levels)
+        prey, predator, parts = layout_of(self.levels)
         rows = []
         for parameter, part in parts.items():
             for i, value in enumerate(self.parameters[part].tolist()):
@@ -340,57 +315,6 @@ def _vector(given: Any, size: int, what: str) -> Array:
             f"{size} {what}"
         )
     return values
-
-
-class Rates:
-    """The web's equations on an unchecked vector of parameters."""
-
-    def __init__(self, levels: tuple[int, ...], parameters: Array) -> None:
-        self.prey, self.predator, self.parts = _layout(levels)
-        self.producers = levels[0]
-        self.mu = parameters[self.parts["mu"]]
-        self.kappa_nutrient = parameters[self.parts["kappa_nutrient"]]
-        self.phi = parameters[self.parts["phi"]]
-        self.kappa = parameters[self.parts["kappa"]]
-        self.psi = parameters[self.parts["psi"]]
-        self.sigma = parameters[self.parts["sigma"]]
-
-    def life(self, x: Array) -> Array:
-        """The life functions f(x): the brackets of Cropp et al.'s equations 3 to 6."""
-        prey_mass = x[self.prey]  # one for each link
-        predator_mass = x[self.predator]
-        nutrient = max(1 - x.sum(), 0)
-        # Holling type III: a link moves mass at clearance · prey mass · predator mass.
-        clearance = self.phi * prey_mass / (prey_mass**2 + self.kappa)
-        feeding = np.bincount(self.predator, (1 - self.psi) * clearance * prey_mass, len(x))
-        predation = np.bincount(self.prey, clearance * predator_mass, len(x))
-        mortality = self.sigma * x
-        uptake = self.mu * nutrient / (nutrient + self.kappa_nutrient)
-        growth = feeding - predation - mortality
-        growth[: self.producers] += uptake
-        return growth
-
-    def slopes(self, x: Array) -> Array:
-        """The derivatives of the life functions: ∂f_i/∂x_j in row i and column j."""
-        prey_mass = x[self.prey]
-        predator_mass = x[self.predator]
-        nutrient = max(1 - x.sum(), 0)
-        denominator = prey_mass**2 + self.kappa
-        # A population's own mass changes its mortality, and the predation on each unit of it.
-        predation_slope = self.phi * predator_mass * (self.kappa - prey_mass**2) / denominator**2
-        slopes = np.diag(-self.sigma - np.bincount(self.prey, predation_slope, len(x)))
-        # More predators harm the prey, and more prey feed the predator.
-        slopes[self.prey, self.predator] = -self.phi * prey_mass / denominator
-        feeding_slope = 2 * (1 - self.psi) * self.phi * prey_mass * self.kappa / denominator**2
-        slopes[self.predator, self.prey] = feeding_slope
-        # Mass in any population is nutrient that the producers lack.
-        uptake_slope = self.mu * self.kappa_nutrient / (nutrient + self.kappa_nutrient) ** 2
-        slopes[: self.producers] -= uptake_slope[:, None]
-        return slopes
-
-    def jacobian(self, x: Array) -> Array:
-        """The derivatives of dx/dt = x·f(x), by the product rule."""
-        return np.diag(self.life(x)) + x[:, None] * self.slopes(x)
 
 
 def plankton() -> Web:

@@ -4,7 +4,7 @@ from bayesrecap.frequentist.assumptions import capture_tests
 from bayesrecap.frequentist.bias import closed_form, jackknife
 from bayesrecap.frequentist.classical_fit import classical
 from bayesrecap.frequentist.estimate import Estimate
-from bayesrecap.frequentist.fit_test import FitTest, goodness_of_fit
+from bayesrecap.frequentist.goodness import FitTest, goodness_of_fit
 from bayesrecap.frequentist.likelihood import mle
 from bayesrecap.frequentist.removal_table import generalized_removal
 

@@ -1,7 +1,6 @@
 """Self-marking estimates corrected for bias, with the two-standard-error interval."""
 
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,49 +9,95 @@ from scipy.special import ndtri
 from bayesrecap.data.validation import InputError, one_of
 from bayesrecap.frequentist.estimate import Estimate, Estimates, scatter, status_of
 from bayesrecap.frequentist.information import standard_error
-from bayesrecap.frequentist.likelihood import mle_batch
-from bayesrecap.frequentist.ridge import conditional_peak
+from bayesrecap.frequentist.likelihood import ProfileLimits
+from bayesrecap.frequentist.profile import conditional_fit, conditional_population
 from bayesrecap.numerics.search import find_root
 from bayesrecap.numerics.special import Array
-from bayesrecap.problem.inputs import data_for
-from bayesrecap.schemes.base import Family, Scheme, bound_to
-from bayesrecap.schemes.curve import curve_of
+from bayesrecap.problem.limits import has_upper_limit
+from bayesrecap.problem.problem import Problem, bind, prepare
+from bayesrecap.results.registry import saved_as
+from bayesrecap.results.uncertainty import Limits
+from bayesrecap.schemes.base import BoundScheme, Family, Scheme
 from bayesrecap.schemes.self_marking import SelfMarking
-from bayesrecap.schemes.theta import dimension, values_at
+from bayesrecap.schemes.theta import dimension
 
-_STEPS = {"add-one": 1, "leave-one-out": -1}
+_ANIMALS_ADDED = {"add-one": 1, "leave-one-out": -1}
+_ROUNDING = 2e-15  # of an MLE, relative to its size
+_LARGEST_ERROR = 1e-5  # that rounding may leave in a jackknife estimate, relative to its size
+_LEAST_ODDS = 1e-7  # of being missed, which stand in for none
 
 
 def jackknife(scheme: Family, data: Any, *, variant: str = "add-one") -> Estimate:
     """The conditional MLE less its jackknife bias, with the two-standard-error interval.
 
-    With N₊ⱼ the estimate after adding one animal to cell j, the bias is Σ x_j N₊ⱼ − (n + 1)·N.
-    This corrects equation 5 of Wileyto (1994), which as printed doubles the estimate. The
-    "leave-one-out" variant uses Σ x_j N₋ⱼ − (n − 1)·N, and fails with a single marked animal.
+    Parameters
+    ----------
+    scheme, data
+        As for `fit`. The scheme must be a table of cells with one parameter, as self-marking is.
+    variant
+        "add-one", or "leave-one-out", which fails with a single marked animal.
 
-    The interval is the estimate ± 2 SE at 95%, scaled by z / 1.96 at other levels. It covers less
-    often than the profile interval when few animals are marked.
+    Returns
+    -------
+    Estimate
+        The interval is the estimate ± 2 SE at 95%, scaled by z / 1.96 at other levels. It covers
+        less often than the profile interval when few animals are marked.
 
+    Notes
+    -----
+    Let N be the MLE from counts x_j of n animals, and N₊ⱼ the MLE after adding one animal to cell
+    j. The bias is Σ x_j N₊ⱼ − (n + 1)·N. That is n times the mean change N₊ⱼ − N, less the N/n by
+    which one more animal would raise even an unbiased estimate.
+
+    This corrects equation 5 of Wileyto (1994), which as
+    printed doubles the estimate. Leaving one animal out, the bias is Σ x_j N₋ⱼ − (n − 1)·N.
+
+    Burnham and Overton's jackknife for capture histories is another method: see `classical`.
+
+    References
+    ----------
+    Wileyto, E. P. (1994). Markov-recapture population estimates. Conference on Applied Statistics
+    in Agriculture. https://doi.org/10.4148/2475-7772.1355
+
+    Examples
+    --------
     >>> import bayesrecap as br
     >>> print(jackknife(br.SelfMarking("A"), {"unmarked": 80, "red": 12}))
     jackknife: N = 328.8 (SE 89.8), 95% interval 149.1 to 508.5, from 92 caught
     """
-    one_of(variant, _STEPS, "the jackknife's variant")
-    data = data_for(scheme, data)
-    bound = bound_to(scheme, data)
-    if not has_jackknife(bound):
+    one_of(variant, _ANIMALS_ADDED, "the jackknife's variant")
+    problem = prepare(scheme, data)
+    if not has_jackknife(problem.scheme):
         raise InputError(
             f"the jackknife bias correction needs a table of cells with one parameter, such as "
-            f"self-marking; for {bound.name} use mle, or classical('jackknife', data)"
+            f"self-marking; for {problem.scheme.name} use mle, or classical('jackknife', data)"
         )
-    return jackknife_batch(bound, bound.count(data)[None], variant).only()
+    return jackknife_batch(problem, variant).result(0)
 
 
 def closed_form(scheme: SelfMarking, data: Any, *, unbiased: bool = True) -> Estimate:
-    """Scheme A's estimate n² / 2(R + 1), with R marked, or its MLE n² / 2R if not ``unbiased``.
+    """The estimate of scheme A, which needs no search.
 
-    Neither is allowed below n. The interval is that of `jackknife`.
+    Parameters
+    ----------
+    scheme, data
+        One check of one colour, with one station for each trap.
+    unbiased
+        With n caught and R of them marked, the estimate is n² / 2(R + 1). If this is false, it is
+        the MLE, n² / 2R. Neither is allowed below n.
 
+    Returns
+    -------
+    Estimate
+        The interval is that of `jackknife`.
+
+    References
+    ----------
+    Wileyto, E. P. (1994). Markov-recapture population estimates. Conference on Applied Statistics
+    in Agriculture. https://doi.org/10.4148/2475-7772.1355
+
+    Examples
+    --------
     >>> import bayesrecap as br
     >>> closed_form(br.SelfMarking("A"), {"unmarked": 81, "red": 9}).estimate
     405.0
@@ -62,11 +107,16 @@ def closed_form(scheme: SelfMarking, data: Any, *, unbiased: bool = True) -> Est
             "the closed forms need one check of one colour, with one station per trap; for "
             f"{scheme!r} use mle"
         )
-    return closed_form_batch(scheme, scheme.count(data)[None], unbiased).only()
+    return closed_form_batch(bind(scheme, data), unbiased).result(0)
 
 
 def has_jackknife(scheme: Scheme) -> bool:
-    return scheme.is_table and dimension(scheme) == 1 and not scheme._rivals
+    """Of self-marking, and of a user's table with one parameter.
+
+    The schemes that a `Family` binds are left out. Removal has the right shape, but one more animal
+    on a late pass can make its N infinite.
+    """
+    return scheme.is_table and dimension(scheme) == 1 and not isinstance(scheme, BoundScheme)
 
 
 def has_closed_form(scheme: Family) -> bool:
@@ -75,63 +125,88 @@ def has_closed_form(scheme: Family) -> bool:
     )
 
 
-def closed_form_batch(scheme: Scheme, counts: Array, unbiased: bool = True) -> Estimates:
-    """`closed_form` for each row of counts."""
-    caught, marked = counts.sum(axis=1).astype(float), counts[:, 1]
+def closed_form_batch(problem: Problem, unbiased: bool = True) -> Estimates:
+    """`closed_form` for each of a problem's data sets."""
+    caught, marked = problem.caught.astype(float), problem.counts[:, 1]
     with np.errstate(divide="ignore", invalid="ignore"):
         estimate = np.where(caught > 0, caught**2 / (2 * (marked + unbiased)), np.nan)
-    return _with_standard_error("closed-form", scheme, counts, estimate)
+    return _with_standard_error("closed-form", problem, estimate)
 
 
-def jackknife_batch(scheme: Scheme, counts: Array, variant: str = "add-one") -> Estimates:
-    """`jackknife` for each row of counts."""
-    step, x = _STEPS[variant], counts.astype(float)
+def jackknife_batch(problem: Problem, variant: str = "add-one") -> Estimates:
+    """`jackknife` for each of a problem's data sets."""
+    added, counts, caught = _ANIMALS_ADDED[variant], problem.counts.astype(float), problem.caught
 
-    def population(x: Array) -> Array:
-        return x.sum(axis=1) + conditional_peak(scheme, x)[0]
+    def mle_of(counts: Array) -> Array:
+        return conditional_population(problem.with_counts(counts))
 
-    plain = np.where(x.any(axis=1), population(x), np.nan)
-    bias = np.where(np.isfinite(plain), -step * plain, 0.0)
-    for j, change in enumerate(step * np.eye(x.shape[1])):
-        rows = np.isfinite(plain) & (x[:, j] > 0)
-        bias[rows] += x[rows, j] * (population(x[rows] + change) - plain[rows])
-    estimate = plain - np.where(np.isfinite(bias), bias, np.nan)
+    mle = scatter(mle_of(counts[caught > 0]), caught > 0)
+    has_mle = np.isfinite(mle)
+
+    # Σ x_j·N₊ⱼ − (n + 1)·N is summed as Σ x_j·(N₊ⱼ − N) − N, which loses fewer digits.
+    bias = np.where(has_mle, -added * mle, 0.0)
+    for cell, one_animal in enumerate(np.eye(counts.shape[1])):
+        rows = has_mle & (counts[:, cell] > 0)
+        mle_after = mle_of(counts[rows] + added * one_animal)
+        bias[rows] += counts[rows, cell] * (mle_after - mle[rows])
+    estimate = mle - np.where(np.isfinite(bias), bias, np.nan)
+
     # The bias carries n times the rounding error of N, and may cancel nearly all of N.
-    caught = x.sum(axis=1)
-    estimate[2e-15 * caught * plain > 1e-5 * np.maximum(estimate, caught)] = np.nan
+    rounding_error = _ROUNDING * caught * mle
+    estimate[rounding_error > _LARGEST_ERROR * np.maximum(estimate, caught)] = np.nan
     return replace(
-        _with_standard_error("jackknife", scheme, counts, estimate),
+        _with_standard_error("jackknife", problem, estimate),
         failure="Leaving one animal out leaves no usable estimate. Use the add-one jackknife.",
     )
 
 
-def _with_standard_error(method: str, scheme: Scheme, counts: Array, estimate: Array) -> Estimates:
+def _with_standard_error(method: str, problem: Problem, estimate: Array) -> Estimates:
     """Attach the standard error, taken at the estimate and at p0 = 1 − n/N."""
-    caught = scheme.caught(counts)
-    estimate = np.maximum(estimate, caught)
-    finite, curve = np.isfinite(estimate), curve_of(scheme)
-    z = np.log(np.maximum(estimate[finite] / caught[finite] - 1, 1e-7))
+    estimate = np.maximum(estimate, problem.caught)
+    is_finite = np.isfinite(estimate)
+    fitted = problem.where(is_finite)
+    free = _theta_for(fitted, estimate[is_finite])
+    se = scatter(standard_error(fitted, estimate[is_finite], free), is_finite)
+    is_open = ~is_finite & ~np.isnan(estimate)
+    if not isinstance(problem.scheme, SelfMarking):  # whose counts alone settle it
+        for row in np.flatnonzero(is_finite).tolist():
+            is_open[row] = not has_upper_limit(problem, row, estimate[row] - problem.caught[row])
+    status = status_of(problem, estimate, is_open)
+    limits = TwoStandardErrors(problem, estimate, se, status == "unbounded")
+    return Estimates(method, problem, estimate, se, status, limits, scatter(free, is_finite))
+
+
+def _theta_for(problem: Problem, population: Array) -> Array:
+    """The free θ at which p0 = 1 − n/N; or that of the MLE, if there may be none or several."""
+    if (curve := problem.curve) is None:
+        return conditional_fit(problem)
+    z = np.log(np.maximum(population / problem.caught - 1, _LEAST_ODDS))
     side = np.sign(curve.grid[-1] - curve.grid[0])
     free = find_root(
-        lambda u, rows: side * (curve(u)[:, -1] - z[rows]),
+        lambda free, rows: side * (curve(free)[:, -1] - z[rows]),
         curve.grid.min(),
         curve.grid.max(),
         np.interp(z, curve.table[:, -1], curve.grid),
         1.0,
         1e-10,
-    )[:, None]
-    se = scatter(standard_error(scheme, estimate[finite], free), finite)
-    status = status_of(scheme.status(counts), caught, estimate, np.isinf(estimate))
-    interval = partial(_interval, scheme, counts, estimate, se, status == "unbounded")
-    parameters = values_at(scheme, scatter(free, finite))
-    return Estimates(method, scheme, caught, estimate, se, status, parameters, interval)
+    )
+    return free[:, None]
 
 
-def _interval(
-    scheme: Scheme, counts: Array, estimate: Array, se: Array, unbounded: Array, level: float
-) -> tuple[Array, Array]:
-    reach = se * 2 * ndtri((1 + level) / 2) / ndtri(0.975)
-    lower = np.maximum(estimate - reach, scheme.caught(counts))
-    if unbounded.any():  # no standard error can describe these; the profile's limit stands
-        lower[unbounded] = mle_batch(scheme, counts[unbounded]).interval(level)[0]
-    return lower, np.where(unbounded, np.inf, estimate + reach)
+@saved_as("TwoStandardErrors")
+@dataclass(frozen=True, eq=False)
+class TwoStandardErrors:
+    """Wileyto's interval. Where N has no upper limit, the profile's lower limit stands instead."""
+
+    problem: Problem
+    estimate: Array
+    se: Array
+    is_open: Array
+
+    def limits(self, level: float) -> Limits:
+        reach = self.se * 2 * ndtri((1 + level) / 2) / ndtri(0.975)
+        lower = np.maximum(self.estimate - reach, self.problem.caught)
+        if self.is_open.any():
+            profile = ProfileLimits(self.problem.where(self.is_open), "conditional")
+            lower[self.is_open] = profile.limits(level)[0]
+        return lower, np.where(self.is_open, np.inf, self.estimate + reach)

@@ -1,90 +1,129 @@
 """What a frequentist method returns, for one data set and for a batch."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
-from bayesrecap.data.validation import probability
+from bayesrecap.frequentist.parameters import quantities_at
 from bayesrecap.numerics.special import Array
-from bayesrecap.schemes.base import EMPTY_NOTE, Scheme
+from bayesrecap.problem.problem import Problem
+from bayesrecap.results.lazy import Lazy, known
+from bayesrecap.results.quantity import Quantity, divided, quantity
+from bayesrecap.results.registry import saved_as
+from bayesrecap.results.result import Result, with_status
+from bayesrecap.results.uncertainty import Limits, Uncertainty, one_row
+from bayesrecap.schemes.status import EMPTY_NOTE
+from bayesrecap.schemes.theta import values_at
 
-Limits = Callable[[float], tuple[Array, Array]]
 
-
-@dataclass(frozen=True, eq=False)
-class Estimate:
+@saved_as("Estimate")
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate(Result):
     """An estimate of N or of density, with its standard error, status and note.
 
-    ``estimate`` is infinite when the likelihood has no peak. What does not exist is NaN.
-    ``parameters`` holds the other parameters at the estimate.
+    ``estimate`` is infinite when the likelihood has no peak. What does not exist is NaN. See
+    `Result` for what it shares with every other result.
 
+    Attributes
+    ----------
+    method
+        Such as "mle" or "chao".
+    caught
+        The number of different animals caught.
+    status, note
+        Whether the answer can be trusted, and if not, the cause and what to do.
+    parameters
+        The other parameters at the estimate. For their intervals, use ``result["p"]``.
+
+    Examples
+    --------
     >>> import bayesrecap as br
-    >>> result = br.frequentist.mle(br.SelfMarking("A"), {"unmarked": 80, "red": 12})
-    >>> print(result)
+    >>> br.frequentist.mle(br.SelfMarking("A"), {"unmarked": 80, "red": 12})
     mle: N = 352.7 (SE 100.1), 95% interval 210.6 to 646.3, from 92 caught
     """
 
     method: str
     caught: int
-    estimate: float
-    se: float
     status: str
     note: str
-    parameters: dict[str, float | Array]
-    _limits: Limits = field(repr=False)
-    _is_density: bool = field(default=False, repr=False)
+    parameters: dict[str, Any]
+    _first: Quantity
+    _rest: Lazy[list[Quantity]]
+    _is_posterior = False
 
-    def interval(self, level: float = 0.95) -> tuple[float, float]:
-        """The confidence interval (lower, upper). That of N is never below the number caught."""
-        lower, upper = self._limits(probability(level, "the level"))
-        return float(lower[0]), float(upper[0])
+    @property
+    def _headline(self) -> Quantity:
+        return self._first
 
-    def __str__(self) -> str:
+    def _others(self) -> Sequence[Quantity]:
+        return self._rest()
+
+    @property
+    def se(self) -> float:
+        """The standard error of the estimate."""
+        return self._first.se
+
+    def __repr__(self) -> str:
         lower, upper = self.interval()
-        name, form = ("D", ".2f") if self._is_density else ("N", ",.1f")
-        if self._is_density and self.estimate < 1:
-            form = ".3g"
+        name, form = self._first.name.replace("density", "D"), ",.1f"
+        if name != "N":
+            form = ".3g" if self.estimate < 1 else ".2f"
         text = (
             f"{self.method}: {name} = {self.estimate:{form}} (SE {self.se:{form}}), 95% interval "
             f"{lower:{form}} to {upper:{form}}, from {self.caught:,} caught"
         )
-        return text if self.status == "ok" else f"{text}\n{self.status}: {self.note}"
+        return text if self.status == "ok" else with_status(text, self)
+
+
+def estimate_of(
+    method: str, caught: int, status: str, note: str, first: Quantity, *rest: Quantity
+) -> Estimate:
+    """An `Estimate` from its quantities."""
+    parameters = {each.name: each.estimate for each in rest}
+    return Estimate(method, caught, status, note, parameters, first, known(list(rest)))
 
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
-    """One method's results for a batch of data sets."""
+    """One method's estimates of N for a batch of data sets.
+
+    ``free`` is θ at each estimate, if the method has one. ``failure`` is the note of an estimate
+    that does not exist, and ``caveat`` that of one which is otherwise "ok".
+    """
 
     method: str
-    scheme: Scheme
-    caught: Array
+    problem: Problem
     estimate: Array
     se: Array
     status: Array
-    parameters: dict[str, Array]
-    interval: Limits
+    uncertainty: Uncertainty
+    free: Array | None = None
     failure: str = "The likelihood is too flat to give a standard error. Try a simpler model."
     caveat: str = ""
 
-    def note(self, row: int) -> str:
+    def limits(self, level: float) -> Limits:
+        return self.uncertainty.limits(level)
+
+    def verdict(self, row: int) -> tuple[str, str]:
         status = str(self.status[row])
         fixed = {"ok": self.caveat, "empty": EMPTY_NOTE, "failed": self.failure}
-        return fixed[status] if status in fixed else self.scheme.note(status)
+        return status, fixed[status] if status in fixed else self.problem.scheme.note(status)
 
-    def only(self) -> Estimate:
-        """The result of a batch of one."""
-        return Estimate(
-            self.method,
-            int(self.caught[0]),
-            float(self.estimate[0]),
-            float(self.se[0]),
-            str(self.status[0]),
-            self.note(0),
-            {name: v[0] if v.ndim > 1 else float(v[0]) for name, v in self.parameters.items()},
-            self.interval,
-        )
+    def result(self, row: int) -> Estimate:
+        problem = self.problem.only(row)
+        uncertainty = one_row(self.uncertainty, row)
+        population = quantity("N", self.estimate[row], uncertainty, se=self.se[row])
+        first = divided(population, *problem.headline)
+        result = estimate_of(self.method, int(problem.caught[0]), *self.verdict(row), first)
+        if self.free is None:
+            return result
+        values = values_at(problem.scheme, self.free[row])
+        parameters = {name: x if np.ndim(x) else float(x) for name, x in values.items()}
+        has_limits = self.method == "mle" and result.status != "unbounded"
+        rest = Lazy(quantities_at, problem, self.free[row], has_limits)
+        return replace(result, parameters=parameters, _rest=rest)
 
 
 def scatter(values: Array, where: Array, fill: float = np.nan) -> Array:
@@ -94,20 +133,12 @@ def scatter(values: Array, where: Array, fill: float = np.nan) -> Array:
     return result
 
 
-def log_normal_interval(
-    caught: Array, estimate: Array, se: Array, level: float
-) -> tuple[Array, Array]:
-    """The interval that takes the log of the number missed as normal (Chao 1987)."""
-    missed = estimate - caught
-    with np.errstate(divide="ignore", invalid="ignore"):
-        factor = np.exp(ndtri((1 + level) / 2) * np.sqrt(np.log1p((se / missed) ** 2)))
-        lower = np.where(np.isinf(missed) | (missed == 0), 0, missed / factor)
-        upper = np.where(np.isinf(missed) | (missed == 0), missed, missed * factor)
-    return caught + lower, caught + upper
-
-
-def status_of(given: Array, caught: Array, estimate: Array, unbounded: Array) -> Array:
-    """The gravest status that applies to each estimate. ``given`` is that of the counts alone."""
-    status = np.where(np.isnan(estimate), "failed", np.where(estimate == caught, "boundary", given))
-    status = np.where(unbounded | (given == "unbounded"), "unbounded", status)
-    return np.where(caught == 0, "empty", status)
+def status_of(problem: Problem, estimate: Array, is_unbounded: Array) -> Array:
+    """The gravest status that applies to each estimate."""
+    by_counts, caught = problem.scheme.status(problem.counts), problem.caught
+    is_unbounded = is_unbounded | (by_counts == "unbounded")
+    return np.select(
+        [caught == 0, is_unbounded, np.isnan(estimate), estimate == caught],
+        ["empty", "unbounded", "failed", "boundary"],
+        by_counts,
+    )

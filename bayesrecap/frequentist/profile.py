@@ -1,190 +1,277 @@
-"""The profile likelihood of N, its peak and its limits, for a batch of data sets."""
+"""The profile likelihood of N, its peak and its limits, for a batch of data sets.
+
+The profile is first scanned on a coarse grid of the number missed, N − n, so that no peak is
+overlooked. The peak and the limits are then found precisely between points of that grid.
+
+References
+----------
+Cormack, R. M. (1992). Interval estimation for mark-recapture studies of closed populations.
+Biometrics 48, 567-576.
+"""
 
 import numpy as np
-from scipy.special import chdtri, xlog1py
+from scipy.special import chdtri
 
-from bayesrecap.frequentist.ridge import (
-    Climber,
-    conditional_climb,
-    conditional_peak,
-    ridge_of,
-    rounding,
-)
+from bayesrecap.frequentist.conditional import mle_on_curve, rounding
+from bayesrecap.frequentist.engine import engine_for
 from bayesrecap.numerics.search import find_root
 from bayesrecap.numerics.special import Array, log_rising, log_rising_slope
-from bayesrecap.schemes.base import Scheme
-from bayesrecap.schemes.theta import dimension
+from bayesrecap.problem.likelihood import stirling_ways
+from bayesrecap.problem.problem import Problem
+from bayesrecap.schemes.forms import Density
+from bayesrecap.schemes.status import is_unbounded
 
 LIKELIHOODS = ("conditional", "full")
+
 _TINY = 1e-9  # searches run in log(missed + _TINY), which reaches zero animals missed
-_FAR = 20.0  # a fall in log likelihood beyond any confidence level in use
+_NONE_MISSED = 1e-6  # a smaller estimate of the number missed is zero
+_FALLEN_AWAY = 20.0  # a fall in log likelihood beyond any confidence level in use
+_TIE = 1e-4  # a gain in log likelihood that a general search cannot be sure of
+_RUN_OFF = 8  # a free parameter beyond this is heading for an end of its range
+_FIRST_POWER, _LAST_POWER = -2, 92  # of 2, between which the grid runs
+_FEWEST_POINTS = 3  # of the grid, that are scanned at a time
+
+# A general search is dear and less precise, so it gets a coarser tolerance and a shorter scan.
+_TOLERANCE = {"fast": 1e-10, "general": 1e-6}
+_REACH = {"fast": 1e6, "general": 1e2}  # as a multiple of `_largest_plausible`
 
 
 class Profile:
     """The maximum likelihood estimates of data sets that each caught something.
 
-    ``missed`` is the estimate less the number caught, and ``free`` is θ there.
+    Attributes
+    ----------
+    missed
+        Each estimate of N, less the number caught. It is infinite where there is no peak.
+    free
+        The free θ there.
     """
 
-    def __init__(self, scheme: Scheme, counts: Array, likelihood: str) -> None:
-        self.caught = scheme.caught(counts).astype(float)
-        self._ridge = ridge_of(scheme, counts)
-        self._rows = np.arange(len(counts))
-        # A ridge that must be climbed is dear and less precise, so it gets a coarser search.
-        self._climbs = isinstance(self._ridge, Climber)
-        self._tolerance = 1e-6 if self._climbs else 1e-10
-        known, past = None, self.caught
-        if isinstance(self._ridge, Climber):
-            known = self._ridge.peak()
-            # A climb may run off towards an N beyond all reason, which the scan need not pass.
-            past = np.where(known[0] < 10 * scheme._scale * (self.caught**2 + 100), known[0], 0)
-        elif scheme._binomials is None and dimension(scheme) == 1:
-            known = conditional_peak(scheme, counts)
-            past = np.nan_to_num(known[0], posinf=0.0)
-        self._scan(past, scheme._scale)
-        if likelihood == "full" or (known and self._climbs and not self._confirms(known[0])):
-            known = None
-        self.missed = known[0] if known else self._peak(likelihood)
-        place = np.minimum(self.missed, self._end)
-        point = self._ridge(place, self._rows)
-        self.free = known[1] if known else point.free
-        self._top = point.height + log_rising(place + 1, self.caught)
+    def __init__(self, problem: Problem, likelihood: str) -> None:
+        self.caught = problem.caught.astype(float)
+        self._rows = np.arange(len(problem))
+        self._engine = engine_for(problem)
+        self._speed = "general" if self._engine.is_general else "fast"
+        rule = problem.scheme.abundance_rule
+        self._enlargement = rule.enlargement if isinstance(rule, Density) else 1
 
-    def height(self, missed: Array, rows: Array) -> Array:
-        """The log likelihood with θ maximised out, and N continuous."""
-        return self._ridge(missed, rows).height + log_rising(missed + 1, self.caught[rows])
+        shortcut = self._engine.conditional_mle()
+        self._scan(self._must_pass(shortcut))
+        if shortcut and likelihood == "conditional" and self._confirms(shortcut[0]):
+            self._report(*shortcut)
+        else:
+            self._report(self._peak(likelihood))
+        if self._engine.is_general and (ties := self._ties_with_catch(likelihood)).size:
+            self.missed[ties] = 0
+            self._report(self.missed)
+
+    def _report(self, missed: Array, free: Array | None = None) -> None:
+        """Take these as the estimates, from which drops in log likelihood are measured."""
+        scanned = np.minimum(missed, self._scan_end)
+        best = self._engine.best(scanned, self._rows)
+        self.missed, self.free = missed, best.free if free is None else free
+        self._at_estimate = best.log_likelihood + log_rising(scanned + 1, self.caught)
 
     def drop(self, missed: Array, rows: Array) -> Array:
-        """How far the log likelihood lies below its value at the estimate."""
-        return self._top[rows] - self.height(missed, rows)
+        """How far the log likelihood, with θ maximised out, lies below that at the estimate."""
+        log_ways = log_rising(missed + 1, self.caught[rows])  # log N!/(N − n)!
+        return self._at_estimate[rows] - (self._engine.best(missed, rows).log_likelihood + log_ways)
 
-    def _nodes(self, past: Array, scale: float) -> Array:
+    # The scan
+
+    @property
+    def _largest_plausible(self) -> Array:
+        """About the number missed that a single recapture implies."""
+        return self.caught**2 + 100
+
+    def _must_pass(self, shortcut: tuple[Array, Array] | None) -> Array:
+        """The number missed that the scan must get beyond, since the peak may lie there."""
+        if shortcut is None:
+            return self.caught
+        missed = shortcut[0]
+        if not self._engine.is_general:
+            return np.nan_to_num(missed, posinf=0.0)
+        has_run_off = ~(missed < 10 * self._enlargement * self._largest_plausible)
+        return np.where(has_run_off, 0, missed)
+
+    def _make_grid(self, must_pass: Array) -> Array:
         """The numbers missed at which to scan."""
-        if scale > 1:  # N is far above the catch, so step out from the peak in standard errors
-            steps = np.array([-16, -4, 0, 4, 10, *(20 + 12 * np.arange(43))])
-            steps = np.minimum(steps / np.sqrt(self.caught.min() + 16), 3 * np.arange(1, 49))
-            return max(past.max(), scale) * np.exp(steps)
-        return np.append(0, 2.0 ** np.arange(-2, 92, 1 + self._climbs))
+        if self._enlargement == 1:
+            step = 2 if self._engine.is_general else 1
+            return np.append(0, 2.0 ** np.arange(_FIRST_POWER, _LAST_POWER, step))
+        # A density's N is far above the catch, so step out from the peak in standard errors.
+        standard_errors = np.array([-16, -4, 0, 4, 10, *(20 + 12 * np.arange(43))])
+        log_steps = standard_errors / np.sqrt(self.caught.min() + 16)
+        log_steps = np.minimum(log_steps, 3 * np.arange(1, len(log_steps) + 1))
+        return max(must_pass.max(), self._enlargement) * np.exp(log_steps)
 
-    def _scan(self, past: Array, scale: float) -> None:
-        """Walk up the ridge until the likelihood has fallen away, or N is beyond all reason."""
-        self._grid = grid = self._nodes(past, scale)
-        self._ridge_heights = np.full((len(self._rows), len(grid)), -np.inf)
-        self._heights = self._ridge_heights.copy()
-        self._end = np.full(len(self._rows), grid[-1])
-        reach = (1e2 if self._climbs else 1e6) * np.maximum(self.caught**2 + 100, past) * scale
-        # A few data sets take long strides to save calls; climbs need a neighbour to start from.
-        rows, nodes = self._rows, int(np.searchsorted(grid, reach.max(initial=0))) + 1
-        block = 3 if self._climbs else max(nodes // max(len(rows), 1), 3)
-        for first in range(0, len(grid), block):
+    def _scan(self, must_pass: Array) -> None:
+        """Go up the grid until the likelihood has fallen away, or N is beyond all reason."""
+        self._grid = grid = self._make_grid(must_pass)
+        self._without_ways = np.full((len(self._rows), len(grid)), -np.inf)
+        self._profile = self._without_ways.copy()
+        self._scan_end = np.full(len(self._rows), grid[-1])
+        reach = _REACH[self._speed] * np.maximum(self._largest_plausible, must_pass)
+        reach *= self._enlargement
+
+        rows, stride = self._rows, self._stride(reach)
+        for first in range(0, len(grid), stride):
             if not len(rows):
                 break
-            missed, columns = grid[first : first + block], slice(first, first + block)
-            ridge = self._ridge(np.tile(missed, len(rows)), np.repeat(rows, len(missed))).height
-            self._ridge_heights[rows, columns] = ridge = ridge.reshape(len(rows), -1)
-            self._heights[rows, columns] = ridge + log_rising(missed + 1, self.caught[rows, None])
-            heights = self._heights[rows, : first + block]
-            fallen = (heights < np.maximum.accumulate(heights, axis=1) - _FAR)[:, first:]
-            stop = (fallen & (missed > 2 * past[rows, None])) | (missed >= reach[rows, None])
-            done = stop.any(axis=1)
-            self._end[rows[done]] = missed[stop[done].argmax(axis=1)]
-            rows = rows[~done]
-        beyond = grid > self._end[:, None]
-        self._heights[beyond] = self._ridge_heights[beyond] = -np.inf
+            missed = self._evaluate(rows, slice(first, first + stride))
+            so_far = self._profile[rows, : first + stride]
+            has_fallen = (so_far < np.maximum.accumulate(so_far, axis=1) - _FALLEN_AWAY)[:, first:]
+            has_passed = missed > 2 * must_pass[rows, None]
+            can_stop = (has_fallen & has_passed) | (missed >= reach[rows, None])
+            is_done = can_stop.any(axis=1)
+            self._scan_end[rows[is_done]] = missed[can_stop[is_done].argmax(axis=1)]
+            rows = rows[~is_done]
 
-    def _stirling(self, missed: Array) -> Array:
-        """Conditioning on n is the same as putting Stirling's formula for N! / (N − n)!."""
-        n = self.caught[:, None]
-        return xlog1py(missed, n / np.maximum(missed, _TINY)) + n * np.log(n + missed)
+        is_beyond = grid > self._scan_end[:, None]
+        self._profile[is_beyond] = self._without_ways[is_beyond] = -np.inf
+        self._last_point = np.searchsorted(grid, self._scan_end)
+
+    def _stride(self, reach: Array) -> int:
+        """A few data sets take long strides, to save calls. A search needs a near start."""
+        if self._engine.is_general:
+            return _FEWEST_POINTS
+        points = int(np.searchsorted(self._grid, reach.max(initial=0))) + 1
+        return max(points // max(len(self._rows), 1), _FEWEST_POINTS)
+
+    def _evaluate(self, rows: Array, points: slice) -> Array:
+        """Fill in the profile at these points of the grid, and return them."""
+        missed = self._grid[points]
+        best = self._engine.best(np.tile(missed, len(rows)), np.repeat(rows, len(missed)))
+        without_ways = best.log_likelihood.reshape(len(rows), -1)
+        self._without_ways[rows, points] = without_ways
+        self._profile[rows, points] = without_ways + log_rising(missed + 1, self.caught[rows, None])
+        return missed
+
+    @property
+    def _conditional_profile(self) -> Array:
+        return self._without_ways + stirling_ways(self.caught[:, None], self._grid)
+
+    # The peak
 
     def _confirms(self, missed: Array) -> bool:
-        """Whether each climb ended well inside the scan, and no lower than any of its nodes."""
-        if not np.all((missed > 0.25) & (missed < self._end / 2)):
+        """Whether the scan agrees that these are the highest peaks. A search may find a lesser."""
+        if not self._engine.is_general:
+            return True
+        if not np.all((missed > 2.0**_FIRST_POWER) & (missed < self._scan_end / 2)):
             return False
-        there = self._ridge(missed, self._rows).height + self._stirling(missed[:, None])[:, 0]
-        heights = self._ridge_heights + self._stirling(self._grid)
-        last = heights[self._rows, np.searchsorted(self._grid, self._end)]
-        return bool(np.all((there >= heights.max(axis=1) - 1e-6) & (there > last + 0.01)))
+        there = self._engine.best(missed, self._rows).log_likelihood
+        there = there + stirling_ways(self.caught, missed)
+        scanned = self._conditional_profile
+        is_highest = there >= scanned.max(axis=1) - _TOLERANCE["general"]
+        is_a_peak = there > scanned[self._rows, self._last_point] + 0.01
+        return bool(np.all(is_highest & is_a_peak))
 
     def _peak(self, likelihood: str) -> Array:
-        grid, caught = self._grid, self.caught
-        heights = (
-            self._heights if likelihood == "full" else self._ridge_heights + self._stirling(grid)
-        )
-        last = np.searchsorted(grid, self._end)
-        endless = heights[self._rows, last] >= heights.max(axis=1) - (
-            1e3 * self._tolerance**1.5 + 100 * rounding(caught)
-        )
-        rows = self._rows[~endless]
-        best = heights[rows].argmax(axis=1)
+        """The number missed at which the profile's slope is zero, next to its best grid point."""
+        tolerance = _TOLERANCE[self._speed]
+        scanned = self._profile if likelihood == "full" else self._conditional_profile
+        noise = 1e3 * tolerance**1.5 + 100 * rounding(self.caught)
+        is_endless = scanned[self._rows, self._last_point] >= scanned.max(axis=1) - noise
+        rows = self._rows[~is_endless]
+        caught, nearest = self.caught[rows], scanned[rows].argmax(axis=1)
 
-        def gain(k: Array, n: Array) -> Array:
-            return log_rising_slope(k + 1, n) if likelihood == "full" else np.log1p(n / k)
+        def slope_of_ways(missed: Array, caught: Array) -> Array:
+            if likelihood == "full":
+                return log_rising_slope(missed + 1, caught)
+            return np.log1p(caught / missed)
 
-        def falling(y: Array, i: Array) -> Array:
-            return -self._ridge(k := np.exp(y), rows[i]).log_unseen / gain(k, caught[rows[i]]) - 1
+        def imbalance(log_missed: Array, i: Array) -> Array:
+            """The profile's slope is that of the ways plus log p0, so this is 0 at the peak."""
+            missed = np.exp(log_missed)
+            log_unseen = self._engine.best(missed, rows[i]).log_unseen
+            return -log_unseen / slope_of_ways(missed, caught[i]) - 1
 
-        # A parabola through the best node and its neighbours gives the first guess and slope.
-        around = np.maximum(best + np.array([[-1], [0], [1]]), 0)
-        low, start, high = np.log(grid[around] + _TINY)
-        (before, here, after), inner = heights[rows, around], best > 1
-        bend = np.maximum(2 * here - before - after, 1e-300)
-        slope = bend / (high - start) ** 2 / np.exp(start) / gain(np.exp(start), caught[rows])
-        start += inner * (high - start) * (after - before) / (2 * bend)
-        root = find_root(falling, low, high, start, np.where(inner, slope, 0.1), self._tolerance)
-        missed = np.full(len(caught), np.inf)
+        # A parabola through the best point and its neighbours gives a first guess and a slope.
+        three_points = np.maximum(nearest + np.array([[-1], [0], [1]]), 0)
+        low, middle, high = np.log(self._grid[three_points] + _TINY)
+        before, here, after = scanned[rows, three_points]
+        is_even = nearest > 1  # the grid's first step, from 0, is not a step in logs
+        bend, step = np.maximum(2 * here - before - after, 1e-300), high - middle
+        slope = bend / step**2 / np.exp(middle) / slope_of_ways(np.exp(middle), caught)
+        even_step = np.where(is_even, step, 0)
+        start = middle + even_step * (after - before) / (2 * bend)
+        root = find_root(imbalance, low, high, start, np.where(is_even, slope, 0.1), tolerance)
+
+        missed = np.full(len(self.caught), np.inf)
         missed[rows] = np.exp(root)
-        return np.where(missed < 1e-6, 0.0, missed)
+        return np.where(missed < _NONE_MISSED, 0.0, missed)
 
-    def is_unbounded(self, level: float) -> Array:
-        """Whether each interval lacks an upper limit."""
-        last = self._heights[self._rows, np.searchsorted(self._grid, self._end)]
-        return self._top - last <= chdtri(1, 1 - level) / 2
+    def _ties_with_catch(self, likelihood: str) -> Array:
+        """The data sets in which N = n fits as well as a larger estimate, and so is preferred.
+
+        If every animal is caught every time, heterogeneity can add any number that never are.
+        """
+        has_run_off = (np.abs(self.free) > _RUN_OFF).any(axis=1)
+        rows = self._rows[has_run_off & np.isfinite(self.missed) & (self.missed > 0)]
+        missed, caught, none = self.missed[rows], self.caught[rows], np.zeros(len(rows))
+        if likelihood == "full":
+            extra_ways = log_rising(missed + 1, caught) - log_rising(none + 1, caught)
+        else:
+            extra_ways = stirling_ways(caught, missed) - stirling_ways(caught, none)
+        at_estimate = self._engine.best(missed, rows).log_likelihood + extra_ways
+        return rows[self._engine.afresh(none, rows).log_likelihood > at_estimate - _TIE]
+
+    # The limits
+
+    def is_unbounded(self) -> Array:
+        """Whether each 95% interval lacks an upper limit."""
+        return is_unbounded(self._at_estimate, self._profile[self._rows, self._last_point])
 
     def interval(self, level: float) -> tuple[Array, Array]:
         """The smallest interval that holds every N whose likelihood ratio passes the χ² test."""
-        cut = chdtri(1, 1 - level) / 2
-        grid = self._grid
-        inside = self._heights >= (self._top - cut)[:, None]
-        least = np.minimum(np.where(inside, grid, np.inf).min(axis=1), self.missed)
-        most = np.maximum(np.where(inside, grid, 0).max(axis=1), self.missed)
-        lower, upper = np.zeros(len(least)), np.full(len(most), np.inf)
-        rows = self._rows[least > 0]
-        lower[rows] = self._cross(rows, least[rows], np.searchsorted(grid, least[rows]) - 1, cut)
-        rows = self._rows[most < self._end]
-        outer = np.searchsorted(grid, most[rows], side="right")
-        upper[rows] = self._cross(rows, most[rows], outer, cut)
+        grid, critical_drop = self._grid, chdtri(1, 1 - level) / 2
+        is_inside = self._profile >= (self._at_estimate - critical_drop)[:, None]
+        least_inside = np.minimum(np.where(is_inside, grid, np.inf).min(axis=1), self.missed)
+        most_inside = np.maximum(np.where(is_inside, grid, 0).max(axis=1), self.missed)
+        lower, upper = np.zeros(len(self._rows)), np.full(len(self._rows), np.inf)
+
+        rows = self._rows[least_inside > 0]
+        outside = np.searchsorted(grid, least_inside[rows]) - 1
+        lower[rows] = self._crossing(rows, least_inside[rows], outside, critical_drop)
+
+        rows = self._rows[most_inside < self._scan_end]
+        outside = np.searchsorted(grid, most_inside[rows], side="right")
+        upper[rows] = self._crossing(rows, most_inside[rows], outside, critical_drop)
         return self.caught + lower, self.caught + upper
 
-    def _cross(self, rows: Array, inner: Array, node: Array, cut: float) -> Array:
-        """Where the drop reaches the cut, between a point inside and a scanned node outside."""
+    def _crossing(self, rows: Array, inside: Array, outside: Array, critical_drop: float) -> Array:
+        """Where the drop is critical, between a number missed inside and a grid point outside."""
 
-        def depth(drop: Array) -> Array:  # nearly linear in log N, unlike the drop itself
-            return np.sign(drop) * np.sqrt(np.abs(drop)) - np.sqrt(cut)
+        def excess(drop: Array) -> Array:
+            """The signed root of the drop, which is nearly linear in log N, beyond critical."""
+            return np.sign(drop) * np.sqrt(np.abs(drop)) - np.sqrt(critical_drop)
 
-        near, far = np.log1p(inner), np.log1p(self._grid[node])
-        scanned = np.minimum(np.searchsorted(self._grid, inner), len(self._grid) - 1)
-        within = np.where(
-            inner == self.missed[rows], 0.0, self._top[rows] - self._heights[rows, scanned]
-        )
-        within = depth(within)
-        beyond = depth(self._top[rows] - self._heights[rows, node])
-        side, slope = np.sign(far - near), (beyond - within) / (far - near)
+        inside_point = np.minimum(np.searchsorted(self._grid, inside), len(self._grid) - 1)
+        drop_inside = self._at_estimate[rows] - self._profile[rows, inside_point]
+        excess_inside = excess(np.where(inside == self.missed[rows], 0.0, drop_inside))
+        excess_outside = excess(self._at_estimate[rows] - self._profile[rows, outside])
+
+        near, far = np.log1p(inside), np.log1p(self._grid[outside])
+        side, slope = np.sign(far - near), (excess_outside - excess_inside) / (far - near)
         root = find_root(
-            lambda y, i: side[i] * depth(self.drop(np.expm1(y), rows[i])),
+            lambda y, i: side[i] * excess(self.drop(np.expm1(y), rows[i])),
             np.minimum(near, far),
             np.maximum(near, far),
-            near - within / slope,
+            near - excess_inside / slope,
             np.abs(slope),
-            10 * self._tolerance,
+            10 * _TOLERANCE[self._speed],
         )
         return np.expm1(root)
 
 
-def conditional_fit(scheme: Scheme, counts: Array) -> Array:
-    """The free θ at the conditional MLE, by the shortest route."""
-    if scheme._binomials is not None:
-        return Profile(scheme, counts, "conditional").free
-    if dimension(scheme) == 1:
-        return conditional_peak(scheme, counts)[1]
-    return conditional_climb(scheme, counts)[0]
+def conditional_fit(problem: Problem) -> Array:
+    """The free θ at each conditional MLE, by the shortest way."""
+    free = engine_for(problem).conditional_theta()
+    return Profile(problem, "conditional").free if free is None else free
+
+
+def conditional_population(problem: Problem) -> Array:
+    """Each conditional MLE of N, for a one-parameter scheme, to nearly machine precision."""
+    if problem.curve is not None:
+        return problem.caught + mle_on_curve(problem.curve, problem.counts, problem.caught)[0]
+    return problem.caught + Profile(problem, "conditional").missed

@@ -1,33 +1,48 @@
 """The posterior of one positive number, known on a grid."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
-from bayesrecap.data.validation import probability
 from bayesrecap.numerics.special import Array, Tensor
+from bayesrecap.results.quantity import Quantity, quantity
+from bayesrecap.results.registry import saved_as
+from bayesrecap.results.result import Result
+from bayesrecap.results.uncertainty import Limits, tails
+
+_REFINEMENT = 8  # points that the grid is interpolated to, for each of its own
 
 
+@saved_as("LogGrid")
 @dataclass(frozen=True, eq=False)
-class Gridded:
-    """``_log_mass`` is the log density of the number's log, at the evenly spaced ``_logs``."""
+class LogGrid:
+    """The log density of a number's log, at evenly spaced ``logs``."""
+
+    logs: Array
+    log_density: Array
+
+    def quantile(self, levels: Tensor) -> Array:
+        fine = np.linspace(self.logs[0], self.logs[-1], _REFINEMENT * len(self.logs))
+        mass = np.exp(np.interp(fine, self.logs, self.log_density - self.log_density.max()))
+        return np.exp(np.interp(levels, (mass.cumsum() - mass / 2) / mass.sum(), fine))
+
+    def limits(self, level: float) -> Limits:
+        lower, upper = self.quantile(tails(level))
+        return lower, upper
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Gridded(Result):
+    """A result whose one quantity is on such a grid."""
 
     status: str
     note: str
-    _logs: Array = field(repr=False)
-    _log_mass: Array = field(repr=False)
+    _grid: LogGrid
+    _name: ClassVar[str]
+    _prior: ClassVar[str]
 
-    def _at(self, levels: Tensor) -> Array:
-        fine = np.linspace(self._logs[0], self._logs[-1], 8 * len(self._logs))
-        mass = np.exp(np.interp(fine, self._logs, self._log_mass - self._log_mass.max()))
-        return np.exp(np.interp(levels, (mass.cumsum() - mass / 2) / mass.sum(), fine))
-
-    @property
-    def estimate(self) -> float:
-        """The posterior median."""
-        return float(self._at(0.5))
-
-    def interval(self, level: float = 0.95) -> tuple[float, float]:
-        """The equal-tailed credible interval."""
-        tail = (1 - probability(level, "the level")) / 2
-        return float(self._at(tail)), float(self._at(1 - tail))
+    @cached_property
+    def _headline(self) -> Quantity:
+        return quantity(self._name, self._grid.quantile(0.5), self._grid, prior=self._prior)

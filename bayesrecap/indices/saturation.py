@@ -12,7 +12,9 @@ from bayesrecap.indices.clumping import Clumping
 from bayesrecap.indices.index import check_filled, density_from_hazard, exponent
 from bayesrecap.numerics.special import Array
 from bayesrecap.priors.parameters import LogNormal
-from bayesrecap.schemes.base import FEW
+from bayesrecap.results.quantity import quantity
+from bayesrecap.results.uncertainty import Clamped, Drawn
+from bayesrecap.schemes.status import FEW
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,48 +34,66 @@ def fit_density(
 ) -> "pd.DataFrame":
     """The posterior of animals per trap site, from a catch and the trap nights that made it.
 
-    ``caught`` is a count, or a count for each species. Species, and whatever ``sprung`` traps,
-    compete: the share of traps filled gives their total density, which is divided as the catch is.
-    Both shares have Jeffreys's prior. ``k`` is as for `density_from_index`, or a `LogNormal` prior,
-    or the result of `fit_clumping`.
+    Parameters
+    ----------
+    caught
+        A count, or a count for each species.
+    trap_nights
+        Traps times nights.
+    sprung
+        The traps that were sprung, or held something else.
+    k
+        As for `density_from_index`, or a `LogNormal` prior, or the result of `fit_clumping`.
+    level
+        Of the intervals.
 
-    Each species has a row with its median, interval, status and note. The last three columns show
-    how much k matters: the median if animals are spread at random, and for k of 1 and 0.5.
+    Returns
+    -------
+    pandas.DataFrame
+        Each species has a row with its median, interval, status and note. The last three columns
+        show how much k matters: the median if animals are spread at random, and for k of 1 and 0.5.
+        Like a `Result`, this table also has ``["density"]``, ``quantities``, ``interval``,
+        ``summary`` and ``save``.
 
+    Notes
+    -----
+    Species, and whatever sprung traps, compete: the share of traps filled gives their total
+    density, as in `density_from_index`, which is divided as the catch is. Both shares have
+    Jeffreys's prior.
+
+    Examples
+    --------
     >>> full = fit_density(8, 8).loc["target"]
     >>> print(round(full.lower, 2), full.upper, full.status)
     1.34 inf unbounded
     """
-    import pandas as pd
+    from bayesrecap.indices.saturated import SiteDensity, table_of
 
     given = caught if isinstance(caught, Mapping) else {"target": caught}
     catch = {name: whole(n, f"the catch of {name}") for name, n in given.items()}
     filled = sum(catch.values()) + whole(sprung, "sprung")
-    nights, rows = check_filled(filled, trap_nights), {}
-    hazard = -np.log(betaincinv(nights - filled + 0.5, filled + 0.5, _POINTS[0]))
+    empty = check_filled(filled, trap_nights) - filled
+    hazard = -np.log(betaincinv(empty + 0.5, filled + 0.5, _POINTS[0]))
+    is_shared, rows, draws = len(catch) > 1 or sprung, {}, []
     for name, n in catch.items():
-        share = betaincinv(n + 0.5, filled - n + 0.5, _POINTS[1]) if len(catch) > 1 or sprung else 1
-        estimate, lower, upper = span(share * density_from_hazard(hazard, _exponents(k)), level)
-        others = [
-            np.median(share * density_from_hazard(hazard, exponent(x))) for x in COMPARED.values()
-        ]
-        status, note = _verdict(n, nights - filled)
-        rows[name] = (
-            n,
-            estimate,
-            lower,
-            np.inf if filled == nights else upper,
-            status,
-            note,
-            *others,
-        )
-    columns = ["caught", "estimate", "lower", "upper", "status", "note", *COMPARED]
-    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("species")
+        share = betaincinv(n + 0.5, filled - n + 0.5, _POINTS[1]) if is_shared else 1
+        draws.append(share * density_from_hazard(hazard, _exponents(k)))
+        estimate, lower, upper = span(draws[-1], level)
+        row = {"estimate": estimate, "lower": lower, "upper": upper if empty else np.inf}
+        status, note = _verdict(n, empty)
+        rows[name] = {"caught": n, **row, "status": status, "note": note}
+        for column, other_k in COMPARED.items():
+            rows[name][column] = np.median(share * density_from_hazard(hazard, exponent(other_k)))
+    drawn = Drawn(np.transpose(draws), "inverted_cdf")
+    limits = Clamped(drawn, 0.0, not empty)
+    coords = {"species": list(catch)} if isinstance(caught, Mapping) else {}
+    density = quantity("density", drawn.quantile(0.5), limits, coords=coords, prior="Jeffreys")
+    return table_of(SiteDensity(density, rows))
 
 
 def _exponents(k: Any) -> Array | float:
     if isinstance(k, Clumping):
-        return k._at(_POINTS[2])
+        return k._grid.quantile(_POINTS[2])
     return np.exp(k.mu + k.sigma * ndtri(_POINTS[2])) if isinstance(k, LogNormal) else exponent(k)
 
 

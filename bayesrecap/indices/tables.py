@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from bayesrecap.data.validation import InputError
+from bayesrecap.frequentist.estimate import estimate_of
 from bayesrecap.indices.index import catch_index, check_filled, density_from_index, variability
 from bayesrecap.indices.saturation import COMPARED, fit_density
 from bayesrecap.indices.years import fit_variability
@@ -18,8 +19,10 @@ from bayesrecap.io.roles import canonical, is_named, words_in
 from bayesrecap.io.selection import rows_by, tidy_labels, varies
 from bayesrecap.io.surveys import night_column, surveys_in, warn_of_spare_counts
 from bayesrecap.io.table import Rows, Table
-
-Row = dict[str, Any]
+from bayesrecap.results.quantity import quantity
+from bayesrecap.results.result import Result
+from bayesrecap.workflows.analysis import Row, naming
+from bayesrecap.workflows.outcome import Outcome
 
 
 def station_counts(given: Any, options: ReadOptions) -> list[int]:
@@ -55,7 +58,9 @@ def _indices(table: Table) -> list[float]:
     return indices
 
 
-def survey_rows(table: Table, species: Sequence[str], rule: str, k: Any, level: float) -> list[Row]:
+def survey_rows(
+    table: Table, species: Sequence[str], rule: str, k: Any, level: float
+) -> list[Outcome]:
     """The index and density of each species in each row."""
     names = species or list(filter(None, [table.find("catch")]))
     if not names:
@@ -70,18 +75,31 @@ def survey_rows(table: Table, species: Sequence[str], rule: str, k: Any, level: 
         with table.blaming(row):
             check_filled(filled, nights[row])
     warn_of_spare_counts(table)
-    rows = []
+    outcomes = []
     for group, own in surveys_in(table):
+        rows = []
         catch = {name: _total(counts, own) for name, counts in catches.items()}
         spent, sprung, other = (_total(x, own) for x in (nights, sprung_in, other_in))
         with table.blaming(own[0]):
             fitted = fit_density(catch, spent, sprung=sprung + other, k=k, level=level)
             for name, n in catch.items():
-                rivals = other + sum(catch.values()) - n
-                index = catch_index(n, spent, sprung=sprung, other=rivals, rule=rule)
+                others = other + sum(catch.values()) - n
+                index = catch_index(n, spent, sprung=sprung, other=others, rule=rule)
                 lead = {"group": group, "species": name, "rule": rule, "index": index}
-                rows.append(lead | fitted.loc[name].to_dict())
-    return rows
+                rows.append(lead | fitted.loc[name].to_dict() | naming("D"))
+        outcomes.append(_outcome(rows, "posterior", fitted.result))
+    return outcomes
+
+
+def _outcome(rows: list[Row], method: str, result: Result | None) -> Outcome:
+    results = {} if result is None else {("index", method): result}
+    return Outcome(rows[0]["group"], rows, [], results, result)
+
+
+def _without_interval(row: Row, name: str, value: float) -> Outcome:
+    """Of an index alone, which does not say how many were caught."""
+    result = estimate_of("classical", 0, row["status"], row["note"], quantity(name, value))
+    return _outcome([row | naming("D" if name == "density" else name)], "classical", result)
 
 
 def _catches(table: Table, column: str) -> list[int]:
@@ -96,66 +114,71 @@ def _total(amounts: Sequence[Any], rows: Rows) -> Any:
     return sum(amounts[row] for row in rows)
 
 
-def _index_rows(table: Table, k: float | None) -> list[Row]:
-    indices, rows = _indices(table), []
-    if table.options.by:
+def _index_rows(table: Table, k: float | None) -> list[Outcome]:
+    indices, outcomes = _indices(table), []
+    if table.options.by or table.options.pool:
         table.remark("Each row is a survey of its own, since indices cannot be summed.")
     for row, (group, index) in enumerate(zip(_groups(table), indices, strict=True)):
         with table.blaming(row):
-            found = {
+            densities = {
                 x: density_from_index(index, own) for x, own in {"estimate": k, **COMPARED}.items()
             }
         status = "unbounded" if index == 100 else "ok" if index else "empty"
         note = "An interval needs the catch and the trap nights."
-        rows.append({"group": group, "index": index, **found, "status": status, "note": note})
-    return rows
+        cells = {"group": group, "index": index, **densities, "status": status, "note": note}
+        outcomes.append(_without_interval(cells, "density", densities["estimate"]))
+    return outcomes
 
 
-def series_rows(table: Table, k: Any, level: float) -> list[Row]:
+def series_rows(table: Table, k: Any, level: float) -> list[Outcome]:
     """The variability of each series of years. The second of two is compared with the first."""
     if not table.find("catch"):
         return _naive_rows(_surveyed(_with_years(table), [table.require("index")]))
     table = _surveyed(_with_years(table), [table.require("catch")])
-    k, rows, fits = _fixed(k, "--variability"), [], []
+    k, outcomes, fits = _fixed(k, "--variability"), [], []
     catch = table.counts(table.require("catch"), table.every)
     nights = _trap_nights(table)
     for row in table.every:
         with table.blaming(row):
             check_filled(catch[row], nights[row])
     warn_of_spare_counts(table)
-    is_summed = night_column(table) is not None
+    is_summed = table.options.pool or night_column(table) is not None
     if is_summed:
         table.remark("The rows of each year were summed.")
     for group, order in _series(table, is_summed=is_summed):
         caught, spent = (
             [_total(x, own) if own else None for own in order] for x in (catch, nights)
         )
+        fit = None
         try:
             fits.append(fit := fit_variability(caught, trap_nights=spent, k=k))
             values = (fit.naive, fit.estimate, *fit.interval(level), fit.status, fit.note)
         except InputError as error:
             values = (math.nan, math.nan, math.nan, math.nan, "failed", f"Not fitted: {error}.")
-        found = zip(("naive", "estimate", "lower", "upper", "status", "note"), values, strict=True)
-        rows.append({"group": group, "years": sum(map(bool, order)), **dict(found)})
-    if len(fits) == len(rows) == 2:
-        change = fits[0].compare(fits[1], level=level)
-        rows[1]["note"] = f"Against the first series, s is {change}. {rows[1]['note']}".strip()
-    return rows
+        cells = zip(("naive", "estimate", "lower", "upper", "status", "note"), values, strict=True)
+        lead = {"group": group, "years": sum(map(bool, order))}
+        outcomes.append(_outcome([lead | dict(cells) | naming("s")], "posterior", fit))
+    if len(fits) == len(outcomes) == 2:
+        change, (second,) = fits[0].compare(fits[1], level=level), outcomes[1].rows
+        second["note"] = f"Against the first series, s is {change}. {second['note']}".strip()
+    return outcomes
 
 
-def _naive_rows(table: Table) -> list[Row]:
-    indices, rows = _indices(table), []
+def _naive_rows(table: Table) -> list[Outcome]:
+    indices, outcomes = _indices(table), []
     if 0 in indices:
         message = "an index of zero has no logarithm; give each year's catch and trap nights"
         raise table.error(message, indices.index(0))
     for group, order in _series(table):
         series = [indices[row] for own in order for row in own]
         with table.blaming():
-            lead = {"group": group, "years": len(series), "naive": variability(series)}
+            naive = variability(series)
+        lead = {"group": group, "years": len(series), "naive": naive}
         blank = dict.fromkeys(("estimate", "lower", "upper"), math.nan)
         note = "The real s needs each year's catch and trap nights."
-        rows.append({**lead, **blank, "status": "weak", "note": note})
-    return rows
+        cells = {**lead, **blank, "status": "weak", "note": note}
+        outcomes.append(_without_interval(cells, "s", naive))
+    return outcomes
 
 
 def _with_years(table: Table) -> Table:

@@ -16,10 +16,12 @@ from scipy.special import betaincinv, expit, logsumexp, ndtr, xlogy
 from bayesrecap.bayes.contrast import Contrast, contrast
 from bayesrecap.bayes.posterior import Posterior
 from bayesrecap.data.validation import InputError, listed, show, whole
-from bayesrecap.indices.gridded import Gridded
+from bayesrecap.indices.gridded import Gridded, LogGrid
 from bayesrecap.indices.index import check_filled, density_from_hazard, exponent
 from bayesrecap.numerics.special import Array
 from bayesrecap.priors.population import Reciprocal
+from bayesrecap.results.registry import saved_as
+from bayesrecap.results.result import with_status
 
 _LOGS = np.linspace(np.log(0.002), np.log(3), 110)  # of s
 _EDGES = np.linspace(-4.6, 4.6, 47)  # of the standardised state
@@ -29,23 +31,45 @@ _SCALE = 0.5  # of the half-normal prior on s
 _FAR = 60.0
 
 
+@saved_as("Variability")
 @dataclass(frozen=True, eq=False, repr=False)
 class Variability(Gridded):
-    """The posterior of s, with ``estimate``, ``interval``, ``status`` and ``note``.
+    """The posterior of "s", from `fit_variability`.
 
-    ``naive`` is the classical s of the same series, or NaN if that has a zero.
+    See `Result` for its estimate, interval, status and the rest.
 
+    Attributes
+    ----------
+    naive
+        The classical s of the same series, or NaN if that has a zero.
+
+    Examples
+    --------
     >>> steady = fit_variability([40, 44, 37, 41, 39, 43], trap_nights=200)
     >>> steady.compare(fit_variability([9, 60, 21, 95, 4, 33], trap_nights=200)).chance_lower < 0.01
     True
     """
 
     naive: float
+    _name, _prior = "s", f"HalfNormal({_SCALE})"
 
     def compare(self, second: "Variability", *, level: float = 0.95) -> Contrast:
-        """A second population's s against this one's."""
+        """A second population's s against this one's.
+
+        Parameters
+        ----------
+        second
+            Its posterior.
+        level
+            Of the intervals.
+
+        Returns
+        -------
+        Contrast
+        """
         levels = (np.arange(400) + 0.5) / 400
-        return contrast(np.repeat(self._at(levels), 400), np.tile(second._at(levels), 400), level)
+        every_pair = np.meshgrid(self._grid.quantile(levels), second._grid.quantile(levels))
+        return contrast(every_pair[0].ravel(), every_pair[1].ravel(), level)
 
     def __repr__(self) -> str:
         lower, upper = self.interval()
@@ -53,7 +77,7 @@ class Variability(Gridded):
             f"s = {self.estimate:.3f}, 95% interval {lower:.3f} to {upper:.3f}; naive s = "
             f"{self.naive:.3f}"
         )
-        return text + f"\n{self.status}: {self.note}" * bool(self.note)
+        return with_status(text, self)
 
 
 @dataclass(frozen=True)
@@ -71,12 +95,29 @@ class _Year:
 def fit_variability(
     series: Sequence[Any], *, trap_nights: Any = None, k: float | None = None
 ) -> Variability:
-    """The real s of a series of catches, or of posteriors from `fit`. None is a year not surveyed.
+    """The real variability s of a population between years, less sampling error and saturation.
 
-    Catches need their ``trap_nights``, one number or one for each year. ``k`` is as for
-    `density_from_index`. The priors are half-normal with scale 0.5 on s, flat on the mean, and even
-    from −0.7 to 0.7 on the correlation between years.
+    Parameters
+    ----------
+    series
+        Each year's catch, or its posterior from `fit`. None is a year not surveyed.
+    trap_nights
+        For catches: one number, or one for each year.
+    k
+        As for `density_from_index`.
 
+    Returns
+    -------
+    Variability
+
+    Notes
+    -----
+    The base 10 log of abundance is a stationary first-order autoregression with standard deviation
+    s. The priors are half-normal with scale 0.5 on s, flat on the mean, and even from −0.7 to 0.7
+    on the correlation between years.
+
+    Examples
+    --------
     >>> fit_variability([12, 30, 0, 41, 18, 25, 9, 33], trap_nights=100).status
     'ok'
     """
@@ -115,7 +156,7 @@ def fit_variability(
         note = "Fewer than five years have a usable estimate, so s leans on its prior."
     plain = np.array([year.naive for year in seen])
     naive = float(np.log10(plain).std(ddof=1)) if plain.all() else np.nan
-    return Variability(status, note, _LOGS, _log_mass(years), naive)
+    return Variability(status, note, LogGrid(_LOGS, _log_mass(years)), naive)
 
 
 def _from_catch(caught: Any, trap_nights: Any, k: float) -> _Year:
@@ -125,8 +166,10 @@ def _from_catch(caught: Any, trap_nights: Any, k: float) -> _Year:
     own = np.log10(np.minimum(density_from_hazard(hazard, k), 1e50))
     points = np.union1d(own, [-_FAR, *np.arange(-9, 9, 0.05), _FAR])
     hazard = k * np.log1p(10**points / k)
-    height = xlogy(n, -np.expm1(-hazard)) - empty * hazard
-    integral = cumulative_trapezoid(np.exp(height - height.max()), points, initial=0)
+    log_likelihood = xlogy(n, -np.expm1(-hazard)) - empty * hazard
+    integral = cumulative_trapezoid(
+        np.exp(log_likelihood - log_likelihood.max()), points, initial=0
+    )
     return _Year(points, integral, own[70], (own[79] - own[61]) / 2, n / (n + empty), n * empty > 0)
 
 

@@ -125,6 +125,31 @@ def estimates_table(rows: Sequence[Row], level: float, digits: int = 0) -> str:
     return text + "\n" * bool(notes) + "".join(map(paragraph, notes))
 
 
+def parameter_cells(rows: Sequence[Row], level: float) -> tuple[list[str], list[list[str]]]:
+    """A header and cells for the quantities other than N or density."""
+
+    def figures(value: float) -> str:
+        decimals = _FIGURES - sum(abs(value) >= power for power in (1, 10, 100))
+        return significant(value, decimals)
+
+    body, last = [], None
+    for row in rows:
+        lead = [*row["group"].values(), row["model"], row["method"]]
+        place = ", ".join(map(str, row["at"].values()))
+        name = f"{row['quantity']}[{place}]" if place else row["quantity"]
+        interval = f"{figures(row['lower'])} to {figures(row['upper'])}".replace("- to -", "-")
+        once = [""] * len(lead) if lead == last else lead
+        body.append([*once, name, figures(row["estimate"]), interval])
+        last = lead
+    header = [*rows[0]["group"], "model", "method", "quantity", "estimate"]
+    return [*header, f"{100 * level:g}% interval"], body
+
+
+def parameters_table(rows: Sequence[Row], level: float) -> str:
+    """The table of those, to follow that of the estimates; or nothing."""
+    return "\n" + aligned(*parameter_cells(rows, level), right=("estimate",)) if rows else ""
+
+
 TEST_HEADER = ("test", "of", "statistic", "df", "P", "reading")
 
 
@@ -143,7 +168,7 @@ def plain_table(rows: Sequence[Row], key: str = "", digits: int = 3) -> str:
     """Any rows for a person, with each note once, and a key to the columns."""
     statuses, notes = footnoted(rows)
     flat = [flatten(row) | {"status": x} for row, x in zip(rows, statuses, strict=True)]
-    header = [name for name in flat[0] if name != "note"]
+    header = [name for name in flat[0] if name not in ("note", "quantity", "at")]
     body = [
         [significant(x, digits) if isinstance(x := row[name], float) else str(x) for name in header]
         for row in flat

@@ -33,8 +33,16 @@ def _inert(value: Any) -> Any:
 def flatten(row: Row) -> dict[str, Any]:
     """A row with its group's labels as columns of their own."""
     group = row.get("group", {})
-    labels = {f"group.{name}" if name in row else name: value for name, value in group.items()}
-    return {**labels, **{key: value for key, value in row.items() if key != "group"}}
+    labels = {f"group.{name}" if _clashes(name, row) else name: x for name, x in group.items()}
+    others = {key: value for key, value in row.items() if key != "group"}
+    if "at" in row:
+        others["at"] = "; ".join(f"{dim}={label}" for dim, label in row["at"].items())
+    return {**labels, **{f"row.{k}" if k in labels else k: x for k, x in others.items()}}
+
+
+def _clashes(name: str, row: Row) -> bool:
+    """A user's column called "quantity" or "at" keeps its name, and ours give way."""
+    return name in row and name not in ("quantity", "at")
 
 
 def as_csv(rows: Sequence[Row]) -> str:

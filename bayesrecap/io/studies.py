@@ -14,7 +14,7 @@ from bayesrecap.io.roles import ROLES, is_named, words_in
 from bayesrecap.io.selection import varies
 from bayesrecap.io.splitting import Splitter
 from bayesrecap.io.table import Rows, Table
-from bayesrecap.schemes.base import FEW
+from bayesrecap.schemes.status import FEW
 
 _MOST_MOVERS = 0.2  # the share of recaptured animals that may change between separate places
 _FEWEST_PER_PLACE = 5  # animals, on average; places with fewer are more likely traps

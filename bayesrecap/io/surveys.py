@@ -227,19 +227,20 @@ def night_column(table: Table) -> str | None:
 
 
 def surveys_in(table: Table) -> list[tuple[Label, Rows]]:
-    """Each survey's label and rows: one row, those that --by joins, or a run of nights."""
-    options = table.options
+    """Each survey's label and rows: one row, or with --pool a run of nights or a group of --by."""
+    options, night = table.options, night_column(table)
+    if not options.pool:
+        if night is not None:
+            table.remark("Each row is one night; --pool sums the nights of each survey.")
+        elif any(not is_named(name, "species") for name in options.by):
+            table.remark("Each row is a survey of its own; --pool sums those that --by joins.")
+        chosen = set(map(canonical, options.where))
+        used = [x for x in table.used if table.has(x) and canonical(x) not in chosen]
+        return [(label, [row]) for row, label in enumerate(row_labels(table, used))]
     keys = [table.named(x) for x in options.by if table.has(x) or not is_named(x, "species")]
-    is_by_species = bool(options.by) and all(is_named(name, "species") for name in options.by)
-    if not options.by or is_by_species:
-        if (night := night_column(table)) is None:
-            chosen = set(map(canonical, options.where))
-            labels = row_labels(
-                table, [x for x in table.used if table.has(x) and canonical(x) not in chosen]
-            )
-            return [(label, [row]) for row, label in enumerate(labels)]
+    if night is not None and all(is_named(name, "species") for name in options.by):
         keys = _keys_of_nights(table, night, keys)
-        table.remark(f"The nights of each survey were summed; --by {night} keeps them apart.")
+        table.remark("The nights of each survey were summed.")
     else:
         table.remark("The rows of each group were summed.")
     for key in keys:

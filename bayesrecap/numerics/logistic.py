@@ -79,7 +79,8 @@ def fit_logistic(hits: Array, misses: Array, design: Array, offset: Array) -> Ar
 
     # Start from weighted least squares on the empirical logits, which the halves keep finite.
     empirical_logit = np.log((hits + 0.5) / (misses + 0.5))
-    first_weight = (hits + 0.5) * (misses + 0.5) / (trials + 1) * (trials > 0)
+    inverse_variance = (hits + 0.5) * (misses + 0.5) / (trials + 1)
+    first_weight = np.where(trials > 0, inverse_variance, 0)
     target = (first_weight * (empirical_logit - offset)) @ design
     coefficients = solve_weighted(design, first_weight, target)
 

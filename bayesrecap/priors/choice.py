@@ -4,7 +4,7 @@ from typing import Any
 
 from bayesrecap.data.validation import InputError, show
 from bayesrecap.numerics.special import is_symbolic
-from bayesrecap.priors.parameters import Prior
+from bayesrecap.priors.parameters import Prior, range_of
 from bayesrecap.priors.population import PopulationPrior
 
 
@@ -32,11 +32,17 @@ def choose(defaults: dict[str, Any], given: Any) -> dict[str, Any]:
             raise InputError(
                 f"there is a prior for {show(name)}, but the parameters are {', '.join(defaults)}"
             )
-        if not (
-            is_symbolic(prior) or (is_plain(prior) and prior._accepted == defaults[name]._accepted)
-        ):
+        accepted = _alike(defaults[name])
+        if not (is_symbolic(prior) or (is_plain(prior) and _alike(prior) == accepted)):
             raise InputError(
-                f"the prior for {name} is {show(prior)}; give {defaults[name]._accepted} or a PyMC "
+                f"the prior for {name} is {show(prior)}; give {accepted} or a PyMC "
                 "distribution made with .dist()"
             )
     return {**defaults, **given}
+
+
+def _alike(prior: Prior | PopulationPrior) -> str:
+    """The priors that can replace this one."""
+    if isinstance(prior, PopulationPrior):
+        return "Between(lower, upper), Reciprocal(), Flat()"
+    return range_of(prior).priors

@@ -15,7 +15,6 @@ class PopulationPrior:
     success probability 1 − c·p0.
     """
 
-    _accepted = "Between(lower, upper), Reciprocal(), Flat()"
     r: float
     log_c: float
 
@@ -24,6 +23,8 @@ class PopulationPrior:
 class Reciprocal(PopulationPrior):
     """P(N) ∝ 1/N, the default: every order of magnitude is equally likely.
 
+    Examples
+    --------
     >>> print(Reciprocal())
     1/N
     """
@@ -39,6 +40,8 @@ class Reciprocal(PopulationPrior):
 class Flat(PopulationPrior):
     """Every N is equally likely. With weak data this gives no proper posterior, and is refused.
 
+    Examples
+    --------
     >>> print(Flat())
     flat
     """
@@ -54,9 +57,22 @@ class Flat(PopulationPrior):
 class Between(PopulationPrior):
     """The belief that N lies between two numbers, with probability ``level``.
 
-    This is the negative binomial with those two quantiles, so the data can overrule it. Its
-    size is ``r``, and its success probability is 1 − exp(``log_c``).
+    This is the negative binomial with those two quantiles, so the data can overrule it.
 
+    Parameters
+    ----------
+    lower, upper
+        The ends of the range.
+    level
+        The probability that N lies within it. The rest is shared equally by the two tails.
+
+    Attributes
+    ----------
+    r, log_c
+        The negative binomial has size r, and success probability 1 − exp(log_c).
+
+    Examples
+    --------
     >>> print(Between(200, 2000))
     between 200 and 2,000 (95%)
     """

@@ -97,7 +97,7 @@ def _read(scheme: Any, given: Any, options: ReadOptions) -> Reading:
     else:
         occasions, data = _binary_columns(scheme, given), reading.groups[0][1]
         has_every_occasion = isinstance(data, Histories) and data.occasions >= len(occasions or ())
-        if isinstance(data, _kinds_for(scheme)) and (occasions is None or has_every_occasion):
+        if isinstance(data, _data_types_for(scheme)) and (occasions is None or has_every_occasion):
             return reading
         if occasions is None:
             raise InputError(
@@ -107,7 +107,7 @@ def _read(scheme: Any, given: Any, options: ReadOptions) -> Reading:
     return read_file(given, replace(options, layout="histories", occasion_columns=occasions))
 
 
-def _kinds_for(scheme: Any) -> tuple[type, ...]:
+def _data_types_for(scheme: Any) -> tuple[type, ...]:
     if isinstance(scheme, SelfMarking):
         return dict, Checks
     marked = (Histories, Summary, Frequencies)

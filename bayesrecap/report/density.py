@@ -5,17 +5,17 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from bayesrecap.analysis.table import Row
+from bayesrecap.density.compare import most_trusted
 from bayesrecap.density.movement import plot_map
 from bayesrecap.io.display import estimates_cells, group_name, significant
 from bayesrecap.io.reading import Reading
 from bayesrecap.report.estimates import CLOSED, forest, sentence
 from bayesrecap.report.page import Page
+from bayesrecap.workflows.analysis import Row
 
 KEY = (
     "Estimates are animals per hectare. Prefer the spatial ones: the others guess the area trapped."
 )
-_TRUST = ("subgrids", "strip", "spatial-mle", "spatial-posterior")
 
 
 def details(rows: Sequence[Row]) -> list[str]:
@@ -26,10 +26,10 @@ def details(rows: Sequence[Row]) -> list[str]:
         known = (name for name in forms if math.isfinite(row[name]))
         return [forms[x][0].format(significant(row[x], forms[x][1])) for x in known]
 
-    found = [(row, in_words(row)) for row in rows]
+    described = [(row, in_words(row)) for row in rows]
     return [
         f"{group_name(row['group'])} {row['method']}: {', '.join(parts)}".strip()
-        for row, parts in found
+        for row, parts in described
         if parts
     ]
 
@@ -42,8 +42,7 @@ def write_report(
         own = [row for row in rows if row["group"] == label]
         if label:
             page.heading(group_name(label))
-        best = max(own, key=lambda row: (math.isfinite(row["lower"]), _TRUST.index(row["method"])))
-        page.text(sentence(best, level, "animals per hectare", 2), "lead")
+        page.text(sentence(most_trusted(own), level, "animals per hectare", 2), "lead")
         header, body, notes = estimates_cells(own, level, 2)
         page.table(header, body, [*notes, KEY, *details(own)])
         forest(

@@ -9,29 +9,33 @@ from typing import Any
 
 import numpy as np
 
-from bayesrecap.analysis.compare import plot_intervals
-from bayesrecap.analysis.diagnostics import counts_in, tests_of
-from bayesrecap.analysis.methods import Options
-from bayesrecap.analysis.mixing import AVERAGE, own_options
-from bayesrecap.analysis.table import Families, Row
-from bayesrecap.bayes.fitting import fit
 from bayesrecap.io.display import (
     TEST_HEADER,
     estimates_cells,
     group_name,
+    parameter_cells,
     shown,
     significant,
     test_cells,
 )
 from bayesrecap.io.reading import Reading
 from bayesrecap.plots.forest import plot_forest
-from bayesrecap.priors.choice import choose, describe
 from bayesrecap.report.page import Page
-from bayesrecap.schemes.self_marking import SelfMarking
-from bayesrecap.schemes.theta import default_priors
+from bayesrecap.workflows.analysis import Row
+from bayesrecap.workflows.details import Details
+from bayesrecap.workflows.methods import Options
+from bayesrecap.workflows.mixing import AVERAGE
+from bayesrecap.workflows.outcome import DETAILED, Outcome
 
-_DETAILED, _PLOTTED = 8, 60  # groups with a section of their own, and in the overview
+_MOST_PLOTTED = 60  # rows in the overview of the groups
+_LONGEST_LABEL = 40  # characters of a group's name in that plot
+
+# The height of a figure in inches: a margin for its title and axis, and so much for each row.
+_FOREST_MARGIN, _FOREST_ROW = 1.3, 0.26
+_CHECK_MARGIN, _CHECK_ROW = 1.4, 0.2
+
 CLOSED = "The population was closed: no births, deaths or movement in or out while it was trapped."
+# By the start of a model's name.
 _ASSUMED = {
     "self-marking": [
         "A marking station attracts as well as a trap, unless the command says otherwise.",
@@ -49,8 +53,8 @@ _ASSUMED = {
 
 def sentence(row: Row, level: float, unit: str = "animals", digits: int = 0) -> str:
     """A row of estimates in words."""
-    way = row["method"] if row["model"] in row["method"] else f"{row['model']} {row['method']}"
-    by = f"By the {way}"
+    model, method = row["model"], row["method"]
+    by = f"By the {method}" if model in method else f"By the {model} {method}"
     if math.isnan(row["lower"]) or row["status"] == "failed":
         return f"{by}, there is no estimate. {row['note']}"
     if row["status"] == "unbounded":
@@ -65,109 +69,113 @@ def sentence(row: Row, level: float, unit: str = "animals", digits: int = 0) -> 
 def write_report(
     path: str,
     reading: Reading,
-    families: Families,
-    rows: list[Row],
+    outcomes: Sequence[Outcome],
     options: Options,
     command: Sequence[str],
 ) -> None:
-    page = Page(f"Population estimate: {Path(reading.name).name}")
-    grouped = defaultdict(list)
+    """Write the answers, all the estimates, each group's checks and the assumptions, as HTML."""
+    rows = [row for outcome in outcomes for row in outcome.rows]
+    groups = defaultdict(list)
     for row in rows:
-        grouped[group_name(row["group"])].append(row)
-    if len(grouped) > 1:
-        leads = [lead for own in grouped.values() for lead in _leads(own)][:_PLOTTED]
-        for lead in leads[:_DETAILED]:
-            page.text(f"{group_name(lead['group'])}: {sentence(lead, options.level)}")
-        several = len({lead["model"] for lead in leads}) > 1
-        labels = [", ".join(x["group"].values())[:40] + f" ({x['model']})" * several for x in leads]
-        plotted = len({group_name(lead["group"]) for lead in leads})
-        forest(page, leads, labels, f"{plotted} of {len(grouped):,} groups", options.level)
+        groups[group_name(row["group"])].append(row)
+
+    page = Page(f"Population estimate: {Path(reading.name).name}")
+    if len(groups) > 1:
+        _add_overview(page, list(groups.values()), options.level)
     else:
-        for lead in _leads(rows):
-            page.text(sentence(lead, options.level), "lead")
+        for headline in _headlines(rows):
+            page.text(sentence(headline, options.level), "lead")
+
     page.heading("Estimates")
     page.table(*estimates_cells(rows, options.level))
+
     priors: dict[str, str] = {}
-    for label, data in reading.groups[:_DETAILED]:
-        own = grouped[group_name(label)]
-        if own[0]["caught"] and not own[0]["note"].startswith("Not fitted"):
-            page.heading(group_name(label) or "Plots and checks")
-            priors |= _detail(
-                page, families(data) if callable(families) else families, data, own, options
-            )
-    if len(grouped) > _DETAILED:
-        page.text(f"Only the first {_DETAILED} groups have plots and checks.", "note")
+    for outcome in outcomes:
+        if outcome.details is not None:
+            page.heading(group_name(outcome.label) or "Plots and checks")
+            _add_details(page, outcome.details, outcome.rows, options.level)
+            priors |= outcome.details.priors
+    if len(groups) > DETAILED:
+        page.text(f"Only the first {DETAILED} groups have plots and checks.", "note")
+
+    parameters = [row for outcome in outcomes for row in outcome.parameters]
+    if parameters:
+        page.heading("Other quantities")
+        page.table(*parameter_cells(parameters, options.level))
+
     page.heading("Assumptions and priors")
-    models = {row["model"] for row in rows}
-    kinds = [kind for kind in _ASSUMED if any(model.startswith(kind) for model in models)]
-    page.bullets([CLOSED, *(text for kind in kinds for text in _ASSUMED[kind])])
+    page.bullets(_assumptions({row["model"] for row in rows}))
     page.table(["model", "priors"], priors.items())
     page.write(path, reading, command, options.seed)
 
 
-def _leads(rows: list[Row]) -> list[Row]:
+def _add_overview(page: Page, groups: Sequence[list[Row]], level: float) -> None:
+    """The first few groups in words, and more of them in one plot."""
+    headlines = [row for group in groups for row in _headlines(group)][:_MOST_PLOTTED]
+    for row in headlines[:DETAILED]:
+        page.text(f"{group_name(row['group'])}: {sentence(row, level)}")
+
+    models_differ = len({row["model"] for row in headlines}) > 1
+    labels = []
+    for row in headlines:
+        label = ", ".join(row["group"].values())[:_LONGEST_LABEL]
+        labels.append(f"{label} ({row['model']})" if models_differ else label)
+    plotted = len({group_name(row["group"]) for row in headlines})
+    forest(page, headlines, labels, f"{plotted} of {len(groups):,} groups", level)
+
+
+def _assumptions(models: set[str]) -> list[str]:
+    assumptions = [CLOSED]
+    for start_of_name, sentences in _ASSUMED.items():
+        if any(model.startswith(start_of_name) for model in models):
+            assumptions += sentences
+    return assumptions
+
+
+def _headlines(rows: list[Row]) -> list[Row]:
     """The rows to quote: the average, or else each model's posterior or first method."""
     if rows[-1]["model"] == AVERAGE:
         return rows[-1:]
-    leads: dict[str, Row] = {}
+    by_model: dict[str, Row] = {}
     for row in rows:
-        if row["model"] not in leads or row["method"] == "posterior":
-            leads[row["model"]] = row
-    return list(leads.values())
+        if row["model"] not in by_model or row["method"] == "posterior":
+            by_model[row["model"]] = row
+    return list(by_model.values())
 
 
 def forest(
     page: Page, rows: Sequence[Row], labels: Sequence[str], title: str, level: float, **look: Any
 ) -> None:
-    points = np.array([[row[name] for name in ("estimate", "lower", "upper")] for row in rows])
-    open_ended = np.array([row["status"] == "unbounded" for row in rows])
-    points[open_ended, 0], points[open_ended, 2] = np.nan, np.inf
+    """Add a forest plot of the rows. One with no upper limit shows its lower limit alone."""
+    points = np.array([[row["estimate"], row["lower"], row["upper"]] for row in rows])
+    estimate, _, upper = points.T  # views, through which the points are changed
+    is_unbounded = np.array([row["status"] == "unbounded" for row in rows])
+    estimate[is_unbounded] = np.nan
+    upper[is_unbounded] = np.inf
+
     title = f"{title}, {100 * level:g}% intervals"
-    page.figure(
-        partial(plot_forest, labels, points, title=title, **look), title, 1.3 + 0.26 * len(rows)
-    )
+    draw = partial(plot_forest, labels, points, title=title, **look)
+    page.figure(draw, title, _FOREST_MARGIN + _FOREST_ROW * len(rows))
 
 
-def _detail(
-    page: Page, families: Sequence[Any], data: Any, rows: list[Row], options: Options
-) -> dict[str, str]:
-    """One group's plots and checks. Returns each model's priors."""
-    best = max(rows, key=lambda row: np.nan_to_num(row.get("weight", 0)))
-    family = next(family for family in families if family.name == best["model"])
-    header, *body = ([name, *values] for name, values in counts_in(data).items())
+def _add_details(page: Page, details: Details, rows: list[Row], level: float) -> None:
+    """One group's plots and checks."""
+    header, *body = ([name, *values] for name, values in details.counts.items())
     page.table(header, body)
-    if len(families) > 1:
-        each = [row for row in rows if row["method"] == rows[-1]["method"]]
-        forest(
-            page,
-            each,
-            [row["model"] for row in each],
-            each[0]["method"],
-            options.level,
-            stress=-1 if each[-1]["model"] == AVERAGE else None,
-        )
-    if not any(row["status"] == "failed" for row in rows if row["model"] == family.name):
-        chosen: dict[str, Any] = {
-            "priors": own_options(family.bind(data), options).priors,
-            "seed": options.seed,
-        }
-        draw = partial(
-            plot_intervals,
-            family,
-            data,
-            level=options.level,
-            likelihood=options.likelihood,
-            **chosen,
-        )
-        page.figure(draw, f"The posterior and profile likelihood of N under {family.name}")
-        check = fit(family, data, **chosen).check()
-        page.figure(check.plot, "Observed and predicted counts", 1.4 + 0.2 * len(check.table))
-        page.text(f"Predictive check of {family.name}: {check.note}", "note")
-    marking = family if isinstance(family, SelfMarking) else None
-    page.table(TEST_HEADER, test_cells(tests_of(data, marking, options.seed)))
-    schemes = [family.bind(data) for family in families]
-    used = {x.name: choose(default_priors(x), own_options(x, options).priors) for x in schemes}
-    return {
-        model: "; ".join(f"{k} {describe(x)}" for k, x in priors.items())
-        for model, priors in used.items()
-    }
+
+    has_several_models = len(details.priors) > 1
+    if has_several_models:
+        method = rows[-1]["method"]
+        by_model = [row for row in rows if row["method"] == method]
+        models = [row["model"] for row in by_model]
+        row_of_average = -1 if models[-1] == AVERAGE else None
+        forest(page, by_model, models, method, level, stress=row_of_average)
+
+    check = details.check
+    if details.comparison is not None and check is not None:
+        caption = f"The posterior and profile likelihood of N under {details.model}"
+        page.figure(details.comparison.plot, caption)
+        inches = _CHECK_MARGIN + _CHECK_ROW * len(check.table)
+        page.figure(check.plot, "Observed and predicted counts", inches)
+        page.text(f"Predictive check of {details.model}: {check.note}", "note")
+    page.table(TEST_HEADER, test_cells(details.tests))

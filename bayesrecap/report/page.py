@@ -30,22 +30,38 @@ th { border-bottom: 1px solid #222 } tr:nth-child(even) { background: #f3f5f7 }
 pre { white-space: pre-wrap; background: #f3f5f7; padding: .7em }
 """
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+"""Tells a browser to run no script and fetch nothing, whatever text the data held."""
+
+_FIGURE_WIDTH = 7.5  # inches
+_DOTS_PER_INCH = 130
 
 
-def _tag(name: str, text: object, kind: str = "") -> str:
-    style = f' class="{kind}"' * bool(kind)
-    return f"<{name}{style}>{escape(printable(str(text)))}</{name}>"
+def _escaped(text: object) -> str:
+    return escape(printable(str(text)))
+
+
+def _tag(name: str, text: object, css_class: str = "") -> str:
+    attribute = f' class="{css_class}"' if css_class else ""
+    return f"<{name}{attribute}>{_escaped(text)}</{name}>"
+
+
+def _table_row(cell_tag: str, cells: Iterable[object]) -> str:
+    inside = "".join(_tag(cell_tag, cell) for cell in cells)
+    return f"<tr>{inside}</tr>"
 
 
 class Page:
+    """A report, to which each method adds one part below the last."""
+
     def __init__(self, title: str) -> None:
-        self.title, self.parts = title, [_tag("h1", title)]
+        self.title = title
+        self.parts = [_tag("h1", title)]
 
     def heading(self, text: str, depth: int = 2) -> None:
         self.parts.append(_tag(f"h{depth}", text))
 
-    def text(self, text: str, kind: str = "") -> None:
-        self.parts.append(_tag("p", text, kind))
+    def text(self, text: str, css_class: str = "") -> None:
+        self.parts.append(_tag("p", text, css_class))
 
     def bullets(self, items: Iterable[str]) -> None:
         self.parts.append(f"<ul>{''.join(_tag('li', item) for item in items)}</ul>")
@@ -53,24 +69,18 @@ class Page:
     def table(
         self, header: Sequence[str], body: Iterable[Sequence[object]], notes: Iterable[str] = ()
     ) -> None:
-        rows = [
-            "".join(_tag("th", x) for x in header),
-            *("".join(_tag("td", x) for x in row) for row in body),
-        ]
-        self.parts.append(
-            f'<div class="wide"><table>{"".join(f"<tr>{row}</tr>" for row in rows)}</table></div>'
-        )
+        rows = _table_row("th", header) + "".join(_table_row("td", row) for row in body)
+        self.parts.append(f'<div class="wide"><table>{rows}</table></div>')
         self.parts += [_tag("p", note, "note") for note in notes]
 
     def figure(self, draw: Callable[..., Any], meaning: str, height: float = 4.0) -> None:
-        """Add what ``draw(ax=...)`` draws."""
-        figure, image = Figure((7.5, height), layout="constrained"), io.BytesIO()
+        """Add what ``draw(ax=...)`` draws, ``height`` inches tall. ``meaning`` is its alt text."""
+        figure = Figure((_FIGURE_WIDTH, height), layout="constrained")
         draw(ax=figure.subplots())
-        figure.savefig(image, format="png", dpi=130)
-        data = base64.b64encode(image.getvalue()).decode()
-        self.parts.append(
-            f'<img alt="{escape(printable(meaning))}" src="data:image/png;base64,{data}">'
-        )
+        png = io.BytesIO()
+        figure.savefig(png, format="png", dpi=_DOTS_PER_INCH)
+        encoded = base64.b64encode(png.getvalue()).decode()
+        self.parts.append(f'<img alt="{_escaped(meaning)}" src="data:image/png;base64,{encoded}">')
 
     def write(
         self, path: str | Path, reading: Reading, command: Sequence[str], seed: int | None
@@ -78,7 +88,6 @@ class Page:
         """Say how the page was made, and write it."""
         self.heading("How this was made")
         self.text(reading.account)
-        self.parts[1:1] = [_tag("p", f"Warning: {text}", "warning") for text in reading.warnings]
         self.parts.append(_tag("pre", shlex.join(command)))
         libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "pymc"))
         self.text(
@@ -86,11 +95,14 @@ class Page:
             f"{libraries}.",
             "note",
         )
+
+        title, *rest = self.parts
+        warnings = [_tag("p", f"Warning: {text}", "warning") for text in reading.warnings]
+        body = "\n".join([title, *warnings, *rest])
         head = (
             f'<meta charset="utf-8"><meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
             '<meta name="viewport" content="width=device-width">'
             f"{_tag('title', self.title)}<style>{_STYLE}</style>"
         )
         start = f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head>'
-        body = "\n".join(self.parts)
         write_atomically(path, f"{start}\n<body>\n{body}\n</body></html>\n".encode())

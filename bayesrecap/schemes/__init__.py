@@ -1,1 +1,5 @@
-"""Sampling schemes: the interface, and one file for each family."""
+"""Ways of sampling. The names here are what a `Scheme` of your own may declare about itself."""
+
+from bayesrecap.schemes.forms import Binomials, Density, OnePopulation, PerAnimal, Regression
+
+__all__ = ["Binomials", "Density", "OnePopulation", "PerAnimal", "Regression"]

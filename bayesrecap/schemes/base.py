@@ -7,79 +7,16 @@ probability p0(θ). With counts x_j, and n animals caught in all,
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from bayesrecap.data.catch import counts_of
-from bayesrecap.data.validation import InputError, show
+from bayesrecap.data.validation import InputError
 from bayesrecap.numerics.special import NUMPY, Array, Tensor
-from bayesrecap.priors.parameters import Prior
-
-Theta: TypeAlias = Mapping[str, Any]
-"""Parameters by name. A probability has ``.log`` and ``.log1m``; leading axes are a batch."""
-
-FEW = 5
-"""Fewer marked animals or recaptures than this make an estimate weak."""
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """A scheme's parameter, with its default prior. A vector names its dimension and entries.
-
-    The prior sets the range: `Beta` and `LogitNormal` make a probability, `HalfNormal` and
-    `LogNormal` a positive number, and `Normal` any number.
-
-    >>> import bayesrecap as br
-    >>> Parameter("p", br.Beta(1, 1), dim="occasion", labels=(1, 2, 3)).size
-    3
-    """
-
-    name: str
-    prior: Prior
-    dim: str | None = field(default=None, kw_only=True)
-    labels: tuple[Any, ...] = field(default=(), kw_only=True)
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.name, str) or self.name in ("N", "p_unseen", "caught", "counts"):
-            raise InputError(f"{show(self.name)} cannot name a parameter; choose other text")
-        if not isinstance(self.prior, Prior):
-            raise InputError(
-                f"the prior of {self.name} is {show(self.prior)}; give Beta or LogitNormal for a "
-                "probability, HalfNormal or LogNormal for a positive number, or Normal"
-            )
-        if bool(self.dim) != bool(len(self.labels)):
-            raise InputError(f"the parameter {self.name} needs both dim and labels, or neither")
-
-    @property
-    def size(self) -> int:
-        """The number of values that the parameter holds."""
-        return len(self.labels) if self.dim else 1
-
-
-@dataclass(frozen=True)
-class Binomials:
-    """A likelihood that is a product of binomials, one for each probability in θ.
-
-    ``hits`` and ``misses`` (cells × probabilities) say what each count adds to each binomial, and
-    ``unseen`` how many misses an animal that is never caught adds. θ then integrates and
-    maximises out in closed form.
-    """
-
-    hits: Array
-    misses: Array
-    unseen: Array
-
-
-@dataclass(frozen=True)
-class Regression:
-    """Binomials with a probability for each row of ``design``: logit p = offset + design @ θ."""
-
-    binomials: Binomials
-    design: Array
-    offset: Array
+from bayesrecap.schemes.audit import audit, sums_to_one
+from bayesrecap.schemes.forms import AbundanceRule, LikelihoodForm, OnePopulation
+from bayesrecap.schemes.theta import Parameter, Theta
 
 
 class Family(ABC):
@@ -92,7 +29,17 @@ class Family(ABC):
 
     @abstractmethod
     def bind(self, data: Any = None) -> "Scheme":
-        """The scheme for these data, for those that another scheme simulates, or for simulating."""
+        """The scheme for these data, for those that another scheme simulates, or for simulating.
+
+        Parameters
+        ----------
+        data
+            The observations, a scheme that simulates them, or None.
+
+        Returns
+        -------
+        Scheme
+        """
 
 
 class Scheme(Family):
@@ -100,7 +47,37 @@ class Scheme(Family):
 
     Supply `cells`, `parameters`, `log_unseen` and `log_cells`. The last two must run on NumPy
     arrays and PyTensor variables alike: take functions from ``xp``, and treat leading axes as a
-    batch. This one has two observers who each see an animal with probability p:
+    batch. Everything else is optional, and the built-in schemes have nothing more.
+
+    Attributes
+    ----------
+    is_table
+        Whether each animal falls into exactly one cell. A scheme with too many cells to list
+        works from sufficient statistics instead. Its "cells" are then those statistics, and
+        `log_cells` gives what each multiplies in the log likelihood. It sets this to false, and
+        overrides `caught`, `expected` and `simulate`.
+    needs_restarts
+        Whether the likelihood may have several peaks, so that searches must start from many
+        places. Set it to false for speed, if one from the middle of the priors is enough.
+
+    Notes
+    -----
+    With counts x_j of n animals in all, the likelihood is
+
+        L(N, θ) = N! / (N − n)! · p0^(N − n) · Π π_j^x_j
+
+    A probability in ``theta`` has ``.log``, ``.log1m`` and ``.logit``; any other parameter is its
+    value. A parameter with a ``dim`` has its entries on the last axis. In the shapes that the
+    methods give, "..." stands for the batch: any number of leading axes, or none.
+
+    References
+    ----------
+    Sanathanan, L. (1972). Estimating the size of a multinomial population. Annals of Mathematical
+    Statistics 43, 142-152.
+
+    Examples
+    --------
+    Two observers each see an animal with probability p:
 
     >>> from dataclasses import dataclass
     >>> import bayesrecap as br
@@ -115,164 +92,273 @@ class Scheme(Family):
     ...         return xp.stack([xp.log(2.0) + p.log + p.log1m, 2 * p.log], axis=-1)
     >>> round(br.frequentist.mle(TwoObservers(), {"one": 40, "both": 10}).estimate)
     90
-
-    A probability in ``theta`` has ``.log``, ``.log1m`` and ``.logit``; any other parameter is its
-    value. A parameter with a ``dim`` has its entries on the last axis.
-
-    A scheme with too many cells to list works from sufficient statistics instead. Its "cells"
-    are then those statistics, and `log_cells` gives what each multiplies in the log likelihood.
-    It sets `is_table` to false, and overrides `caught`, `expected` and `simulate`.
     """
 
     is_table = True
+    needs_restarts = True
+
+    # The likelihood
 
     @property
     @abstractmethod
     def cells(self) -> tuple[str, ...]:
-        """The names of the counts."""
+        """The names of the counts.
+
+        Returns
+        -------
+        tuple of str
+            In the order of the last axis of every array of counts.
+        """
 
     @property
     @abstractmethod
     def parameters(self) -> tuple[Parameter, ...]:
-        """The parameters other than N."""
+        """The parameters other than N.
+
+        Returns
+        -------
+        tuple of Parameter
+            Their names are the keys of ``theta``.
+        """
 
     @abstractmethod
     def log_unseen(self, theta: Theta, xp: Any) -> Tensor:
-        """log p0."""
+        """The log of p0, the probability that an animal is never caught.
+
+        Parameters
+        ----------
+        theta
+            Each parameter by name, of shape (...), or (..., entries) if it has a ``dim``.
+        xp
+            The array functions to use: those of NumPy or of PyTensor.
+
+        Returns
+        -------
+        tensor of shape (...)
+        """
 
     @abstractmethod
     def log_cells(self, theta: Theta, xp: Any) -> Tensor:
-        """log π_j, with the cells on the last axis."""
+        """The log of each π_j, with the cells on the last axis.
+
+        Parameters
+        ----------
+        theta
+            Each parameter by name, of shape (...), or (..., entries) if it has a ``dim``.
+        xp
+            The array functions to use: those of NumPy or of PyTensor.
+
+        Returns
+        -------
+        tensor of shape (..., cells)
+            In a table, the π_j and p0 sum to 1.
+        """
+
+    # The data
 
     def bind(self, data: Any = None) -> "Scheme":
-        """This scheme, once its formulas have passed some checks."""
-        if not self._is_trusted:
-            from bayesrecap.schemes.audit import audit
+        """This scheme, once its formulas have passed some checks.
 
-            audit(self)
+        Parameters
+        ----------
+        data
+            The observations, a scheme that simulates them, or None.
+
+        Returns
+        -------
+        Scheme
+            An override may return another, whose cells suit the data.
+        """
+        if self.can_simulate and not self.is_table:
+            for method in ("expected", "simulate"):
+                is_inherited = getattr(type(self), method) is getattr(Scheme, method)
+                if is_inherited:
+                    raise InputError(f"{self.name} is not a table, so it must override {method}")
+        audit(self)
         return self
 
     def count(self, data: Any) -> Array:
-        """Check one data set and return its counts."""
+        """Check one data set and return its counts.
+
+        Parameters
+        ----------
+        data
+            What the user gave. By default, a count for each cell by name.
+
+        Returns
+        -------
+        array of shape (cells,)
+        """
         return np.array(counts_of(data, self.cells))
 
     def caught(self, counts: Tensor) -> Tensor:
-        """The number of different animals caught; a linear function of the counts."""
+        """The number of different animals caught; a linear function of the counts.
+
+        Parameters
+        ----------
+        counts : tensor of shape (..., cells)
+
+        Returns
+        -------
+        tensor of shape (...)
+        """
         return counts.sum(axis=-1)
 
-    def expected(self, theta: Theta) -> Array:
-        """The expected counts for each animal caught."""
-        cells = self.log_cells(theta, NUMPY)
-        return np.exp(cells - NUMPY.logsumexp(cells)[..., None])
+    # What is reported
 
-    def simulate(self, caught: Array, theta: Theta, rng: np.random.Generator) -> Array:
-        """Random counts, given the number of animals caught in each data set."""
-        return rng.multinomial(caught, self.expected(theta))
+    @property
+    def abundance_rule(self) -> AbundanceRule:
+        """How the animals that were missed follow from p0: see `bayesrecap.schemes`."""
+        return OnePopulation()
+
+    def derived(self, theta: Theta, xp: Any) -> dict[str, Tensor]:
+        """Further quantities to report by name. A vector has its entries on the last axis.
+
+        Parameters
+        ----------
+        theta
+            Each parameter by name, of shape (...), or (..., entries) if it has a ``dim``.
+        xp
+            The array functions to use: those of NumPy or of PyTensor.
+
+        Returns
+        -------
+        dict of tensors of shape (...) or (..., entries)
+        """
+        return {}
 
     def status(self, counts: Array) -> Array:
-        """What the counts alone say of each data set: "ok", "weak" or "unbounded"."""
+        """What the counts alone say of each data set: "ok", "weak" or "unbounded".
+
+        Whatever this says, data whose likelihood gives no upper limit are "unbounded".
+
+        Parameters
+        ----------
+        counts : array of shape (..., cells)
+
+        Returns
+        -------
+        array of str, of shape (...)
+        """
         return np.full(counts.shape[:-1], "ok")
 
     def note(self, status: str) -> str:
-        """The cause of a "weak", "unbounded" or "boundary" status, and what to do."""
+        """The cause of a "weak", "unbounded" or "boundary" status, and what to do.
+
+        Parameters
+        ----------
+        status
+            One of those three.
+
+        Returns
+        -------
+        str
+            Whole sentences, which are shown beside the estimate.
+        """
         return {
             "weak": "The estimate rests on very few animals. Collect more data.",
             "unbounded": "The data give no upper limit for N. Collect more data.",
             "boundary": "The estimate equals the number caught: few animals, if any, were missed.",
         }[status]
 
-    def derived(self, theta: Theta, xp: Any) -> dict[str, Tensor]:
-        """Further numbers to report beside the parameters."""
-        return {}
-
-    # The rest is between the built-in schemes and the engines, and may change in any release.
-
-    _is_trusted = False
-    """Whether the formulas are known to be right, and precise at every θ."""
-    _scale = 1.0
-    """N is at least about this many times the number caught."""
-    _has_kinds = False
-    """Whether animals differ in p0 by something that is known only for those caught."""
+    # Simulation, and checks of fit
 
     @property
-    def _animals_per_count(self) -> Array:
-        """What each count adds to the number caught."""
-        return self.caught(np.eye(len(self.cells)))
-
-    @property
-    def _free_counts(self) -> int:
-        """How many of the `_compared` counts can vary, given the number caught."""
-        return len(self._compared(np.zeros(len(self.cells)))) - 1
-
-    @property
-    def _can_simulate(self) -> bool:
+    def can_simulate(self) -> bool:
         """Whether `expected` and `simulate` describe all that happened in the study."""
         return True
 
-    @property
-    def _rivals(self) -> tuple["Scheme", ...]:
-        """The models to average over, whose counts are among this scheme's."""
-        return ()
+    def expected(self, theta: Theta) -> Array:
+        """The expected counts for each animal caught.
 
-    @property
-    def _work(self) -> int:
-        """Roughly how many numbers one evaluation holds at once."""
-        return 20 * len(self.cells)
+        Parameters
+        ----------
+        theta
+            Each parameter by name, of shape (...), or (..., entries) if it has a ``dim``.
 
-    def _weigh(self, theta: Theta, counts: Array) -> tuple[Array, Array]:
-        """Σ x_j log π_j and log p0, in NumPy. Override it only where that can be done faster."""
-        cells, log_unseen = self.log_cells(theta, NUMPY), self.log_unseen(theta, NUMPY)
-        return np.where(
-            self._sums_up(cells, log_unseen), np.vecdot(cells, counts), -np.inf
-        ), log_unseen
+        Returns
+        -------
+        array of shape (..., cells)
+            In a table, π_j / (1 − p0).
+        """
+        log_cells = self.log_cells(theta, NUMPY)
+        log_seen = NUMPY.logsumexp(log_cells)
+        return np.exp(log_cells - log_seen[..., None])
 
-    def _sums_up(self, cells: Array, log_unseen: Array) -> Array:
-        """Where the cells sum to 1 − p0. At an extreme θ, a user's formulas may be all rounding."""
-        if self._is_trusted or not self.is_table:
-            return np.ones(np.shape(log_unseen), dtype=bool)
-        with np.errstate(invalid="ignore"):
-            return np.abs(NUMPY.logsumexp(cells) - NUMPY.log1mexp(log_unseen)) < 1e-4
+    def simulate(self, caught: Array, theta: Theta, rng: np.random.Generator) -> Array:
+        """Random counts, given the number of animals caught in each data set.
 
-    def _kinds(self, theta: Theta, xp: Any) -> tuple[Array, Tensor]:
-        """With `_has_kinds`: the number caught of each kind, and log p0 for each."""
-        raise NotImplementedError
+        Parameters
+        ----------
+        caught : array of int, of shape (...)
+        theta
+            Each parameter by name, of shape (...), or (..., entries) if it has a ``dim``.
+        rng
+            The source of all the random numbers.
 
-    def _compared(self, counts: Array) -> dict[str, Array]:
-        """The counts, by name, that checks of fit compare with their expected values."""
+        Returns
+        -------
+        array of int, of shape (..., cells)
+        """
+        return rng.multinomial(caught, self.expected(theta))
+
+    def counts_to_check(self, counts: Array) -> dict[str, Array]:
+        """The counts, by name, that checks of fit compare with their expected values.
+
+        Parameters
+        ----------
+        counts : array of shape (..., cells)
+
+        Returns
+        -------
+        dict of arrays of shape (...)
+        """
         return {cell: counts[..., j] for j, cell in enumerate(self.cells)}
 
-    def _when_priors_rule(self) -> tuple[str, str]:
-        """The status and note of a posterior whose likelihood alone gives no upper limit."""
-        return (
-            "unbounded",
-            f"{self.note('unbounded')} The median and the upper end come from the prior.",
-        )
+    @property
+    def independent_counts(self) -> int:
+        """How many of the `counts_to_check` can vary freely, given the number caught."""
+        return len(self.counts_to_check(np.zeros(len(self.cells)))) - 1
+
+    # Speed alone
 
     @property
-    def _binomials(self) -> Binomials | None:
-        """The likelihood's binomial form, if it has one."""
+    def likelihood_form(self) -> LikelihoodForm | None:
+        """A form that has a faster engine, if there is one: see `bayesrecap.schemes`."""
         return None
+
+    def log_likelihood_parts(self, theta: Theta, counts: Array) -> tuple[Array, Array]:
+        """Σ x_j log π_j and log p0, in NumPy. Override it only where that can be done faster.
+
+        Parameters
+        ----------
+        theta
+            Each parameter by name, of shape (...), or (..., entries) if it has a ``dim``.
+        counts : array of shape (..., cells)
+            Its leading axes broadcast against those of ``theta``.
+
+        Returns
+        -------
+        total : array of shape (...)
+        log_unseen : array of shape (...)
+        """
+        log_cells = self.log_cells(theta, NUMPY)
+        log_unseen = self.log_unseen(theta, NUMPY)
+        total = np.vecdot(log_cells, counts)
+        if self.is_table:  # rule out any θ at which the formulas are not probabilities
+            total = np.where(sums_to_one(log_cells, log_unseen), total, -np.inf)
+        return total, log_unseen
 
     @property
-    def _regression(self) -> Regression | None:
-        """The likelihood as a logistic regression, if it is one once N is known."""
-        return None
+    def evaluation_size(self) -> int:
+        """Roughly how many numbers one θ needs in memory, from which batches take their size."""
+        return 20 * len(self.cells)
 
 
-def bound_to(family: Any, data: Any) -> Scheme:
-    """The scheme for these data, from what a user passed as one."""
-    if not isinstance(family, Family):
-        raise InputError(
-            f"the scheme is {show(family)}; give one such as SelfMarking('A'), Closed('M0') or "
-            "Removal(), and then the data"
-        )
-    return family.bind(data)
+class BoundScheme(Scheme):
+    """A scheme that a built-in `Family` made for some data, and whose formulas the tests cover."""
 
+    needs_restarts = False
 
-DEATHS_NOTE = "The model does not predict trap deaths, so its fit to these data cannot be checked."
-EMPTY_NOTE = "Nothing was caught, so the data cannot tell a small population from poor trapping."
-
-
-def status_by_recaptures(recaptures: Array) -> Array:
-    """The status of data whose information about N is their marked animals."""
-    return np.where(recaptures == 0, "unbounded", np.where(recaptures < FEW, "weak", "ok"))
+    def bind(self, data: Any = None) -> Scheme:
+        return self

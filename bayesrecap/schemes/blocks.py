@@ -1,4 +1,8 @@
-"""The counts that the closed-population models work on."""
+"""The counts that the closed-population models work on.
+
+In the notation of Otis et al. (1978) there are t occasions. On occasion j, u_j animals are new and
+m_j are recaptures, which makes n_j in all. f_k animals are caught exactly k times.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,107 +11,134 @@ from typing import Any
 import numpy as np
 
 from bayesrecap.numerics.special import Array, Tensor
-from bayesrecap.schemes.base import Binomials, Scheme
+from bayesrecap.schemes.base import BoundScheme
+from bayesrecap.schemes.forms import Binomials
 from bayesrecap.schemes.tallies import Death, tally
 
 
 @dataclass(frozen=True, kw_only=True)
-class Blocks(Scheme):
+class Blocks(BoundScheme):
     """Sufficient statistics of capture histories, on the occasions with these ``labels``.
 
     ``blocks`` names those that are held, in this order:
 
-    - "occasions": the new animals on each occasion, then the recaptures.
-    - "times": the animals caught once, twice, and so on.
+    - "occasions": the new animals on each occasion, u_j, then the recaptures, m_j.
+    - "times": the animals caught once, twice, and so on, f_k.
     - "pairs": the animals with each first occasion and number of captures.
 
-    Last come the animals of each kind in ``deaths``: (first occasion, captures, occasion of death).
+    Last come the animals with each (first occasion, captures, occasion of death) in ``deaths``.
     """
 
     labels: tuple[int, ...]
     blocks: tuple[str, ...]
     deaths: tuple[Death, ...] = ()
     is_table = False
-    _is_trusted = True
 
     @property
     def occasions(self) -> int:
         return len(self.labels)
 
     @property
-    def _can_simulate(self) -> bool:
+    def can_simulate(self) -> bool:
         return not self.deaths
 
     @cached_property
     def _pairs(self) -> tuple[Array, Array]:
-        """Every possible first occasion and number of later captures."""
-        first, end = np.nonzero(np.tri(self.occasions).T)
-        return first, end - first
+        """Every possible first occasion f, from 0, and number of recaptures r, with f + r < t."""
+        first, not_before_first = np.triu_indices(self.occasions)
+        return first, not_before_first - first
+
+    def _cells_of(self, block: str) -> list[str]:
+        """The names of one block's counts."""
+        labels = self.labels
+        if block == "occasions":
+            return [f"new {j}" for j in labels] + [f"recaptured {j}" for j in labels]
+        if block == "times":
+            return [f"times caught {k}" for k in range(1, self.occasions + 1)]
+        if block == "pairs":
+            return [f"first {labels[f]}, times {r + 1}" for f, r in zip(*self._pairs, strict=True)]
+        return [f"first {labels[f]}, times {k}, died {labels[d]}" for f, k, d in self.deaths]
 
     @cached_property
-    def _names(self) -> dict[str, list[str]]:
-        names = {
-            "occasions": lambda: [f"{x} {j}" for x in ("new", "recaptured") for j in self.labels],
-            "times": lambda: [f"times caught {k + 1}" for k in range(self.occasions)],
-            "pairs": lambda: [
-                f"first {self.labels[f]}, times {r + 1}" for f, r in zip(*self._pairs, strict=True)
-            ],
-        }
-        dead = [
-            f"first {self.labels[f]}, times {k}, died {self.labels[d]}" for f, k, d in self.deaths
-        ]
-        return {**{block: names[block]() for block in self.blocks}, "deaths": dead}
+    def _cells_by_block(self) -> dict[str, list[str]]:
+        return {block: self._cells_of(block) for block in (*self.blocks, "deaths")}
 
     @cached_property
     def cells(self) -> tuple[str, ...]:
-        return tuple(name for names in self._names.values() for name in names)
+        return tuple(name for names in self._cells_by_block.values() for name in names)
+
+    @cached_property
+    def _slices(self) -> dict[str, slice]:
+        """Where each block lies among the cells."""
+        slices = {}
+        start = 0
+        for block, names in self._cells_by_block.items():
+            slices[block] = slice(start, start + len(names))
+            start += len(names)
+        return slices
 
     def split(self, counts: Array) -> dict[str, Array]:
         """The counts by block, with "occasions" also as "new" and "recaptured"."""
-        parts, start, t = {}, 0, self.occasions
-        for block, names in self._names.items():
-            parts[block] = counts[..., start : start + len(names)]
-            start = start + len(names)
+        parts = {block: counts[..., cells] for block, cells in self._slices.items()}
         if "occasions" in parts:
-            parts["new"], parts["recaptured"] = counts[..., :t], counts[..., t : 2 * t]
+            parts["new"] = parts["occasions"][..., : self.occasions]
+            parts["recaptured"] = parts["occasions"][..., self.occasions :]
         return parts
 
     def count(self, data: Any) -> Array:
         return tally(data, self.blocks, self.deaths)
 
     def caught(self, counts: Tensor) -> Tensor:
+        # The first t cells are the u_j or the f_k, and either way each animal is in one of them.
         return counts[..., : self.occasions].sum(axis=-1)
 
     @property
-    def _animals_per_count(self) -> Array:
-        return np.arange(len(self.cells)) < self.occasions
-
-    @property
-    def _free_counts(self) -> int:
+    def independent_counts(self) -> int:
         t = self.occasions
-        by_occasion, by_times = "occasions" in self.blocks, "times" in self.blocks
-        return (2 * t - 2) * by_occasion + (t - 1 - by_occasion) * by_times
+        free = 0
+        if "occasions" in self.blocks:
+            free += 2 * t - 2  # the u_j sum to the number caught, and m_1 is 0
+        if "times" in self.blocks:
+            free += t - 1  # the f_k sum to the number caught
+        if "occasions" in self.blocks and "times" in self.blocks:
+            free -= 1  # Σ k f_k = Σ n_j
+        return free
 
-    def _compared(self, counts: Array) -> dict[str, Array]:
+    def counts_to_check(self, counts: Array) -> dict[str, Array]:
         parts = self.split(counts)
-        named: dict[str, Array] = {}
+        named = {}
         if "new" in parts:
             caught = parts["new"] + parts["recaptured"]
-            named |= {f"caught {label}": caught[..., j] for j, label in enumerate(self.labels)}
-            named |= {f"new {x}": parts["new"][..., j] for j, x in enumerate(self.labels) if j}
+            for j, label in enumerate(self.labels):
+                named[f"caught {label}"] = caught[..., j]
+            for j, label in enumerate(self.labels[1:], start=1):  # u_1 would repeat n_1
+                named[f"new {label}"] = parts["new"][..., j]
         if "times" in parts:
-            named |= {x: parts["times"][..., k] for k, x in enumerate(self._names["times"])}
+            for k, name in enumerate(self._cells_by_block["times"]):
+                named[name] = parts["times"][..., k]
         return named
 
-    def _as_binomials(self, first: Array, again: Array) -> Binomials:
-        """Row j of each matrix marks the probability of a first capture, or a recapture, on j."""
-        t, size = self.occasions, len(self.cells)
-        before = np.tri(t, k=-1)
-        later = before.T @ again
-        hits, misses = np.zeros((2, size, first.shape[1]))
-        hits[: 2 * t] = np.vstack([first, again])
-        # A new animal is counted as missed on all other occasions. A recapture takes one of those
-        # back, and a death all the later ones.
-        misses[: 2 * t] = np.vstack([before @ first + later, -again])
-        misses[size - len(self.deaths) :] = -later[[d for _, _, d in self.deaths]]
-        return Binomials(hits, misses, first.sum(axis=0))
+    def _as_binomials(self, unmarked: Array, marked: Array) -> Binomials:
+        """The likelihood as the hits and misses that each count adds to each probability.
+
+        ``unmarked`` and ``marked`` have the shape (occasions, probabilities). Row j has a 1 for the
+        probability with which such an animal is caught on occasion j.
+        """
+        t = self.occasions
+        is_earlier = np.tri(t, k=-1)  # at [j, i], whether i < j
+        unmarked_before = is_earlier @ unmarked
+        marked_after = is_earlier.T @ marked
+        hits, misses = np.zeros((2, len(self.cells), unmarked.shape[1]))
+
+        # A new animal is counted as missed on all the other occasions.
+        hits[:t] = unmarked
+        misses[:t] = unmarked_before + marked_after
+
+        # A recapture turns one of those misses into a hit.
+        hits[t : 2 * t] = marked
+        misses[t : 2 * t] = -marked
+
+        # A death takes back all the later ones.
+        occasions_of_death = [died for _, _, died in self.deaths]
+        misses[self._slices["deaths"]] = -marked_after[occasions_of_death]
+        return Binomials(hits, misses, unseen=unmarked.sum(axis=0))

@@ -1,40 +1,77 @@
-"""The eight closed-population models as one scheme, additive on the logit scale."""
+"""The eight closed-population models as one scheme, additive on the logit scale.
 
-from collections.abc import Callable
+An animal's chance of capture on occasion j has logit p_j = α_j + ε, plus β once it is marked. The
+letters of a model's name say which effects it has: t lets α vary with the occasion, b adds the trap
+response β, and h adds the animal's own ε. With u_j new animals and m_j recaptures on occasion j,
+
+    Σ log π = Σ_j [u_j · α_j + m_j · (α_j + β)] + Σ_animals log I(f, k, d)
+
+The first sum is the "capture terms" here. In the second, I depends only on an animal's first
+occasion f, its number of captures k and its last occasion at risk d; it is derived in
+`bayesrecap.schemes.heterogeneity`. The counts are those of `bayesrecap.schemes.blocks`, and
+`bayesrecap.schemes.closed_counts` simulates them.
+
+References
+----------
+Otis, D. L., Burnham, K. P., White, G. C. and Anderson, D. R. (1978). Statistical inference from
+capture data on closed animal populations. Wildlife Monographs 62. (The eight models.)
+
+Huggins, R. M. (1989). On the statistical analysis of capture experiments. Biometrika 76, 133-140.
+(Their effects on the logit scale.)
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesrecap.numerics.special import NUMPY, Array, Tensor, logsumexp
+from bayesrecap.numerics.special import NUMPY, Array, Tensor
 from bayesrecap.priors.parameters import Beta, LogitNormal, Normal
-from bayesrecap.schemes.base import (
-    FEW,
-    Binomials,
-    Parameter,
-    Regression,
-    Scheme,
-    Theta,
-    status_by_recaptures,
-)
 from bayesrecap.schemes.blocks import Blocks
+from bayesrecap.schemes.closed_counts import (
+    EXPECTED,
+    Sampler,
+    counts_by_block,
+    counts_by_occasion,
+    random_sampler,
+)
+from bayesrecap.schemes.forms import Binomials, Regression
 from bayesrecap.schemes.heterogeneity import DISTRIBUTIONS, log_integrals
-from bayesrecap.schemes.recaptures import log_ways, recaptures
 from bayesrecap.schemes.removal import status_by_depletion
-from bayesrecap.schemes.theta import dimension, theta_at
+from bayesrecap.schemes.status import FEW, status_by_recaptures
+from bayesrecap.schemes.theta import Parameter, Theta, dimension, theta_at
 
 MODELS = ("M0", "Mt", "Mb", "Mh", "Mtb", "Mth", "Mbh", "Mtbh")
 MAX_COMPLEX = 60
 """The most occasions for a model with two or three effects, whose cost grows as t³."""
 
+LEAST_OCCASIONS = {"M0": 2, "Mt": 2, "Mb": 2, "Mh": 3, "Mtb": 3, "Mth": 3, "Mbh": 3, "Mtbh": 4}
+"""The fewest sampled occasions to which each model is fitted."""
 
-AVERAGED = ("logit-normal", "mixture")
-"""N depends on the shape of heterogeneity, so an average takes in two very different shapes."""
+LEAST_OCCASIONS_FOR_MIXTURE = 4
+"""Two classes have three parameters, and t capture frequencies can fix only t − 1."""
+
+_NAME_SUFFIXES = {"mixture": "2", "beta": "-beta"}
 
 
-def model_name(model: str, heterogeneity: str) -> str:
-    return model + {"mixture": "2", "beta": "-beta"}.get(heterogeneity, "") * ("h" in model)
+def model_name(model: str, heterogeneity: str, covariates: Sequence[str] = ()) -> str:
+    """Such as "Mt", "Mh2" or "M0(sex, weight)"."""
+    name = model
+    if "h" in model:
+        name += _NAME_SUFFIXES.get(heterogeneity, "")
+    if covariates:
+        name += f"({', '.join(covariates)})"
+    return name
+
+
+class _IntegralTerms(NamedTuple):
+    """The terms ± log I(f, k, d) of the log likelihood."""
+
+    groups: Array  # f, k and d (rows) of each term (columns)
+    cell: Array  # the count that multiplies each term
+    sign: Array  # +1 or −1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,177 +79,238 @@ class Captures(Blocks):
     """A closed model, bound to the shape of its data. `Closed` makes these.
 
     ``offsets`` are log efforts, and ``slopes`` pairs each occasion covariate with its values.
+    ``covariates`` names all those of the occasions and of the animals.
     """
 
     model: str
     heterogeneity: str = "logit-normal"
     offsets: tuple[float, ...] = ()
     slopes: tuple[tuple[str, tuple[float, ...]], ...] = ()
+    covariates: tuple[str, ...] = ()
 
     @property
     def name(self) -> str:
-        return model_name(self.model, self.heterogeneity)
+        return model_name(self.model, self.heterogeneity, self.covariates)
+
+    @property
+    def shape(self) -> str | None:
+        """The distribution of the animals' differences, if the model has any."""
+        return self.heterogeneity if "h" in self.model else None
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
-        model, found = self.model, [Parameter("p", Beta(1, 1))]
-        if "t" in model:  # independent uniform priors would act as t extra captures
-            prior = Beta(1 / self.occasions, 1) if model == "Mt" else LogitNormal(-1, 2, spread=0.7)
-            found = [Parameter("p", prior, dim="occasion", labels=self.labels)]
-        if "b" in model:
-            found += [
-                Parameter("c", Beta(1, 1)) if model == "Mb" else Parameter("b", Normal(0, 1.5))
-            ]
-        if "h" in model:
-            found += DISTRIBUTIONS[self.heterogeneity]
-        if names := tuple(name for name, _ in self.slopes):
-            found += [Parameter("occasion_slope", Normal(0, 1), dim="condition", labels=names)]
-        return tuple(found)
-
-    def _logits(self, theta: Theta, xp: Any) -> tuple[Tensor, Tensor | None]:
-        """α for each occasion, and β. ``shift`` in θ is an animal's covariate effect."""
-        alpha, beta = theta["p"].logit, theta.get("b")
-        if self.model == "Mb":
-            beta = theta["c"].logit - alpha
-        alpha = alpha if "t" in self.model else alpha[..., None]
-        alpha = alpha + np.array(self.offsets or [0.0] * self.occasions)
-        if self.slopes:
-            values = np.array([values for _, values in self.slopes])
-            alpha = alpha + (theta["occasion_slope"][..., None] * values).sum(axis=-2)
-        return alpha + theta["shift"][..., None] if "shift" in theta else alpha, beta
-
-    def _integrals(self, theta: Theta, groups: Array, xp: Any) -> tuple[Tensor, Tensor]:
-        kind = self.heterogeneity if "h" in self.model else None
-        return log_integrals(kind, theta, *self._logits(theta, xp), groups, self.occasions, xp)
-
-    @cached_property
-    def _groups(self) -> tuple[Array, Array, Array]:
-        """Each integral (f, k, d) in the likelihood, the cell that it belongs to, and its sign."""
-        t, starts = self.occasions, np.cumsum([0, *map(len, self._names.values())])
-        start, each = dict(zip(self._names, starts, strict=False)), np.arange(t)
-        if "b" in self.model and "h" in self.model:
-            block, first, times = "pairs", self._pairs[0], self._pairs[1] + 1
-        elif "h" in self.model or "occasions" not in self.blocks:
-            block, first, times = "times", 0 * each, each + 1
+        if self.model == "Mt":
+            # Independent uniform priors would act as t extra captures.
+            prior = Beta(1 / self.occasions, 1)
+            parameters = [Parameter("p", prior, dim="occasion", labels=self.labels)]
+        elif "t" in self.model:
+            pooled = LogitNormal(-1, 2, spread=0.7)
+            parameters = [Parameter("p", pooled, dim="occasion", labels=self.labels)]
         else:
-            block, first, times = "occasions", each, 0 * each + 1
-        rows = [
-            (f, k, t - 1, start[block] + i, 1)
-            for i, (f, k) in enumerate(zip(first, times, strict=True))
-        ]
-        for i, (f, k, d) in enumerate(self.deaths):  # each was counted above as if it had lived
-            rows += [(f, k, d, start["deaths"] + i, 1), (f, k, t - 1, start["deaths"] + i, -1)]
-        table = np.array(rows).T
-        return table[:3], table[3], table[4]
+            parameters = [Parameter("p", Beta(1, 1))]
 
-    def _captures(self, theta: Theta, xp: Any) -> Tensor:
-        """The part of the first cells' log probabilities that needs no integral."""
-        alpha, beta = self._logits(theta, xp)
-        if "occasions" not in self.blocks:
-            return alpha * np.arange(1, self.occasions + 1)
-        return xp.concatenate([alpha, alpha if beta is None else alpha + beta[..., None]], axis=-1)
+        if self.model == "Mb":
+            parameters.append(Parameter("c", Beta(1, 1)))
+        elif "b" in self.model:
+            parameters.append(Parameter("b", Normal(0, 1.5)))
 
-    def log_unseen(self, theta: Theta, xp: Any) -> Tensor:
-        return self._integrals(theta, self._groups[0][:, :1], xp)[1]
+        if "h" in self.model:
+            parameters.extend(DISTRIBUTIONS[self.heterogeneity])
 
-    def log_cells(self, theta: Theta, xp: Any) -> Tensor:
-        (groups, cell, sign), size = self._groups, len(self.cells)
-        plain = self.occasions * (1 + ("occasions" in self.blocks))
-        terms = xp.concatenate(
-            [self._captures(theta, xp), self._integrals(theta, groups, xp)[0]], axis=-1
-        )
-        # A cell is the sum of at most two terms; one with fewer takes a term times zero.
-        source, weight = np.zeros((2, size), dtype=int), np.zeros((2, size))
-        source[0, :plain], weight[0, :plain] = np.arange(plain), 1
-        place = (sign + 1) // 2, cell
-        source[place], weight[place] = plain + np.arange(len(cell)), sign
-        return terms[..., source[0]] * weight[0] + terms[..., source[1]] * weight[1]
+        if self.slopes:
+            names = tuple(name for name, _ in self.slopes)
+            slope = Parameter("occasion_slope", Normal(0, 1), dim="condition", labels=names)
+            parameters.append(slope)
+        return tuple(parameters)
+
+    # The likelihood
 
     @property
-    def _work(self) -> int:
-        return self.occasions * (50 if self.name.endswith("h") else 4)
+    def _log_effort(self) -> Array:
+        return np.array(self.offsets) if self.offsets else np.zeros(self.occasions)
 
-    def _weigh(self, theta: Theta, counts: Array) -> tuple[Array, Array]:
-        groups, cell, sign = self._groups
-        used = counts.reshape(-1, counts.shape[-1]).any(axis=0)[cell]
-        integrals, log_unseen = self._integrals(theta, groups[:, used], NUMPY)
-        captures = self._captures(theta, NUMPY)
-        total = np.vecdot(captures, counts[..., : captures.shape[-1]])
-        return total + np.vecdot(integrals, sign[used] * counts[..., cell[used]]), log_unseen
+    def _alpha_and_beta(self, theta: Theta) -> tuple[Tensor, Tensor | None]:
+        """α, of shape (..., occasions), and β, which is None if there is no trap response."""
+        logit_p = theta["p"].logit
+        beta = theta["c"].logit - logit_p if self.model == "Mb" else theta.get("b")
+
+        alpha = logit_p if "t" in self.model else logit_p[..., None]
+        alpha = alpha + self._log_effort  # the odds of capture are proportional to effort
+        if self.slopes:
+            covariates = np.array([values for _, values in self.slopes])
+            alpha = alpha + (theta["occasion_slope"][..., None] * covariates).sum(axis=-2)
+        if "shift" in theta:  # the effect of an animal's own covariates, which `Huggins` adds
+            alpha = alpha + theta["shift"][..., None]
+        return alpha, beta
+
+    def _capture_terms(self, theta: Theta, xp: Any) -> Tensor:
+        """What each count of the first block multiplies in the log likelihood, apart from I."""
+        alpha, beta = self._alpha_and_beta(theta)
+        if "occasions" not in self.blocks:
+            # There are only frequencies, so α is constant, and k captures give k·α.
+            return alpha * np.arange(1, self.occasions + 1)
+        logit_recapture = alpha if beta is None else alpha + beta[..., None]
+        return xp.concatenate([alpha, logit_recapture], axis=-1)
+
+    def _log_integrals(self, theta: Theta, groups: Array, xp: Any) -> tuple[Tensor, Tensor]:
+        """log I for each column (f, k, d) of ``groups``, and log p0."""
+        alpha, beta = self._alpha_and_beta(theta)
+        return log_integrals(self.shape, theta, alpha, beta, groups, self.occasions, xp)
 
     @cached_property
-    def _binomials(self) -> Binomials | None:
-        if self.model not in MODELS[:3] or self.offsets or self.slopes or self.blocks[0] == "times":
-            return None
-        which = np.arange(self.occasions) * (self.model == "Mt")
-        each = np.eye(dimension(self))
-        return self._as_binomials(each[which], each[which + (self.model == "Mb")])
+    def _integral_terms(self) -> _IntegralTerms:
+        # I depends on f only through a trap response, and on k only through heterogeneity. So one
+        # block tells the animals apart well enough, and an f or k that it lacks can be anything.
+        t = self.occasions
+        if "b" in self.model and "h" in self.model:
+            block = "pairs"
+            histories = [(f, r + 1) for f, r in zip(*self._pairs, strict=True)]
+        elif "h" in self.model or "occasions" not in self.blocks:
+            block = "times"
+            histories = [(0, k) for k in range(1, t + 1)]
+        else:
+            block = "occasions"
+            histories = [(f, 1) for f in range(t)]
+
+        last_occasion = t - 1
+        rows = []
+        for cell, (first, captures) in enumerate(histories, self._slices[block].start):
+            rows.append((first, captures, last_occasion, cell, +1))
+
+        # An animal that died is counted above as if it had lived. Swap that term for its own.
+        for cell, (first, captures, died) in enumerate(self.deaths, self._slices["deaths"].start):
+            rows.append((first, captures, died, cell, +1))
+            rows.append((first, captures, last_occasion, cell, -1))
+
+        columns = np.array(rows).T
+        return _IntegralTerms(groups=columns[:3], cell=columns[3], sign=columns[4])
+
+    def log_unseen(self, theta: Theta, xp: Any) -> Tensor:
+        one_group = self._integral_terms.groups[:, :1]  # p0 comes with the integral of any group
+        _, log_unseen = self._log_integrals(theta, one_group, xp)
+        return log_unseen
+
+    def log_cells(self, theta: Theta, xp: Any) -> Tensor:
+        groups, cell, sign = self._integral_terms
+        capture_terms = self._capture_terms(theta, xp)
+        integrals, _ = self._log_integrals(theta, groups, xp)
+        terms = xp.concatenate([capture_terms, integrals], axis=-1)
+
+        # A cell is the sum of at most two terms, so it has two slots, each with the index of a term
+        # and a weight. An empty slot has the weight 0.
+        index = np.zeros((2, len(self.cells)), dtype=int)
+        weight = np.zeros((2, len(self.cells)))
+
+        # Slot 0 takes the capture term, or else the integral that a death subtracts.
+        capture_cells = self._slices[self.blocks[0]].stop
+        index[0, :capture_cells] = np.arange(capture_cells)
+        weight[0, :capture_cells] = 1
+        slot = np.where(sign > 0, 1, 0)
+        index[slot, cell] = capture_cells + np.arange(len(cell))
+        weight[slot, cell] = sign
+        return terms[..., index[0]] * weight[0] + terms[..., index[1]] * weight[1]
+
+    @property
+    def evaluation_size(self) -> int:
+        # The logit-normal model holds a row of quadrature nodes for each occasion.
+        numbers_per_occasion = 50 if self.shape == "logit-normal" else 4
+        return self.occasions * numbers_per_occasion
+
+    def log_likelihood_parts(self, theta: Theta, counts: Array) -> tuple[Array, Array]:
+        capture_terms = self._capture_terms(theta, NUMPY)
+        from_captures = np.vecdot(capture_terms, counts[..., : capture_terms.shape[-1]])
+
+        # The integrals are the costly part, so those of empty cells are left out.
+        groups, cell, sign = self._integral_terms
+        is_occupied = counts.reshape(-1, counts.shape[-1]).any(axis=0)
+        needed = is_occupied[cell]
+        integrals, log_unseen = self._log_integrals(theta, groups[:, needed], NUMPY)
+        from_integrals = np.vecdot(integrals, sign[needed] * counts[..., cell[needed]])
+        return from_captures + from_integrals, log_unseen
 
     @cached_property
-    def _regression(self) -> Regression | None:
+    def likelihood_form(self) -> Binomials | Regression | None:
         if "h" in self.model or self.blocks[0] == "times":
             return None
-        size, t = dimension(self), self.occasions
-        logits = self._captures(theta_at(self, np.eye(size + 1, size, k=-1)), NUMPY)
+        if self.model in ("M0", "Mt", "Mb") and not (self.offsets or self.slopes):
+            return self._binomial_form()
+        return self._regression_form()
+
+    def _binomial_form(self) -> Binomials:
+        """M0, Mt or Mb, in which every chance of capture is itself an entry of θ."""
+        t = self.occasions
+        entry_for_new = np.arange(t) if self.model == "Mt" else np.zeros(t, dtype=int)
+        entry_for_marked = entry_for_new + 1 if self.model == "Mb" else entry_for_new  # c follows p
+        indicator = np.eye(dimension(self))
+        return self._as_binomials(indicator[entry_for_new], indicator[entry_for_marked])
+
+    def _regression_form(self) -> Regression:
+        """2t binomials, for the new and the marked animals, whose logits are linear in θ."""
+        t, size = self.occasions, dimension(self)
         binomials = self._as_binomials(np.eye(t, 2 * t), np.eye(t, 2 * t, k=t))
-        return Regression(binomials, (logits[1:] - logits[0]).T.round(12), logits[0])
+
+        # A linear function is known from its values at 0 and at each unit vector.
+        origin_and_units = np.eye(size + 1, size, k=-1)
+        logits = self._capture_terms(theta_at(self, origin_and_units), NUMPY)
+        offset = logits[0]
+        design = (logits[1:] - offset).T.round(12)  # less the rounding error of the subtraction
+        return Regression(binomials, design, offset)
+
+    # Expected and random counts
 
     def expected(self, theta: Theta) -> Array:
-        return self._unfold(theta, lambda share: share, np.multiply)
+        return self._counts(theta, EXPECTED)
 
     def simulate(self, caught: Array, theta: Theta, rng: np.random.Generator) -> Array:
-        return self._unfold(theta, lambda share: rng.multinomial(caught, share), rng.binomial)
+        return self._counts(theta, random_sampler(caught, rng))
 
-    def _unfold(
-        self, theta: Theta, deal: Callable[[Array], Array], take: Callable[..., Array]
-    ) -> Array:
-        """Share the caught animals among the first occasions, and follow them from there."""
-        (alpha, beta), t = self._logits(theta, NUMPY), self.occasions
-        shift = 0 if beta is None else beta[..., None]
+    def _counts(self, theta: Theta, sampler: Sampler) -> Array:
+        alpha, beta = self._alpha_and_beta(theta)
         if self.blocks == ("occasions",) and "h" not in self.model:
-            first = alpha - NUMPY.softplus(alpha).cumsum(axis=-1)
-            new = deal(np.exp(first - logsumexp(first)[..., None]))
-            parts = [new, take(new.cumsum(axis=-1) - new, NUMPY.sigmoid(alpha + shift))]
+            parts = counts_by_occasion(alpha, beta, sampler)
         else:
-            (first, later), ways = self._pairs, log_ways(alpha)
-            distinct = np.array([first, later + 1, 0 * first + t - 1])
-            integrals = self._integrals(
-                theta, distinct[:, :t] if beta is None else distinct, NUMPY
-            )[0]
-            chance = alpha[..., first] + later * shift + ways[..., first + 1, later]
-            chance += integrals[..., later] if beta is None else integrals
-            pairs = deal(np.exp(chance - logsumexp(chance)[..., None]))
-            owed = np.zeros((*pairs.shape[:-1], t, t), dtype=pairs.dtype)
-            owed[..., first, later] = pairs
-            found = {
-                "occasions": [owed.sum(axis=-1), recaptures(alpha, ways, owed, take)],
-                "times": [owed.sum(axis=-2)],
-                "pairs": [pairs],
-            }
-            parts = [part for block in self.blocks for part in found[block]]
-        nobody = np.zeros((*parts[0].shape[:-1], len(self.deaths)), dtype=int)
-        return np.concatenate([*parts, nobody], axis=-1)
+            integrals = self._log_integrals_of_pairs(theta)
+            by_block = counts_by_block(alpha, beta, self._pairs, integrals, sampler)
+            parts = [part for block in self.blocks for part in by_block[block]]
+        no_deaths = np.zeros((*parts[0].shape[:-1], len(self.deaths)), dtype=int)
+        return np.concatenate([*parts, no_deaths], axis=-1)
+
+    def _log_integrals_of_pairs(self, theta: Theta) -> Array:
+        """log I for each first occasion and number of recaptures, for an animal that lives."""
+        first, recaptures = self._pairs
+        last_occasion = np.full_like(first, self.occasions - 1)
+        groups = np.array([first, recaptures + 1, last_occasion])
+        if "b" in self.model:
+            return self._log_integrals(theta, groups, NUMPY)[0]
+        # Without a trap response f does not matter, and the first t pairs have every k.
+        by_captures, _ = self._log_integrals(theta, groups[:, : self.occasions], NUMPY)
+        return by_captures[..., recaptures]
+
+    # What the data can support
 
     def status(self, counts: Array) -> Array:
         parts = self.split(counts)
         if self.model in ("Mb", "Mbh") and not self.slopes:
-            return status_by_depletion(parts["new"], np.exp(self.offsets or [0] * self.occasions))
+            # With a trap response, only the fall in first captures says anything about N.
+            return status_by_depletion(parts["new"], np.exp(self._log_effort))
         if "new" in parts:
-            return status_by_recaptures(parts["recaptured"].sum(axis=-1))
-        return status_by_recaptures(parts["times"] @ np.arange(self.occasions))
+            recaptures = parts["recaptured"].sum(axis=-1)
+        else:
+            recaptures = parts["times"] @ np.arange(self.occasions)  # Σ (k − 1) f_k
+        return status_by_recaptures(recaptures)
 
     def note(self, status: str) -> str:
         if status == "boundary":
             return super().note(status)
         if self.model in ("Mb", "Mbh"):
-            cause = f"{self.model} rests on the fall in first captures, and " + (
-                "these were very few."
-                if status == "weak"
-                else "they did not fall enough to give an upper limit."
-            )
+            if status == "weak":
+                trouble = "these were very few."
+            else:
+                trouble = "they did not fall enough to give an upper limit."
+            cause = f"{self.model} rests on the fall in first captures, and {trouble}"
         elif status == "weak":
             cause = f"There were fewer than {FEW} recaptures, so the estimate is rough."
-        elif self.model in MODELS[:2]:
+        elif self.model in ("M0", "Mt"):
             cause = "No animal was recaptured, so the data give only a lower limit."
         else:
             cause = (
@@ -223,40 +321,36 @@ class Captures(Blocks):
 
     def lacks(self) -> str:
         """What this model needs that the data do not have; nothing if it can be fitted."""
-        model, t = self.model, self.occasions
-        least = {"M0": 2, "Mt": 2, "Mb": 2, "Mtbh": 4}.get(model, 3)
-        least = 4 if self.name.endswith("2") else least
-        timed = "t" in model or "b" in model or self.offsets or self.slopes
-        needs = {
-            f"at least {least} sampled occasions, not {t}": t < least,
-            f"at most {MAX_COMPLEX} occasions; pool some": len(model) > 2 and t > MAX_COMPLEX,
-            "capture histories": "h" in model and "b" in model and "pairs" not in self.blocks,
-            "the numbers caught and newly caught on each occasion": timed
-            and "occasions" not in self.blocks,
-            "capture frequencies or histories": "h" in model and "times" not in self.blocks,
-            "no occasion covariates, since it has a p for each occasion": "t" in model
-            and self.slopes,
-            "equal effort and no other effect when heterogeneity is 'beta'": "h" in model
-            and timed
-            and self.heterogeneity == "beta",
-        }
-        return next((need for need, unmet in needs.items() if unmet), "")
+        t = self.occasions
+        effects = self.model.removeprefix("M")
+        varies_by_occasion = "t" in effects or "b" in effects or self.offsets or self.slopes
+
+        least = LEAST_OCCASIONS[self.model]
+        if self.shape == "mixture":
+            least = LEAST_OCCASIONS_FOR_MIXTURE
+        if t < least:
+            return f"at least {least} sampled occasions, not {t}"
+        if len(effects) > 1 and t > MAX_COMPLEX:
+            return f"at most {MAX_COMPLEX} occasions; pool some"
+        if "b" in effects and "h" in effects and "pairs" not in self.blocks:
+            return "capture histories"
+        if varies_by_occasion and "occasions" not in self.blocks:
+            return "the numbers caught and newly caught on each occasion"
+        if "h" in effects and "times" not in self.blocks:
+            return "capture frequencies or histories"
+        if "t" in effects and self.slopes:
+            return "no occasion covariates, since it has a p for each occasion"
+        if self.shape == "beta" and varies_by_occasion:
+            return "equal effort and no other effect when heterogeneity is 'beta'"
+        return ""
 
     def as_model(self, model: str) -> "Captures":
         """Another model of the same counts, holding only those that it needs or is checked by."""
-        joint = "b" in model and "h" in model
-        wanted = {
+        is_wanted = {
             "occasions": True,
             "times": "h" in model or self.occasions <= MAX_COMPLEX,
-            "pairs": joint,
+            "pairs": "b" in model and "h" in model,
         }
-        blocks = tuple(block for block in self.blocks if wanted[block]) or self.blocks
-        return replace(
-            self, model=model, blocks=blocks, offsets=() if "t" in model else self.offsets
-        )
-
-    @property
-    def _rivals(self) -> tuple[Scheme, ...]:
-        shapes = (replace(self, heterogeneity=shape) for shape in AVERAGED)
-        found = {(x := shape.as_model(model)).name: x for shape in shapes for model in MODELS}
-        return tuple(rival for rival in found.values() if not rival.lacks())
+        blocks = tuple(block for block in self.blocks if is_wanted[block]) or self.blocks
+        offsets = () if "t" in model else self.offsets  # a p for each occasion absorbs the effort
+        return replace(self, model=model, blocks=blocks, offsets=offsets)

@@ -11,32 +11,67 @@ from bayesrecap.data.counts import Frequencies, Summary
 from bayesrecap.data.validation import InputError, Unsupported, hold, one_of, whole
 from bayesrecap.schemes.base import Family, Scheme
 from bayesrecap.schemes.captures import MAX_COMPLEX, MODELS, Captures, model_name
-from bayesrecap.schemes.covariates import Huggins, kinds_of, standardised
+from bayesrecap.schemes.covariates import Huggins, covariate_patterns, standardised
 from bayesrecap.schemes.heterogeneity import DISTRIBUTIONS
 from bayesrecap.schemes.tallies import deaths_in, observations
 
 MAX_OCCASIONS = 400
-_BLOCKS: tuple[str, ...] = ("occasions", "times", "pairs")
+_ALL_BLOCKS = ("occasions", "times", "pairs")
+_HETEROGENEITY_BY_SUFFIX = {"2": "mixture", "-beta": "beta"}
 
 
 @dataclass(frozen=True, repr=False)
 class Closed(Family):
     """A closed-population model, for `Histories`, a `Summary` or `Frequencies`.
 
-    Here p is the chance of **capture** on one occasion. The letters after "M" name the effects,
-    which add on the logit scale: "M0", "Mt", "Mb", "Mh", "Mtb", "Mth", "Mbh" or "Mtbh".
+    Here p is the chance of **capture** on one occasion.
 
-    - t, time: a p for each occasion.
-    - b, behaviour: ``b`` is added to logit p after an animal's first capture. Mb has the chance of
-      recapture, ``c``, in its place.
-    - h, ``heterogeneity`` among animals: "logit-normal" with SD ``sigma`` and median p; "mixture",
-      in which a ``share`` of them has a logit higher by ``gap``; or for Mh alone "beta", with
-      mean p and correlation ``rho``. "Mh2" and "Mh-beta" name the last two.
+    Parameters
+    ----------
+    model
+        "M0", "Mt", "Mb", "Mh", "Mtb", "Mth", "Mbh" or "Mtbh". The letters name the effects:
 
-    The odds of capture are proportional to effort. ``covariates`` names some of those in the
-    histories; p is then for an average animal and occasion. ``occasions`` is needed only to
-    simulate.
+        - t, time: a p for each occasion.
+        - b, behaviour: ``b`` is added to logit p after an animal's first capture. Mb has the chance
+          of recapture, ``c``, in its place.
+        - h, heterogeneity among animals.
+    heterogeneity
+        How the animals differ, in a model with h:
 
+        - "logit-normal", with SD ``sigma`` and median p.
+        - "mixture", in which a ``share`` of them has a logit higher by ``gap``. The model "Mh2" is
+          short for Mh with this.
+        - "beta", for Mh alone, with mean p and correlation ``rho``. "Mh-beta" is short for it.
+    covariates
+        The names of some covariates in the histories, of the animals or of the occasions. p is then
+        for an average animal and occasion.
+    occasions
+        The number of occasions, which is needed only to simulate.
+
+    Notes
+    -----
+    The effects add on the logit scale. Animal i is caught on occasion j with the chance p_ij, where
+
+        logit p_ij = logit p_j + log(e_j) + b · [i is marked] + ε_i + slopes · covariates
+
+    and e_j is the occasion's effort over the mean effort. So the odds of capture are proportional
+    to effort. In a model with t, each p_j includes its effort.
+
+    With covariates of the animals the likelihood is conditional on capture (Huggins 1989).
+
+    References
+    ----------
+    Otis, D. L., Burnham, K. P., White, G. C. and Anderson, D. R. (1978). Statistical inference from
+    capture data on closed animal populations. Wildlife Monographs 62.
+
+    Huggins, R. M. (1989). On the statistical analysis of capture experiments. Biometrika 76,
+    133-140.
+
+    Pledger, S. (2000). Unified maximum likelihood estimates for closed capture-recapture models
+    using mixtures. Biometrics 56, 434-442.
+
+    Examples
+    --------
     >>> import bayesrecap as br
     >>> hares = br.Frequencies([25, 22, 13, 5, 1, 2])
     >>> round(br.frequentist.mle(Closed("Mh"), hares).estimate, 1)
@@ -50,9 +85,9 @@ class Closed(Family):
     occasions: int | None = None
 
     def __post_init__(self) -> None:
-        for suffix, shape in (("h2", "mixture"), ("h-beta", "beta")):
-            if str(self.model).endswith(suffix):
-                hold(self, model=self.model[: 1 - len(suffix)], heterogeneity=shape)
+        for suffix, distribution in _HETEROGENEITY_BY_SUFFIX.items():
+            if str(self.model).endswith(f"h{suffix}"):
+                hold(self, model=self.model.removesuffix(suffix), heterogeneity=distribution)
         one_of(self.model, MODELS, "the model")
         one_of(self.heterogeneity, DISTRIBUTIONS, "the heterogeneity")
         names = [self.covariates] if isinstance(self.covariates, str) else self.covariates
@@ -62,70 +97,113 @@ class Closed(Family):
             hold(self, occasions=whole(self.occasions, what, least=2, most=MAX_OCCASIONS))
 
     def __repr__(self) -> str:
-        plain = vars(Closed(self.model))
-        changed = "".join(f", {k}={v!r}" for k, v in vars(self).items() if v != plain[k])
-        return f"Closed({self.model!r}{changed})"
+        defaults = vars(Closed(self.model))
+        arguments = [repr(self.model)]
+        for name, value in vars(self).items():
+            if value != defaults[name]:
+                arguments.append(f"{name}={value!r}")
+        return f"Closed({', '.join(arguments)})"
 
     @property
     def name(self) -> str:
-        return model_name(self.model, self.heterogeneity)
+        return model_name(self.model, self.heterogeneity, self.covariates)
 
     def bind(self, data: Any = None) -> Scheme:
-        if data is not None and not isinstance(data, Scheme):
+        """The scheme of this model for some data.
+
+        Parameters
+        ----------
+        data
+            The observations, a scheme that simulates them, or None to simulate from this model.
+
+        Returns
+        -------
+        Scheme
+        """
+        is_simulated = data is None or isinstance(data, Scheme)
+        if not is_simulated:
             data = observations(data)
-        shape = replace(self._shape(data), heterogeneity=self.heterogeneity)
-        traits = [name for name in self.covariates if name in getattr(data, "covariates", ())]
-        if conditions := [name for name in self.covariates if name not in traits]:
-            shape = replace(shape, slopes=_conditions(data, conditions))
-        scheme = shape.as_model(self.model)
-        if data is None or isinstance(data, Scheme):  # a study may fit rival models to these counts
-            scheme = replace(scheme, blocks=shape.blocks)
+        all_counts = self._simulated_counts(data) if is_simulated else self._observed_counts(data)
+        all_counts = replace(
+            all_counts, heterogeneity=self.heterogeneity, covariates=tuple(self.covariates)
+        )
+
+        of_animals = [name for name in self.covariates if name in getattr(data, "covariates", ())]
+        of_occasions = [name for name in self.covariates if name not in of_animals]
+        if of_occasions:
+            all_counts = replace(all_counts, slopes=_occasion_covariates(data, of_occasions))
+
+        scheme = all_counts.as_model(self.model)
+        if is_simulated:  # keep every block, since a study may fit other models to these counts
+            scheme = replace(scheme, blocks=all_counts.blocks)
+
         need = scheme.lacks()
         if "h" in self.model and isinstance(data, Summary) and scheme.deaths:
             need = "capture histories when some animals died"
-        if "h" in self.model and traits and self.heterogeneity == "beta":
+        if "h" in self.model and of_animals and self.heterogeneity == "beta":
             need = "logit-normal or mixture heterogeneity when there are covariates"
         if need:
             raise Unsupported(f"{self.name} needs {need}")
-        if not traits or not data.animals:
-            return scheme
-        labels, design, kind = kinds_of(data, traits)
-        animals = np.bincount(kind, data.frequency).astype(int).tolist()
-        return Huggins(
-            scheme, tuple(traits), labels, tuple(map(tuple, design.tolist())), tuple(animals)
-        )
 
-    def _shape(self, data: Any) -> Captures:
-        """Everything that the data hold, under no model in particular."""
-        if isinstance(data, Captures):  # the scheme that simulates the data
-            return data
-        if data is None or isinstance(data, Scheme):
-            if self.occasions is None:
-                raise InputError(f"say how many occasions: Closed({self.model!r}, occasions=5)")
-            blocks = _BLOCKS
-            if self.occasions > MAX_COMPLEX:
-                blocks = blocks[: 1 + ("h" in self.model)]
-            labels = tuple(range(1, self.occasions + 1))
-            return Captures(model=self.model, labels=labels, blocks=blocks)
+        if of_animals and data.animals:
+            return _with_animal_covariates(scheme, data, of_animals)
+        return scheme
+
+    def _simulated_counts(self, generator: Scheme | None) -> Captures:
+        """A scheme with every count that a simulated study will hold."""
+        if isinstance(generator, Captures):
+            return generator
+        if self.occasions is None:
+            raise InputError(f"say how many occasions: Closed({self.model!r}, occasions=5)")
+        blocks: tuple[str, ...] = _ALL_BLOCKS
+        if self.occasions > MAX_COMPLEX:
+            blocks = ("occasions", "times") if "h" in self.model else ("occasions",)
+        labels = tuple(range(1, self.occasions + 1))
+        return Captures(model=self.model, labels=labels, blocks=blocks)
+
+    def _observed_counts(self, data: Histories | Summary | Frequencies) -> Captures:
+        """A scheme with every count that the data hold, whether this model needs it or not."""
         if self.occasions not in (None, data.occasions):
             raise InputError(
                 f"the data have {data.occasions} occasions but the scheme has {self.occasions}; "
                 "leave out occasions= to take it from the data"
             )
         whole(data.occasions, "the number of occasions", most=MAX_OCCASIONS)
+
+        # An occasion without effort is dropped, and the others keep their numbers.
         effort = np.array(getattr(data, "effort", [1] * data.occasions))
-        labels, effort = tuple((np.flatnonzero(effort) + 1).tolist()), effort[effort > 0]
-        offsets = tuple(np.log(effort / effort.mean()).tolist()) if len(set(effort)) > 1 else ()
+        labels = tuple((np.flatnonzero(effort) + 1).tolist())
         if isinstance(data, Frequencies):
             return Captures(model=self.model, labels=labels, blocks=("times",))
-        known = 3 if isinstance(data, Histories) else 1 + (data.frequencies is not None)
-        blocks = _BLOCKS[:known]
+
+        effort = effort[effort > 0]
+        effort_varies = len(set(effort)) > 1
+        offsets = tuple(np.log(effort / effort.mean()).tolist()) if effort_varies else ()
+
+        blocks: tuple[str, ...] = _ALL_BLOCKS
+        if isinstance(data, Summary):
+            blocks = ("occasions",) if data.frequencies is None else ("occasions", "times")
         return Captures(
             model=self.model, labels=labels, blocks=blocks, deaths=deaths_in(data), offsets=offsets
         )
 
 
-def _conditions(data: Any, names: Sequence[str]) -> tuple[tuple[str, tuple[float, ...]], ...]:
+def _with_animal_covariates(scheme: Captures, data: Histories, names: Sequence[str]) -> Huggins:
+    labels, design, pattern = covariate_patterns(data, names)
+    animals = np.bincount(pattern, weights=data.frequency).astype(int)
+    return Huggins(
+        base=scheme,
+        traits=tuple(names),
+        labels=labels,
+        design=tuple(tuple(row) for row in design.tolist()),
+        animals=tuple(animals.tolist()),
+    )
+
+
+def _occasion_covariates(
+    data: Any, names: Sequence[str]
+) -> tuple[tuple[str, tuple[float, ...]], ...]:
+    """The label of each slope, with its standardised values on the sampled occasions."""
     known = getattr(data, "occasion_covariates", {})
     if unknown := [name for name in names if name not in known]:
         held = ", ".join([*getattr(data, "covariates", ()), *known]) or "none"
@@ -134,5 +212,6 @@ def _conditions(data: Any, names: Sequence[str]) -> tuple[tuple[str, tuple[float
             "or name it in read(..., covariates=)"
         )
     sampled = np.array(data.effort) > 0
-    columns = standardised({k: v[sampled] for k, v in known.items()}, names, np.ones(sampled.sum()))
+    when_sampled = {name: values[sampled] for name, values in known.items()}
+    columns = standardised(when_sampled, names, weights=np.ones(sampled.sum()))
     return tuple((label, tuple(values.tolist())) for label, values in columns.items())

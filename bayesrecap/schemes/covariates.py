@@ -1,4 +1,13 @@
-"""Individual covariates, after Huggins (1989): each animal has its own chance of being missed."""
+"""Individual covariates, after Huggins (1989): each animal has its own chance of being missed.
+
+Animals with the same covariates z share a *covariate pattern*, whose logit of capture is shifted by
+z · slope. With P_i the chance that animal i is ever caught, the likelihood given capture is
+Π Pr(history of i) / P_i, and N is estimated by Σ 1/P_i, after Horvitz and Thompson.
+
+References
+----------
+Huggins, R. M. (1989). On the statistical analysis of capture experiments. Biometrika 76, 133-140.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,54 +19,71 @@ import numpy as np
 from bayesrecap.data.captures import Histories
 from bayesrecap.data.validation import InputError, Unsupported
 from bayesrecap.numerics.special import NUMPY, Array, Tensor
-from bayesrecap.priors.parameters import Chance, Normal
-from bayesrecap.schemes.base import Parameter, Scheme, Theta
+from bayesrecap.priors.parameters import Normal
+from bayesrecap.priors.ranges import Chance
+from bayesrecap.schemes.base import BoundScheme
 from bayesrecap.schemes.captures import Captures
+from bayesrecap.schemes.forms import PerAnimal
 from bayesrecap.schemes.tallies import tally
+from bayesrecap.schemes.theta import Parameter, Theta
 
 _MOST_LEVELS = 20
+"""The most categories of one covariate. Each after the first costs a parameter."""
 
 
 def standardised(
     covariates: Mapping[str, Array], names: Sequence[str], weights: Array
 ) -> dict[str, Array]:
     """Centred columns by label: a number in SDs, and a category against its first level."""
-    columns = {}
+    columns: dict[str, Array] = {}
     for name in names:
-        values = covariates[name]
-        levels = np.unique(values)
-        if len(levels) < 2:
-            raise Unsupported(f"the covariate {name!r} does not vary; leave it out")
-        if values.dtype.kind != "f" and len(levels) > _MOST_LEVELS:
-            raise InputError(
-                f"the covariate {name!r} has {len(levels)} categories; give numbers, or at most "
-                f"{_MOST_LEVELS} categories"
-            )
-        if values.dtype.kind == "f" and len(levels) > 2:
-            spread = np.sqrt(np.cov(values, aweights=weights, ddof=0))
-            columns[f"{name} (per SD)"] = values / spread
-        else:
-            shown = [f"{x:g}" if values.dtype.kind == "f" else x for x in levels]
-            columns |= {f"{name} = {shown[i]}": values == levels[i] for i in range(1, len(levels))}
+        columns |= _columns_of(name, covariates[name], weights)
     centred = {label: x - np.average(x, weights=weights) for label, x in columns.items()}
     if centred and np.linalg.matrix_rank(list(centred.values())) < len(centred):
         raise Unsupported(f"the covariates {', '.join(names)} repeat one another; leave one out")
     return centred
 
 
-def kinds_of(data: Histories, traits: Sequence[str]) -> tuple[tuple[str, ...], Array, Array]:
+def _columns_of(name: str, values: Array, weights: Array) -> dict[str, Array]:
+    """One covariate's columns of the design matrix. A number with two values is a category."""
+    levels = np.unique(values)
+    is_numeric = values.dtype.kind == "f"
+    if len(levels) < 2:
+        raise Unsupported(f"the covariate {name!r} does not vary; leave it out")
+    if not is_numeric and len(levels) > _MOST_LEVELS:
+        raise InputError(
+            f"the covariate {name!r} has {len(levels)} categories; give numbers, or at most "
+            f"{_MOST_LEVELS} categories"
+        )
+    if is_numeric and len(levels) > 2:
+        standard_deviation = np.sqrt(np.cov(values, aweights=weights, ddof=0))
+        return {f"{name} (per SD)": values / standard_deviation}
+    indicators = {}
+    for level in levels[1:]:
+        label = f"{level:g}" if is_numeric else level
+        indicators[f"{name} = {label}"] = values == level
+    return indicators
+
+
+def covariate_patterns(
+    data: Histories, traits: Sequence[str]
+) -> tuple[tuple[str, ...], Array, Array]:
     """The labels of the slopes, the distinct rows of covariates, and each history's row."""
     columns = standardised(data.covariates, traits, data.frequency)
-    design, kind = np.unique(np.transpose(list(columns.values())), axis=0, return_inverse=True)
-    return tuple(columns), design, kind.ravel()
+    row_of_each_history = np.transpose(list(columns.values()))
+    design, pattern = np.unique(row_of_each_history, axis=0, return_inverse=True)
+    return tuple(columns), design, pattern.ravel()
 
 
 @dataclass(frozen=True)
-class Huggins(Scheme):
-    """A closed model for each distinct row of covariates, with a shift in logit p for each.
+class Huggins(BoundScheme):
+    """A closed model for each covariate pattern, with a shift in logit p for each.
 
     p0 is set so that n / (1 − p0) is the Horvitz-Thompson estimate Σ 1/P_i. The likelihood given
     capture is then Huggins's, and no other likelihood applies.
+
+    ``design`` has a row for each pattern and a column for each of the ``labels``, and ``animals``
+    is the number caught with each pattern.
     """
 
     base: Captures
@@ -66,8 +92,6 @@ class Huggins(Scheme):
     design: tuple[tuple[float, ...], ...]
     animals: tuple[int, ...]
     is_table = False
-    _is_trusted = True
-    _has_kinds = True
 
     @property
     def name(self) -> str:
@@ -78,89 +102,112 @@ class Huggins(Scheme):
         return self.base.occasions
 
     @property
-    def _can_simulate(self) -> bool:
-        return self.base._can_simulate
+    def can_simulate(self) -> bool:
+        return self.base.can_simulate
 
     @cached_property
     def cells(self) -> tuple[str, ...]:
-        kinds = range(1, len(self.design) + 1)
-        return tuple(f"kind {kind}: {cell}" for kind in kinds for cell in self.base.cells)
+        patterns = range(1, len(self.design) + 1)
+        return tuple(f"kind {pattern}: {cell}" for pattern in patterns for cell in self.base.cells)
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
         slope = Parameter("slope", Normal(0, 1.5), dim="covariate", labels=self.labels)
         return (*self.base.parameters, slope)
 
-    def _each(self, theta: Theta) -> Theta:
-        """θ with an axis for the kinds of animal."""
-        found = {"shift": (theta["slope"][..., None, :] * np.array(self.design)).sum(axis=-1)}
+    def _theta_by_pattern(self, theta: Theta) -> Theta:
+        """θ for the base model, with one more batch axis, which runs over the patterns."""
+        shift = (theta["slope"][..., None, :] * np.array(self.design)).sum(axis=-1)
+        by_pattern = {"shift": shift}
         for parameter in self.base.parameters:
-            x = theta[parameter.name]
-            at = np.s_[..., None, :] if parameter.dim else np.s_[..., None]
-            found[parameter.name] = (
-                Chance(x.log[at], x.log1m[at]) if isinstance(x, Chance) else x[at]
-            )
-        return found
+            value = theta[parameter.name]
+            new_axis = np.s_[..., None, :] if parameter.dim else np.s_[..., None]
+            if isinstance(value, Chance):
+                by_pattern[parameter.name] = Chance(value.log[new_axis], value.log1m[new_axis])
+            else:
+                by_pattern[parameter.name] = value[new_axis]
+        return by_pattern
 
-    def _kinds(self, theta: Theta, xp: Any) -> tuple[Array, Tensor]:
-        return np.array(self.animals), self.base.log_unseen(self._each(theta), xp)
+    @property
+    def abundance_rule(self) -> PerAnimal:
+        return PerAnimal(np.array(self.animals), self._log_unseen_by_pattern)
+
+    def _log_unseen_by_pattern(self, theta: Theta, xp: Any) -> Tensor:
+        return self.base.log_unseen(self._theta_by_pattern(theta), xp)
 
     def _pooled(self, log_unseen: Tensor, xp: Any) -> tuple[Tensor, Tensor]:
-        """log p0 overall, and the log of the overall chance of capture over each kind's own."""
+        """log p0 overall, and log((1 − p0) / P) for each pattern, from each one's log(1 − P).
+
+        Setting n / (1 − p0) = Σ 1/P_i makes the odds p0 / (1 − p0) the mean of (1 − P_i) / P_i over
+        the animals caught. The likelihood given capture divides each history by 1 − p0, and the
+        ratio changes that divisor to the animal's own P_i.
+        """
         log_seen = xp.log1mexp(log_unseen)
-        share = np.log(self.animals) - np.log(sum(self.animals))
-        odds = xp.logsumexp(share + log_unseen - log_seen, axis=-1)
-        return -xp.softplus(-odds), -xp.softplus(odds)[..., None] - log_seen
+        log_share = np.log(self.animals) - np.log(sum(self.animals))
+        log_odds = xp.logsumexp(log_share + log_unseen - log_seen, axis=-1)
+        log_unseen_overall = -xp.softplus(-log_odds)
+        log_seen_overall = -xp.softplus(log_odds)
+        return log_unseen_overall, log_seen_overall[..., None] - log_seen
 
     def log_unseen(self, theta: Theta, xp: Any) -> Tensor:
-        return self._pooled(self._kinds(theta, xp)[1], xp)[0]
+        log_unseen, _ = self._pooled(self._log_unseen_by_pattern(theta, xp), xp)
+        return log_unseen
 
     def log_cells(self, theta: Theta, xp: Any) -> Tensor:
-        ratio = self._pooled(self._kinds(theta, xp)[1], xp)[1]
-        cells = self.base.log_cells(self._each(theta), xp)
-        cells = cells + ratio[..., None] * self.base._animals_per_count
-        return cells.reshape((*(cells.shape[i] for i in range(cells.ndim - 2)), len(self.cells)))
+        _, log_ratio = self._pooled(self._log_unseen_by_pattern(theta, xp), xp)
+        cells = self.base.log_cells(
+            self._theta_by_pattern(theta), xp
+        )  # (..., patterns, cells of one)
+        cells = cells + log_ratio[..., None] * self._counts_new_animals  # once for each animal
+        batch_shape = [cells.shape[i] for i in range(cells.ndim - 2)]
+        return cells.reshape((*batch_shape, len(self.cells)))
 
-    def _by_kind(self, counts: Tensor) -> Tensor:
+    def _counts_by_pattern(self, counts: Tensor) -> Tensor:
         return counts.reshape((*counts.shape[:-1], len(self.design), -1))
 
     @property
-    def _work(self) -> int:
-        return self.base._work * len(self.design)
+    def evaluation_size(self) -> int:
+        return self.base.evaluation_size * len(self.design)
 
-    def _weigh(self, theta: Theta, counts: Array) -> tuple[Array, Array]:
-        total, each = self.base._weigh(self._each(theta), self._by_kind(counts))
-        log_unseen, ratio = self._pooled(each, NUMPY)
-        return total.sum(axis=-1) + ratio @ self.animals, log_unseen
+    def log_likelihood_parts(self, theta: Theta, counts: Array) -> tuple[Array, Array]:
+        totals, log_unseen_by_pattern = self.base.log_likelihood_parts(
+            self._theta_by_pattern(theta), self._counts_by_pattern(counts)
+        )
+        log_unseen, log_ratio = self._pooled(log_unseen_by_pattern, NUMPY)
+        return totals.sum(axis=-1) + log_ratio @ self.animals, log_unseen
 
     def count(self, data: Any) -> Array:
-        return tally(data, self.base.blocks, self.base.deaths, kinds_of(data, self.traits)[2])
+        _, _, pattern = covariate_patterns(data, self.traits)
+        return tally(data, self.base.blocks, self.base.deaths, pattern)
 
     def caught(self, counts: Tensor) -> Tensor:
-        return counts @ self._animals_per_count.astype(int)
+        return counts @ np.tile(self._counts_new_animals, len(self.design)).astype(int)
 
     @property
-    def _animals_per_count(self) -> Array:
-        return np.tile(self.base._animals_per_count, len(self.design))
+    def _counts_new_animals(self) -> Array:
+        """Which of one pattern's cells add to the number caught."""
+        return np.arange(len(self.base.cells)) < self.occasions
 
     @property
-    def _free_counts(self) -> int:
-        return self.base._free_counts + len(self.labels)
+    def independent_counts(self) -> int:
+        return self.base.independent_counts + len(self.labels)
 
     def expected(self, theta: Theta) -> Array:
-        each = self.base.expected(self._each(theta)) * np.array(self.animals)[:, None]
-        return each.reshape(*each.shape[:-2], -1) / sum(self.animals)
+        per_animal = self.base.expected(self._theta_by_pattern(theta))
+        by_pattern = per_animal * np.array(self.animals)[:, None]
+        return by_pattern.reshape(*by_pattern.shape[:-2], -1) / sum(self.animals)
 
     def simulate(self, caught: Array, theta: Theta, rng: np.random.Generator) -> Array:
         """The same animals are caught again, since the likelihood is conditional on them."""
         animals = np.broadcast_to(self.animals, (*np.shape(caught), len(self.animals)))
-        return self.base.simulate(animals, self._each(theta), rng).reshape(*np.shape(caught), -1)
+        by_pattern = self.base.simulate(animals, self._theta_by_pattern(theta), rng)
+        return by_pattern.reshape(*np.shape(caught), -1)
 
-    def _compared(self, counts: Array) -> dict[str, Array]:
-        return self.base._compared(self._by_kind(counts).sum(axis=-2))
+    def counts_to_check(self, counts: Array) -> dict[str, Array]:
+        return self.base.counts_to_check(self._counts_by_pattern(counts).sum(axis=-2))
 
     def status(self, counts: Array) -> Array:
-        return self.base.status(self._by_kind(counts).sum(axis=-2))
+        return self.base.status(self._counts_by_pattern(counts).sum(axis=-2))
 
     def note(self, status: str) -> str:
         return self.base.note(status)

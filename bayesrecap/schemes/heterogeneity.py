@@ -29,7 +29,7 @@ import numpy as np
 
 from bayesrecap.numerics.special import Array, Tensor
 from bayesrecap.priors.parameters import Beta, HalfNormal
-from bayesrecap.schemes.base import Parameter, Theta
+from bayesrecap.schemes.theta import Parameter, Theta
 
 DISTRIBUTIONS = {
     # ε is normal, with the mean 0 and the standard deviation sigma.
@@ -40,6 +40,10 @@ DISTRIBUTIONS = {
     "mixture": (Parameter("gap", HalfNormal(3)), Parameter("share", Beta(2, 2))),
 }
 """The parameters that each distribution of catchability adds, with their default priors."""
+
+WIDEST = 1e4
+"""A larger σ or gap counts as this. Every animal is by then always or never caught, and beyond it
+k·ε and the hazards cancel with a rounding error that a search would take for a better fit."""
 
 BAND_VARIANCE = 4
 """A history's probability, as a function of ε, changes over a band about 2 logits either side of
@@ -138,10 +142,10 @@ def _quadrature(
     if distribution is None:
         return np.zeros(1), np.zeros(1)
     if distribution == "mixture":
-        epsilon = theta["gap"][..., None] * np.array([0.0, 1.0])
+        epsilon = xp.minimum(theta["gap"], WIDEST)[..., None] * np.array([0.0, 1.0])
         share = theta["share"]
         return epsilon, xp.stack([share.log1m, share.log], axis=-1)
-    return _normal_quadrature(theta["sigma"][..., None], alpha, occasions, xp)
+    return _normal_quadrature(xp.minimum(theta["sigma"], WIDEST)[..., None], alpha, occasions, xp)
 
 
 def _normal_quadrature(

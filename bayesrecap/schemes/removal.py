@@ -1,6 +1,7 @@
 """Removal: animals that are caught are not put back."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -11,20 +12,47 @@ from bayesrecap.data.counts import Frequencies, Passes, Summary
 from bayesrecap.data.validation import InputError, Unsupported, hold, show, whole
 from bayesrecap.numerics.special import Array, Tensor, log1mexp, logsumexp
 from bayesrecap.priors.parameters import Beta
-from bayesrecap.schemes.base import FEW, Binomials, Family, Parameter, Scheme, Theta
+from bayesrecap.schemes.base import BoundScheme, Family, Scheme
+from bayesrecap.schemes.forms import Binomials
+from bayesrecap.schemes.status import FEW, is_unbounded
+from bayesrecap.schemes.theta import Parameter, Theta
 
-_MOST_RIVALS = 5
+_HAZARDS = np.geomspace(1e-7, 40, 2000)
+"""The values of −log(1 − p) among which the best-fitting decline is sought. They run from a catch
+that hardly falls to one in which the first pass takes everything, in steps of 1%."""
 
 
 @dataclass(frozen=True)
 class Removal(Family):
     """The removal model, for `Passes` or a list of catches. p is the chance of capture on a pass.
 
-    With unequal effort, p is for a pass of average effort, and one with e times that effort
-    catches a share 1 − (1 − p)^e. ``k`` above 1 is the generalized removal model of Otis et al.
-    (1978): each pass before the kth has a p of its own, which allows for the easiest animals
-    being taken first. ``passes`` is needed only to simulate.
+    Parameters
+    ----------
+    k
+        Above 1, this is the generalized removal model of Otis et al. (1978). Each pass before the
+        kth has a p of its own, which allows for the easiest animals being taken first.
+    passes
+        The number of passes, which is needed only to simulate.
 
+    Notes
+    -----
+    With q = 1 − p, an animal is removed on pass j of t, or never, with the probabilities
+
+        π_j = p · q^(j − 1),    p0 = q^t
+
+    With unequal effort, p is for a pass of average effort, and one with e times that effort
+    catches a share 1 − q^e.
+
+    References
+    ----------
+    Zippin, C. (1956). An evaluation of the removal method of estimating animal populations.
+    Biometrics 12, 163-189.
+
+    Otis, D. L., Burnham, K. P., White, G. C. and Anderson, D. R. (1978). Statistical inference from
+    capture data on closed animal populations. Wildlife Monographs 62.
+
+    Examples
+    --------
     >>> import bayesrecap as br
     >>> darters = [180, 115, 94, 84, 75, 58, 60]
     >>> round(br.frequentist.mle(Removal(), darters, likelihood="full").estimate, 1)
@@ -44,6 +72,17 @@ class Removal(Family):
         return _name(self.k)
 
     def bind(self, data: Any = None) -> Scheme:
+        """The scheme of this model for some data.
+
+        Parameters
+        ----------
+        data
+            The catches, a scheme that simulates them, or None to simulate from this model.
+
+        Returns
+        -------
+        Scheme
+        """
         if isinstance(data, Depletion):  # the scheme that simulates the data
             effort = data.effort
         elif data is None or isinstance(data, Scheme):
@@ -51,10 +90,7 @@ class Removal(Family):
                 raise InputError("say how many passes: Removal(passes=3)")
             effort = (1.0,) * self.passes
         else:
-            given = _passes(data).effort or (1.0,)
-            effort = tuple(
-                1.0 if len(set(given)) == 1 else e / np.mean(given).item() for e in given
-            )
+            effort = _relative_effort(_passes(data).effort or (1.0,))
         if self.passes not in (None, len(effort)):
             raise InputError(
                 f"the data have {len(effort)} passes but the scheme has {self.passes}; "
@@ -69,6 +105,14 @@ def _name(k: int) -> str:
     return "removal" if k == 1 else f"removal-{k}"
 
 
+def _relative_effort(effort: Sequence[float]) -> tuple[float, ...]:
+    """Each effort over their mean. Equal efforts give exactly 1, with no rounding error."""
+    if len(set(effort)) == 1:
+        return (1.0,) * len(effort)
+    mean = np.mean(effort).item()
+    return tuple(each / mean for each in effort)
+
+
 def _passes(data: Any) -> Passes:
     """Capture-recapture data serve too: marking an animal removes it from the unmarked."""
     data = data.summary() if isinstance(data, Histories) else data
@@ -80,12 +124,11 @@ def _passes(data: Any) -> Passes:
 
 
 @dataclass(frozen=True)
-class Depletion(Scheme):
+class Depletion(BoundScheme):
     """`Removal`, bound to its passes. Efforts average 1."""
 
     k: int
     effort: tuple[float, ...]
-    _is_trusted = True
 
     @property
     def name(self) -> str:
@@ -107,33 +150,40 @@ class Depletion(Scheme):
         return (Parameter("p", Beta(1 / self.k, 1), dim="pass", labels=labels),)
 
     @property
-    def _which(self) -> Array:
+    def _p_of_pass(self) -> Array:
+        """Which entry of p each pass has: its own until the kth, and that one from then on."""
         return np.minimum(np.arange(len(self.effort)), self.k - 1)
 
-    def _escapes(self, theta: Theta) -> Tensor:
-        """The log chance of escaping each pass."""
-        miss = theta["p"].log1m
-        return np.array(self.effort) * (miss[..., None] if self.k == 1 else miss[..., self._which])
+    def _log_escape(self, theta: Theta) -> Tensor:
+        """e_j · log(1 − p), the log chance that an animal still there escapes each pass."""
+        log_q = theta["p"].log1m
+        log_q_by_pass = log_q[..., None] if self.k == 1 else log_q[..., self._p_of_pass]
+        return np.array(self.effort) * log_q_by_pass
 
     def log_unseen(self, theta: Theta, xp: Any) -> Tensor:
-        return self._escapes(theta).sum(axis=-1)
+        return self._log_escape(theta).sum(axis=-1)
 
     def log_cells(self, theta: Theta, xp: Any) -> Tensor:
-        escapes = self._escapes(theta)
-        return xp.cumsum(escapes, axis=-1) - escapes + xp.log1mexp(escapes)
+        log_escape = self._log_escape(theta)
+        log_escape_earlier = xp.cumsum(log_escape, axis=-1) - log_escape
+        log_capture = xp.log1mexp(log_escape)
+        return log_escape_earlier + log_capture
 
     @cached_property
-    def _binomials(self) -> Binomials | None:
+    def likelihood_form(self) -> Binomials | None:
         if len(set(self.effort)) > 1:
             return None
-        hits = np.eye(self.k)[self._which]
-        return Binomials(hits, hits.cumsum(axis=0) - hits, hits.sum(axis=0))
+        # An animal removed on a pass is a hit on that one, and a miss on each before it.
+        hits = np.eye(self.k)[self._p_of_pass]
+        misses = hits.cumsum(axis=0) - hits
+        return Binomials(hits, misses, unseen=hits.sum(axis=0))
 
     def count(self, data: Any) -> Array:
         return np.array(_passes(data).catch or (0,))
 
     def status(self, counts: Array) -> Array:
-        return status_by_depletion(counts[..., self.k - 1 :], np.array(self.effort[self.k - 1 :]))
+        common_p = slice(self.k - 1, None)  # only the passes that share a p can show a decline
+        return status_by_depletion(counts[..., common_p], np.array(self.effort[common_p]))
 
     def note(self, status: str) -> str:
         if status == "boundary":
@@ -142,23 +192,25 @@ class Depletion(Scheme):
             return "Very few animals were removed, so the estimate is rough."
         return "The catches did not fall enough to give an upper limit. Add passes or effort."
 
-    @property
-    def _rivals(self) -> tuple[Scheme, ...]:
-        most = min(max(len(self.effort) - 2, 1), _MOST_RIVALS)
-        return tuple(replace(self, k=k) for k in range(1, most + 1))
-
 
 def status_by_depletion(new: Array, effort: Array) -> Array:
     """Unbounded unless a likelihood ratio test at 5% finds that the catch per effort declines."""
-    gain = (new @ _declines(tuple(effort.tolist()))).max(axis=-1)
-    few = new.sum(axis=-1) < 2 * FEW
-    return np.where(2 * gain <= 3.841459, "unbounded", np.where(few, "weak", "ok"))
+    log_likelihood_ratios = new @ _log_share_ratios(tuple(effort.tolist()))
+    best_ratio = log_likelihood_ratios.max(axis=-1)
+    are_few = new.sum(axis=-1) < 2 * FEW
+    return np.where(is_unbounded(best_ratio, 0), "unbounded", np.where(are_few, "weak", "ok"))
 
 
 @lru_cache(maxsize=16)
-def _declines(efforts: tuple[float, ...]) -> Array:
-    """Each pass's log share of the catch, over its share of the effort, at a range of rates."""
+def _log_share_ratios(efforts: tuple[float, ...]) -> Array:
+    """The log of each pass's share of the catch at each of `_HAZARDS`, over that with no decline.
+
+    With no decline, as in an infinite population, a pass's share of the catch is its share of the
+    effort. The result has the shape (passes, hazards).
+    """
     effort = np.array(efforts)
-    escapes = -np.geomspace(1e-7, 40, 2000)[:, None] * effort / effort.mean()
-    share = escapes.cumsum(axis=1) - escapes + log1mexp(escapes)
-    return (share - logsumexp(share)[:, None] - np.log(effort / effort.sum())).T
+    log_escape = -_HAZARDS[:, None] * effort / effort.mean()
+    log_cells = log_escape.cumsum(axis=1) - log_escape + log1mexp(log_escape)
+    log_share_of_catch = log_cells - logsumexp(log_cells)[:, None]
+    log_share_of_effort = np.log(effort / effort.sum())
+    return (log_share_of_catch - log_share_of_effort).T

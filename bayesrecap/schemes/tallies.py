@@ -163,7 +163,8 @@ def _tally_histories(
     def by_occasion() -> Array:
         history, occasion = np.nonzero(matrix)  # one entry for each capture
         is_recapture = occasion > first[history]
-        return count_animals(history, cell=occasion + t * is_recapture, cells=2 * t)
+        cell = np.where(is_recapture, t + occasion, occasion)  # the new animals come first
+        return count_animals(history, cell=cell, cells=2 * t)
 
     def by_times_caught() -> Array:
         return count_animals(every_history, cell=captures - 1, cells=t)

@@ -71,7 +71,7 @@ class _Derivatives(NamedTuple):
     axis_curvature: Array
 
 
-def maximise(
+def maximize(
     f: Objective, start: Array, tolerance: Array | float = 1e-9, inverse: Array | None = None
 ) -> tuple[Array, Array, Array]:
     """A local maximum of each function, by the BFGS method with numerical gradients.
@@ -103,7 +103,7 @@ def maximise(
     >>> peaks = np.array([[1.0, 2.0], [-3.0, 0.5]])
     >>> def f(points, rows):
     ...     return -((points - peaks[rows, None]) ** 2).sum(axis=-1)
-    >>> maximise(f, np.zeros((2, 2)))[0].round(3).tolist()
+    >>> maximize(f, np.zeros((2, 2)))[0].round(3).tolist()
     [[1.0, 2.0], [-3.0, 0.5]]
     """
     rows = np.arange(len(start))

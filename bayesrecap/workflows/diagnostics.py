@@ -1,6 +1,8 @@
 """The summary counts of a data set, and every test of assumptions that applies to it."""
 
 import math
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,10 +12,14 @@ from bayesrecap.data.catch import Checks
 from bayesrecap.data.counts import Frequencies, Passes, Summary
 from bayesrecap.data.validation import Unsupported
 from bayesrecap.frequentist.assumptions import capture_tests
-from bayesrecap.frequentist.fit_test import FitTest, goodness_of_fit
+from bayesrecap.frequentist.goodness import REPLICATES, FitTest, bootstrap_test
 from bayesrecap.frequentist.removal_table import generalized_removal
+from bayesrecap.problem.problem import Problem, bind
 from bayesrecap.schemes.base import Family
 from bayesrecap.schemes.removal import Removal
+from bayesrecap.workflows.parallel import each_result
+
+_MOST_PASSES, _MOST_REMOVAL_MODELS = 60, 8
 
 
 def counts_in(data: Any) -> dict[str, list[Any]]:
@@ -42,18 +48,21 @@ def counts_in(data: Any) -> dict[str, list[Any]]:
     }
 
 
-def tests_of(data: Any, marking: Family | None, seed: int | None) -> dict[str, FitTest]:
+def tests_of(data: Any, marking: Problem | None, seed: int | None) -> dict[str, FitTest]:
+    """``marking`` is the problem of a self-marking catch, which the data alone do not describe."""
     if marking is not None or isinstance(data, Passes):
-        tests = {"fit": goodness_of_fit(marking or Removal(), data, seed=seed)}
+        problem = bind(Removal(), data) if marking is None else marking
+        tests = {"fit": bootstrap_test(problem, REPLICATES, np.random.default_rng(seed))}
     else:
         tests = capture_tests(data)
     can_decline = marking is None and not isinstance(data, Frequencies) and data.animals
-    if can_decline and 3 <= len(Removal().bind(data).cells) <= 60:
-        tests |= {f"k={x.k}": _removal_test(x) for x in generalized_removal(data)[:8].itertuples()}
+    if can_decline and 3 <= len(Removal().bind(data).cells) <= _MOST_PASSES:
+        models = generalized_removal(data)[:_MOST_REMOVAL_MODELS]
+        tests |= {f"k={row.k}": _removal_test(row) for row in models.itertuples()}
     return tests
 
 
-def tests_or_reason(data: Any, marking: Family | None, seed: int | None) -> dict[str, FitTest]:
+def tests_or_reason(data: Any, marking: Problem | None, seed: int | None) -> dict[str, FitTest]:
     """`tests_of`, or for a group that is too thin for them, one row that says so."""
     try:
         return tests_of(data, marking, seed)
@@ -62,7 +71,25 @@ def tests_or_reason(data: Any, marking: Family | None, seed: int | None) -> dict
 
 
 def _removal_test(row: Any) -> FitTest:
-    limit = ", with no upper limit" * (row.status == "unbounded")
-    found = f"N = {row.estimate:,.2f} (SE {row.se:,.3f}){limit}.{' Chosen.' * row.chosen}"
-    note = row.note if row.status == "failed" else found
+    note = f"N = {row.estimate:,.2f} (SE {row.se:,.3f})"
+    note += ", with no upper limit." if row.status == "unbounded" else "."
+    if row.chosen:
+        note += " Chosen."
+    if row.status == "failed":
+        note = row.note
     return FitTest("generalized removal", row.statistic, row.df, row.p_value, note)
+
+
+def check_groups(
+    groups: Sequence[Any], marking: Family | None, seed: int, advance: Callable[[int], object]
+) -> list[dict[str, FitTest]]:
+    """`tests_or_reason` for each data set, on all the cores if that is long work."""
+    tasks = [
+        partial(tests_or_reason, data, None if marking is None else bind(marking, data), seed)
+        for data in groups
+    ]
+    tests = {}
+    for place, own in each_result(tasks):
+        tests[place] = own
+        advance(1)
+    return [tests[place] for place in range(len(tasks))]

@@ -10,19 +10,30 @@ from bayesrecap.data.validation import whole
 from bayesrecap.frequentist.information import off_edge
 from bayesrecap.frequentist.profile import conditional_fit
 from bayesrecap.numerics.special import Array
-from bayesrecap.problem.inputs import data_for
-from bayesrecap.schemes.base import DEATHS_NOTE, EMPTY_NOTE, Family, Scheme, bound_to
-from bayesrecap.schemes.theta import spare_counts, theta_at
+from bayesrecap.problem.problem import Problem, prepare
+from bayesrecap.schemes.base import Family
+from bayesrecap.schemes.status import DEATHS_NOTE, EMPTY_NOTE
+from bayesrecap.schemes.theta import theta_at
 
+REPLICATES = 2000
 _BLOCK = 4000  # bootstrap catches at a time
 
 
 @dataclass(frozen=True)
 class FitTest:
-    """A test's statistic, degrees of freedom and P value. The note reads it in one line.
+    """The outcome of a test. Where the data allow none, the numbers are NaN and the note says why.
 
-    Where the data allow no test, the numbers are NaN and the note says why.
+    Attributes
+    ----------
+    name
+        What is tested.
+    statistic, df, p_value
+        The statistic, its degrees of freedom, and its P value.
+    note
+        The outcome in one line.
 
+    Examples
+    --------
     >>> import bayesrecap as br
     >>> br.frequentist.goodness_of_fit(br.SelfMarking("A"), {"unmarked": 80, "red": 12}).note
     'The model has as many parameters as the data have counts, so its fit cannot be tested.'
@@ -36,14 +47,32 @@ class FitTest:
 
 
 def goodness_of_fit(
-    scheme: Family, data: Any, *, replicates: int = 2000, seed: int | None = None
+    scheme: Family, data: Any, *, replicates: int = REPLICATES, seed: int | None = None
 ) -> FitTest:
     """Test whether the counts could have come from the scheme.
 
-    The statistic is the deviance G. Its P value is by parametric bootstrap: catches of the same
-    size are simulated at the MLE, and each is refitted. The χ² approximation is not used, because
-    the doubly marked cell is often expected to hold less than one animal.
+    Parameters
+    ----------
+    scheme, data
+        As for `fit`.
+    replicates
+        The number of simulated catches.
+    seed
+        Of those.
 
+    Returns
+    -------
+    FitTest
+
+    Notes
+    -----
+    The statistic is the deviance, G = 2 Σ x log(x / expected). Its P value is by parametric
+    bootstrap: catches of the same size are simulated at the MLE, and each is refitted. The χ²
+    approximation is not used, because the doubly marked cell is often expected to hold less than
+    one animal.
+
+    Examples
+    --------
     >>> import bayesrecap as br
     >>> catch = {"unmarked": 55, "red": 11, "blue": 9, "red+blue": 3}
     >>> test = goodness_of_fit(br.SelfMarking("C"), catch, seed=1)
@@ -51,20 +80,17 @@ def goodness_of_fit(
     (2, True)
     """
     replicates = whole(replicates, "the number of replicates", least=19, most=10**6)
-    data = data_for(scheme, data)
-    bound = bound_to(scheme, data)
-    return fit_test(bound, bound.count(data), replicates, np.random.default_rng(seed))
+    return bootstrap_test(prepare(scheme, data), replicates, np.random.default_rng(seed))
 
 
-def fit_test(scheme: Scheme, counts: Array, replicates: int, rng: np.random.Generator) -> FitTest:
-    """`goodness_of_fit` on checked counts."""
-    name = "goodness of fit"
-    df = spare_counts(scheme)
-    caught = int(scheme.caught(counts))
+def bootstrap_test(problem: Problem, replicates: int, rng: np.random.Generator) -> FitTest:
+    """`goodness_of_fit` on a checked data set."""
+    name, df, scheme = "goodness of fit", problem.spare_counts, problem.scheme
+    (counts,), (caught,) = problem.counts, problem.caught
     reason = None
     if caught == 0:
         reason = EMPTY_NOTE
-    elif not scheme._can_simulate:
+    elif not scheme.can_simulate:
         reason = DEATHS_NOTE
     elif df == 0:
         reason = (
@@ -74,7 +100,7 @@ def fit_test(scheme: Scheme, counts: Array, replicates: int, rng: np.random.Gene
         reason = "With no finite estimate there is no fitted model to test."
     if reason:
         return FitTest(name, np.nan, df, np.nan, reason)
-    observed, p_value = (float(x[0]) for x in p_values(scheme, counts[None], replicates, rng))
+    observed, p_value = (float(x[0]) for x in p_values(problem, replicates, rng))
     note = (
         "The counts do not fit the model, so an assumption is probably broken."
         if p_value <= 0.05
@@ -83,29 +109,30 @@ def fit_test(scheme: Scheme, counts: Array, replicates: int, rng: np.random.Gene
     return FitTest(name, observed, df, p_value, note)
 
 
-def p_values(
-    scheme: Scheme, counts: Array, replicates: int, rng: np.random.Generator
-) -> tuple[Array, Array]:
+def p_values(problem: Problem, replicates: int, rng: np.random.Generator) -> tuple[Array, Array]:
     """Each data set's deviance and bootstrap P value; NaN where there is no fitted model."""
-    caught = scheme.caught(counts)
+    scheme, counts, caught = problem.scheme, problem.counts, problem.caught
     observed, p_value = np.full((2, len(counts)), np.nan)
     fitted = (caught > 0) & ~(scheme.is_table & (scheme.status(counts) == "unbounded"))
     for rows in np.array_split(np.flatnonzero(fitted), 1 + fitted.sum() * replicates // _BLOCK):
         if not len(rows):
             continue
-        observed[rows], free = deviance(scheme, counts[rows])
+        observed[rows], free = deviance(problem, counts[rows])
         theta = theta_at(scheme, free)
         simulated = scheme.simulate(np.tile(caught[rows], (replicates, 1)), theta, rng)
         flat = simulated.reshape(-1, counts.shape[1])
         distinct, which = np.unique(flat, axis=0, return_inverse=True)
-        others = deviance(scheme, distinct)[0][which.reshape(replicates, -1)]
+        others = deviance(problem, distinct)[0][which.reshape(replicates, -1)]
         p_value[rows] = (1 + (others >= observed[rows] - 1e-6).sum(axis=0)) / (1 + replicates)
     return observed, p_value
 
 
-def deviance(scheme: Scheme, counts: Array) -> tuple[Array, Array]:
-    """Each data set's deviance from its own fitted counts, and the free θ of that fit."""
-    free = off_edge(conditional_fit(scheme, counts.astype(float)))
-    expected = scheme.caught(counts)[:, None] * scheme.expected(theta_at(scheme, free))
-    x, e = (np.array(list(scheme._compared(table).values())) for table in (counts, expected))
-    return np.maximum(2 * (xlogy(x, x / np.maximum(e, 1e-300)) - x + e).sum(axis=0), 0), free
+def deviance(problem: Problem, counts: Array) -> tuple[Array, Array]:
+    """The deviance of each row of counts from its own fitted counts, and the free θ of that fit."""
+    scheme = problem.scheme
+    free = off_edge(conditional_fit(problem.with_counts(counts.astype(float))))
+    fitted = scheme.caught(counts)[:, None] * scheme.expected(theta_at(scheme, free))
+    observed = np.array(list(scheme.counts_to_check(counts).values()))
+    expected = np.array(list(scheme.counts_to_check(fitted).values()))
+    terms = xlogy(observed, observed / np.maximum(expected, 1e-300)) - observed + expected
+    return np.maximum(2 * terms.sum(axis=0), 0), free

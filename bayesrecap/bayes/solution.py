@@ -1,0 +1,161 @@
+"""What an engine hands over for one data set, and how each engine's output becomes that."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from bayesrecap.bayes.exact import Integral
+from bayesrecap.bayes.importance import Weighted
+from bayesrecap.bayes.missed import Missed, Mixture, draw_missed, log_odds_missed, tabulate
+from bayesrecap.numerics.special import NUMPY, Array
+from bayesrecap.priors.population import Reciprocal
+from bayesrecap.problem.problem import Problem
+from bayesrecap.results.lazy import Lazy, known
+from bayesrecap.results.registry import saved_as
+from bayesrecap.schemes.forms import PerAnimal
+from bayesrecap.schemes.theta import dimension, theta_at, values_at
+
+Draws = dict[str, Array]
+
+CHAINS = 4
+"""Independent draws are laid out as chains too, since ArviZ's diagnostics need some."""
+
+_EVEN_DRAWS_LOG2 = 13
+_DRAWS_OF_N = 20_000  # where N cannot be integrated
+_QUANTILES_OF_ODDS = 257
+_NUMBERS_AT_ONCE = 2**20
+
+
+@saved_as("Solution")
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """One data set's posterior.
+
+    Attributes
+    ----------
+    sampler
+        The engine that made it.
+    missed
+        The distribution of N − n, or None if there is no posterior.
+    draws, even_draws
+        Random draws by name, and the draws to summarise. Each is of shape (chain, draw, ...).
+    stats
+        The sampler's statistics.
+    fault
+        Why the solution cannot be trusted, if it cannot.
+    """
+
+    sampler: str
+    missed: Missed | None
+    draws: Lazy[Draws]
+    even_draws: Lazy[Draws]
+    stats: Mapping[str, Array] = field(default_factory=dict)
+    fault: str = ""
+
+    @cached_property
+    def median_missed(self) -> float:
+        return np.nan if self.missed is None else self.missed.quantile(0.5).item()
+
+
+NO_SOLUTION = Solution("none", None, known({}), known({}))
+
+
+def from_integral(problem: Problem, integral: Integral, draws: int, seed: int) -> Solution:
+    """The solution of a batch of one that was integrated."""
+    random = Lazy(_random_draws, problem, integral, draws, seed)
+    return Solution("exact", integral.missed, random, Lazy(_even_draws, problem, integral))
+
+
+def _in_whole_chains(draws: int) -> int:
+    return CHAINS * -(-draws // CHAINS)
+
+
+def _random_draws(problem: Problem, integral: Integral, draws: int, seed: int) -> Draws:
+    rng = np.random.default_rng(seed)
+    uniform = rng.random((_in_whole_chains(draws), 1 + dimension(problem.scheme)))
+    return _named(problem, *integral.draw(uniform, rng))
+
+
+def _even_draws(problem: Problem, integral: Integral) -> Draws:
+    """Evenly spread points, so that a summary of the parameters does not depend on the seed."""
+    from scipy.stats import qmc
+
+    uniform = qmc.Sobol(1 + dimension(problem.scheme), rng=0).random_base2(_EVEN_DRAWS_LOG2)
+    return _named(problem, *integral.draw(uniform, np.random.default_rng(0)))
+
+
+def from_weights(
+    sampler: str, problem: Problem, sample: Weighted, draws: int, seed: int, rng: Any
+) -> Solution:
+    """The solution from weighted values of θ: an importance sample, or the points of a grid."""
+    random = even = Lazy(_resampled, problem, sample, draws, seed)
+    if sampler == "exact":
+        even = Lazy(_resampled, problem, sample, 2**_EVEN_DRAWS_LOG2, 0)
+    return Solution(sampler, _missed_of(problem, sample, rng), random, even)
+
+
+def _missed_of(problem: Problem, sample: Weighted, rng: np.random.Generator) -> Missed:
+    """The posterior of N − n. Its negative binomial step is integrated where it can be."""
+    if isinstance(problem.scheme.abundance_rule, PerAnimal):
+        return tabulate(_draw_missed_at(problem, sample, sample.resample(_DRAWS_OF_N, rng), rng))
+    order = sample.odds.argsort()
+    weight = sample.weight[order]
+    below = (1 - np.cos(np.pi * np.linspace(0, 1, _QUANTILES_OF_ODDS))) / 2  # closer in the tails
+    odds = np.interp(below, weight.cumsum() - weight / 2, sample.odds[order])
+    return Mixture(problem.caught + problem.priors["N"].r, odds[None], below[None], order=64)
+
+
+def _resampled(problem: Problem, sample: Weighted, draws: int, seed: int) -> Draws:
+    rng = np.random.default_rng([seed, 2])
+    rows = sample.resample(_in_whole_chains(draws), rng)
+    unseen = expit(sample.odds[rows]) / np.exp(problem.priors["N"].log_c)
+    missed = _draw_missed_at(problem, sample, rows, rng)
+    return _named(problem, missed, sample.free[rows], unseen)
+
+
+def _draw_missed_at(
+    problem: Problem, sample: Weighted, rows: Array, rng: np.random.Generator
+) -> Array:
+    """The number missed, drawn once at each of these rows."""
+    scheme, rule = problem.scheme, problem.scheme.abundance_rule
+    if not isinstance(rule, PerAnimal):
+        return draw_missed(problem.caught[0] + problem.priors["N"].r, sample.odds[rows], rng)
+    pieces = 1 + len(rows) * scheme.evaluation_size // _NUMBERS_AT_ONCE
+    thetas = (theta_at(scheme, free) for free in np.array_split(sample.free[rows], pieces))
+    return np.concatenate([missed_per_animal(rule, theta, rng) for theta in thetas])
+
+
+def missed_per_animal(rule: PerAnimal, theta: Any, rng: np.random.Generator) -> Array:
+    """A draw of N − n given θ, when each animal caught stands for the missed ones like it."""
+    odds = log_odds_missed(rule.log_unseen(theta, NUMPY), Reciprocal())
+    return draw_missed(rule.animals, odds, rng).sum(axis=-1)
+
+
+def _named(problem: Problem, missed: Array, free: Array, unseen: Array | None = None) -> Draws:
+    scheme, free = problem.scheme, free.reshape(CHAINS, -1, free.shape[-1])
+    theta = theta_at(scheme, free)
+    unseen = np.exp(scheme.log_unseen(theta, NUMPY)) if unseen is None else unseen
+    return {
+        "N": whole_numbers(problem.caught[0] + missed.reshape(CHAINS, -1)),
+        **values_at(scheme, free),
+        **derived_draws(problem, theta, free.shape[:2]),
+        "p_unseen": unseen.reshape(CHAINS, -1),
+    }
+
+
+def derived_draws(problem: Problem, theta: Any, shape: tuple[int, ...]) -> Draws:
+    """The scheme's derived quantities. A constant is repeated for each draw."""
+    derived = problem.scheme.derived(theta, NUMPY)
+    return {
+        name: x if np.shape(x)[:2] == shape else np.broadcast_to(x, (*shape, *np.shape(x)))
+        for name, x in derived.items()
+    }
+
+
+def whole_numbers(population: Array) -> Array:
+    """Draws of N as integers, unless some are too large for that."""
+    return population.astype(np.int64) if population.max() < 2**62 else population

@@ -1,0 +1,193 @@
+"""The best θ for a given number of missed animals, and the one place that chooses how to find it.
+
+Both maximum likelihood estimates and the whole profile are then searches in that one number.
+"""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from bayesrecap.frequentist.conditional import (
+    missed_at,
+    mle_by_search,
+    mle_on_curve,
+    rounding,
+    solve_score,
+)
+from bayesrecap.numerics.logistic import fit_logistic
+from bayesrecap.numerics.optimize import maximize
+from bayesrecap.numerics.special import Array, softplus
+from bayesrecap.problem.curve import Curve
+from bayesrecap.problem.likelihood import (
+    best_binomial_likelihood,
+    binomial_outcomes,
+    log_likelihood_parts,
+)
+from bayesrecap.problem.problem import Problem
+from bayesrecap.schemes.forms import Binomials, Regression
+from bayesrecap.schemes.theta import dimension, starting_point
+
+
+class Best(NamedTuple):
+    """Σ x_j log π_j + missed · log p0 at its maximum, with log p0 and the free θ there."""
+
+    log_likelihood: Array
+    log_unseen: Array
+    free: Array
+
+
+class Engine(ABC):
+    """Maximises the likelihood of each of a problem's data sets over θ."""
+
+    is_general = False
+    """Whether it searches blindly, which is slower and less precise than the other engines."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.scheme, self.counts, self.caught = problem.scheme, problem.counts, problem.caught
+
+    @abstractmethod
+    def best(self, missed: Array, rows: Array) -> Best:
+        """For each number missed, in the data set that ``rows`` gives for it."""
+
+    def afresh(self, missed: Array, rows: Array) -> Best:
+        """As `best`, but with no help from earlier searches, which may have strayed."""
+        return self.best(missed, rows)
+
+    def conditional_mle(self) -> tuple[Array, Array] | None:
+        """The number missed and the free θ, if the engine has a short way to them."""
+        return None
+
+    def conditional_theta(self) -> Array | None:
+        """That free θ alone."""
+        mle = self.conditional_mle()
+        return None if mle is None else mle[1]
+
+
+def engine_for(problem: Problem) -> Engine:
+    """The fastest engine that the form of the likelihood allows."""
+    match form := problem.form:
+        case Binomials():
+            return _ClosedForm(problem, form)
+        case Curve():
+            return _AlongCurve(problem, form)
+        case Regression():
+            return _Logistic(problem, form)
+    return _QuasiNewton(problem)
+
+
+class _ClosedForm(Engine):
+    """Each binomial's p is its share of hits."""
+
+    def __init__(self, problem: Problem, form: Binomials) -> None:
+        super().__init__(problem)
+        self.form = form
+
+    def best(self, missed: Array, rows: Array) -> Best:
+        hits, misses = binomial_outcomes(self.form, self.counts[rows], missed)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            logit = np.where(hits > 0, np.log(hits) - np.log(misses), -np.inf)
+        log_unseen = -(softplus(np.minimum(logit, 700)) * self.form.unseen).sum(axis=1)
+        return Best(best_binomial_likelihood(hits, misses), log_unseen, logit)
+
+
+class _Logistic(Engine):
+    """A logistic regression, in which the missed animals add to the misses."""
+
+    def __init__(self, problem: Problem, form: Regression) -> None:
+        super().__init__(problem)
+        self.form = form
+
+    def best(self, missed: Array, rows: Array) -> Best:
+        form = self.form
+        hits, misses = binomial_outcomes(form.binomials, self.counts[rows], missed)
+        free = fit_logistic(hits, misses, form.design, form.offset)
+        logit = free @ form.design.T + form.offset
+        log_hit, log_miss = -softplus(-logit), -softplus(logit)
+        log_likelihood = np.vecdot(hits, log_hit) + np.vecdot(misses, log_miss)
+        return Best(log_likelihood, log_miss @ form.binomials.unseen, free)
+
+    def conditional_theta(self) -> Array:
+        return mle_by_search(self.scheme, self.counts)[0]
+
+
+class _AlongCurve(Engine):
+    """One parameter: the best point of a table, and then the root of the score."""
+
+    def __init__(self, problem: Problem, curve: Curve) -> None:
+        super().__init__(problem)
+        self.curve = curve
+
+    def best(self, missed: Array, rows: Array) -> Best:
+        curve, counts, caught = self.curve, self.counts[rows], self.caught[rows]
+        z = curve.table[:, -1]  # logit p0
+        logs = np.column_stack([curve.table[:, :-1], -softplus(-z), -softplus(z)])
+        nearest = (np.column_stack([counts, missed, caught]) @ logs.T).argmax(axis=1)
+
+        def score(free: Array, i: Array) -> Array:
+            z, slopes = curve(free)[:, -1], curve.slope(free)
+            score_in_z = missed[i] * expit(-z) - caught[i] * expit(z)
+            return np.einsum("ij,ij->i", counts[i], slopes[:, :-1]) + score_in_z * slopes[:, -1]
+
+        free = solve_score(curve, nearest, score)
+        values = curve(free)
+        log_unseen, log_seen = -softplus(-values[:, -1]), -softplus(values[:, -1])
+        given_capture = (counts * values[:, :-1]).sum(axis=1)
+        log_likelihood = given_capture + missed * log_unseen + caught * log_seen
+        return Best(log_likelihood, log_unseen, free[:, None])
+
+    def conditional_mle(self) -> tuple[Array, Array]:
+        return mle_on_curve(self.curve, self.counts, self.caught)
+
+
+class _QuasiNewton(Engine):
+    """Any scheme: BFGS steps, from the nearest number missed that has been solved already."""
+
+    is_general = True
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        # For each data set, by log(1 + missed): the best free θ, and the inverse curvature there.
+        self.solved: list[dict[float, tuple[Array, Array]]] = [{} for _ in self.counts]
+
+    def conditional_mle(self) -> tuple[Array, Array]:
+        free, inverse = mle_by_search(self.scheme, self.counts)
+        missed = missed_at(self.scheme, self.counts, free)
+        self._remember(missed, np.arange(len(free)), free, inverse)
+        return missed, free
+
+    def best(self, missed: Array, rows: Array) -> Best:
+        if not len(rows):
+            return Best(missed, missed, np.empty((0, dimension(self.scheme))))
+        counts = self.counts[rows]
+
+        def log_likelihood(free: Array, i: Array) -> Array:
+            total, log_unseen = log_likelihood_parts(self.scheme, free, counts[i])
+            return total + missed[i, None] * log_unseen
+
+        start, inverse = self._nearest(missed, rows)
+        tolerance = 10 * rounding(self.caught[rows])
+        free, peak, inverse = maximize(log_likelihood, start, tolerance, inverse)
+        self._remember(missed, rows, free, inverse)
+        return Best(peak, log_likelihood_parts(self.scheme, free[:, None], counts)[1][:, 0], free)
+
+    def afresh(self, missed: Array, rows: Array) -> Best:
+        earlier, self.solved = self.solved, [{} for _ in self.counts]
+        best = self.best(missed, rows)
+        self.solved = [old | new for old, new in zip(earlier, self.solved, strict=True)]
+        return best
+
+    def _remember(self, missed: Array, rows: Array, free: Array, inverse: Array) -> None:
+        for i, (place, row) in enumerate(zip(np.log1p(missed).tolist(), rows, strict=True)):
+            self.solved[row][place] = free[i], inverse[i]
+
+    def _nearest(self, missed: Array, rows: Array) -> tuple[Array, Array | None]:
+        if not all(self.solved[row] for row in rows):
+            return np.tile(starting_point(self.scheme), (len(rows), 1)), None
+        nearest = [
+            self.solved[row][min(self.solved[row], key=lambda other: abs(other - place))]
+            for place, row in zip(np.log1p(missed).tolist(), rows, strict=True)
+        ]
+        starts, inverses = zip(*nearest, strict=True)
+        return np.array(starts), np.array(inverses)

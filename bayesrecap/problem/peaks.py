@@ -1,0 +1,56 @@
+"""Where to start a search, so that it ends on the highest of several peaks."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from bayesrecap.numerics.optimize import Objective, maximize
+from bayesrecap.numerics.special import Array
+from bayesrecap.problem.likelihood import conditional_log_likelihood
+from bayesrecap.schemes.base import Scheme
+from bayesrecap.schemes.theta import dimension, starting_point
+
+_GRID = np.arange(-12, 12.1, 1 / 8)  # for one parameter
+_SCATTERED = 384  # points that are tried for more
+_SPREADS = (1, 3, 9)  # of those, in turn, on the free scale
+_FIRST, _BEST = 8, 6  # searches start from the first of them, and from the best
+_TOLERANCE = 1e-3
+
+
+def search_start(scheme: Scheme, counts: Array) -> Array:
+    """A free θ for each data set, from which a search reaches the conditional MLE."""
+
+    def log_likelihood(free: Array, rows: Array) -> Array:
+        return conditional_log_likelihood(scheme, counts, free, rows)
+
+    rows = np.arange(len(counts))
+    middle = np.tile(starting_point(scheme), (len(counts), 1))
+    if dimension(scheme) == 1:
+        points = middle[:, None] + _GRID[:, None]
+        return points[rows, _values(log_likelihood, points).argmax(axis=1)]
+    if not scheme.needs_restarts:
+        return middle
+    peaks, values = local_peaks(log_likelihood, scheme, len(counts))
+    # Among peaks as high as each other, that from the middle comes first.
+    return peaks[rows, (values > values.max(axis=1, keepdims=True) - _TOLERANCE).argmax(axis=1)]
+
+
+def local_peaks(f: Objective, scheme: Scheme, data_sets: int) -> tuple[Array, Array]:
+    """Where scattered searches end, of shape (data sets, searches, θ), and f there."""
+    size, rows = dimension(scheme), np.arange(data_sets)
+    uniform = np.random.default_rng(0).random((_SCATTERED, size))  # the same every time
+    offsets = ndtri(uniform) * np.resize(_SPREADS, _SCATTERED)[:, None]
+    offsets[0] = 0
+    points = np.tile(starting_point(scheme) + offsets, (data_sets, 1, 1))
+    best = np.argsort(-_values(f, points), axis=1)[:, :_BEST]
+    starts = np.concatenate([points[:, :_FIRST], points[rows[:, None], best]], axis=1)
+    searches = starts.shape[1]
+    peaks, values, _ = maximize(
+        lambda free, i: f(free, i // searches), starts.reshape(-1, size), _TOLERANCE
+    )
+    return peaks.reshape(data_sets, searches, size), values.reshape(data_sets, searches)
+
+
+def _values(f: Objective, points: Array) -> Array:
+    with np.errstate(all="ignore"):
+        values = f(points, np.arange(len(points)))
+    return np.where(np.isfinite(values), values, -np.inf)

@@ -1,0 +1,1 @@
+"""Named quantities, the results that hold them, and their saved form."""

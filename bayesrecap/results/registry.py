@@ -1,0 +1,97 @@
+"""The classes that a saved file may ask for. A file can make nothing else, and runs no code."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any, TypeVar
+
+from bayesrecap.data.captures import Histories
+from bayesrecap.data.catch import Checks
+from bayesrecap.data.counts import Frequencies, Passes, Summary
+from bayesrecap.data.traps import Detections, Traps
+from bayesrecap.priors.parameters import Beta, HalfNormal, LogitNormal, LogNormal, Normal
+from bayesrecap.priors.population import Between, Flat, Reciprocal
+from bayesrecap.schemes.closed import Closed
+from bayesrecap.schemes.removal import Removal
+from bayesrecap.schemes.self_marking import SelfMarking
+from bayesrecap.schemes.spatial import Spatial
+
+T = TypeVar("T", bound=type)
+
+
+@dataclass(frozen=True)
+class SavedClass:
+    """How to take an object apart into named values, and to make it again from them."""
+
+    name: str
+    take_apart: Callable[[Any], dict[str, Any]]
+    make: Callable[..., Any]
+
+
+BY_CLASS: dict[type, SavedClass] = {}
+BY_NAME: dict[str, SavedClass] = {}
+
+
+def register(cls: type, saved: SavedClass) -> None:
+    """Allow a class in saved files. Its name and values are part of the format from then on."""
+    BY_CLASS[cls] = BY_NAME[saved.name] = saved
+
+
+def saved_as(name: str) -> Callable[[T], T]:
+    """Save a dataclass as its fields, whose names lose any leading underscore in the file."""
+
+    def decorate(cls: T) -> T:
+        attributes = {x.name.lstrip("_"): x.name for x in fields(cls) if x.init}
+
+        def take_apart(value: Any) -> dict[str, Any]:
+            return {key: getattr(value, attribute) for key, attribute in attributes.items()}
+
+        def make(**values: Any) -> Any:
+            return cls(**{attributes[key]: value for key, value in values.items()})
+
+        register(cls, SavedClass(name, take_apart, make))
+        return cls
+
+    return decorate
+
+
+def _by_arguments(cls: type, arguments: str) -> None:
+    """Data, priors and schemes are made again by their public constructors, which check them."""
+
+    def take_apart(value: Any) -> dict[str, Any]:
+        return {name: getattr(value, name) for name in arguments.split()}
+
+    register(cls, SavedClass(cls.__name__, take_apart, cls))
+
+
+def _arguments_of_detections(data: Detections) -> dict[str, Any]:
+    width = len(str(data.animals))  # tags are sorted as text, and must keep their order
+    tags = [str(animal).zfill(width) for animal in range(data.animals)]
+    return {
+        "traps": data.traps,
+        "animal": [tags[animal] for animal in data.animal],
+        "occasion": data.occasion + 1,
+        "trap": [data.traps.names[trap] for trap in data.trap],
+        "occasions": data.occasions,
+        "dead": [tag for tag, is_dead in zip(tags, data.dead, strict=True) if is_dead],
+    }
+
+
+_by_arguments(SelfMarking, "marks attractiveness times")
+_by_arguments(Closed, "model heterogeneity covariates occasions")
+_by_arguments(Removal, "k passes")
+_by_arguments(Spatial, "data detector mask spacing reach")
+_by_arguments(Checks, "catches")
+_by_arguments(Histories, "captures frequency dead covariates effort occasion_covariates")
+_by_arguments(Summary, "caught new frequencies dead effort")
+_by_arguments(Frequencies, "individuals")
+_by_arguments(Passes, "catch effort")
+_by_arguments(Traps, "x y names usage")
+register(Detections, SavedClass("Detections", _arguments_of_detections, Detections))
+_by_arguments(Reciprocal, "")
+_by_arguments(Flat, "")
+_by_arguments(Between, "lower upper level")
+_by_arguments(Beta, "alpha beta")
+_by_arguments(Normal, "mu sigma")
+_by_arguments(HalfNormal, "sigma")
+_by_arguments(LogNormal, "mu sigma")
+_by_arguments(LogitNormal, "mu sigma spread")

@@ -1,0 +1,1 @@
+"""Opening the files that results were saved in, in every format that a release has written."""

@@ -1,0 +1,64 @@
+"""One honest answer from a closed-population or removal study."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from bayesrecap.bayes.fitting import choose_seed
+from bayesrecap.data.validation import InputError, listed
+from bayesrecap.problem.inputs import data_for
+from bayesrecap.schemes.base import Family
+from bayesrecap.schemes.candidates import named_model
+from bayesrecap.workflows.blend import Average
+from bayesrecap.workflows.methods import Options
+from bayesrecap.workflows.mixing import Averages
+from bayesrecap.workflows.models import Models, check_priors
+
+
+def average_models(
+    data: Any,
+    *,
+    models: Sequence[Family | str] | None = None,
+    priors: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+) -> Average:
+    """Fit every model that the data support, and mix their posteriors of N.
+
+    Parameters
+    ----------
+    data
+        `Histories`, a `Summary`, `Frequencies` or `Passes`, or a DataFrame or file of them.
+    models
+        These replace the default list. They are schemes, or names such as "Mh2", and must all be
+        `Closed`, or all `Removal`.
+    priors
+        As for `fit`. Each applies to every model that has that parameter.
+    seed
+        By default a fresh one, which the result records.
+
+    Returns
+    -------
+    Average
+
+    Notes
+    -----
+    The weights are proportional to exp(−AICc/4): the square roots of Akaike's. With only two
+    samples Mb cannot be told from Mt, and among the default models it gets no weight.
+
+    References
+    ----------
+    Buckland, S. T., Burnham, K. P. and Augustin, N. H. (1997). Model selection: an integral part
+    of inference. Biometrics 53, 603-618.
+
+    Examples
+    --------
+    >>> import bayesrecap as br
+    >>> br.average_models(br.Passes([68, 17, 5])).interval()
+    (90.0, 97.0)
+    """
+    given = [] if models is None else listed(models, "models")
+    if models is not None and not given:
+        raise InputError("the models to average must all be Closed, or all be Removal; name some")
+    families = dict.fromkeys(named_model(x) if isinstance(x, str) else x for x in given)
+    candidates = Models(list(families)).bind(data_for(None, data), priors)
+    check_priors([problem.scheme for problem in candidates], priors)
+    return Averages(candidates, Options(seed=choose_seed(seed)), models is None).result(0)

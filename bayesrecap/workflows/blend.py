@@ -1,0 +1,142 @@
+"""The result of model averaging: several posteriors of N, blended by their weights."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesrecap.bayes.missed import Missed, Population
+from bayesrecap.numerics.special import Array
+from bayesrecap.results.quantity import Quantity, quantity
+from bayesrecap.results.registry import saved_as
+from bayesrecap.results.result import Result, with_status
+from bayesrecap.results.uncertainty import one_row
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+AVERAGE = "average"
+_ENDLESS = 1e15  # a number missed that stands for infinity
+_MOST_HALVINGS = 80
+
+
+@saved_as("Blend")
+@dataclass(frozen=True, eq=False)
+class Blend:
+    """A mixture of distributions of N − n, with a ``weight`` for each (rows) in each data set."""
+
+    parts: tuple[Missed | None, ...]
+    weight: Array
+
+    def cdf(self, missed: Array, rows: Array) -> Array:
+        each = [0 * missed if part is None else part.cdf(missed, rows) for part in self.parts]
+        return (self.weight[:, rows] * np.nan_to_num(each)).sum(axis=0)
+
+    def quantile(self, level: float) -> Array:
+        """By halving the range of whole numbers, on a log scale."""
+        rows = np.arange(self.weight.shape[1])
+        low, high = np.full(len(rows), -1.0), np.full(len(rows), _ENDLESS)
+        for _ in range(_MOST_HALVINGS):
+            if not (is_wide := high - low > 1).any():
+                break
+            middle = np.floor(np.sqrt((low + 2) * (high + 2)) - 2).clip(low + 1, None)
+            has_reached = self.cdf(middle, rows) >= level
+            low = np.where(is_wide & ~has_reached, middle, low)
+            high = np.where(is_wide & has_reached, middle, high)
+        return np.select([np.isnan(self.weight[0]), high < _ENDLESS], [np.nan, high], np.inf)
+
+    def only(self, row: int) -> "Blend":
+        return Blend(tuple(one_row(part, row) for part in self.parts), self.weight[:, [row]])
+
+
+@saved_as("Average")
+@dataclass(frozen=True, eq=False, repr=False)
+class Average(Result):
+    """The model-averaged posterior of N, as `average_models` returns it.
+
+    The models share no parameter but N, so that is its only quantity. See `Result` for what it
+    shares with every other result.
+
+    Attributes
+    ----------
+    status, note
+        Whether the answer can be trusted, and what the models disagree on.
+    seed
+        With which `average_models` gives the same answer again.
+
+    Examples
+    --------
+    >>> import bayesrecap as br
+    >>> result = br.average_models(br.Frequencies([142, 81, 49, 7, 3, 1, 0, 0, 0, 0]), seed=1)
+    >>> result.table.weight.round(1).to_dict()
+    {'M0': 0.4, 'Mh': 0.3, 'Mh2': 0.3}
+    """
+
+    status: str
+    note: str
+    seed: int
+    _population: Population
+    _prior: str
+    _models: dict[str, dict[str, Any]]
+
+    @property
+    def caught(self) -> int:
+        """The number of different animals caught."""
+        return self._population.caught
+
+    @cached_property
+    def _headline(self) -> Quantity:
+        return quantity("N", self._population.quantile(0.5), self._population, prior=self._prior)
+
+    @cached_property
+    def table(self) -> "pd.DataFrame":
+        """Each model's AICc, weight, posterior median, 95% interval and status."""
+        import pandas as pd
+
+        return pd.DataFrame.from_dict(self._models, orient="index").rename_axis("model")
+
+    def cdf(self, population: Any) -> Any:
+        """The probability that N is at most a number.
+
+        Parameters
+        ----------
+        population
+            That number, or an array of them.
+
+        Returns
+        -------
+        float or numpy.ndarray
+        """
+        return self._population.cdf(population)
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw each model's 95% interval with its weight, above the average.
+
+        Parameters
+        ----------
+        ax
+            By default, those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from bayesrecap.plots.forest import plot_forest
+
+        labels = [f"{model} ({weight:.0%})" for model, weight in self.table.weight.items()]
+        rows = [
+            *self.table[["estimate", "lower", "upper"]].to_numpy(),
+            (self.estimate, *self.interval()),
+        ]
+        title = f"{self.caught:,} caught: posterior medians, 95% intervals and weights"
+        return plot_forest([*labels, AVERAGE], np.array(rows), title=title, stress=-1, ax=ax)
+
+    def _shown(self) -> "pd.DataFrame":
+        return self.table
+
+    def __repr__(self) -> str:
+        lower, upper = self.interval()
+        head = f"average: N = {self.estimate:,.0f}, 95% interval {lower:,.0f} to {upper:,.0f}"
+        return with_status(f"{head}, from {self.caught:,} caught\n{self.table.round(2)}", self)
