@@ -187,9 +187,13 @@ def test_removal_with_unequal_effort(k):
 
 @pytest.mark.parametrize("likelihood", ["conditional", "full"])
 @pytest.mark.parametrize("model", ["Mh", "Mth", "Mtbh"])
-def test_animals_that_are_caught_every_time_are_the_whole_estimate(model, likelihood):
-    result = br.frequentist.mle(br.Closed(model), np.ones((20, 4), int), likelihood=likelihood)
-    assert (result.estimate, result.interval()[0]) == (20, 20)
+@pytest.mark.parametrize(("animals", "occasions"), [(20, 4), (7, 5)])
+def test_animals_that_are_caught_every_time_are_the_whole_estimate(
+    animals, occasions, model, likelihood
+):
+    histories = np.ones((animals, occasions), int)
+    result = br.frequentist.mle(br.Closed(model), histories, likelihood=likelihood)
+    assert (result.estimate, result.interval()[0]) == (animals, animals)
     assert result.status == "boundary"
 
 

@@ -207,8 +207,9 @@ class Profile:
         If every animal is caught every time, heterogeneity can add any number that never are.
         """
         has_run_off = (np.abs(self.free) > _RUN_OFF).any(axis=1)
-        rows = self._rows[has_run_off & np.isfinite(self.missed) & (self.missed > 0)]
-        missed, caught, none = self.missed[rows], self.caught[rows], np.zeros(len(rows))
+        rows = self._rows[has_run_off & (self.missed > 0)]
+        missed = np.minimum(self.missed, self._scan_end)[rows]
+        caught, none = self.caught[rows], np.zeros(len(rows))
         if likelihood == "full":
             extra_ways = log_rising(missed + 1, caught) - log_rising(none + 1, caught)
         else:
