@@ -13,6 +13,7 @@ CATCHES = [(80, 12), (60, 7), (95, 14), (70, 9), (30, 4), (21, 0), (25, 5), (0, 
 FILE = "room,stage,days,unmarked,red\n" + "".join(
     f"{i % 4},{'before' if i < 4 else 'after'},7,{u},{r}\n" for i, (u, r) in enumerate(CATCHES)
 )
+STATUSES = ["ok"] * 4 + ["weak", "weak", "ok", "empty"]
 
 
 @pytest.mark.slow
@@ -62,13 +63,54 @@ def test_the_command_pools_totals_and_compares(cli, write, tmp_path):
     *sites, total, difference, ratio = cli.rows(
         "sites", write(FILE), *words, "--plot", tmp_path / "n.png"
     )
-    assert [row["status"] for row in sites] == ["ok"] * 4 + ["weak", "weak", "ok", "empty"]
-    assert sites[5]["upper"] < br.fit(A, {"unmarked": 21, "red": 0}).quantile(0.5)
-    assert 0 == sites[7]["lower"] < sites[7]["upper"] < 100
+    assert [row["status"] for row in sites] == STATUSES
     assert total["estimate"] == pytest.approx(sum(row["estimate"] for row in sites), rel=0.1)
     assert difference["upper"] < 0
     assert ratio["lower"] < 85 / 347 < ratio["upper"] < 1
     assert (tmp_path / "n.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.slow
+def test_sparse_sites_borrow_from_the_others():
+    catches = {i: dict(zip(A.cells, x, strict=True)) for i, x in enumerate(CATCHES)}
+    table = br.fit_sites(A, catches, seed=1).summary()
+    assert list(table.status) == STATUSES
+    assert table.upper["5"] < br.fit(A, {"unmarked": 21, "red": 0}).quantile(0.5)
+    assert 0 == table.lower["7"] < table.upper["7"] < 100
+
+
+@pytest.mark.slow
+def test_a_change_in_catchability_is_not_taken_for_a_change_in_numbers():
+    """The expected catches of 300 animals a site, of which 40% are caught, and then 20%."""
+    sites = {i: {"unmarked": 96, "red": 24} for i in range(6)}
+    sites |= {i: {"unmarked": 54, "red": 6} for i in range(6, 12)}
+    fitted = br.fit_sites(A, sites, seed=1)
+    change = fitted.compare(range(6), range(6, 12))
+    before = br.fit(A, {"unmarked": 6 * 96, "red": 6 * 24}, seed=1)
+    after = br.fit(A, {"unmarked": 6 * 54, "red": 6 * 6}, seed=2)
+    ratios = after.idata["posterior"]["N"] / before.idata["posterior"]["N"]
+    np.testing.assert_allclose(change.ratio, np.quantile(ratios, [0.5, 0.025, 0.975]), rtol=0.07)
+    assert change.status == "ok"
+    assert fitted.compare(range(6, 12), range(6)).chance_lower == pytest.approx(
+        1 - change.chance_lower, abs=0.01
+    )
+
+
+def test_groups_are_cut_only_where_a_comparison_needs_it():
+    frame = pd.DataFrame({"site": list("abcd"), "bank": list("LLRR"), "pass1": 30, "pass2": 8})
+    sites = {name: [30, 8] for name in "abcd"}
+    by_name = survey_of(br.Removal(), sites, None, None, dict(zip("dcba", "RRLL", strict=True)))
+    assert by_name.groups == survey_of(br.Removal(), frame, None, None, "bank").groups
+    assert by_name.split_by({"a", "b"}, {"c", "d"}) is by_name
+    assert by_name.split_by({"a"}, {"c", "d"}).group_of_site.tolist() == [0, 1, 2, 2]
+    pooled = survey_of(br.Removal(), sites, None, None)
+    assert pooled.split_by({"a", "b"}, {"b"}).group_of_site.tolist() == [0, 1, 2, 2]
+
+
+def test_a_group_with_no_marked_animal_gets_no_limit_from_another():
+    sites = {"a": {"unmarked": 80, "red": 12}, "b": {"unmarked": 21, "red": 0}}
+    assert survey_of(A, sites, None, None).has_upper_limit.tolist() == [True, True]
+    assert survey_of(A, sites, None, None, ["x", "y"]).has_upper_limit.tolist() == [True, False]
 
 
 @pytest.mark.slow
@@ -92,6 +134,7 @@ def test_well_measured_removal_sites_keep_their_own_answers():
         ({"a": [3, 1], "b": [2, -1]}, {}, "site 'b'.*pass 2"),
         ({"a": [3, 1], "b": [2, 1]}, {"effort": {"a": 1}}, "site 'b' has no effort"),
         ({"a": [3, 1], "b": [2, 1]}, {"effort": [1, 0]}, "site 'b': the effort is 0"),
+        ({"a": [3, 1], "b": [2, 1]}, {"groups": ["x", None]}, "site 'b': the group is None"),
         ({"a": [0, 0], "b": [0, 0]}, {}, "nothing was caught"),
     ],
 )

@@ -29,6 +29,8 @@ class Contrast:
         The probability that the second is the smaller.
     level
         Of the intervals.
+    status, note
+        Whether the comparison can be trusted, and if not, why.
 
     Examples
     --------
@@ -40,11 +42,14 @@ class Contrast:
     ratio: Span
     chance_lower: float
     level: float = field(kw_only=True)
+    status: str = field(default="ok", kw_only=True)
+    note: str = field(default="", kw_only=True)
 
     def __repr__(self) -> str:
         median, *ends = (f"{abs(x - 1):.0%} {'lower' if x < 1 else 'higher'}" for x in self.ratio)
         ends = ends[::-1] if self.ratio[0] < 1 else ends
-        return f"{median} ({ends[0]} to {ends[1]}; {100 * self.level:g}% interval)"
+        doubt = "" if self.status == "ok" else f"; status {self.status}"
+        return f"{median} ({ends[0]} to {ends[1]}; {100 * self.level:g}% interval{doubt})"
 
 
 def contrast(first: Array, second: Array, level: float) -> Contrast:

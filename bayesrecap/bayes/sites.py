@@ -1,7 +1,7 @@
 """The joint posterior of many sites or dates."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +12,7 @@ from bayesrecap.bayes.engine import MIN_ESS
 from bayesrecap.bayes.fitting import choose_seed
 from bayesrecap.bayes.missed import draw_missed
 from bayesrecap.bayes.survey import LEAST_SPREAD, Survey, survey_of
-from bayesrecap.data.validation import InputError, show, whole
+from bayesrecap.data.validation import InputError, probability, show, whole
 from bayesrecap.numerics.special import Array
 from bayesrecap.results.quantity import Quantity, from_draws
 from bayesrecap.results.registry import saved_as
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _BORROWED = "This site's own data say little, so its estimate leans on the other sites."
+_ALONE = "This site's own data say little, and its group has no other site to lean on."
 _REPORTED = ("rate", "p_unseen", "N_mean", "N_spread", "rate_spread", "slope")
 _GROUPS = ("posterior", "sample_stats", "observed_data")
 
@@ -61,6 +62,7 @@ class Sites(Result):
     def _pooled(self, name: str) -> Quantity:
         variable = self._trace["posterior"]["data_vars"][name]
         labels = {"site": self._survey.names, "covariate": list(self._survey.covariates)}
+        labels["group"] = self._survey.group_names
         draws = variable["data"].reshape(-1, *variable["data"].shape[2:])
         coords = {dim: labels[dim] for dim in variable["dims"][2:]}
         return from_draws(name, draws, coords=coords, whole=name == "N")
@@ -115,10 +117,9 @@ class Sites(Result):
         """
         import pandas as pd
 
-        survey = self._survey
         rows = {
-            name: (caught, *span(self.draws[name], level), *self._verdict(caught, own))
-            for name, caught, own in zip(survey.names, survey.caught, survey.status, strict=True)
+            name: (self._survey.caught[i], *span(self.draws[name], level), *self._verdict(i))
+            for i, name in enumerate(self._survey.names)
         }
         columns = ["caught", "estimate", "lower", "upper", "status", "note"]
         return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("site")
@@ -152,8 +153,29 @@ class Sites(Result):
         Returns
         -------
         Contrast
+
+        Notes
+        -----
+        Pooling the two sides would draw them together. So each gets its own level of abundance and
+        of catchability, and unless the ``groups`` of `fit_sites` gave them that already, the sites
+        are sampled again, with the same seed. The answer may then differ from the ratio of `total`.
         """
-        return contrast(self._sum(first), self._sum(second), level)
+        probability(level, "the level")
+        sides = frozenset(self._names(first)), frozenset(self._names(second))
+        survey, pair = self._survey.split_by(*sides), frozenset(sides)
+        if survey is not self._survey and pair not in self._refits:
+            self._refits[pair] = _fitted(survey, self._sum(first).size, self.seed)
+        fitted = self._refits.get(pair, self)
+        change = contrast(fitted._sum(first), fitted._sum(second), level)
+        is_compared = np.isin(survey.names, [*sides[0], *sides[1]])
+        if fitted.status == "failed" or not survey.has_upper_limit[is_compared].all():
+            return replace(change, status=fitted.status, note=fitted.note)
+        return change
+
+    @cached_property
+    def _refits(self) -> dict[frozenset[frozenset[str]], "Sites"]:
+        """By the two sides that each keeps apart."""
+        return {}
 
     def plot(
         self, level: float = 0.95, *, times: Sequence[Any] | None = None, ax: "Axes | None" = None
@@ -191,18 +213,25 @@ class Sites(Result):
     def _caption(self) -> str:
         return f"posterior of N at {len(self._survey.names):,} sites, with 95% intervals"
 
-    def _sum(self, sites: Any) -> Array:
+    def _names(self, sites: Any) -> list[str]:
         names = list(map(str, sites if isinstance(sites, list | set | range) else [sites]))
         if not names or not set(names) <= set(self.draws):
             raise InputError(f"the sites are {show(sites)}; choose from {show(list(self.draws))}")
-        return np.sum([self.draws[name] for name in names], axis=0)
+        return names
 
-    def _verdict(self, caught: int, own: str) -> tuple[str, str]:
-        if self.status != "ok":
+    def _sum(self, sites: Any) -> Array:
+        return np.sum([self.draws[name] for name in self._names(sites)], axis=0)
+
+    def _verdict(self, site: int) -> tuple[str, str]:
+        survey = self._survey
+        if self.status == "failed" or not survey.has_upper_limit[site]:
             return self.status, self.note
-        if not caught:
+        if not survey.caught[site]:
             return "empty", "Nothing was caught here, so the estimate comes from the other sites."
-        return ("ok", "") if own == "ok" else ("weak", _BORROWED)
+        is_alone = np.sum(survey.group_of_site == survey.group_of_site[site]) == 1
+        if survey.status[site] == "ok":
+            return "ok", ""
+        return "weak", _ALONE if is_alone else _BORROWED
 
 
 def fit_sites(
@@ -211,6 +240,7 @@ def fit_sites(
     *,
     effort: Any = None,
     covariates: Mapping[str, Sequence[Any]] | None = None,
+    groups: Any = None,
     draws: int = 4000,
     seed: int | None = None,
 ) -> Sites:
@@ -230,6 +260,9 @@ def fit_sites(
         name, or the name of a column.
     covariates
         Values by name, each given as ``effort`` is, that predict the rate; or names of columns.
+    groups
+        Each site's group, such as its treatment, given as ``effort`` is. Each group has its own
+        level of abundance and of catchability, and a site borrows only from its own group.
     draws, seed
         As for `fit`. If sampling fails its checks, it runs once more with smaller steps and twice
         the draws.
@@ -245,26 +278,35 @@ def fit_sites(
     >>> fit_sites(br.Removal(), passes, seed=1).summary().status.to_dict()
     {'upper': 'ok', 'middle': 'ok', 'lower': 'empty'}
     """
+    draws = whole(draws, "the number of draws", least=16, most=10**6)
+    return _fitted(survey_of(scheme, sites, effort, covariates, groups), draws, choose_seed(seed))
+
+
+def _fitted(survey: Survey, draws: int, seed: int) -> Sites:
     from bayesrecap.bayes.sites_model import model_of_sites
 
-    draws = whole(draws, "the number of draws", least=16, most=10**6)
-    seed = choose_seed(seed)
-    survey = survey_of(scheme, sites, effort, covariates)
     model = model_of_sites(survey)
-    trace, fault = _sample(model, survey.caught, draws, seed, 0.9)
+    trace, fault = _sample(model, survey, draws, seed, 0.9)
     if fault:
-        trace, fault = _sample(model, survey.caught, 2 * draws, seed, 0.99)
-    status, note = ("failed", fault) if fault else ("ok", "")
-    if not fault and not survey.has_upper_limit:
-        status = "unbounded"
-        note = (
-            "Even together, the sites give no upper limit. The medians and upper ends come from "
-            "the prior."
-        )
-    groups = {name: _as_dataset(trace[name]).to_dict(data="array") for name in _GROUPS}
-    fitted = Sites(status, note, seed, survey, groups)
+        trace, fault = _sample(model, survey, 2 * draws, seed, 0.99)
+    status, note = ("failed", fault) if fault else _limit_verdict(survey)
+    kept = {name: _as_dataset(trace[name]).to_dict(data="array") for name in _GROUPS}
+    fitted = Sites(status, note, seed, survey, kept)
     vars(fitted)["model"] = model  # it need not be built again
     return fitted
+
+
+def _limit_verdict(survey: Survey) -> tuple[str, str]:
+    if survey.has_upper_limit.all():
+        return "ok", ""
+    sites = "the sites"
+    if survey.groups:
+        without_limit = dict.fromkeys(np.array(survey.groups)[~survey.has_upper_limit].tolist())
+        sites = f"the sites of the group {' or '.join(map(repr, without_limit))}"
+    return "unbounded", (
+        f"Even together, {sites} give no upper limit. The medians and upper ends come from the "
+        "prior."
+    )
 
 
 def _as_dataset(group: Any) -> Any:
@@ -272,18 +314,24 @@ def _as_dataset(group: Any) -> Any:
     return group.to_dataset() if hasattr(group, "to_dataset") else group
 
 
-def _sample(model: Any, caught: Array, draws: int, seed: int, accept: float) -> tuple[Any, str]:
+def draw_populations(survey: Survey, drawn: Mapping[str, Array], seed: int) -> Array:
+    """Each site's N, for each of the model's draws. Those have the shape (chain, draw, ...)."""
+    size = 1 / (drawn["N_spread"][..., None] ** 2 + LEAST_SPREAD**2)
+    unseen = drawn["p_unseen"]
+    mean = drawn["N_mean"].reshape(*unseen.shape[:2], -1)[..., survey.group_of_site]
+    # A negative binomial N, thinned by p0, leaves a negative binomial number missed.
+    odds = np.log(mean * unseen + 1e-300) - np.log(size + mean * (1 - unseen))
+    missed = draw_missed(survey.caught + size, odds, np.random.default_rng(seed))
+    return (survey.caught + missed).astype(np.int64)
+
+
+def _sample(model: Any, survey: Survey, draws: int, seed: int, accept: float) -> tuple[Any, str]:
     """The trace with draws of N added, and what is wrong with it."""
     from bayesrecap.bayes.sampling import diagnose, run_nuts
 
     trace = run_nuts(model, draws, seed, accept)
     drawn = {str(name): x.to_numpy() for name, x in trace["posterior"].data_vars.items()}
-    # A negative binomial N, thinned by p0, leaves a negative binomial number missed.
-    size = 1 / (drawn["N_spread"][..., None] ** 2 + LEAST_SPREAD**2)
-    mean, unseen = drawn["N_mean"][..., None], drawn["p_unseen"]
-    odds = np.log(mean * unseen + 1e-300) - np.log(size + mean * (1 - unseen))
-    missed = draw_missed(caught + size, odds, np.random.default_rng(seed))
-    population = (caught + missed).astype(np.int64)
+    population = draw_populations(survey, drawn, seed)
     trace["posterior"]["N"] = trace["posterior"]["p_unseen"].copy(data=population)
     stats = {"diverging": trace["sample_stats"]["diverging"].to_numpy()}
     # Of hundreds of sites, some would pass R-hat's limit by chance; the total speaks for them.

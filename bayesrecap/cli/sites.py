@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--compare",
         metavar="COLUMN=FIRST,SECOND",
-        help="the totals of the sites with these two values",
+        help="the totals of the sites with these two values, each side with its own catchability",
     )
     parser.add_argument("--plot", metavar="FILE.png", help="draw each site's interval")
     parser.add_argument("--draws", default=4000, metavar="N", help="default: 4000")
@@ -59,6 +59,7 @@ def run(arguments: argparse.Namespace) -> None:
             sites,
             effort=reading.per_group.get(effort),
             covariates={name: reading.per_group[name] for name in arguments.site_covariates},
+            groups=_groups(list(labels), sides, column) if sides else None,
             draws=arguments.draws,
             seed=arguments.seed,
         )
@@ -71,6 +72,12 @@ def run(arguments: argparse.Namespace) -> None:
     if comparison:
         text += "\n" + paragraph(comparison)
     results.present(arguments, [outcome], lambda: text)
+
+
+def _groups(names: list[str], sides: dict[str, list[str]], column: str) -> list[str]:
+    """Each side of a comparison is a group, and any other sites make a third."""
+    side_of = {name: f"{column} {value}" for value, own in sides.items() for name in own}
+    return [side_of.get(name, "others") for name in names]
 
 
 def _scheme_for(sites: list[Any]) -> Any:

@@ -39,27 +39,31 @@ def data_for(scheme: Any, given: Any) -> Any:
     return data
 
 
-def sites_for(scheme: Any, sites: Any, effort: Any, covariates: Any) -> tuple[Any, Any, Any]:
-    """The sites by name, their effort and their covariates, which may be columns of a table."""
+def sites_for(
+    scheme: Any, sites: Any, effort: Any, covariates: Any, groups: Any
+) -> tuple[Any, Any, Any, Any]:
+    """The sites by name, with their effort, covariates and groups, which may be table columns."""
     if isinstance(sites, Mapping):
-        return {name: data_for(scheme, data) for name, data in sites.items()}, effort, covariates
-    if not _is_table(sites):
-        return sites, effort, covariates
+        sites = {name: data_for(scheme, data) for name, data in sites.items()}
+    if isinstance(sites, Mapping) or not _is_table(sites):
+        return sites, effort, covariates, groups
     traits = [covariates] if isinstance(covariates, str) else covariates
     traits = list(traits) if isinstance(traits, list | tuple) else []
-    columns = [*traits, effort] if isinstance(effort, str) else traits
+    columns = list(dict.fromkeys([*traits, *(x for x in (effort, groups) if isinstance(x, str))]))
     try:
         reading = _read(scheme, sites, replace(_options_for(scheme), per_group=columns))
     except InputError:
         if _has_a_column_for_each_site(sites):
-            return {name: sites[name] for name in sites.columns}, effort, covariates
+            return {name: sites[name] for name in sites.columns}, effort, covariates, groups
         raise
     announce(reading, _USERS_CALL)
-    return (
-        by_name(reading),
-        reading.per_group[effort] if isinstance(effort, str) else _without_labels(effort, sites),
-        {name: reading.per_group[name] for name in traits} if traits else covariates,
+    effort, groups = (
+        reading.per_group[x] if isinstance(x, str) else _without_labels(x, sites)
+        for x in (effort, groups)
     )
+    if traits:
+        covariates = {name: reading.per_group[name] for name in traits}
+    return by_name(reading), effort, covariates, groups
 
 
 def by_name(reading: Reading) -> dict[str, Any]:

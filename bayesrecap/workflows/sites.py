@@ -40,9 +40,9 @@ def sites_outcome(
         (first, one), (second, other) = sides.items()
         change = fitted.compare(one, other, level=level)
         comparison = f"The total for {column} {second}, against {first}, is {change}."
-        note = f"{comparison} {fitted.note}".strip()
+        verdict = {"status": change.status, "note": f"{comparison} {change.note}".strip()}
         for name in ("difference", "ratio"):
-            rows.append(row(no_label, name, one + other, getattr(change, name), note=note))
+            rows.append(row(no_label, name, one + other, getattr(change, name), **verdict))
     parameters = []
     if wanted.parameters:
         others = parameter_rows(fitted, {**total, "model": "sites"}, level)

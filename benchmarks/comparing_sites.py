@@ -1,0 +1,72 @@
+"""Coverage of the ratio of two groups of sites, on simulated data.
+
+This needs nutpie (``pip install nutpie``), which samples the model of `fit_sites` for a thousand
+studies with one compilation.
+"""
+
+from itertools import product
+
+import numpy as np
+
+import bayesrecap as br
+from bayesrecap.bayes.contrast import contrast
+from bayesrecap.bayes.sites import draw_populations
+from bayesrecap.bayes.sites_model import data_of, model_of_sites
+from bayesrecap.bayes.survey import survey_of
+
+MARKING, REMOVAL = br.SelfMarking("A"), br.Removal()
+
+# The scheme, the sites on each side, and each side's median N and share caught (for removal, p).
+SCENARIOS = {
+    "Self-marking, N halved": (MARKING, 6, (300, 150), (0.3, 0.3)),
+    "Self-marking, shares caught of 0.4 and 0.2": (MARKING, 6, (300, 300), (0.4, 0.2)),
+    "Removal, p of 0.6 and 0.3": (REMOVAL, 6, (100, 100), (0.6, 0.3)),
+    "Self-marking, one site against one, N halved": (MARKING, 1, (300, 150), (0.3, 0.3)),
+}
+SPREAD_OF_N, SPREAD_OF_RATE = 0.4, 0.15  # among the sites of a side, on the log scale
+STUDIES = {True: 400, False: 100}  # with each side its own group, and with all the sites pooled
+
+
+def study(scheme, each, medians, shares, rng):
+    """Each site's true N, and its data."""
+    sizes = rng.lognormal(np.log(np.repeat(medians, each)), SPREAD_OF_N).round().astype(int)
+    escape = np.repeat(1 - np.array(shares), each) ** rng.lognormal(0, SPREAD_OF_RATE, 2 * each)
+    if scheme is REMOVAL:
+        cells = [escape**3, *((1 - escape) * escape**j for j in range(3))]
+    else:
+        cells = list(scheme.cell_probabilities(escape).values())
+    counts = rng.multinomial(sizes, np.transpose(cells))[:, 1:].tolist()
+    if scheme is MARKING:
+        counts = [dict(zip(scheme.cells, row, strict=True)) for row in counts]
+    return sizes, dict(enumerate(counts))
+
+
+def trials(name, is_grouped):
+    """The coverage, the median error and the median upper/lower of the ratio's 95% interval."""
+    import nutpie
+
+    scheme, each, *_ = SCENARIOS[name]
+    groups = np.repeat(["first", "second"], each) if is_grouped else None
+    compiled, found = None, []
+    for seed in range(STUDIES[is_grouped]):
+        sizes, sites = study(*SCENARIOS[name], np.random.default_rng([3, seed]))
+        survey = survey_of(scheme, sites, None, None, groups)
+        compiled = compiled or nutpie.compile_pymc_model(model_of_sites(survey), freeze_model=False)
+        options = {"chains": 2, "cores": 1, "target_accept": 0.9, "progress_bar": False}
+        trace = nutpie.sample(compiled.with_data(**data_of(survey)), seed=seed, **options)
+        drawn = {key: x.to_numpy() for key, x in trace["posterior"].data_vars.items()}
+        first, second = np.split(draw_populations(survey, drawn, seed), 2, axis=-1)
+        ratio = contrast(first.sum(axis=-1), second.sum(axis=-1), 0.95).ratio
+        found.append(np.divide(ratio, sizes[each:].sum() / sizes[:each].sum()))
+    median, lower, upper = np.transpose(found)
+    return np.mean((lower <= 1) & (upper >= 1)), np.median(median) - 1, np.median(upper / lower)
+
+
+if __name__ == "__main__":
+    for is_grouped, name in product(STUDIES, SCENARIOS):
+        covered, error, width = trials(name, is_grouped)
+        print(
+            f"{name}, {'own levels' if is_grouped else 'pooled'}: coverage {covered:.3f}, "
+            f"median error {error:+.1%}, upper/lower {width:.2f}",
+            flush=True,
+        )
