@@ -1,58 +1,106 @@
-"""Ways to weight the closed models, on the scenarios of White et al. (1982), Figs 7.7 and 7.8."""
+"""The default answer for capture histories, and other ways to weight the models. All simulated.
+
+    python benchmarks/averaging.py [report|choose] [trials]
+
+The default's constants were chosen on the half "choose", by the interval score. The manual gives
+the half "report", with 400 trials of each scenario. That takes about an hour on two cores.
+"""
+
+import sys
+from functools import partial
 
 import loky
 import numpy as np
+from populations import TO_CHOOSE, TO_REPORT
 
-import bayesrecap as br
-from bayesrecap.design.processes import columns_for
-from bayesrecap.problem.problem import without_data
-from bayesrecap.schemes.candidates import candidate_schemes
-from bayesrecap.schemes.theta import dimension
+from bayesrecap.schemes.candidates import closed_model_of
 from bayesrecap.workflows.blend import Blend
+from bayesrecap.workflows.doubts import OPEN_NOTE, Doubts
 from bayesrecap.workflows.methods import Options
-from bayesrecap.workflows.mixing import Averages, weights_of
+from bayesrecap.workflows.mixing import Averages
+from bayesrecap.workflows.models import Models
+from bayesrecap.workflows.weights import by_aicc, normalised, prior_probabilities
 
-SIZE, TRIALS, CHUNK = 77, 400, 20
-TIME = [0.6, 0.6, 0.5, 0.5, 0.6, 0.6, 0.7]
-SCENARIOS = {
-    "7.7": br.design.Scenario({0.1: 20, 0.2: 20, 0.65: 37}, occasions=7, behaviour=1.4),
-    "7.8": br.design.Scenario({0.3: 30, 0.5: 30, 0.9: 17}, time_factors=TIME, behaviour=1.4),
-}
+HALVES = {"choose": (1, TO_CHOOSE), "report": (2, TO_REPORT)}  # each with its seed
+DRAWS, LEVEL = 1000, 0.95
+
+# The other rules and the statuses double the work. So they get only this many of the trials, except
+# in the first scenarios, whose statuses show the false alarms.
+FULL_TRIALS, FULL_SCENARIOS = 100, 2
 
 
-def trial(scenario, seed):
-    counts = scenario._draw(np.full(CHUNK, SIZE), {}, np.random.default_rng(seed))
-    schemes = candidate_schemes(scenario.scheme)
-    problems = [
-        without_data(x).with_counts(counts[:, columns_for(x, scenario.scheme)]) for x in schemes
-    ]
-    found = Averages(problems, Options(seed=seed, draws=1000), is_default=True)
-    caught = scenario.scheme.caught(counts)
-    sizes = np.array([[dimension(x)] for x in schemes])
-    scores = {
-        "square roots": found.aicc,
-        "Akaike weights": 2 * found.aicc,
-        "no mixtures": np.where([["2" in x.name] for x in schemes], np.inf, 2 * found.aicc),
-        "least AICc": 1e6 * found.aicc,
-        "BIC weights": 2 * (found.aicc + sizes * (np.log(caught) - 2)),
-        "equal weights": 0 * found.aicc,
-    }
-    each = tuple(posteriors.missed for posteriors in found.posteriors)
-    mixed = {name: Blend(each, weights_of(x)) for name, x in scores.items()}
+def other_rules(found, candidates):
+    """Each rule's distribution of the number missed."""
+    alone = tuple(each.missed for each in found.posteriors)
+    letters = [closed_model_of(x.scheme).model.strip("M0") for x in candidates]
+    effects = np.array([[len(x)] for x in letters])
+    log_evidence = np.array([[each.log_evidence(0)] for each in found.posteriors])
+    log_prior = np.log(prior_probabilities(found.posteriors))[:, None]
+
+    def mixed(log_weight):
+        return Blend(alone, normalised(np.where(found.takes_part, log_weight, -np.inf)))
+
     return {
-        name: [caught + x.quantile(q) for q in (0.5, 0.025, 0.975)] for name, x in mixed.items()
+        "--weights aicc": by_aicc(found.posteriors, found.aicc, found.takes_part),
+        "exp(−AICc/8) × 0.25^effects": mixed(-found.aicc / 8 + effects * np.log(0.25)),
+        "probabilities, not shrunk": mixed(log_evidence + log_prior),
+        "the same × 0.25^effects": mixed(log_evidence + log_prior + effects * np.log(0.25)),
     }
+
+
+def trial(half, number, seed):
+    """Each rule's limits over the true N, and what the default's status and note say."""
+    stream, scenarios = HALVES[half]
+    population = list(scenarios.values())[number]
+    candidates = Models().bind(population.trap(np.random.default_rng([stream, number, seed])), None)
+    found = Averages(candidates, Options(seed=seed, draws=DRAWS), is_default=True)
+    blends, said = {"default": found.blend}, None
+    if seed < FULL_TRIALS or number < FULL_SCENARIOS:
+        blends |= other_rules(found, candidates)
+        status, note = found.checked(Doubts(candidates)).verdict(0)
+        said = {
+            "ok": status == "ok",
+            "animals differ": "differ in catchability" in note,
+            "open": OPEN_NOTE in note,
+            "misfit": "do not fit" in note,
+        }
+    tails = (1 - LEVEL) / 2, (1 + LEVEL) / 2
+    limits = {
+        name: [(candidates[0].caught[0] + blend.quantile(q)[0]) / population.size for q in tails]
+        for name, blend in blends.items()
+    }
+    return limits, said
+
+
+def measures(limits):
+    """Coverage, the mean log of upper/lower, and the interval score (Gneiting and Raftery 2007)."""
+    lower, upper = np.log(limits).T
+    miss = np.maximum(lower, 0) + np.maximum(-upper, 0)
+    return np.mean([miss == 0, upper - lower, upper - lower + 2 / (1 - LEVEL) * miss], axis=1)
+
+
+def main(half="report", trials=400):
+    by_rule = {}
+    for number, name in enumerate(HALVES[half][1]):
+        run = partial(trial, half, number)
+        limits, said = zip(*loky.get_reusable_executor().map(run, range(int(trials))), strict=True)
+        shares = ", ".join(f"{key} {np.mean([x[key] for x in said if x]):.1%}" for key in said[0])
+        print(f"{name}: {shares}")
+        for rule in limits[0]:
+            covered, width, score = found = measures([x[rule] for x in limits if rule in x])
+            by_rule.setdefault(rule, []).append(found)
+            print(
+                f"  {rule:28} coverage {covered:.3f}, upper/lower {np.exp(width):.2f}, "
+                f"score {score:.3f}",
+                flush=True,
+            )
+    for rule, found in by_rule.items():
+        covered, width, score = np.transpose(found)
+        print(
+            f"{rule:28} coverage {covered.mean():.3f} (least {covered.min():.3f}), upper/lower "
+            f"{np.exp(width.mean()):.2f}, score {score.mean():.3f}"
+        )
 
 
 if __name__ == "__main__":
-    for figure, scenario in SCENARIOS.items():
-        seeds = range(TRIALS // CHUNK)
-        chunks = list(loky.get_reusable_executor().map(trial, [scenario] * len(seeds), seeds))
-        for name in chunks[0]:
-            estimate, lower, upper = np.concatenate([chunk[name] for chunk in chunks], axis=1)
-            covered = np.mean((lower <= SIZE) & (upper >= SIZE))
-            print(
-                f"Fig. {figure}, {name:14} coverage {covered:.3f}, median width "
-                f"{np.median(upper - lower):.0f}, median estimate {np.median(estimate):.0f}",
-                flush=True,
-            )
+    main(*sys.argv[1:])

@@ -67,14 +67,23 @@ def test_the_check_covers_catches_new_animals_and_frequencies():
     assert len(check.plot().get_yticklabels()) == 17
 
 
-def test_the_average_is_the_weighted_mixture_and_holds_the_taxicabs():
-    average = br.average_models(TAXIS, seed=1)
+def test_the_average_holds_the_taxicabs():
+    lower, upper = br.average_models(TAXIS, seed=1).interval()
+    assert lower < 420 < upper
+
+
+def test_the_note_says_when_likely_models_disagree():
+    mice = br.read(br.datasets.example("pocket-mice").path)
+    assert "cannot tell" in br.average_models(mice, weights="aicc", seed=1).note
+
+
+def test_the_average_by_aicc_is_the_weighted_mixture_and_holds_the_taxicabs():
+    average = br.average_models(TAXIS, weights="aicc", seed=1)
     families = [br.Closed("M0"), br.Closed("Mh"), br.Closed("Mh", heterogeneity="mixture")]
     weight, (lower, upper) = average.table.weight.to_numpy(), average.interval()
     below = weight @ [br.fit(x, TAXIS, seed=1).cdf([upper - 1, upper]) for x in families]
     assert below[0] < 0.975 <= below[1]
     assert lower < 420 < upper
-    assert "cannot tell" in average.note
     p = br.frequentist.mle(families[0], TAXIS).parameters["p"]
     k = np.arange(1, 11)
     top = TAXIS.individuals @ np.log(p**k * (1 - p) ** (10 - k) / (1 - (1 - p) ** 10))
@@ -87,7 +96,7 @@ def test_the_average_holds_the_cottontails(real_data, cli):
     by_name = {(row["model"], row["method"]): row for row in rows}
     average = by_name["average", "posterior"]
     assert average["lower"] < 135 < average["upper"]
-    assert average["status"] == "weak"
+    assert average["status"] == "ok"
     assert "assumed distribution" in average["note"]
     assert by_name["Mh", "jackknife"]["estimate"] == pytest.approx(143.8743)
     assert sum(row["weight"] or 0 for row in rows if row["method"] == "posterior") == pytest.approx(

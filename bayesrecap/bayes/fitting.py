@@ -15,9 +15,10 @@ from bayesrecap.bayes.engine import (
     improper_error,
     solve,
 )
+from bayesrecap.bayes.evidence import for_comparison, log_evidence
 from bayesrecap.bayes.missed import Gathered, Missed
 from bayesrecap.bayes.posterior import Posterior
-from bayesrecap.bayes.solution import CHAINS, NO_SOLUTION, Solution
+from bayesrecap.bayes.solution import CHAINS, NO_SOLUTION, Draws, Solution
 from bayesrecap.bayes.verdict import verdict
 from bayesrecap.data.validation import one_of, whole
 from bayesrecap.numerics.special import Array
@@ -161,8 +162,24 @@ class Posteriors:
             self._verdicts[row] = verdict(self.problem, row, missed, self._faults.get(row, ""))
         return self._verdicts[row]
 
+    def log_evidence(self, row: int) -> float:
+        """One data set's log marginal likelihood, for comparing this model with others."""
+        problem = for_comparison(self.problem.only(row))
+        known = self._solutions.get(row, NO_SOLUTION).log_evidence
+        if problem.priors == self.problem.priors and not np.isnan(known):
+            return known
+        return log_evidence(problem, self._seed)
+
+    def draws(self, row: int) -> Draws:
+        """One data set's random draws, by name."""
+        return self._solution(row).draws()
+
     def result(self, row: int) -> Posterior:
-        problem = self.problem.only(row)
+        return Posterior(
+            *self.verdict(row), self._seed, self.problem.only(row), self._solution(row)
+        )
+
+    def _solution(self, row: int) -> Solution:
         if row not in self._solutions:  # a batch integrates N alone, with nothing to draw θ from
-            self._solutions[row] = solve(problem, "auto", self._draws, self._seed)
-        return Posterior(*self.verdict(row), self._seed, problem, self._solutions[row])
+            self._solutions[row] = solve(self.problem.only(row), "auto", self._draws, self._seed)
+        return self._solutions[row]

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammaln
 
 from bayesrecap.bayes.missed import log_odds_missed
 from bayesrecap.numerics.optimize import curvature, maximize
@@ -41,11 +42,15 @@ def log_posterior(problem: Problem, free: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False)
 class Weighted:
-    """Draws of the free θ with their log odds of being missed, and weights that sum to 1."""
+    """Draws of the free θ with their log odds of being missed, and weights that sum to 1.
+
+    ``log_evidence`` is the log of the integral of exp(`log_posterior`), where that was found.
+    """
 
     free: Array
     odds: Array
     weight: Array
+    log_evidence: float = np.nan
 
     @property
     def effective(self) -> float:
@@ -80,14 +85,16 @@ class _Proposal(NamedTuple):
         return np.concatenate(points)
 
     def log_density(self, free: Array, drawn: Array) -> Array:
-        """Of all the components together, as often as each was ``drawn``, up to a constant."""
+        """Of all the components together, each times the number ``drawn`` from it."""
         total, power = np.full(len(free), -np.inf), (self.freedom + free.shape[1]) / 2
+        log_constant = gammaln(power) - gammaln(self.freedom / 2)
+        log_constant -= free.shape[1] / 2 * np.log(np.pi * self.freedom)
         for k in np.flatnonzero(drawn):
             scores = (free - self.centre[k]) @ np.linalg.inv(self.root[k]).T
             log_peak = np.log(drawn[k]) - np.linalg.slogdet(self.root[k])[1]
             log_fall = power * np.log1p((scores**2).sum(axis=1) / self.freedom)
             total = np.logaddexp(total, log_peak - log_fall)
-        return total
+        return total + log_constant
 
 
 def importance_sample(problem: Problem, effective: int, rng: np.random.Generator) -> Weighted:
@@ -106,7 +113,8 @@ def importance_sample(problem: Problem, effective: int, rng: np.random.Generator
         odds = np.concatenate([odds, new_odds[is_usable]])
 
         log_weight = log_density - proposal.log_density(free, drawn)
-        sample = Weighted(free, odds, np.exp(log_weight - logsumexp(log_weight)))
+        log_evidence = float(logsumexp(log_weight))
+        sample = Weighted(free, odds, np.exp(log_weight - log_evidence), log_evidence)
         if sample.effective >= effective or drawn.sum() >= _PATIENCE * effective:
             return sample
         shortfall = 1.1 * effective / sample.effective - 1

@@ -146,9 +146,10 @@ class Tabulated:
         return np.where(level < self.below[:, -1], np.ceil(missed - 1e-9), np.inf)
 
 
-def tabulate(draws: Array) -> Tabulated:
+def tabulate(draws: Array, weights: Array | None = None) -> Tabulated:
     """The distribution of some whole numbers."""
-    missed, times = np.unique(draws, return_counts=True)
+    missed, which = np.unique(draws, return_inverse=True)
+    times = np.bincount(which.ravel(), weights)
     steps = np.column_stack([missed - 1, missed]).ravel().astype(float)
     return Tabulated(steps[None, 1:], np.repeat(times.cumsum() / times.sum(), 2)[None, :-1])
 

@@ -47,6 +47,8 @@ class Solution:
         The sampler's statistics.
     fault
         Why the solution cannot be trusted, if it cannot.
+    log_evidence
+        The log marginal likelihood, if the engine gave it: see `bayesrecap.bayes.evidence`.
     """
 
     sampler: str
@@ -55,6 +57,7 @@ class Solution:
     even_draws: Lazy[Draws]
     stats: Mapping[str, Array] = field(default_factory=dict)
     fault: str = ""
+    log_evidence: float = np.nan
 
     @cached_property
     def median_missed(self) -> float:
@@ -95,7 +98,8 @@ def from_weights(
     random = even = Lazy(_resampled, problem, sample, draws, seed)
     if sampler == "exact":
         even = Lazy(_resampled, problem, sample, 2**_EVEN_DRAWS_LOG2, 0)
-    return Solution(sampler, _missed_of(problem, sample, rng), random, even)
+    missed = _missed_of(problem, sample, rng)
+    return Solution(sampler, missed, random, even, log_evidence=sample.log_evidence)
 
 
 def _missed_of(problem: Problem, sample: Weighted, rng: np.random.Generator) -> Missed:

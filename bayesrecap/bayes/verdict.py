@@ -44,7 +44,7 @@ def verdict(problem: Problem, row: int, median_missed: float, fault: str) -> tup
         )
     if median_missed == 0:
         status = "boundary"
-    return status, "" if status == "ok" else scheme.note(status)
+    return status, scheme.caveat if status == "ok" else scheme.note(status)
 
 
 def _unbounded(scheme: Scheme) -> tuple[str, str]:

@@ -23,6 +23,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--all-models", action="store_true", help="show every model and method, not just the answer"
     )
+    parser.add_argument(
+        "--weights",
+        choices=("posterior", "aicc"),
+        default="posterior",
+        help="of closed models in the average: their posterior probabilities (the default), or "
+        "the square roots of Akaike's weights",
+    )
     parser.add_argument("--heterogeneity", choices=("logit-normal", "beta", "mixture"))
     parser.add_argument("--covariates", type=options.names, metavar="sex,weight", help="of capture")
     parser.add_argument(
@@ -44,8 +51,9 @@ def run(arguments: argparse.Namespace) -> None:
     from bayesrecap.workflows.outcome import DETAILED, unfitted
     from bayesrecap.workflows.table import estimate_groups
 
+    priors = options.priors_of(arguments)
     chosen = Options(
-        arguments.level, arguments.likelihood, options.priors_of(arguments), arguments.seed
+        arguments.level, arguments.likelihood, priors, arguments.seed, weights=arguments.weights
     )
     reading, marking = inputs.read(arguments, keeps_going=True)
     wanted = results.wanted_by(arguments, DETAILED if arguments.report else 0)
@@ -117,7 +125,10 @@ def _key(rows: list[dict[str, Any]], chosen: Any, priors: str) -> str:
         "jackknife": "bias-corrected, give or take two standard errors"
         if marking
         else "Burnham and Overton's, with a log-normal interval",
-        "average": "the models' posteriors, mixed by weights from their AICc",
+        "average": "the models' posteriors, mixed by weights from their AICc"
+        if chosen.weights == "aicc" or rows[0]["model"].startswith("removal")
+        else "the models, mixed by their posterior probabilities; within it, trap response and "
+        "heterogeneity have narrower priors than in the rows above",
     }
     shown = {row[key] for row in rows for key in ("method", "model")}
     if len({row["model"] for row in rows}) < 3:

@@ -108,7 +108,8 @@ class Estimates:
 
     def verdict(self, row: int) -> tuple[str, str]:
         status = str(self.status[row])
-        fixed = {"ok": self.caveat, "empty": EMPTY_NOTE, "failed": self.failure}
+        caveat = self.caveat or self.problem.scheme.caveat
+        fixed = {"ok": caveat, "empty": EMPTY_NOTE, "failed": self.failure}
         return status, fixed[status] if status in fixed else self.problem.scheme.note(status)
 
     def result(self, row: int) -> Estimate:

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import xlogy
+from scipy.special import chdtrc, xlogy
 
 from bayesrecap.data.validation import whole
 from bayesrecap.frequentist.information import off_edge
 from bayesrecap.frequentist.profile import conditional_fit
 from bayesrecap.numerics.special import Array
 from bayesrecap.problem.problem import Problem, prepare
-from bayesrecap.schemes.base import Family
-from bayesrecap.schemes.status import DEATHS_NOTE, EMPTY_NOTE
+from bayesrecap.schemes.base import Family, Scheme
+from bayesrecap.schemes.status import DEATHS_NOTE, EMPTY_NOTE, FEW
 from bayesrecap.schemes.theta import theta_at
 
 REPLICATES = 2000
@@ -127,12 +127,42 @@ def p_values(problem: Problem, replicates: int, rng: np.random.Generator) -> tup
     return observed, p_value
 
 
+def fails_to_fit(problem: Problem, level: float) -> Array:
+    """Whether each data set's deviance is significant at this level, by a quick, cautious test.
+
+    The χ² distribution picks out the suspects. Where it does not hold, each of those is set
+    against simulated catches, which are not refitted and so raise fewer alarms than they might.
+    """
+    scheme, counts, caught = problem.scheme, problem.counts, problem.caught
+    fails = np.zeros(len(counts), dtype=bool)
+    rows = np.flatnonzero(
+        (caught > 0) & ~(scheme.is_table & (scheme.status(counts) == "unbounded"))
+    )
+    if not (scheme.can_simulate and problem.spare_counts and len(rows)):
+        return fails
+    observed, free = deviance(problem, counts[rows])
+    for i in np.flatnonzero(chdtrc(problem.spare_counts, observed) <= level):
+        theta = theta_at(scheme, free[[i]])
+        fitted = caught[rows[i]] * scheme.expected(theta)
+        if scheme.is_table and fitted.min() >= FEW:
+            fails[rows[i]] = True
+            continue
+        rng = np.random.default_rng(0)  # so that a status does not depend on a seed
+        simulated = scheme.simulate(np.full((REPLICATES, 1), caught[rows[i]]), theta, rng)
+        fails[rows[i]] = np.mean(_deviance_from(scheme, simulated, fitted) >= observed[i]) <= level
+    return fails
+
+
 def deviance(problem: Problem, counts: Array) -> tuple[Array, Array]:
     """The deviance of each row of counts from its own fitted counts, and the free θ of that fit."""
     scheme = problem.scheme
     free = off_edge(conditional_fit(problem.with_counts(counts.astype(float))))
     fitted = scheme.caught(counts)[:, None] * scheme.expected(theta_at(scheme, free))
-    observed = np.array(list(scheme.counts_to_check(counts).values()))
-    expected = np.array(list(scheme.counts_to_check(fitted).values()))
+    return _deviance_from(scheme, counts, fitted), free
+
+
+def _deviance_from(scheme: Scheme, counts: Array, fitted: Array) -> Array:
+    observed = np.stack(list(scheme.counts_to_check(counts).values()), axis=-1)
+    expected = np.stack(list(scheme.counts_to_check(fitted).values()), axis=-1)
     terms = xlogy(observed, observed / np.maximum(expected, 1e-300)) - observed + expected
-    return np.maximum(2 * terms.sum(axis=0), 0), free
+    return np.maximum(2 * terms.sum(axis=-1), 0)

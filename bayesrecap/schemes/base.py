@@ -261,6 +261,11 @@ class Scheme(Family):
             "boundary": "The estimate equals the number caught: few animals, if any, were missed.",
         }[status]
 
+    @property
+    def caveat(self) -> str:
+        """The note of an "ok" estimate, if it rests on something that the data can hardly test."""
+        return ""
+
     # Simulation, and checks of fit
 
     @property

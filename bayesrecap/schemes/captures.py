@@ -53,6 +53,9 @@ LEAST_OCCASIONS = {"M0": 2, "Mt": 2, "Mb": 2, "Mh": 3, "Mtb": 3, "Mth": 3, "Mbh"
 LEAST_OCCASIONS_FOR_MIXTURE = 4
 """Two classes have three parameters, and t capture frequencies can fix only t − 1."""
 
+POOLED_OCCASIONS = LogitNormal(-1, 2, spread=0.7)
+"""The prior of a p for each occasion, in every model that has another effect too."""
+
 _NAME_SUFFIXES = {"mixture": "2", "beta": "-beta"}
 
 
@@ -104,8 +107,7 @@ class Captures(Blocks):
             prior = Beta(1 / self.occasions, 1)
             parameters = [Parameter("p", prior, dim="occasion", labels=self.labels)]
         elif "t" in self.model:
-            pooled = LogitNormal(-1, 2, spread=0.7)
-            parameters = [Parameter("p", pooled, dim="occasion", labels=self.labels)]
+            parameters = [Parameter("p", POOLED_OCCASIONS, dim="occasion", labels=self.labels)]
         else:
             parameters = [Parameter("p", Beta(1, 1))]
 

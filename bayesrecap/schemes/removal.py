@@ -21,6 +21,9 @@ _HAZARDS = np.geomspace(1e-7, 40, 2000)
 """The values of −log(1 − p) among which the best-fitting decline is sought. They run from a catch
 that hardly falls to one in which the first pass takes everything, in steps of 1%."""
 
+_TOO_FEW_TO_TELL = 3
+"""With no more passes than this, a model that frees the first pass fits any catches."""
+
 
 @dataclass(frozen=True)
 class Removal(Family):
@@ -191,6 +194,21 @@ class Depletion(BoundScheme):
         if status == "weak":
             return "Very few animals were removed, so the estimate is rough."
         return "The catches did not fall enough to give an upper limit. Add passes or effort."
+
+    @property
+    def caveat(self) -> str:
+        passes = "every pass" if self.occasions <= _TOO_FEW_TO_TELL else "each of the later passes"
+        assumed = (
+            f"This assumes a constant chance of capture on {passes}. If it falls, as when the "
+            "easiest animals are caught first, the estimate and both limits are too low"
+        )
+        if self.occasions > _TOO_FEW_TO_TELL or self.k > 1:
+            return f"{assumed}."
+        evidence = "Two passes cannot" if self.occasions == 2 else "Three passes can hardly"
+        return (
+            f"{assumed}. {evidence} show that. With a fourth pass the first could have a chance "
+            "of its own, which would remove part of the error."
+        )
 
 
 def status_by_depletion(new: Array, effort: Array) -> Array:

@@ -70,8 +70,8 @@ class Average(Result):
     --------
     >>> import bayesrecap as br
     >>> result = br.average_models(br.Frequencies([142, 81, 49, 7, 3, 1, 0, 0, 0, 0]), seed=1)
-    >>> result.table.weight.round(1).to_dict()
-    {'M0': 0.4, 'Mh': 0.3, 'Mh2': 0.3}
+    >>> list(result.table.index), result.table.weight.idxmax()
+    (['M0', 'Mh', 'Mh2'], 'M0')
     """
 
     status: str
@@ -92,7 +92,7 @@ class Average(Result):
 
     @cached_property
     def table(self) -> "pd.DataFrame":
-        """Each model's AICc, weight, posterior median, 95% interval and status."""
+        """Each model's AICc and weight, and its median, 95% interval and status if fitted alone."""
         import pandas as pd
 
         return pd.DataFrame.from_dict(self._models, orient="index").rename_axis("model")

@@ -17,6 +17,8 @@ from bayesrecap.results.result import Result
 from bayesrecap.results.uncertainty import Limits
 from bayesrecap.schemes.base import Scheme
 
+WEIGHTS = ("posterior", "aicc")
+
 
 @dataclass(frozen=True)
 class Options:
@@ -28,10 +30,12 @@ class Options:
     seed: int | None = None
     nodes: int = NODES
     draws: int = 4000
+    weights: str = "posterior"
 
     def __post_init__(self) -> None:
         probability(self.level, "the level")
         one_of(self.likelihood, LIKELIHOODS, "the likelihood")
+        one_of(self.weights, WEIGHTS, "the choice of weights")
 
 
 class Fits(Protocol):

@@ -1,4 +1,4 @@
-"""Model averaging for a batch of data sets: the weights, and the status of the average."""
+"""Model averaging for a batch of data sets: the average, and its status."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -15,21 +15,15 @@ from bayesrecap.results.uncertainty import Limits, tails
 from bayesrecap.schemes.candidates import closed_model_of, model_labels
 from bayesrecap.workflows.blend import AVERAGE as AVERAGE
 from bayesrecap.workflows.blend import Average, Blend
+from bayesrecap.workflows.doubts import Doubted, Doubts
 from bayesrecap.workflows.methods import Options
+from bayesrecap.workflows.weights import by_aicc, by_probability
 
 _NEGLIGIBLE = 0.005  # a weight that rounds to nothing
 _ONE_TAIL = 0.025  # a weight that can hold an end of a 95% interval
 _IN_CONTENTION = 0.1
-
-
-def weights_of(scores: Array) -> Array:
-    """The square roots of Akaike's weights, down each column, scaled to sum to 1.
-
-    Akaike's own trust the best model too much when none is true; see benchmarks/averaging.py.
-    """
-    with np.errstate(invalid="ignore"):
-        weight = np.exp((scores.min(axis=0) - scores) / 4)
-    return weight / weight.sum(axis=0)
+_MATERIAL = 1.25  # a ratio of two estimates, or of two limits, that a reader should hear of
+_SUPPORTED = 0.8  # odds of 4 to 1 on heterogeneity, which starts at evens
 
 
 class Averages:
@@ -38,36 +32,53 @@ class Averages:
     Attributes
     ----------
     labels, posteriors
-        Of each model.
-    aicc, weight
-        For each model (rows) in each data set. Among the default models, Mb has no weight with two
+        Of each model, as it is when fitted alone.
+    blend
+        The average's distribution of the number missed.
+    weight
+        For each model (rows) in each data set. Among the default models, Mb has none with two
         samples: it fits them as perfectly as Mt, by taking a smaller second catch for depletion.
     """
 
     def __init__(self, candidates: Sequence[Problem], options: Options, is_default: bool) -> None:
-        self._seed = choose_seed(options.seed)
+        self._candidates, self._seed = candidates, choose_seed(options.seed)
         self._models = [closed_model_of(problem.scheme) for problem in candidates]
+        self._caught, self._prior = candidates[0].caught, describe(candidates[0].priors["N"])
         self.labels = model_labels([problem.scheme for problem in candidates])
         self.posteriors = [
             Posteriors(problem, options.draws, self._seed, options.nodes) for problem in candidates
         ]
-        self.aicc = aicc(candidates)
-        is_left_out = np.array([np.isnan(each.estimate) for each in self.posteriors])
+        self.takes_part = ~np.isnan([each.estimate for each in self.posteriors])
         if is_default:
             is_two_pass = [bool(x and x.model == "Mb" and x.occasions == 2) for x in self._models]
-            is_left_out[is_two_pass] = True
-        self.weight = weights_of(np.where(is_left_out, np.inf, np.nan_to_num(self.aicc)))
-        self._caught, self._prior = candidates[0].caught, describe(candidates[0].priors["N"])
-        self._missed = Blend(tuple(each.missed for each in self.posteriors), self.weight)
+            self.takes_part[is_two_pass] = False
+        if options.weights == "posterior" and len(candidates) > 1 and all(self._models):
+            self.blend = by_probability(self.posteriors, self.takes_part)
+        else:
+            self.blend = by_aicc(self.posteriors, self.aicc, self.takes_part)
+        self.weight = self.blend.weight
         self.se = np.full(len(self._caught), np.nan)
 
     @cached_property
+    def aicc(self) -> Array:
+        """For each model (rows) in each data set."""
+        return aicc(self._candidates)
+
+    @cached_property
     def estimate(self) -> Array:
-        return self._caught + self._missed.quantile(0.5)
+        return self._caught + self.blend.quantile(0.5)
 
     def limits(self, level: float) -> Limits:
-        lower, upper = (self._caught + self._missed.quantile(q) for q in tails(level))
+        lower, upper = (self._caught + self.blend.quantile(q) for q in tails(level))
         return lower, upper
+
+    def best(self, row: int) -> int:
+        """The model with the most weight."""
+        return int(np.nan_to_num(self.weight[:, row]).argmax())
+
+    def checked(self, doubts: Doubts) -> Doubted:
+        """These averages, with the checks of closure and of the best model's fit."""
+        return Doubted(self, lambda row: doubts.of_model(self.best(row), row))
 
     def result(self, row: int) -> Average:
         models = {}
@@ -81,7 +92,7 @@ class Averages:
                 "upper": upper,
                 "status": each.verdict(row)[0],
             }
-        population = Population(int(self._caught[row]), self._missed.only(row))
+        population = Population(int(self._caught[row]), self.blend.only(row))
         return Average(*self.verdict(row), self._seed, population, self._prior, models)
 
     def verdict(self, row: int) -> tuple[str, str]:
@@ -89,35 +100,53 @@ class Averages:
         if np.isnan(weight[0]):
             return self.posteriors[0].verdict(row)
         by_weight = [k for k in np.argsort(-weight) if weight[k] >= _NEGLIGIBLE]
-        status, note = self.posteriors[by_weight[0]].verdict(row)
 
         def having(status: str) -> list[int]:
             return [k for k in by_weight if self.posteriors[k].verdict(row)[0] == status]
 
-        if weight[failed := having("failed")].sum() >= _ONE_TAIL:
+        failed, open_ended = having("failed"), having("unbounded")
+        if weight[failed].sum() >= _ONE_TAIL:
             return "failed", (
                 f"The posterior failed its checks for {self._named(failed)}. Name the models to "
                 "fit."
             )
-        open_weight = weight[open_ended := having("unbounded")].sum()
-        if _ONE_TAIL <= open_weight < 1 - _NEGLIGIBLE:
-            status = "unbounded" if open_weight > 1 - _IN_CONTENTION else "weak"
+        bounded = [k for k in by_weight if k not in open_ended]
+        status, note = self.posteriors[(bounded or by_weight)[0]].verdict(row)
+        open_weight = weight[open_ended].sum()
+        is_unbounded = open_weight > 1 - _IN_CONTENTION
+        if bounded and (is_unbounded or self._raise_upper_limit(open_ended, row)):
+            status = "unbounded" if is_unbounded else "weak"
             note = (
                 f"Models with {open_weight:.0%} of the weight ({self._named(open_ended)}) get no "
                 "upper limit from the data, so the upper end rests on their priors."
             )
+        elif status == "boundary" and self.estimate[row] > self._caught[row]:
+            status, note = "ok", ""
         return status, " ".join(filter(None, [note, *self._remarks(row, by_weight)]))
+
+    def _raise_upper_limit(self, models: Sequence[int], row: int) -> bool:
+        """Whether the upper 95% limit would be materially lower without these models."""
+        if not models:
+            return False
+        blend = self.blend.only(row)
+        others = blend.weight.copy()
+        others[models] = 0
+        without = Blend(blend.parts, others / others.sum())
+        upper, upper_without = (
+            self._caught[row] + x.quantile(1 - _ONE_TAIL).item() for x in (blend, without)
+        )
+        return bool(upper > _MATERIAL * upper_without)
 
     def _remarks(self, row: int, by_weight: Sequence[int]) -> list[str]:
         weight, remarks = self.weight[:, row], []
         contenders = [k for k in by_weight if weight[k] >= _IN_CONTENTION]
-        if len(contenders) > 1:
-            medians = [self.posteriors[k].estimate[row] for k in contenders]
+        medians = [self.posteriors[k].estimate[row] for k in contenders]
+        if medians and max(medians) > _MATERIAL * min(medians):
             remarks.append(
-                f"The data cannot tell {self._named(contenders)} apart; their estimates run from "
-                f"{min(medians):,.0f} to {max(medians):,.0f}."
+                f"The data cannot tell {self._named(contenders)} apart; fitted alone, their "
+                f"estimates run from {min(medians):,.0f} to {max(medians):,.0f}."
             )
-        if weight[[bool(model and model.shape) for model in self._models]].sum() >= 0.5:
+        if weight[[bool(model and model.shape) for model in self._models]].sum() >= _SUPPORTED:
             remarks.append(
                 "Animals seem to differ in catchability, so N rests on the assumed distribution of "
                 "those differences, which no data can check for the animals never caught."

@@ -3,16 +3,19 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from bayesrecap.data.validation import InputError, Unsupported
+from bayesrecap.frequentist.classical_fit import classical_for
 from bayesrecap.problem.problem import Problem, stacked
 from bayesrecap.results.result import Result
 from bayesrecap.schemes.candidates import model_labels
 from bayesrecap.workflows.analysis import Label, Row, naming, parameter_rows
 from bayesrecap.workflows.details import Details, details_of
+from bayesrecap.workflows.doubts import Doubted, Doubts
 from bayesrecap.workflows.methods import Fits, Options, choose_methods, methods_for, run
 from bayesrecap.workflows.mixing import AVERAGE, Averages
 from bayesrecap.workflows.models import Models, check_priors
@@ -127,15 +130,23 @@ class _Fitted:
         self.names = model_labels([problem.scheme for problem in batch.problems])
         if batch.models.average:
             self.averages = Averages(batch.problems, batch.options, not batch.models.families)
+        doubts = Doubts(batch.problems)
         self.fits: dict[tuple[str, str], Fits] = {}
         for k, (model, problem) in enumerate(zip(self.names, batch.problems, strict=True)):
             for method in batch.methods:
                 if self.averages and method == "posterior":
-                    self.fits[model, method] = self.averages.posteriors[k]
+                    fits: Fits = self.averages.posteriors[k]
                 elif method in methods_for(problem.scheme):
-                    self.fits[model, method] = run(method, problem, batch.options)
+                    fits = run(method, problem, batch.options)
+                else:
+                    continue
+                # In an average a model's weight speaks for its fit. A classical estimator may
+                # assume less than the model that it is listed under.
+                is_judged = not self.averages and method not in classical_for(problem.scheme)
+                doubt = partial(doubts.of_model, k) if is_judged else doubts.of_closure
+                self.fits[model, method] = Doubted(fits, doubt)
         if self.averages:
-            self.fits[AVERAGE, "posterior"] = self.averages
+            self.fits[AVERAGE, "posterior"] = self.averages.checked(doubts)
         self.limits = {key: fits.limits(batch.options.level) for key, fits in self.fits.items()}
 
     def outcome(self, i: int) -> Outcome:
@@ -170,7 +181,7 @@ class _Fitted:
         return row | naming("N" if name == "N" else "D")
 
     def _details(self, i: int) -> Details:
-        best = int(np.nan_to_num(self.averages.weight[:, i]).argmax()) if self.averages else 0
+        best = self.averages.best(i) if self.averages else 0
         made = {
             method: fits.result(i)
             for (model, method), fits in self.fits.items()

@@ -1,0 +1,58 @@
+"""The two ways to weight models in an average."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayesrecap.bayes.fitting import Posteriors
+from bayesrecap.bayes.missed import Gathered, tabulate
+from bayesrecap.bayes.shrinkage import prior_ratio, shrunk_effects
+from bayesrecap.numerics.special import Array
+from bayesrecap.schemes.candidates import closed_model_of
+from bayesrecap.workflows.blend import Blend
+
+
+def by_aicc(posteriors: Sequence[Posteriors], aicc: Array, takes_part: Array) -> Blend:
+    """The models' own posteriors, by the square roots of Akaike's weights.
+
+    Akaike's own trust the best model too much when none is true.
+    """
+    log_weight = np.where(takes_part, -np.nan_to_num(aicc) / 4, -np.inf)
+    return Blend(tuple(each.missed for each in posteriors), normalised(log_weight))
+
+
+def by_probability(posteriors: Sequence[Posteriors], takes_part: Array) -> Blend:
+    """Closed models with their effects shrunk, by their posterior probabilities.
+
+    ``takes_part`` has a row for each model, and a column for each data set.
+    """
+    log_evidence, parts = np.full(takes_part.shape, -np.inf), []
+    for k, each in enumerate(posteriors):
+        rows, shrunk = np.flatnonzero(takes_part[k]).tolist(), []
+        for row in rows:
+            log_evidence[k, row] = each.log_evidence(row)
+            if shrunk_effects(each.problem):
+                draws = each.draws(row)
+                ratio = prior_ratio(each.problem, draws)
+                log_evidence[k, row] += np.log(ratio.mean())
+                missed = draws["N"].ravel() - each.problem.caught[row]
+                shrunk.append((tabulate(missed, ratio), [row]))
+        parts.append(Gathered(shrunk, len(each.problem)) if shrunk else each.missed)
+    log_prior = np.log(prior_probabilities(posteriors))[:, None]
+    return Blend(tuple(parts), normalised(log_evidence + log_prior))
+
+
+def prior_probabilities(posteriors: Sequence[Posteriors]) -> Array:
+    """Each set of effects is equally likely. Its shapes of heterogeneity share its chance."""
+    models = [closed_model_of(each.problem.scheme) for each in posteriors]
+    effects = [(x.model, frozenset(x.covariates)) for x in models if x]
+    shapes = Counter(effects)
+    return np.array([1 / shapes[x] for x in effects]) / len(shapes)
+
+
+def normalised(log_weight: Array) -> Array:
+    """Weights that sum to 1 down each column; NaN where no model has any."""
+    with np.errstate(invalid="ignore"):
+        weight = np.exp(log_weight - log_weight.max(axis=0))
+    return weight / weight.sum(axis=0)
