@@ -19,14 +19,14 @@ from bayesrecap.workflows.doubts import OPEN_NOTE, Doubts
 from bayesrecap.workflows.methods import Options
 from bayesrecap.workflows.mixing import Averages
 from bayesrecap.workflows.models import Models
-from bayesrecap.workflows.weights import by_aicc, normalised, prior_probabilities
+from bayesrecap.workflows.weights import by_aicc, normalised
 
 HALVES = {"choose": (1, TO_CHOOSE), "report": (2, TO_REPORT)}  # each with its seed
 DRAWS, LEVEL = 1000, 0.95
 
-# The other rules and the statuses double the work. So they get only this many of the trials, except
-# in the first scenarios, whose statuses show the false alarms.
-FULL_TRIALS, FULL_SCENARIOS = 100, 2
+# The other rules and the statuses double the work, so they get only the first trials. The statuses
+# of the first scenarios, which show the false alarms, get them all.
+FULL_TRIALS, FULL_SCENARIOS = 50, 2
 
 
 def other_rules(found, candidates):
@@ -35,7 +35,7 @@ def other_rules(found, candidates):
     letters = [closed_model_of(x.scheme).model.strip("M0") for x in candidates]
     effects = np.array([[len(x)] for x in letters])
     log_evidence = np.array([[each.log_evidence(0)] for each in found.posteriors])
-    log_prior = np.log(prior_probabilities(found.posteriors))[:, None]
+    shapes = np.array([[letters.count(x)] for x in letters])
 
     def mixed(log_weight):
         return Blend(alone, normalised(np.where(found.takes_part, log_weight, -np.inf)))
@@ -43,8 +43,7 @@ def other_rules(found, candidates):
     return {
         "--weights aicc": by_aicc(found.posteriors, found.aicc, found.takes_part),
         "exp(−AICc/8) × 0.25^effects": mixed(-found.aicc / 8 + effects * np.log(0.25)),
-        "probabilities, not shrunk": mixed(log_evidence + log_prior),
-        "the same × 0.25^effects": mixed(log_evidence + log_prior + effects * np.log(0.25)),
+        "probabilities × 0.25^effects": mixed(log_evidence + np.log(0.25**effects / shapes)),
     }
 
 
@@ -55,8 +54,9 @@ def trial(half, number, seed):
     candidates = Models().bind(population.trap(np.random.default_rng([stream, number, seed])), None)
     found = Averages(candidates, Options(seed=seed, draws=DRAWS), is_default=True)
     blends, said = {"default": found.blend}, None
-    if seed < FULL_TRIALS or number < FULL_SCENARIOS:
+    if seed < FULL_TRIALS:
         blends |= other_rules(found, candidates)
+    if seed < FULL_TRIALS or number < FULL_SCENARIOS:
         status, note = found.checked(Doubts(candidates)).verdict(0)
         said = {
             "ok": status == "ok",
@@ -73,26 +73,28 @@ def trial(half, number, seed):
 
 
 def measures(limits):
-    """Coverage, the mean log of upper/lower, and the interval score (Gneiting and Raftery 2007)."""
+    """Coverage, the log of the median upper/lower, and the interval score of log N.
+
+    The score is that of Gneiting and Raftery (2007): the width, and a penalty for each miss.
+    """
     lower, upper = np.log(limits).T
-    miss = np.maximum(lower, 0) + np.maximum(-upper, 0)
-    return np.mean([miss == 0, upper - lower, upper - lower + 2 / (1 - LEVEL) * miss], axis=1)
+    width, miss = upper - lower, np.maximum(lower, 0) + np.maximum(-upper, 0)
+    return np.mean(miss == 0), np.median(width), np.mean(width + 2 / (1 - LEVEL) * miss)
 
 
-def main(half="report", trials=400):
+def show(trials_by_scenario):
     by_rule = {}
-    for number, name in enumerate(HALVES[half][1]):
-        run = partial(trial, half, number)
-        limits, said = zip(*loky.get_reusable_executor().map(run, range(int(trials))), strict=True)
+    for name, trials in trials_by_scenario.items():
+        limits, said = zip(*trials, strict=True)
         shares = ", ".join(f"{key} {np.mean([x[key] for x in said if x]):.1%}" for key in said[0])
         print(f"{name}: {shares}")
-        for rule in limits[0]:
-            covered, width, score = found = measures([x[rule] for x in limits if rule in x])
+        own = {rule: [x[rule] for x in limits[:FULL_TRIALS]] for rule in limits[0]}
+        for rule, each in {"default, every trial": [x["default"] for x in limits], **own}.items():
+            covered, width, score = found = measures(each)
             by_rule.setdefault(rule, []).append(found)
             print(
                 f"  {rule:28} coverage {covered:.3f}, upper/lower {np.exp(width):.2f}, "
-                f"score {score:.3f}",
-                flush=True,
+                f"score {score:.3f}, {len(each)} trials"
             )
     for rule, found in by_rule.items():
         covered, width, score = np.transpose(found)
@@ -100,6 +102,12 @@ def main(half="report", trials=400):
             f"{rule:28} coverage {covered.mean():.3f} (least {covered.min():.3f}), upper/lower "
             f"{np.exp(width.mean()):.2f}, score {score.mean():.3f}"
         )
+
+
+def main(half="report", trials=400):
+    run, seeds = loky.get_reusable_executor().map, range(int(trials))
+    names = HALVES[half][1]
+    show({name: list(run(partial(trial, half, i), seeds)) for i, name in enumerate(names)})
 
 
 if __name__ == "__main__":

@@ -4,8 +4,6 @@ This needs nutpie (``pip install nutpie``), which samples the model of `fit_site
 studies with one compilation.
 """
 
-from itertools import product
-
 import numpy as np
 
 import bayesrecap as br
@@ -24,7 +22,7 @@ SCENARIOS = {
     "Self-marking, one site against one, N halved": (MARKING, 1, (300, 150), (0.3, 0.3)),
 }
 SPREAD_OF_N, SPREAD_OF_RATE = 0.4, 0.15  # among the sites of a side, on the log scale
-STUDIES = {True: 400, False: 100}  # with each side its own group, and with all the sites pooled
+STUDIES = 400
 
 
 def study(scheme, each, medians, shares, rng):
@@ -41,14 +39,14 @@ def study(scheme, each, medians, shares, rng):
     return sizes, dict(enumerate(counts))
 
 
-def trials(name, is_grouped):
+def trials(name):
     """The coverage, the median error and the median upper/lower of the ratio's 95% interval."""
     import nutpie
 
     scheme, each, *_ = SCENARIOS[name]
-    groups = np.repeat(["first", "second"], each) if is_grouped else None
+    groups = np.repeat(["first", "second"], each)
     compiled, found = None, []
-    for seed in range(STUDIES[is_grouped]):
+    for seed in range(STUDIES):
         sizes, sites = study(*SCENARIOS[name], np.random.default_rng([3, seed]))
         survey = survey_of(scheme, sites, None, None, groups)
         compiled = compiled or nutpie.compile_pymc_model(model_of_sites(survey), freeze_model=False)
@@ -63,10 +61,6 @@ def trials(name, is_grouped):
 
 
 if __name__ == "__main__":
-    for is_grouped, name in product(STUDIES, SCENARIOS):
-        covered, error, width = trials(name, is_grouped)
-        print(
-            f"{name}, {'own levels' if is_grouped else 'pooled'}: coverage {covered:.3f}, "
-            f"median error {error:+.1%}, upper/lower {width:.2f}",
-            flush=True,
-        )
+    for name in SCENARIOS:
+        covered, error, width = trials(name)
+        print(f"{name}: coverage {covered:.3f}, error {error:+.1%}, upper/lower {width:.2f}")

@@ -77,6 +77,9 @@ TO_CHOOSE = {
     "p = 0.3; N = 25": Population(25, equal(0.3), nights(5)),
     "Time; N = 200, t = 3": Population(200, equal(1), (0.3, 0.2, 0.25)),
     "Beta(4, 12); N = 1,000, t = 4": Population(1000, beta(4, 12), nights(4)),
+    "Very trap-shy; N = 200": Population(200, equal(0.3), nights(5), 0.2),
+    "Very trap-shy; N = 100, t = 6": Population(100, equal(0.4), nights(6), 0.35),
+    "Very trap-happy; N = 150, t = 6": Population(150, equal(0.15), nights(6), 3),
 }
 
 TO_REPORT = {

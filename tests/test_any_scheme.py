@@ -182,7 +182,7 @@ def test_a_smaller_second_sample_is_not_taken_for_depletion():
     average = br.average_models(study, seed=1)
     assert average.table.weight["Mb"] == 0
     assert average.estimate == pytest.approx(1000, rel=0.02)
-    assert br.average_models(study, models=["Mt", "Mb"], seed=1).table.weight["Mb"] > 0.3
+    assert br.average_models(study, models=["Mt", "Mb"], weights="aicc").table.weight["Mb"] > 0.3
 
 
 @dataclass(frozen=True)

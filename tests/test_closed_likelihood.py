@@ -186,20 +186,17 @@ def test_removal_with_unequal_effort(k):
 
 
 @pytest.mark.parametrize("likelihood", ["conditional", "full"])
-@pytest.mark.parametrize("model", ["Mh", "Mth", "Mtbh"])
-@pytest.mark.parametrize(("animals", "occasions"), [(20, 4), (7, 5)])
-def test_animals_that_are_caught_every_time_are_the_whole_estimate(
-    animals, occasions, model, likelihood
-):
-    histories = np.ones((animals, occasions), int)
-    result = br.frequentist.mle(br.Closed(model), histories, likelihood=likelihood)
-    assert (result.estimate, result.interval()[0]) == (animals, animals)
+@pytest.mark.parametrize("model", ["Mh", "Mth", "Mtbh", "Mh2"])
+def test_animals_that_are_caught_every_time_are_the_whole_estimate(model, likelihood):
+    result = br.frequentist.mle(br.Closed(model), np.ones((20, 4), int), likelihood=likelihood)
+    assert (result.estimate, result.interval()[0]) == (20, 20)
     assert result.status == "boundary"
 
 
-def test_a_second_class_can_hide_any_number_behind_animals_caught_every_time():
-    result = br.frequentist.mle(br.Closed("Mh2"), np.ones((20, 4), int))
-    assert (result.status, result.interval()) == ("unbounded", (20, np.inf))
+def test_a_second_class_can_hide_any_number_behind_a_few_animals_caught_every_time():
+    """The profile falls by log n! − n log n + n in all, which passes 1.92 at n = 8."""
+    result = br.frequentist.mle(br.Closed("Mh2"), np.ones((7, 4), int))
+    assert (result.estimate, result.status, result.interval()) == (7, "unbounded", (7, np.inf))
 
 
 def test_the_aicc_of_a_fit_far_out_on_the_logit_scale():

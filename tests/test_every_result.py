@@ -3,6 +3,8 @@
 import copy
 import pickle
 import shutil
+import subprocess
+import sys
 from functools import cache
 from pathlib import Path
 
@@ -292,3 +294,19 @@ def test_a_series_with_labels_comes_back_as_one(tmp_path):
 def test_a_quantity_cannot_be_edited_in_place():
     with pytest.raises(ValueError, match="read-only"):
         made("mle")["p"].estimate[0] = 1
+
+
+def test_a_new_session_knows_every_class_that_a_file_can_hold():
+    code = """
+import importlib, pkgutil, sys, bayesrecap
+bayesrecap.load(sys.argv[1])
+from bayesrecap.results.registry import BY_NAME
+known = set(BY_NAME)
+for module in pkgutil.walk_packages(bayesrecap.__path__, "bayesrecap."):
+    with open(importlib.util.find_spec(module.name).origin, encoding="utf-8") as source:
+        if "saved_as" in source.read():
+            importlib.import_module(module.name)
+print(sorted(set(BY_NAME) - known))
+"""
+    command = [sys.executable, "-c", code, SAVED / "format-2-average.nc"]
+    assert subprocess.run(command, capture_output=True, text=True, check=True).stdout == "[]\n"

@@ -23,7 +23,11 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-_BORROWED = "This site's own data say little, so its estimate leans on the other sites."
+_BORROWED = (
+    "This site's own data say little, so its estimate leans on the other sites. If a treatment "
+    "sets it apart from them, use --compare or groups=."
+)
+_BORROWED_IN_GROUP = "This site's own data say little, so it leans on the others in its group."
 _ALONE = "This site's own data say little, and its group has no other site to lean on."
 _REPORTED = ("rate", "p_unseen", "N_mean", "N_spread", "rate_spread", "slope")
 _GROUPS = ("posterior", "sample_stats", "observed_data")
@@ -208,7 +212,10 @@ class Sites(Result):
         return plot_series(times, rows, title=title, ax=ax)
 
     def __repr__(self) -> str:
-        return with_status(str(self.summary().drop(columns="note")), self)
+        table = self.summary()
+        notes = table[~table.note.isin(["", self.note])].drop_duplicates("note")
+        lines = [f"{site.status}: {site.note}" for site in notes.itertuples()]
+        return with_status("\n".join([str(table.drop(columns="note")), *lines]), self)
 
     def _caption(self) -> str:
         return f"posterior of N at {len(self._survey.names):,} sites, with 95% intervals"
@@ -231,7 +238,9 @@ class Sites(Result):
         is_alone = np.sum(survey.group_of_site == survey.group_of_site[site]) == 1
         if survey.status[site] == "ok":
             return "ok", ""
-        return "weak", _ALONE if is_alone else _BORROWED
+        if is_alone:
+            return "weak", _ALONE
+        return "weak", _BORROWED_IN_GROUP if survey.groups else _BORROWED
 
 
 def fit_sites(

@@ -17,8 +17,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--model",
         type=options.names,
         metavar="M0,Mt",
-        help="M0, Mt, Mb, Mh, Mtb, Mth, Mbh, Mtbh or removal; add 'average' to average them "
-        "(default: all that the data support, and their average)",
+        help="M0, Mt, Mb, Mh, Mtb, Mth, Mbh, Mtbh, Mh2, removal, removal-2, ...; add 'average' "
+        "to average them (default: all that the data support, and their average)",
     )
     parser.add_argument(
         "--all-models", action="store_true", help="show every model and method, not just the answer"

@@ -15,7 +15,15 @@ from bayesrecap.results.writing import FORMAT, SEAL_MARK, seal_of
 from bayesrecap.saved.format_1 import read_format_1
 from bayesrecap.schemes.base import Family
 
-_HOMES = ("bayes.sites", "density", "indices", "indices.saturated", "workflows.analysis")
+_HOMES = (
+    "bayes.sites",
+    "density",
+    "frequentist",
+    "indices",
+    "indices.saturated",
+    "workflows.analysis",
+    "workflows.blend",
+)
 """Importing these registers every class that a result can hold."""
 
 _SEAL_LENGTH = len(seal_of(b""))

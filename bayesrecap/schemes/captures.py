@@ -304,19 +304,23 @@ class Captures(Blocks):
     def note(self, status: str) -> str:
         if status == "boundary":
             return super().note(status)
+        name = model_name(self.model, self.heterogeneity)
         if self.model in ("Mb", "Mbh"):
             if status == "weak":
                 trouble = "these were very few."
             else:
-                trouble = "they did not fall enough to give an upper limit."
-            cause = f"{self.model} rests on the fall in first captures, and {trouble}"
+                trouble = (
+                    "they did not fall enough to give an upper limit. If new animals kept "
+                    "arriving, no closed model applies."
+                )
+            cause = f"{name} rests on the fall in first captures, and {trouble}"
         elif status == "weak":
             cause = f"There were fewer than {FEW} recaptures, so the estimate is rough."
         elif self.model in ("M0", "Mt"):
             cause = "No animal was recaptured, so the data give only a lower limit."
         else:
             cause = (
-                f"Under {self.model} these data fit ever larger populations, so they give only a "
+                f"Under {name} these data fit ever larger populations, so they give only a "
                 "lower limit."
             )
         return f"{cause} Add occasions or traps."

@@ -12,6 +12,10 @@ from bayesrecap.numerics.special import Array
 from bayesrecap.schemes.candidates import closed_model_of
 from bayesrecap.workflows.blend import Blend
 
+ODDS_OF_TIME = 0.25
+"""Trap response and heterogeneity start at evens. A time effect that matters is plain in the data,
+and one that is not plain can hide a trap response."""
+
 
 def by_aicc(posteriors: Sequence[Posteriors], aicc: Array, takes_part: Array) -> Blend:
     """The models' own posteriors, by the square roots of Akaike's weights.
@@ -44,11 +48,12 @@ def by_probability(posteriors: Sequence[Posteriors], takes_part: Array) -> Blend
 
 
 def prior_probabilities(posteriors: Sequence[Posteriors]) -> Array:
-    """Each set of effects is equally likely. Its shapes of heterogeneity share its chance."""
+    """Of the models. The shapes of heterogeneity share the chance of one set of effects."""
     models = [closed_model_of(each.problem.scheme) for each in posteriors]
     effects = [(x.model, frozenset(x.covariates)) for x in models if x]
     shapes = Counter(effects)
-    return np.array([1 / shapes[x] for x in effects]) / len(shapes)
+    odds = np.array([(ODDS_OF_TIME if "t" in x[0] else 1) / shapes[x] for x in effects])
+    return odds / odds.sum()
 
 
 def normalised(log_weight: Array) -> Array:

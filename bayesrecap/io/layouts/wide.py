@@ -234,6 +234,11 @@ def _captures(table: Table, names: list[str]) -> Array:
         if is_told and text.isdecimal():
             table.warn("A number above 1 in a history was taken as one capture.")
             return 1.0
+        if text == "-1":
+            raise InputError(
+                f"column {name!r} is '-1'; write 1 for caught and 0 for not caught, and mark any "
+                "trap death in a column named dead"
+            )
         if is_coded:
             raise InputError(
                 f"column {name!r} is {text!r}; write 1 for caught and 0 for not caught, or say "
