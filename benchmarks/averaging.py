@@ -3,7 +3,7 @@
     python benchmarks/averaging.py [report|choose] [trials]
 
 The default's constants were chosen on the half "choose", by the interval score. The manual gives
-the half "report", with 400 trials of each scenario. That takes about an hour on two cores.
+the half "report". The default of 400 trials of each scenario takes about an hour on two cores.
 """
 
 import sys
@@ -21,7 +21,7 @@ from bayesrecap.workflows.mixing import Averages
 from bayesrecap.workflows.models import Models
 from bayesrecap.workflows.weights import by_aicc, normalised
 
-HALVES = {"choose": (1, TO_CHOOSE), "report": (2, TO_REPORT)}  # each with its seed
+HALVES = {"choose": (1, TO_CHOOSE), "report": (3, TO_REPORT)}  # each with its seed
 DRAWS, LEVEL = 1000, 0.95
 
 # The other rules and the statuses double the work, so they get only the first trials. The statuses

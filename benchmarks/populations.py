@@ -80,6 +80,9 @@ TO_CHOOSE = {
     "Very trap-shy; N = 200": Population(200, equal(0.3), nights(5), 0.2),
     "Very trap-shy; N = 100, t = 6": Population(100, equal(0.4), nights(6), 0.35),
     "Very trap-happy; N = 150, t = 6": Population(150, equal(0.15), nights(6), 3),
+    "Trap-shy; N = 120": Population(120, equal(0.25), nights(5), 0.6),
+    "Trap-shy; N = 80": Population(80, equal(0.35), nights(5), 0.55),
+    "Time; N = 90": Population(90, equal(1), (0.35, 0.2, 0.4, 0.15, 0.35)),
 }
 
 TO_REPORT = {

@@ -38,8 +38,8 @@ def test_the_average_is_the_posterior_of_one_model_with_a_spike_and_a_slab():
     x, step = np.linspace(-5, 1, 121, retstep=True)
     log_m0 = logsumexp(log_joint(x, x) + stats.logistic.logpdf(x), axis=1) + np.log(step)
     p, c = (axis.ravel() for axis in np.meshgrid(x, x[50:90]))
-    prior_c = 0.8 * stats.norm.pdf(c - p, 0, 0.5) + 0.2 * stats.logistic.pdf(c)
-    log_prior = stats.logistic.logpdf(p) + np.log(prior_c)
+    prior_c = 0.95 * stats.norm.pdf(c - p, -0.5, 0.7) + 0.05 * stats.logistic.pdf(c)
+    log_prior = np.log(3) + stats.logistic.logpdf(p) + np.log(prior_c)
     log_mb = logsumexp(log_joint(p, c) + log_prior, axis=1) + 2 * np.log(step)
     mass = np.exp([log_m0, log_mb] - logsumexp([log_m0, log_mb]))
 

@@ -21,9 +21,11 @@ from bayesrecap.priors.choice import is_plain
 from bayesrecap.priors.parameters import HalfNormal, Normal, log_density
 from bayesrecap.problem.problem import Problem
 
-MODERATE = {"b": Normal(0, 0.5), "sigma": HalfNormal(0.6), "gap": HalfNormal(1.5)}
-WIDE = {"b": 0.2, "sigma": 0.05, "gap": 0.05}
-"""Strong trap-shyness can pass for a decline with time, so its wide prior needs more chance."""
+MODERATE = {"b": Normal(-0.5, 0.7), "sigma": HalfNormal(0.6), "gap": HalfNormal(1.5)}
+"""That of b leans to trap-shyness. Shy animals give few recaptures, so the data show their response
+less clearly than a trap-happy one, and an interval that overlooks it lies above the truth."""
+
+WIDE = 0.05
 
 _EDGE = 1e-15  # keeps the logit or log of a rounded draw finite
 
@@ -52,6 +54,5 @@ def prior_ratio(problem: Problem, draws: Mapping[str, Array]) -> Array:
             free = values if name == "b" else np.log(np.maximum(values, _EDGE))
             moderate = log_density(MODERATE[name], free)
             wide = log_density(problem.priors[name], free)
-        chance_of_wide = WIDE["b" if name == "c" else name]
-        ratio *= (1 - chance_of_wide) * np.exp(moderate - wide) + chance_of_wide
+        ratio *= (1 - WIDE) * np.exp(moderate - wide) + WIDE
     return ratio

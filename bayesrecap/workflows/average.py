@@ -47,9 +47,9 @@ def average_models(
 
     Notes
     -----
-    Beforehand, trap response and heterogeneity each have even odds, and a time effect 1 to 4.
-    Within the average the first two are probably moderate: ``b`` is Normal(0, 0.5) with a chance of
-    0.8, and ``sigma`` is HalfNormal(0.6) and ``gap`` HalfNormal(1.5) with a chance of 0.95.
+    The prior odds of M0, Mt, Mb and Mtb are 1, 1/4, 3 and 1/8, and heterogeneity multiplies each by
+    1.5. Within the average, trap response and heterogeneity are probably moderate: with a chance of
+    0.95, ``b`` is Normal(−0.5, 0.7), ``sigma`` is HalfNormal(0.6) and ``gap`` is HalfNormal(1.5).
     Otherwise each has the wide prior that it has in `fit`. An effect with a stated prior is not
     shrunk. With only two samples Mb cannot be told from Mt, and among the default models it gets no
     weight.

@@ -23,7 +23,7 @@ _NEGLIGIBLE = 0.005  # a weight that rounds to nothing
 _ONE_TAIL = 0.025  # a weight that can hold an end of a 95% interval
 _IN_CONTENTION = 0.1
 _MATERIAL = 1.25  # a ratio of two estimates, or of two limits, that a reader should hear of
-_SUPPORTED = 0.8  # odds of 4 to 1 on heterogeneity, which starts at evens
+_SUPPORTED = 0.8  # odds of 4 to 1 on heterogeneity, which starts at 3 to 2
 
 
 class Averages:

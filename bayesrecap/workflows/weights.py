@@ -12,9 +12,12 @@ from bayesrecap.numerics.special import Array
 from bayesrecap.schemes.candidates import closed_model_of
 from bayesrecap.workflows.blend import Blend
 
-ODDS_OF_TIME = 0.25
-"""Trap response and heterogeneity start at evens. A time effect that matters is plain in the data,
-and one that is not plain can hide a trap response."""
+PRIOR_ODDS = {"M0": 1, "Mt": 1 / 4, "Mb": 3, "Mtb": 1 / 8}
+"""Against M0. A time effect that matters is plain in the data, so it needs no help. A trap response
+can bias N without being plain. Together the two leave N almost free."""
+
+ODDS_OF_HETEROGENEITY = 1.5
+"""Of a model with h against the same without. All were chosen by benchmarks/averaging.py."""
 
 
 def by_aicc(posteriors: Sequence[Posteriors], aicc: Array, takes_part: Array) -> Blend:
@@ -52,8 +55,15 @@ def prior_probabilities(posteriors: Sequence[Posteriors]) -> Array:
     models = [closed_model_of(each.problem.scheme) for each in posteriors]
     effects = [(x.model, frozenset(x.covariates)) for x in models if x]
     shapes = Counter(effects)
-    odds = np.array([(ODDS_OF_TIME if "t" in x[0] else 1) / shapes[x] for x in effects])
+    odds = np.array([_prior_odds(model) / shapes[model, traits] for model, traits in effects])
     return odds / odds.sum()
+
+
+def _prior_odds(model: str) -> float:
+    if "h" not in model:
+        return PRIOR_ODDS[model]
+    without_h = "M0" if model == "Mh" else model.removesuffix("h")
+    return ODDS_OF_HETEROGENEITY * PRIOR_ODDS[without_h]
 
 
 def normalised(log_weight: Array) -> Array:
