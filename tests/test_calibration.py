@@ -21,6 +21,7 @@ def test_ranks_are_uniform(name):
     assert min(map(STUDY["p_value"], np.transpose(ranks))) > 0.005
 
 
+@pytest.mark.slow
 def test_a_likelihood_broken_on_purpose_is_caught():
     @dataclass(frozen=True, init=False)
     class Misprinted(br.SelfMarking):
