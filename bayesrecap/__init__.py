@@ -27,9 +27,13 @@ if TYPE_CHECKING:
     from bayesrecap.bayes.model import build_model as build_model
     from bayesrecap.bayes.posterior import Posterior as Posterior
     from bayesrecap.bayes.predictive import PredictiveCheck as PredictiveCheck
+    from bayesrecap.bayes.prior_predictive import plot_prior_predictive as plot_prior_predictive
+    from bayesrecap.bayes.sensitivity import Sensitivity as Sensitivity
+    from bayesrecap.bayes.sensitivity import prior_sensitivity as prior_sensitivity
     from bayesrecap.bayes.sites import Sites as Sites
     from bayesrecap.bayes.sites import fit_sites as fit_sites
     from bayesrecap.bayes.sites_model import build_sites_model as build_sites_model
+    from bayesrecap.bayes.summed_out import add_population as add_population
     from bayesrecap.data.captures import Histories as Histories
     from bayesrecap.data.catch import Checks as Checks
     from bayesrecap.data.counts import Frequencies as Frequencies
@@ -93,9 +97,11 @@ _HOMES = {
     "Result": "results.result",
     "Scheme": "schemes.base",
     "SelfMarking": "schemes.self_marking",
+    "Sensitivity": "bayes.sensitivity",
     "Sites": "bayes.sites",
     "Summary": "data.counts",
     "Traps": "data.traps",
+    "add_population": "bayes.summed_out",
     "average_models": "workflows.average",
     "build_model": "bayes.model",
     "build_sites_model": "bayes.sites_model",
@@ -104,6 +110,8 @@ _HOMES = {
     "fit_sites": "bayes.sites",
     "load": "saved.loading",
     "plot_intervals": "workflows.compare",
+    "plot_prior_predictive": "bayes.prior_predictive",
+    "prior_sensitivity": "bayes.sensitivity",
     "read": "io.reading",
     "read_groups": "io.reading",
     "write_inp": "io.mark",

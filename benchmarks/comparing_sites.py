@@ -1,16 +1,8 @@
-"""Coverage of the ratio of two groups of sites, on simulated data.
-
-This needs nutpie (``pip install nutpie``), which samples the model of `fit_sites` for a thousand
-studies with one compilation.
-"""
+"""Coverage of the ratio of two groups of sites, on simulated data."""
 
 import numpy as np
 
 import bayesrecap as br
-from bayesrecap.bayes.contrast import contrast
-from bayesrecap.bayes.sites import draw_populations
-from bayesrecap.bayes.sites_model import data_of, model_of_sites
-from bayesrecap.bayes.survey import survey_of
 
 MARKING, REMOVAL = br.SelfMarking("A"), br.Removal()
 
@@ -41,20 +33,12 @@ def study(scheme, each, medians, shares, rng):
 
 def trials(name):
     """The coverage, the median error and the median upper/lower of the ratio's 95% interval."""
-    import nutpie
-
     scheme, each, *_ = SCENARIOS[name]
-    groups = np.repeat(["first", "second"], each)
-    compiled, found = None, []
+    groups, found = np.repeat(["first", "second"], each), []
     for seed in range(STUDIES):
         sizes, sites = study(*SCENARIOS[name], np.random.default_rng([3, seed]))
-        survey = survey_of(scheme, sites, None, None, groups)
-        compiled = compiled or nutpie.compile_pymc_model(model_of_sites(survey), freeze_model=False)
-        options = {"chains": 2, "cores": 1, "target_accept": 0.9, "progress_bar": False}
-        trace = nutpie.sample(compiled.with_data(**data_of(survey)), seed=seed, **options)
-        drawn = {key: x.to_numpy() for key, x in trace["posterior"].data_vars.items()}
-        first, second = np.split(draw_populations(survey, drawn, seed), 2, axis=-1)
-        ratio = contrast(first.sum(axis=-1), second.sum(axis=-1), 0.95).ratio
+        fitted = br.fit_sites(scheme, sites, groups=groups, seed=seed)
+        ratio = fitted.compare(range(each), range(each, 2 * each)).ratio
         found.append(np.divide(ratio, sizes[each:].sum() / sizes[:each].sum()))
     median, lower, upper = np.transpose(found)
     return np.mean((lower <= 1) & (upper >= 1)), np.median(median) - 1, np.median(upper / lower)

@@ -381,6 +381,20 @@ def food_web(printed):
     assert Path("convergence.png").read_bytes().startswith(PNG)
 
 
+@expect("sites streams.csv --by reach --formula N ~ habitat + year")
+def what_drives_numbers(printed):
+    """Every reach loses about half its fish on a pass, so the catches' own ratios are near."""
+    lines = printed.partition("95% intervals, by")[2].strip().splitlines()
+    assert [x.partition(") ")[2] for x in lines] == [
+        "where habitat = riffle",
+        "for each unit of year",
+    ]
+    for line, ratio in zip(lines, [267 / 541, (164 / 246) ** (1 / 3)], strict=True):
+        factor, lower, upper = numbers(line)
+        assert factor == pytest.approx(ratio, rel=0.05)
+        assert lower < ratio < upper
+
+
 @expect(
     "sites rooms.csv --marks red=1 --by room,stage --site-effort trap_days "
     "--compare stage=before,after --plot rooms.png"

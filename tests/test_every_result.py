@@ -63,10 +63,15 @@ MAKERS = {
     "index": lambda: br.indices.fit_density({"vole": 20, "shrew": 6}, 100, sprung=4),
     "clumping": lambda: br.indices.fit_clumping([0] * 62 + [1] * 19 + [2] * 9 + [4, 5, 6, 8]),
     "variability": lambda: br.indices.fit_variability([12, 30, 0, 41, 18], trap_nights=100),
+    "formula": lambda: br.fit(
+        br.Closed("M0", p="~ sex"), MICE, draws=16, seed=1, log_likelihood=True
+    ),
     "sites": lambda: br.fit_sites(
         br.Removal(),
         {"upper": [68, 17, 5], "middle": [55, 21, 9], "lower": [30, 12, 4]},
         covariates={"depth": [1.0, 2.0, 4.0]},
+        abundance="~ log(depth)",
+        priors={"N": br.Between(20, 500)},
         draws=100,
         seed=1,
     ),
@@ -122,10 +127,13 @@ def test_quantities_and_display(name):
         result["q"]
 
 
-@pytest.mark.parametrize("name", [x for x in MAKERS if (SAVED / f"format-2-{x}.nc").exists()])
-def test_format_2_files_still_open(name):
-    result = br.load(SAVED / f"format-2-{name}.nc")
-    held = pd.read_csv(SAVED / "format-2.csv").query("result == @name")
+@pytest.mark.parametrize(
+    ("version", "name"),
+    [(k, x) for k in (2, 3) for x in MAKERS if (SAVED / f"format-{k}-{x}.nc").exists()],
+)
+def test_files_of_each_format_still_open(version, name):
+    result = br.load(SAVED / f"format-{version}-{name}.nc")
+    held = pd.read_csv(SAVED / f"format-{version}.csv").query("result == @name")
     numbers = [
         np.column_stack([np.ravel(x) for x in (each.estimate, *each.interval(0.8))])
         for each in result.quantities.values()

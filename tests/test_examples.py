@@ -17,6 +17,10 @@ from helpers import ROOT
         ("double_marking", {"N": 382}),
         ("rate_covariate", {"slope": 0.08}),
         ("many_sites", {"N_mean": 300}),
+        ("capture_recapture", {"N": 200}),
+        ("removal", {"N": 308}),
+        ("shared_population", {"marking::N": 395}),
+        ("spatial", {"density": 20, "sigma": 15}),
     ],
 )
 def test_model_scripts(script, true_values):

@@ -18,7 +18,7 @@ from helpers import ROOT
 
 RESULTS = (
     "Analysis Average Calibration Clumping Contrast Estimate Example FitTest GridPlan "
-    "OccasionsPlan Posterior PredictiveCheck Quantity Result SelfMarkingPlan Sites "
+    "OccasionsPlan Posterior PredictiveCheck Quantity Result SelfMarkingPlan Sensitivity Sites "
     "SpatialPosterior SteadyState Variability"
 )
 """Only the package makes these, so their attributes are public and their constructors are not."""

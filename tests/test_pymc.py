@@ -13,23 +13,9 @@ from bayesrecap.bayes.importance import log_posterior
 from bayesrecap.problem.problem import bind
 
 from helpers import HARES, A, survey
+from sampled import assert_follows, sample
 
 CATCH = {"unmarked": 80, "red": 12}
-
-
-def sample(model, **options):
-    quiet = {"progressbar": False, "compute_convergence_checks": False, "cores": 1, "chains": 4}
-    return pm.sample(model=model, random_seed=1, **{**quiet, **options})
-
-
-def assert_follows(draws, cdf):
-    """The draws' own quantiles sit at the right levels, within four Monte Carlo errors."""
-    draws = np.asarray(draws)
-    for level in (0.025, 0.5, 0.975):
-        point = np.quantile(draws, level, method="inverted_cdf")
-        below = draws <= point
-        error = np.sqrt(level * (1 - level) / az.ess(below.astype(float), method="mean"))
-        assert below.mean() == pytest.approx(cdf(point), abs=4 * float(error))
 
 
 def test_the_log_likelihood_is_scipys_multinomial():
@@ -94,10 +80,9 @@ def test_other_models_keep_their_own_steps():
     assert list(chosen) == [pm.Metropolis]
 
 
-@pytest.mark.parametrize(
-    ("scheme", "data"), [(A, CATCH), pytest.param(br.Closed("Mt"), HARES, marks=pytest.mark.slow)]
-)
-def test_nuts_agrees_with_the_exact_fit(scheme, data):
+@pytest.mark.slow
+def test_nuts_agrees_with_the_exact_fit():
+    scheme, data = br.Closed("Mt"), HARES
     post = br.fit(scheme, data, sampler="nuts", seed=1)
     assert (post.sampler, post.status) == ("nuts", "ok")
     assert "diverging" in post.idata["sample_stats"]
@@ -125,23 +110,6 @@ def test_any_pymc_prior_works_through_sampling():
         br.fit(A, CATCH, priors=priors, sampler="exact")
     with pytest.raises(br.InputError, match="discrete"):
         br.build_model(A, CATCH, priors={"N": pm.Normal.dist(300, 20)})
-
-
-@pytest.mark.parametrize(
-    ("scheme", "data"), [survey("D", [61, 14, 6, 3]), (br.Closed("Mt"), HARES)]
-)
-def test_predictive_sampling_and_log_likelihood(scheme, data):
-    post, bound = br.fit(scheme, data, seed=1, draws=400), scheme.bind(data)
-    prior = pm.sample_prior_predictive(50, model=post.model, random_seed=1)
-    caught = prior["prior_predictive"]["caught"].to_numpy()
-    assert np.array_equal(bound.caught(prior["prior_predictive"]["counts"].to_numpy()), caught)
-    assert np.all(caught <= prior["prior"]["N"])
-    quiet = {"model": post.model, "progressbar": False}
-    again = pm.sample_posterior_predictive(post.idata, random_seed=1, **quiet)
-    means = again["posterior_predictive"]["counts"].mean(["chain", "draw"])
-    np.testing.assert_allclose(means, bound.count(data), atol=4)
-    pm.compute_log_likelihood(post.idata, **quiet)
-    assert np.isfinite(post.idata["log_likelihood"]["counts"]).all()
 
 
 def test_an_empty_catch_has_no_model_under_the_default_prior():

@@ -20,8 +20,8 @@ STATUSES = ["ok"] * 4 + ["weak", "weak", "ok", "empty"]
 def test_the_tabulated_likelihood_is_the_multinomial():
     catches = {i: dict(zip(A.cells, x, strict=True)) for i, x in enumerate(CATCHES[:3])}
     model = br.build_sites_model(A, catches, effort=[1, 2, 4], covariates={"warmth": [3, 9, 4]})
-    names = ["counts", "p_unseen", "rate", "log_hazard"]
-    wanted = model.replace_rvs_by_values([model[name] for name in names])
+    others = model.replace_rvs_by_values([model[x] for x in ("p_unseen", "rate", "log_hazard")])
+    wanted = [model.logp(model["counts"]), *others]
     evaluate = model.compile_fn(
         wanted, inputs=model.value_vars, on_unused_input="ignore", mode="FAST_COMPILE"
     )
@@ -29,10 +29,9 @@ def test_the_tabulated_likelihood_is_the_multinomial():
     zero, one = (evaluate({**point, "hazard_score": score})[-1] for score in (0.0, 1.0))
     for level in (-6.0, -1.3, 1.0):
         total, p, rate, _ = evaluate({**point, "hazard_score": (level - zero) / (one - zero)})
-        marked = (1 - p) / 2
-        assert total == pytest.approx(
-            np.sum(CATCHES[:3] * np.log([1 - marked, marked]).T), abs=1e-3
-        )
+        unmarked, marked = np.transpose(CATCHES[:3])
+        expected = stats.binom.logpmf(marked, unmarked + marked, (1 - p) / 2).sum()
+        assert total == pytest.approx(expected, abs=1e-3)
         np.testing.assert_allclose(p, np.exp(-rate * [1, 2, 4]))
 
 

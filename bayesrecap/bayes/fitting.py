@@ -1,6 +1,7 @@
 """From data to a posterior: for one data set, and for a batch."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +18,7 @@ from bayesrecap.bayes.engine import (
 )
 from bayesrecap.bayes.evidence import for_comparison, log_evidence
 from bayesrecap.bayes.missed import Gathered, Missed
+from bayesrecap.bayes.model_draws import check_animal_terms
 from bayesrecap.bayes.posterior import Posterior
 from bayesrecap.bayes.solution import CHAINS, NO_SOLUTION, Draws, Solution
 from bayesrecap.bayes.verdict import verdict
@@ -35,6 +37,7 @@ def fit(
     sampler: str = "auto",
     draws: int = 4000,
     seed: int | None = None,
+    log_likelihood: bool = False,
 ) -> Posterior:
     """The posterior of the population size N.
 
@@ -54,13 +57,18 @@ def fit(
         - "importance": weighted independent draws, for any scheme with plain priors, also without
           PyMC. It goes on until the weights are worth ``draws``, and fails if they are not worth
           400.
-        - "nuts": PyMC. The status is "failed" unless R-hat is at most 1.01, the effective sample
-          size is at least 400, and no transition diverged.
+        - "nuts": the PyMC model, sampled by nutpie and compiled once for all data sets of one
+          shape. The status is "failed" unless R-hat is at most 1.01, the effective sample size is
+          at least 400, and no transition diverged.
         - "auto": the first of these that the scheme and the priors allow, and that does not fail.
     draws
         The number of draws, over all chains.
     seed
         By default a fresh one, which the result records.
+    log_likelihood
+        Whether ``idata`` gets a term for each animal, for ``az.loo`` and ``az.compare``. It is the
+        log chance of the animal's record, given that it was caught. So it compares how models
+        predict the animals that were seen, and models that tie can still disagree about N.
 
     Returns
     -------
@@ -93,7 +101,11 @@ def fit(
     """
     one_of(sampler, SAMPLERS, "the sampler")
     draws = whole(draws, "the number of draws", least=4 * CHAINS, most=10**7)
-    return posterior_of(prepare(scheme, data, priors), sampler, draws, choose_seed(seed))
+    problem = prepare(scheme, data, priors)
+    if log_likelihood:
+        check_animal_terms(problem, draws)
+    posterior = posterior_of(problem, sampler, draws, choose_seed(seed))
+    return replace(posterior, _has_log_likelihood=True) if log_likelihood else posterior
 
 
 def posterior_of(problem: Problem, sampler: str, draws: int, seed: int) -> Posterior:

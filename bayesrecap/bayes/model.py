@@ -26,9 +26,11 @@ def build_model(
     scheme, data, priors
         As for `fit`. Inside ``with pm.Model():`` the new model becomes part of yours. A
         parameter's prior may then be any expression of your variables, and the distribution of N
-        may depend on them.
+        may depend on them. N's prior may also be a whole number of your model, such as
+        ``model["a::N"]``, so that two surveys count one population.
     marginal
-        Whether to sum N out, which leaves a model for gradient samplers.
+        Whether to sum N out, which leaves a model for gradient samplers. `add_population` puts N
+        back into their draws.
     name
         A prefix for the variables and dimensions, for a model inside your own.
 
@@ -37,7 +39,8 @@ def build_model(
     pymc.Model
         The free variables are the integer ``N`` and the scheme's parameters, and ``p_unseen`` is
         the chance of never being caught. A plain ``pm.sample()`` moves N and the parameters
-        together, and mixes well.
+        together, and mixes well. The counts are the ``pm.Data`` named ``observed_counts``, in the
+        order of the dimension ``cell``.
 
     Notes
     -----
@@ -45,7 +48,8 @@ def build_model(
     Binomial(N, 1 − p_unseen), and ``counts`` shares those among the cells.
 
     With individual covariates the free integers are the numbers ``missed`` of each kind, and N
-    follows from them. Those take PyMC's default step and mix slowly, so prefer ``marginal=True``.
+    follows from them. That likelihood is conditional on the animals caught, so predictions keep
+    those animals. So does a marginal model under 1/N or the flat prior, which predict no catch.
 
     Examples
     --------

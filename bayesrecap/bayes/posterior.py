@@ -9,6 +9,12 @@ import numpy as np
 
 from bayesrecap import __version__
 from bayesrecap.bayes.missed import Population
+from bayesrecap.bayes.model_draws import (
+    COUNTS_DATA,
+    animal_log_likelihood,
+    as_data,
+    other_free_variables,
+)
 from bayesrecap.bayes.predictive import PredictiveCheck, predictive_check
 from bayesrecap.bayes.solution import Solution
 from bayesrecap.data.validation import InputError, probability
@@ -55,6 +61,7 @@ class Posterior(Result):
     seed: int
     _problem: Problem
     _solution: Solution
+    _has_log_likelihood: bool = False
 
     @property
     def scheme(self) -> Any:
@@ -155,7 +162,10 @@ class Posterior(Result):
 
     @cached_property
     def idata(self) -> Any:
-        """The draws in ArviZ's container: ``InferenceData`` with PyMC 5, ``DataTree`` with 6."""
+        """The draws in ArviZ's container: ``InferenceData`` with PyMC 5, ``DataTree`` with 6.
+
+        It holds every free variable of `model`, so that PyMC's functions can take the two.
+        """
         self._require_posterior()
         return for_arviz({name: group.copy(deep=True) for name, group in self._groups().items()})
 
@@ -233,7 +243,9 @@ class Posterior(Result):
 
         if self._solution.missed is None:
             return {}
-        draws = self._solution.draws() if self._headline.name == "N" else self.draws
+        draws = self._solution.draws()
+        if self._headline.name != "N":  # a density, beside the N of the model
+            draws = {**self.draws, "N": draws["N"]}
         chains, length = draws["p_unseen"].shape
         sample = {"chain": np.arange(chains), "draw": np.arange(length)}
         variables = {}
@@ -242,12 +254,19 @@ class Posterior(Result):
             own = self._coords(name, draws)
             variables[_for_xarray(name)] = (*sample, *map(_for_xarray, own)), values
             labels |= {_for_xarray(dim): list(each) for dim, each in own.items()}
+        for name, (dims, values) in other_free_variables(self._problem, draws, self.seed).items():
+            variables.setdefault(_for_xarray(name), ((*sample, *map(_for_xarray, dims)), values))
         made = {"bayesrecap_version": __version__, "sampler": self.sampler, "seed": self.seed}
-        observed = {"caught": self.caught, "counts": ("cell", self._problem.counts[0])}
+        (counts,), cells = self._problem.counts, {"cell": list(self._problem.scheme.cells)}
         groups = {
             "posterior": xr.Dataset(variables, {**sample, **labels}, made),
-            "observed_data": xr.Dataset(observed, {"cell": list(self._problem.scheme.cells)}),
+            "observed_data": xr.Dataset({"caught": self.caught, "counts": ("cell", counts)}, cells),
+            "constant_data": xr.Dataset({COUNTS_DATA: ("cell", as_data(counts))}, cells),
         }
+        if self._has_log_likelihood:
+            terms = (*sample, "animal"), animal_log_likelihood(self._problem, draws)
+            animals = {"animal": np.arange(1, self.caught + 1)}
+            groups["log_likelihood"] = xr.Dataset({"record": terms}, {**sample, **animals})
         if stats := {name: (tuple(sample), x) for name, x in self._solution.stats.items()}:
             groups["sample_stats"] = xr.Dataset(stats, sample)
         return groups

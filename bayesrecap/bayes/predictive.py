@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bayesrecap.numerics.special import Array
 from bayesrecap.problem.problem import Problem
+from bayesrecap.schemes.base import Scheme
 from bayesrecap.schemes.status import DEATHS_NOTE
 from bayesrecap.schemes.theta import theta_drawn
 
@@ -70,6 +72,11 @@ class PredictiveCheck:
         return plot_counts(list(self.table.index), *self.table.to_numpy().T, title=title, ax=ax)
 
 
+def counts_to_check(scheme: Scheme, counts: Array) -> Array:
+    """The scheme's, on the last axis."""
+    return np.stack(list(scheme.counts_to_check(counts).values()), axis=-1)
+
+
 def predictive_check(
     problem: Problem, draws: Mapping[str, Array], rng: np.random.Generator
 ) -> PredictiveCheck:
@@ -78,8 +85,7 @@ def predictive_check(
 
     scheme, (counts,), caught = problem.scheme, problem.counts, int(problem.caught[0])
 
-    def columns_of(table: Array) -> Array:
-        return np.stack(list(scheme.counts_to_check(table).values()), axis=-1)
+    columns_of = partial(counts_to_check, scheme)
 
     def block(picked: Array) -> list[Array]:
         values = {name: v.reshape(-1, *v.shape[2:])[picked] for name, v in draws.items()}

@@ -1,8 +1,9 @@
-"""The posterior by PyMC's samplers, with the checks that they need."""
+"""The posterior by Markov chains, with the checks that they need."""
 
 import logging
 import warnings
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import arviz as az
@@ -10,20 +11,21 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from bayesrecap.bayes.graph import model_of
-from bayesrecap.bayes.missed import draw_missed, log_odds_missed, tabulate
-from bayesrecap.bayes.solution import (
-    CHAINS,
-    Solution,
-    derived_draws,
-    missed_per_animal,
-    whole_numbers,
+from bayesrecap.bayes.compiled import (
+    TUNING_DRAWS,
+    identity_of_prior,
+    identity_of_scheme,
+    sample_compiled,
 )
+from bayesrecap.bayes.graph import model_of
+from bayesrecap.bayes.missed import tabulate
+from bayesrecap.bayes.model_draws import COUNTS_DATA, as_data
+from bayesrecap.bayes.solution import CHAINS, Solution, derived_draws, stream_of_missed
+from bayesrecap.bayes.summed_out import SummedOut
 from bayesrecap.numerics.special import Array
 from bayesrecap.priors.choice import is_plain
 from bayesrecap.problem.problem import Problem
 from bayesrecap.results.lazy import known
-from bayesrecap.schemes.forms import PerAnimal
 from bayesrecap.schemes.theta import theta_drawn
 
 MAX_RHAT = 1.01
@@ -32,28 +34,28 @@ MAX_RHAT = 1.01
 def nuts_solution(problem: Problem, draws: int, seed: int, least_ess: int) -> Solution:
     """Sample by NUTS. Where the prior allows, N is summed out, and is drawn afterwards."""
     scheme, belief, (caught,) = problem.scheme, problem.priors["N"], problem.caught
-    marginal = is_plain(belief)
-    trace = run_nuts(model_of(problem, marginal), draws, seed)
-    values = {p.name: trace["posterior"][p.name].to_numpy() for p in scheme.parameters}
-    theta, unseen = theta_drawn(scheme, values), trace["posterior"]["p_unseen"].to_numpy()
-    rng = np.random.default_rng(seed)
-    if isinstance(rule := scheme.abundance_rule, PerAnimal):
-        missed = missed_per_animal(rule, theta, rng)
-    elif marginal:
-        odds = log_odds_missed(np.log(np.maximum(unseen, 1e-300)), belief)
-        missed = draw_missed(caught + belief.r, odds, rng)
+    if is_plain(belief):
+        identity = identity_of_scheme(scheme), *map(identity_of_prior, problem.priors.values())
+        build = partial(model_of, problem, marginal=True)
+        data = {COUNTS_DATA: as_data(problem.counts[0])}
+        trace = sample_compiled(identity, build, data, draws, seed)
     else:
-        missed = trace["posterior"]["N"].to_numpy() - caught
-    derived = derived_draws(problem, theta, unseen.shape)
-    named = {"N": whole_numbers(caught + missed), **values, **derived, "p_unseen": unseen}
+        trace = run_nuts(model_of(problem, marginal=False), draws, seed)
+    drawn = {str(name): x.to_numpy() for name, x in trace["posterior"].data_vars.items()}
+    if is_plain(belief):
+        drawn |= SummedOut(scheme, belief)(drawn, stream_of_missed(seed))
+
+    values = {p.name: drawn[p.name] for p in scheme.parameters}
+    derived = derived_draws(problem, theta_drawn(scheme, values), drawn["N"].shape)
+    named = {"N": drawn["N"], **values, **derived, "p_unseen": drawn["p_unseen"]}
     all_stats = trace["sample_stats"].data_vars
     stats = {str(name): x.to_numpy() for name, x in all_stats.items() if x.ndim == 2}
     fault = diagnose(named, stats, least_ess)
-    return Solution("nuts", tabulate(missed), known(named), known(named), stats, fault)
+    return Solution("nuts", tabulate(named["N"] - caught), known(named), known(named), stats, fault)
 
 
-def run_nuts(model: pm.Model, draws: int, seed: int, accept: float = 0.9) -> Any:
-    """``pm.sample``, quietly and in one process, so that a seed means one thing."""
+def run_nuts(model: pm.Model, draws: int, seed: int) -> Any:
+    """``pm.sample`` for a model with N free, quietly and in one process."""
     logger = logging.getLogger("pymc")
     level = logger.level
     logger.setLevel(logging.ERROR)
@@ -64,12 +66,12 @@ def run_nuts(model: pm.Model, draws: int, seed: int, accept: float = 0.9) -> Any
             warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # none is used
             return pm.sample(
                 -(-draws // CHAINS),
-                tune=1000,
+                tune=TUNING_DRAWS,
                 chains=CHAINS,
                 cores=1,
                 model=model,
                 nuts_sampler="pymc",
-                target_accept=accept,
+                target_accept=0.9,
                 random_seed=seed,
                 progressbar=False,
                 compute_convergence_checks=False,

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,8 +10,11 @@ import numpy as np
 from bayesrecap.bayes.contrast import Contrast, Span, contrast, span
 from bayesrecap.bayes.engine import MIN_ESS
 from bayesrecap.bayes.fitting import choose_seed
-from bayesrecap.bayes.missed import draw_missed
-from bayesrecap.bayes.survey import LEAST_SPREAD, Survey, survey_of
+from bayesrecap.bayes.model_draws import COUNTS_DATA, as_data
+from bayesrecap.bayes.site_cells import cells_of, data_of
+from bayesrecap.bayes.site_predictions import effects_in_words, predictions
+from bayesrecap.bayes.site_priors import checked_priors
+from bayesrecap.bayes.survey import Survey, survey_of
 from bayesrecap.data.validation import InputError, probability, show, whole
 from bayesrecap.numerics.special import Array
 from bayesrecap.results.quantity import Quantity, from_draws
@@ -29,8 +32,7 @@ _BORROWED = (
 )
 _BORROWED_IN_GROUP = "This site's own data say little, so it leans on the others in its group."
 _ALONE = "This site's own data say little, and its group has no other site to lean on."
-_REPORTED = ("rate", "p_unseen", "N_mean", "N_spread", "rate_spread", "slope")
-_GROUPS = ("posterior", "sample_stats", "observed_data")
+_REPORTED = ("rate", "p_unseen", "N_mean", "N_spread", "rate_spread", "slope", "abundance_effect")
 
 
 @saved_as("Sites")
@@ -39,7 +41,8 @@ class Sites(Result):
     """The joint posterior of many sites, as `fit_sites` returns it.
 
     Its headline quantity "N" has an entry for each site. It also has "N_total", and the parameters
-    of `build_sites_model`. See `Result` for what it shares with every other result.
+    of `build_sites_model`, such as "abundance_effect". See `Result` for what it shares with every
+    other result.
 
     Attributes
     ----------
@@ -65,10 +68,8 @@ class Sites(Result):
 
     def _pooled(self, name: str) -> Quantity:
         variable = self._trace["posterior"]["data_vars"][name]
-        labels = {"site": self._survey.names, "covariate": list(self._survey.covariates)}
-        labels["group"] = self._survey.group_names
         draws = variable["data"].reshape(-1, *variable["data"].shape[2:])
-        coords = {dim: labels[dim] for dim in variable["dims"][2:]}
+        coords = {dim: self._survey.coords[dim] for dim in variable["dims"][2:]}
         return from_draws(name, draws, coords=coords, whole=name == "N")
 
     @cached_property
@@ -86,7 +87,21 @@ class Sites(Result):
     def _groups(self) -> dict[str, Any]:
         import xarray as xr
 
-        return {name: xr.Dataset.from_dict(group) for name, group in self._trace.items()}
+        survey, cells = self._survey, cells_of(self._survey)
+        counts, coords = (
+            (("site", "cell"), cells.counts),
+            {"site": survey.names, "cell": cells.labels},
+        )
+        guide = ("guide_dim_0", "guide_dim_1"), data_of(survey, cells)["guide"]
+        return {
+            **{name: xr.Dataset.from_dict(group) for name, group in self._trace.items()},
+            "observed_data": xr.Dataset(
+                {"caught": ("site", survey.caught), "counts": counts}, coords
+            ),
+            "constant_data": xr.Dataset(
+                {COUNTS_DATA: (counts[0], as_data(cells.counts)), "guide": guide}, coords
+            ),
+        }
 
     @cached_property
     def draws(self) -> dict[str, Array]:
@@ -181,6 +196,32 @@ class Sites(Result):
         """By the two sides that each keeps apart."""
         return {}
 
+    def predict(
+        self, covariates: Any, *, groups: Any = None, level: float = 0.95
+    ) -> "pd.DataFrame":
+        """N at other sites or dates, from the ``abundance`` formula.
+
+        Parameters
+        ----------
+        covariates
+            A table or a dict, with a value of each of the formula's covariates for each site.
+        groups
+            Each site's group, if the fitted sites had groups.
+        level
+            Of the intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The covariates; the ``estimate`` of the mean N of such sites, with its ``lower`` and
+            ``upper`` limits; ``site_lower`` and ``site_upper``, between which the N of one such
+            site lies; and a status and note. Beyond the range of the fitted data it is "weak".
+        """
+        drawn = {name: x["data"] for name, x in self._trace["posterior"]["data_vars"].items()}
+        rng = np.random.default_rng([self.seed, 1])
+        table = predictions(self._survey, drawn, covariates, groups, level, rng)
+        return table if self.status == "ok" else table.assign(status=self.status, note=self.note)
+
     def plot(
         self, level: float = 0.95, *, times: Sequence[Any] | None = None, ax: "Axes | None" = None
     ) -> "Axes":
@@ -215,6 +256,8 @@ class Sites(Result):
         table = self.summary()
         notes = table[~table.note.isin(["", self.note])].drop_duplicates("note")
         lines = [f"{site.status}: {site.note}" for site in notes.itertuples()]
+        if self._survey.abundance_columns:
+            lines.append(effects_in_words(self["abundance_effect"], 0.95))
         return with_status("\n".join([str(table.drop(columns="note")), *lines]), self)
 
     def _caption(self) -> str:
@@ -250,6 +293,9 @@ def fit_sites(
     effort: Any = None,
     covariates: Mapping[str, Sequence[Any]] | None = None,
     groups: Any = None,
+    abundance: str | None = None,
+    rate: str | None = None,
+    priors: Mapping[str, Any] | None = None,
     draws: int = 4000,
     seed: int | None = None,
 ) -> Sites:
@@ -268,10 +314,22 @@ def fit_sites(
         site's own data state count already. It is a list in the sites' order, a dict or Series by
         name, or the name of a column.
     covariates
-        Values by name, each given as ``effort`` is, that predict the rate; or names of columns.
+        A table, or values by name, each given as ``effort`` is; or names of columns. All of them
+        predict the rate, unless ``rate`` says otherwise.
     groups
         Each site's group, such as its treatment, given as ``effort`` is. Each group has its own
         level of abundance and of catchability, and a site borrows only from its own group.
+    abundance
+        A formula for the log of a site's expected N, such as "~ habitat + year". Its slopes are
+        the result's "abundance_effect", for each unit of a number or against a first category.
+    rate
+        A formula for the log of the trapping rate, such as "~ temperature" or "~ 1". The default
+        has the terms of ``abundance`` and every other covariate, so that a change in catchability
+        cannot pass for a change in numbers.
+    priors
+        By name: `Between` for "N", the expected N of an average site; `Beta` or `LogitNormal` for
+        "p", at such a site; and any prior for "abundance_effect", "slope", "N_spread" and
+        "rate_spread".
     draws, seed
         As for `fit`. If sampling fails its checks, it runs once more with smaller steps and twice
         the draws.
@@ -288,21 +346,18 @@ def fit_sites(
     {'upper': 'ok', 'middle': 'ok', 'lower': 'empty'}
     """
     draws = whole(draws, "the number of draws", least=16, most=10**6)
-    return _fitted(survey_of(scheme, sites, effort, covariates, groups), draws, choose_seed(seed))
+    survey = survey_of(scheme, sites, effort, covariates, groups, abundance, rate)
+    survey = replace(survey, priors=checked_priors(survey, priors))
+    return _fitted(survey, draws, choose_seed(seed))
 
 
 def _fitted(survey: Survey, draws: int, seed: int) -> Sites:
-    from bayesrecap.bayes.sites_model import model_of_sites
-
-    model = model_of_sites(survey)
-    trace, fault = _sample(model, survey, draws, seed, 0.9)
+    trace, fault = _sample(survey, draws, seed, 0.9)
     if fault:
-        trace, fault = _sample(model, survey, 2 * draws, seed, 0.99)
+        trace, fault = _sample(survey, 2 * draws, seed, 0.99)
     status, note = ("failed", fault) if fault else _limit_verdict(survey)
-    kept = {name: _as_dataset(trace[name]).to_dict(data="array") for name in _GROUPS}
-    fitted = Sites(status, note, seed, survey, kept)
-    vars(fitted)["model"] = model  # it need not be built again
-    return fitted
+    kept = {name: group.to_dict(data="array") for name, group in trace.items()}
+    return Sites(status, note, seed, survey, kept)
 
 
 def _limit_verdict(survey: Survey) -> tuple[str, str]:
@@ -318,31 +373,20 @@ def _limit_verdict(survey: Survey) -> tuple[str, str]:
     )
 
 
-def _as_dataset(group: Any) -> Any:
-    """A group of PyMC 6's DataTree, or of PyMC 5's InferenceData."""
-    return group.to_dataset() if hasattr(group, "to_dataset") else group
+def _sample(survey: Survey, draws: int, seed: int, accept: float) -> tuple[dict[str, Any], str]:
+    """The sampler's groups with draws of N added, and what is wrong with them."""
+    from bayesrecap.bayes.compiled import sample_compiled
+    from bayesrecap.bayes.sampling import diagnose
+    from bayesrecap.bayes.sites_model import draw_populations, identity_of_sites, model_of_sites
 
-
-def draw_populations(survey: Survey, drawn: Mapping[str, Array], seed: int) -> Array:
-    """Each site's N, for each of the model's draws. Those have the shape (chain, draw, ...)."""
-    size = 1 / (drawn["N_spread"][..., None] ** 2 + LEAST_SPREAD**2)
-    unseen = drawn["p_unseen"]
-    mean = drawn["N_mean"].reshape(*unseen.shape[:2], -1)[..., survey.group_of_site]
-    # A negative binomial N, thinned by p0, leaves a negative binomial number missed.
-    odds = np.log(mean * unseen + 1e-300) - np.log(size + mean * (1 - unseen))
-    missed = draw_missed(survey.caught + size, odds, np.random.default_rng(seed))
-    return (survey.caught + missed).astype(np.int64)
-
-
-def _sample(model: Any, survey: Survey, draws: int, seed: int, accept: float) -> tuple[Any, str]:
-    """The trace with draws of N added, and what is wrong with it."""
-    from bayesrecap.bayes.sampling import diagnose, run_nuts
-
-    trace = run_nuts(model, draws, seed, accept)
+    cells = cells_of(survey)
+    identity, build = identity_of_sites(survey, cells), partial(model_of_sites, survey)
+    trace = sample_compiled(identity, build, data_of(survey, cells), draws, seed, accept)
     drawn = {str(name): x.to_numpy() for name, x in trace["posterior"].data_vars.items()}
-    population = draw_populations(survey, drawn, seed)
-    trace["posterior"]["N"] = trace["posterior"]["p_unseen"].copy(data=population)
+    population = draw_populations(survey, drawn, np.random.default_rng(seed))["N"]
+    posterior = trace["posterior"].drop_vars("N_expected")
+    trace["posterior"] = posterior.assign(N=posterior["p_unseen"].copy(data=population))
     stats = {"diverging": trace["sample_stats"]["diverging"].to_numpy()}
     # Of hundreds of sites, some would pass R-hat's limit by chance; the total speaks for them.
-    shared = {name: x for name, x in drawn.items() if name not in ("score", "rate", "p_unseen")}
+    shared = {str(name): x.to_numpy() for name, x in posterior.items() if "site" not in x.dims}
     return trace, diagnose({**shared, "total": population.sum(axis=-1)}, stats, MIN_ESS)

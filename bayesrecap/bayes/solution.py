@@ -1,6 +1,6 @@
 """What an engine hands over for one data set, and how each engine's output becomes that."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -16,8 +16,9 @@ from bayesrecap.priors.population import Reciprocal
 from bayesrecap.problem.problem import Problem
 from bayesrecap.results.lazy import Lazy, known
 from bayesrecap.results.registry import saved_as
+from bayesrecap.schemes.base import Scheme
 from bayesrecap.schemes.forms import PerAnimal
-from bayesrecap.schemes.theta import dimension, theta_at, values_at
+from bayesrecap.schemes.theta import dimension, theta_at, theta_drawn, values_at
 
 Draws = dict[str, Array]
 
@@ -105,7 +106,8 @@ def from_weights(
 def _missed_of(problem: Problem, sample: Weighted, rng: np.random.Generator) -> Missed:
     """The posterior of N − n. Its negative binomial step is integrated where it can be."""
     if isinstance(problem.scheme.abundance_rule, PerAnimal):
-        return tabulate(_draw_missed_at(problem, sample, sample.resample(_DRAWS_OF_N, rng), rng))
+        free = sample.free[sample.resample(_DRAWS_OF_N, rng)]
+        return tabulate(_missed_in_all(problem, free, rng))
     order = sample.odds.argsort()
     weight = sample.weight[order]
     below = (1 - np.cos(np.pi * np.linspace(0, 1, _QUANTILES_OF_ODDS))) / 2  # closer in the tails
@@ -117,26 +119,39 @@ def _resampled(problem: Problem, sample: Weighted, draws: int, seed: int) -> Dra
     rng = np.random.default_rng([seed, 2])
     rows = sample.resample(_in_whole_chains(draws), rng)
     unseen = expit(sample.odds[rows]) / np.exp(problem.priors["N"].log_c)
-    missed = _draw_missed_at(problem, sample, rows, rng)
+    if isinstance(problem.scheme.abundance_rule, PerAnimal):
+        missed = _missed_in_all(problem, sample.free[rows], stream_of_missed(seed))
+    else:
+        missed = draw_missed(problem.caught[0] + problem.priors["N"].r, sample.odds[rows], rng)
     return _named(problem, missed, sample.free[rows], unseen)
 
 
-def _draw_missed_at(
-    problem: Problem, sample: Weighted, rows: Array, rng: np.random.Generator
-) -> Array:
-    """The number missed, drawn once at each of these rows."""
-    scheme, rule = problem.scheme, problem.scheme.abundance_rule
-    if not isinstance(rule, PerAnimal):
-        return draw_missed(problem.caught[0] + problem.priors["N"].r, sample.odds[rows], rng)
-    pieces = 1 + len(rows) * scheme.evaluation_size // _NUMBERS_AT_ONCE
-    thetas = (theta_at(scheme, free) for free in np.array_split(sample.free[rows], pieces))
-    return np.concatenate([missed_per_animal(rule, theta, rng) for theta in thetas])
+def stream_of_missed(seed: int) -> np.random.Generator:
+    """`missed_by_kind` gives a fit's own draws again from this, so they need not be kept."""
+    return np.random.default_rng([seed, 3])
 
 
-def missed_per_animal(rule: PerAnimal, theta: Any, rng: np.random.Generator) -> Array:
-    """A draw of N − n given θ, when each animal caught stands for the missed ones like it."""
-    odds = log_odds_missed(rule.log_unseen(theta, NUMPY), Reciprocal())
-    return draw_missed(rule.animals, odds, rng).sum(axis=-1)
+def _missed_in_all(problem: Problem, free: Array, rng: np.random.Generator) -> Array:
+    pieces = _missed_in_pieces(problem.scheme, values_at(problem.scheme, free), rng)
+    return np.concatenate([missed.sum(axis=-1) for missed in pieces])
+
+
+def missed_by_kind(scheme: Scheme, draws: Mapping[str, Array], rng: np.random.Generator) -> Array:
+    """Draws of the numbers missed under `PerAnimal`, of shape (chain, draw, kind)."""
+    pooled = {p.name: np.concatenate(draws[p.name]) for p in scheme.parameters}
+    missed = np.concatenate(list(_missed_in_pieces(scheme, pooled, rng)))
+    return missed.reshape(*draws[scheme.parameters[0].name].shape[:2], -1)
+
+
+def _missed_in_pieces(scheme: Scheme, values: Draws, rng: np.random.Generator) -> Iterator[Array]:
+    """Each animal caught stands for a geometric number of missed ones like it."""
+    rule, draws = scheme.abundance_rule, len(values[scheme.parameters[0].name])
+    assert isinstance(rule, PerAnimal)
+    pieces = min(1 + draws * scheme.evaluation_size // _NUMBERS_AT_ONCE, draws)
+    for rows in np.array_split(np.arange(draws), pieces):
+        theta = theta_drawn(scheme, {name: x[rows] for name, x in values.items()})
+        odds = log_odds_missed(rule.log_unseen(theta, NUMPY), Reciprocal())
+        yield draw_missed(rule.animals, odds, rng)
 
 
 def _named(problem: Problem, missed: Array, free: Array, unseen: Array | None = None) -> Draws:

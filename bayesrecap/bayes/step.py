@@ -1,32 +1,25 @@
 """A PyMC step that moves N and the parameters together.
 
 N and p0, the chance of being missed, are so strongly correlated that steps which change one at a
-time barely move. This step proposes parameters in the direction that changes p0, and draws N from
-its conditional distribution. With n animals caught, and a prior whose family has r and c, that is
-
-    N − n | θ  ~  negative binomial, with the size n + r and the probability c·p0
-
-It accepts on the model's own log density, so a user's extra terms count.
+time barely move. This step proposes parameters in a direction that changes the number missed, and
+draws every N afresh from its `Conditional`. In effect it samples with N summed out. It accepts on
+the model's own log density, so a user's extra terms count.
 """
 
-from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
 from pymc.step_methods.compound import BlockedStep, Competence
-from pytensor.graph.traversal import ancestors
 
+from bayesrecap.bayes.conditional import Conditional, NegativeBinomials, Point
 from bayesrecap.bayes.missed import draw_missed
-from bayesrecap.numerics.special import Array, Tensor, log_rising
-
-Point = dict[str, Array]
+from bayesrecap.numerics.special import Array, Tensor
 
 _JOINT, _N_ALONE = 0, 1
 """The two types of move, as indices into their scales and their acceptance rates."""
 
-_JOINT_MOVES = 6
+_LEAST_JOINT_MOVES, _MOVES_PER_DIRECTION = 6, 2
 """The joint moves in each draw. One move of N alone follows them."""
 
 _TARGET_ACCEPTANCE = 0.4
@@ -37,6 +30,9 @@ _FIRST_STEP_SIZE = 0.3
 
 _ESTIMATE_DIRECTIONS_AT = (50, 100, 200, 400, 700)
 """Tuning draws. Each estimate uses the later half of those so far, which forgets the start."""
+
+_LEAST_CORRELATION = 0.5
+"""A direction that has less to do with the numbers missed is left to the parameters' own step."""
 
 _LOG_SCALE_OF_NEW_DIRECTIONS = 0.8
 """A step of 2.2 standard deviations, near the best for a normal target, which is 2.4."""
@@ -50,24 +46,28 @@ _MOST_LOG_ODDS = 36
 _MOST_MISSED = 2**62
 """N must fit in a 64-bit integer."""
 
+_NEGLIGIBLE = 1e-8
+"""A singular value below this share of the largest is rounding error."""
 
-@dataclass(frozen=True)
+
 class _Mark:
-    """The prior family that proposals assume. Acceptance corrects for any other."""
+    """Making one offers `JointStep` to ``pm.sample()``. Unpickling makes one, in any process."""
 
-    r: float
-    log_c: float
+    def __init__(self) -> None:
+        if JointStep not in pm.step_methods.STEP_METHODS:
+            pm.step_methods.STEP_METHODS.append(JointStep)
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return _Mark, ()
 
 
-def mark_population(population: Tensor, prior: Any) -> None:
+def mark_population(population: Tensor) -> None:
     """Have ``pm.sample()`` choose `JointStep` for this variable, and for no unmarked one."""
-    population.tag.bayesrecap = _Mark(getattr(prior, "r", 1.0), getattr(prior, "log_c", 0.0))
-    if JointStep not in pm.step_methods.STEP_METHODS:
-        pm.step_methods.STEP_METHODS.append(JointStep)
+    population.tag.bayesrecap = _Mark()
 
 
 class JointStep(BlockedStep):
-    """Metropolis-Hastings on every marked N and the continuous variables behind its p_unseen.
+    """Metropolis-Hastings on every marked N, and the continuous variables behind its `Conditional`.
 
     Those variables keep their own step as well, which explores the other directions.
     """
@@ -83,26 +83,10 @@ class JointStep(BlockedStep):
         self.vars = [model.rvs_to_values.get(variable, variable) for variable in vars]
         self.var_names = [variable.name for variable in self.vars]
         self.rng = np.random.default_rng(rng)
-
-        # The negative binomial of each N. Its model names the catch and p0 with N's own prefix.
-        marks = [model.values_to_rvs[variable].tag.bayesrecap for variable in self.vars]
-        prefixes = [name.removesuffix("N") for name in self.var_names]
-        catches = [model[f"{prefix}caught"] for prefix in prefixes]
-        self.caught = np.array(
-            [model.rvs_to_values[c].eval() if c in model.observed_RVs else 0 for c in catches]
-        )
-        self.size = np.maximum(self.caught + [mark.r for mark in marks], 1.0)
-        self.c = np.exp([mark.log_c for mark in marks])
-
-        p_unseen = pt.stack([model[f"{prefix}p_unseen"] for prefix in prefixes])
-        (unseen,) = model.replace_rvs_by_values([p_unseen])
-        inputs_of_unseen = set(ancestors([unseen]))
-        self.parameter_names = [
-            variable.name
-            for variable in model.continuous_value_vars
-            if variable in inputs_of_unseen
-        ]
-        self.unseen = model.compile_fn(unseen, inputs=model.value_vars, on_unused_input="ignore")
+        start = initial_point or model.initial_point()
+        populations = [model.values_to_rvs[variable] for variable in self.vars]
+        sizes = [np.size(start[name]) for name in self.var_names]
+        self.conditional = Conditional(model, populations, sizes)
         self.logp = model.compile_logp()
         self.reset_tuning()
 
@@ -114,20 +98,22 @@ class JointStep(BlockedStep):
         """PyMC calls this before each chain, and does not set ``tune`` inside a compound step."""
         self.tune = True
         self.log_scales = np.zeros(2)  # for each type of move
-        self.tuning_draws: list[Array] = []  # the log odds, then the parameters
-        self.directions: Array | None = None  # a row for each N
+        self.tuning_parameters: list[Array] = []
+        self.tuning_missed: list[Array] = []  # the log of each mean number missed
+        self.directions = np.zeros((0, 0))  # a row for each
 
     def step(self, point: Point) -> tuple[Point, list[dict[str, float]]]:
         logp = float(self.logp(point))
-        log_odds = self._log_odds(point)
+        given = self.conditional(point)
         acceptance = np.zeros(2)
 
-        for _ in range(_JOINT_MOVES):
-            proposal, proposed_log_odds, log_hastings = self._propose_jointly(point, log_odds)
+        moves = max(_LEAST_JOINT_MOVES, _MOVES_PER_DIRECTION * len(self.directions))
+        for move in range(moves):
+            proposal, proposed_given, log_hastings = self._propose_jointly(point, given, move)
             proposed_logp = float(self.logp(proposal)) if np.isfinite(log_hastings) else -np.inf
             if self._accepts(proposed_logp - logp + log_hastings):
-                point, logp, log_odds = proposal, proposed_logp, proposed_log_odds
-                acceptance[_JOINT] += 1 / _JOINT_MOVES
+                point, logp, given = proposal, proposed_logp, proposed_given
+                acceptance[_JOINT] += 1 / moves
 
         proposal = self._propose_population(point)
         if self._accepts(float(self.logp(proposal)) - logp):
@@ -135,7 +121,7 @@ class JointStep(BlockedStep):
             acceptance[_N_ALONE] = 1
 
         if self.tune:
-            self._learn(point, log_odds, acceptance)
+            self._learn(point, given, acceptance)
         return point, [{"joint_accept": acceptance[_JOINT]}]
 
     def _accepts(self, log_ratio: float) -> bool:
@@ -145,80 +131,95 @@ class JointStep(BlockedStep):
     def _random_step(self, move: int) -> float:
         return np.exp(self.log_scales[move]) * self.rng.standard_normal()
 
-    def _log_odds(self, point: Point) -> Array:
-        """logit(c·p0) for each N, kept finite."""
-        unseen = np.clip(self.c * self.unseen(point), 1e-300, 1 - 1e-16)
-        return np.log(unseen) - np.log1p(-unseen)
-
-    def _parameter_vector(self, point: Point) -> Array:
-        values = [np.ravel(point[name]) for name in self.parameter_names]
-        return np.concatenate(values, dtype=float) if values else np.zeros(0)
-
-    def _with_parameters(self, point: Point, vector: Array) -> Point:
-        """A copy of the point, with the values of such a vector."""
-        changed = dict(point)
-        for name in self.parameter_names:
-            values, vector = np.split(vector, [point[name].size])
-            changed[name] = values.reshape(point[name].shape).astype(point[name].dtype)
-        return changed
-
-    def _log_proposal(self, missed: Array, log_odds: Array) -> float:
-        """The negative binomial's log probability of the numbers missed, but for a constant."""
-        log_coefficient = log_rising(missed + 1, self.size - 1)
-        log_unseen = -np.logaddexp(0, -log_odds)
-        log_seen = -np.logaddexp(0, log_odds)
-        return np.sum(log_coefficient + missed * log_unseen + self.size * log_seen)
-
     def _propose_population(self, point: Point) -> Point:
         """A symmetric move of one N, by at least one animal."""
         step = self._random_step(_N_ALONE)
-        animals = int(step + np.sign(step))
-        name = self.var_names[self.rng.integers(len(self.var_names))]
-        return {**point, name: np.asarray(point[name] + animals)}
+        populations = _as_vector(point, self.var_names)
+        populations[self.rng.integers(len(populations))] += int(step + np.sign(step))
+        return _with_vector(point, self.var_names, populations)
 
-    def _propose_jointly(self, point: Point, log_odds: Array) -> tuple[Point, Array, float]:
-        """A new point, its log odds, and the log Hastings ratio, which is −∞ to refuse it."""
-        step = self._random_step(_JOINT)
-        parameters = self._parameter_vector(point)
-        if self.directions is None:
-            change = _FIRST_STEP_SIZE * step * self.rng.standard_normal(len(parameters))
+    def _propose_jointly(
+        self, point: Point, given: NegativeBinomials, move: int
+    ) -> tuple[Point, NegativeBinomials, float]:
+        """A new point, its distributions, and the log Hastings ratio, which is −∞ to refuse it."""
+        conditional, step = self.conditional, self._random_step(_JOINT)
+        parameters = _as_vector(point, conditional.parameters)
+        if len(self.directions):
+            change = step * self.directions[move % len(self.directions)]
         else:
-            change = step * self.directions[self.rng.integers(len(log_odds))]
-        proposal = self._with_parameters(point, parameters + change)
-        proposed_log_odds = self._log_odds(proposal)
+            change = _FIRST_STEP_SIZE * step * self.rng.standard_normal(len(parameters))
+        proposal = _with_vector(point, conditional.parameters, parameters + change)
+        proposed = conditional(proposal)
 
-        refusal = point, log_odds, -np.inf
-        if not np.all(proposed_log_odds < _MOST_LOG_ODDS):
+        refusal = point, given, -np.inf
+        if not (_can_be_drawn(proposed) and _can_be_drawn(given)):
             return refusal
-        proposed_missed = draw_missed(self.size, proposed_log_odds, self.rng)
-        missed = np.array([point[name] for name in self.var_names]) - self.caught
-        is_reversible = np.all(missed >= 0) and np.all(log_odds < _MOST_LOG_ODDS)
-        if not (is_reversible and np.all(proposed_missed < _MOST_MISSED)):
+        proposed_missed = draw_missed(*proposed, self.rng)
+        populations = _as_vector(point, self.var_names)
+        missed = populations[conditional.entries] - conditional.caught
+        if not ((missed >= 0).all() and (proposed_missed < _MOST_MISSED).all()):
             return refusal
-
-        populations = self.caught + proposed_missed.astype(np.int64)
-        for name, population in zip(self.var_names, populations, strict=True):
-            proposal[name] = np.asarray(population)
+        populations[conditional.entries] = conditional.caught + proposed_missed.astype(np.int64)
 
         # The move of the parameters is symmetric, so only the draws of N enter the ratio.
-        log_backward = self._log_proposal(missed, log_odds)
-        log_forward = self._log_proposal(proposed_missed, proposed_log_odds)
-        return proposal, proposed_log_odds, log_backward - log_forward
+        log_hastings = given.log_probability(missed) - proposed.log_probability(proposed_missed)
+        return _with_vector(proposal, self.var_names, populations), proposed, log_hastings
 
-    def _learn(self, point: Point, log_odds: Array, acceptance: Array) -> None:
-        """Tune the scales, and estimate directions by regressing the parameters on the log odds."""
-        self.tuning_draws.append(np.concatenate([log_odds, self._parameter_vector(point)]))
-        draws = len(self.tuning_draws)
+    def _learn(self, point: Point, given: NegativeBinomials, acceptance: Array) -> None:
+        """Tune the scales, and now and then estimate the directions."""
+        self.tuning_parameters.append(_as_vector(point, self.conditional.parameters))
+        self.tuning_missed.append(given.log_odds + np.log(given.size))
+        draws = len(self.tuning_parameters)
 
         # A Robbins-Monro update, whose gain starts near 1 and falls as 1/√draws.
         self.log_scales += (acceptance - _TARGET_ACCEPTANCE) * 3 / np.sqrt(draws + 9)
         self.log_scales = np.clip(self.log_scales, _LEAST_LOG_SCALE, _MOST_LOG_SCALES)
 
-        if self.parameter_names and draws in _ESTIMATE_DIRECTIONS_AT:
-            populations = len(log_odds)
-            covariance = np.cov(self.tuning_draws[draws // 2 :], rowvar=False)
-            sd_of_log_odds = np.sqrt(covariance.diagonal()[:populations])
-            if np.all(sd_of_log_odds > 0):
-                # How the parameters change, on average, as one log odds rises by its SD.
-                self.directions = covariance[:populations, populations:] / sd_of_log_odds[:, None]
+        if draws in _ESTIMATE_DIRECTIONS_AT:
+            later = slice(draws // 2, None)
+            directions = _directions(self.tuning_parameters[later], self.tuning_missed[later])
+            if len(directions):
+                self.directions = directions
                 self.log_scales[_JOINT] = _LOG_SCALE_OF_NEW_DIRECTIONS
+
+
+def _can_be_drawn(distributions: NegativeBinomials) -> bool:
+    size, log_odds = distributions
+    return bool(((log_odds < _MOST_LOG_ODDS) & (size < np.inf)).all())
+
+
+def _as_vector(point: Point, names: list[str]) -> Array:
+    return np.concatenate([np.ravel(point[name]) for name in names]) if names else np.zeros(0)
+
+
+def _with_vector(point: Point, names: list[str], vector: Array) -> Point:
+    """A copy of the point, with the values of such a vector."""
+    changed, start = dict(point), 0
+    for name in names:
+        old = point[name]
+        changed[name] = vector[start : start + old.size].reshape(old.shape).astype(old.dtype)
+        start += old.size
+    return changed
+
+
+def _directions(parameters: list[Array], log_missed: list[Array]) -> Array:
+    """Uncorrelated moves of the parameters, of one standard deviation, that change those missed.
+
+    They are the canonical directions (Hotelling 1936) of the two sets of draws. With one N there
+    is one: the regression of the parameters on the log of the mean number missed.
+    """
+    scores, moves = _principal_components(np.array(parameters))
+    scores_of_missed, _ = _principal_components(np.array(log_missed))
+    if not (scores.size and scores_of_missed.size):
+        return np.zeros((0, 0))
+    rotation, correlation, _ = np.linalg.svd(scores.T @ scores_of_missed, full_matrices=False)
+    return rotation[:, correlation > _LEAST_CORRELATION].T @ moves
+
+
+def _principal_components(draws: Array) -> tuple[Array, Array]:
+    """Orthonormal scores for the draws (rows), and each component as one standard deviation."""
+    if not draws.size or not np.isfinite(draws).all():
+        return np.zeros((len(draws), 0)), np.zeros((0, 0))
+    scores, lengths, axes = np.linalg.svd(draws - draws.mean(axis=0), full_matrices=False)
+    varies = lengths > _NEGLIGIBLE * max(lengths[0], 1)
+    return scores[:, varies], lengths[varies, None] * axes[varies] / np.sqrt(len(draws))

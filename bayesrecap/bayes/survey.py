@@ -1,7 +1,7 @@
 """Many sites, checked, with each one's likelihood tabulated against its trapping hazard."""
 
 from collections.abc import Mapping, Sequence, Set
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,16 +11,18 @@ from scipy.interpolate import CubicSpline
 from bayesrecap.data.captures import as_labels, checked_covariates
 from bayesrecap.data.catch import Checks
 from bayesrecap.data.validation import InputError, one_each, positive, show
-from bayesrecap.numerics.special import Array, softplus
+from bayesrecap.numerics.special import Array, Tensor, softplus
 from bayesrecap.problem.inputs import sites_for
 from bayesrecap.problem.problem import Problem, bind
-from bayesrecap.results.registry import saved_as
+from bayesrecap.results.registry import BY_CLASS, saved_as
 from bayesrecap.schemes.base import Family
-from bayesrecap.schemes.covariates import standardised
+from bayesrecap.schemes.design_matrix import DesignMatrix
+from bayesrecap.schemes.formula import Formula, additive, parse_formula
 from bayesrecap.schemes.status import is_unbounded
 
 KNOTS = np.arange(-16, 3.6, 1 / 8)  # of the log hazard, log(−log p0)
-LEAST_SPREAD = 0.001  # of N among sites; at less, the negative binomial loses its digits
+_LEAST_SPREAD = 0.001  # of N among sites; at less, the negative binomial loses its digits
+ABUNDANCE = ("N", "abundance")  # what may stand before the ~ of its formula
 _SIDES = {(1, 0): "first", (0, 1): "second", (1, 1): "both", (0, 0): "neither"}
 
 
@@ -29,7 +31,10 @@ _SIDES = {(1, 0): "first", (0, 1): "second", (1, 1): "both", (0, 0): "neither"}
 class Survey:
     """Checked sites. ``table`` is each one's log likelihood, given its catch, at the knots.
 
-    ``groups`` names each site's group, if they have any. Sites are pooled only within one.
+    ``covariates`` are the standardised columns that predict the rate. ``groups`` names each site's
+    group, if they have any; sites are pooled only within one. ``abundance`` is the formula for N,
+    and ``traits`` are the values that it names. ``priors`` holds only those that were stated.
+    Format 2 kept no ``problems``.
     """
 
     names: list[str]
@@ -39,6 +44,39 @@ class Survey:
     covariates: dict[str, Array]
     table: Array
     groups: list[str] | None = None
+    problems: list[Problem] | None = None
+    abundance: str | None = None
+    traits: dict[str, Array] = field(default_factory=dict)
+    priors: dict[str, Any] = field(default_factory=dict)
+
+    def for_saving(self) -> "Survey":
+        """Without a scheme of the user's own, so that the file opens without it."""
+        is_ours = all(type(problem.family) in BY_CLASS for problem in self.problems or ())
+        return self if is_ours else replace(self, problems=None)
+
+    @cached_property
+    def abundance_design(self) -> DesignMatrix:
+        formula = parse_formula(self.abundance or "~ 1", *ABUNDANCE)
+        return DesignMatrix(formula, self.traits, np.ones(len(self.names)), per_sd=False)
+
+    @property
+    def abundance_columns(self) -> dict[str, Array]:
+        return self.abundance_design.columns if self.abundance else {}
+
+    @property
+    def coords(self) -> dict[str, list[str]]:
+        """The labels along each dimension of the model's parameters."""
+        terms = {"covariate": list(self.covariates), "term": list(self.abundance_columns)}
+        return {"site": self.names, "group": self.group_names, **terms}
+
+    def mean_population(
+        self, drawn: Mapping[str, Array], group: Array, columns: Mapping[str, Array]
+    ) -> Array:
+        """Draws of the expected N, at sites in these groups and with these abundance columns."""
+        mean = drawn["N_mean"].reshape(*drawn["N_spread"].shape, -1)[..., group]
+        if not columns:
+            return mean
+        return mean * np.exp(drawn["abundance_effect"] @ np.array(list(columns.values())))
 
     @property
     def group_names(self) -> list[str]:
@@ -67,6 +105,11 @@ class Survey:
         return replace(self, groups=parts) if is_cut else self
 
 
+def size_from(spread: Tensor) -> Tensor:
+    """The size of the negative binomial whose coefficient of variation is about this."""
+    return 1 / (spread**2 + _LEAST_SPREAD**2)
+
+
 def _rules_out_zero(table: Array) -> bool:
     """Whether one of these sites does so, or all of them at a common hazard."""
     gain = table - table[:, :1]
@@ -75,10 +118,19 @@ def _rules_out_zero(table: Array) -> bool:
 
 
 def survey_of(
-    family: Family, sites: Any, effort: Any, covariates: Any, groups: Any = None
+    family: Family,
+    sites: Any,
+    effort: Any,
+    covariates: Any,
+    groups: Any = None,
+    abundance: str | None = None,
+    rate: str | None = None,
 ) -> Survey:
     """Check what a user passed to `fit_sites`."""
-    sites, effort, covariates, groups = sites_for(family, sites, effort, covariates, groups)
+    of_abundance = Formula() if abundance is None else parse_formula(abundance, *ABUNDANCE)
+    of_rate = None if rate is None else parse_formula(rate, "rate", "p")
+    named = list(dict.fromkeys([*of_abundance.covariates, *(of_rate or Formula()).covariates]))
+    sites, effort, covariates, groups = sites_for(family, sites, effort, covariates, groups, named)
     if not hasattr(sites, "items") or len(sites) < 2:
         raise InputError(f"the sites are {show(sites)}; give a dict of at least two, by name")
     efforts = [1] * len(sites) if effort is None else _in_order(effort, sites)
@@ -94,20 +146,69 @@ def survey_of(
     caught = np.concatenate([problem.caught for problem in problems])
     if not caught.any():
         raise InputError("nothing was caught at any site, so there is nothing to pool")
+    if abundance is not None or rate is not None:
+        covariates = _by_site_column(covariates, sites, named)
+        if of_rate is not None and hasattr(covariates, "items"):
+            covariates = {name: x for name, x in covariates.items() if str(name) in named}
     if hasattr(covariates, "items"):
         covariates = {name: _in_order(as_labels(x), sites) for name, x in covariates.items()}
     traits = checked_covariates(covariates, len(sites), "site")
-    columns = standardised(traits, list(traits), np.ones(len(sites)))
+    for name in named:
+        if name not in traits:
+            raise InputError(
+                f"the formula names {name!r}, but the covariates are "
+                f"{', '.join(traits) or 'not given'}; pass it in covariates="
+            )
+    others = additive([name for name in traits if name not in named])
+    of_rate = of_rate or Formula(of_abundance.terms + others.terms)
+    columns = DesignMatrix(of_rate, traits, np.ones(len(sites)), per_sd=True).columns
     status = [str(problem.scheme.status(problem.counts[0])) for problem in problems]
     names = list(map(str, sites))
     if groups is not None:
-        groups = _group_names(
-            one_each(_in_order(groups, sites), len(sites), "group", "site"), names
+        groups = group_names(one_each(_in_order(groups, sites), len(sites), "group", "site"), names)
+    traits = {name: traits[name] for name in of_abundance.covariates}
+    likelihoods = np.array(exposure), columns, np.array(table)
+    survey = Survey(names, caught, status, *likelihoods, groups, problems, abundance, traits)
+    _check_abundance(survey)
+    return survey
+
+
+def _by_site_column(covariates: Any, sites: Mapping[Any, Any], named: Sequence[str]) -> Any:
+    """A table that has a column of the sites' names, as each of its other columns by site."""
+    if hasattr(covariates, "iter_rows"):  # Polars
+        covariates = {name: covariates[name].to_list() for name in covariates.columns}
+    if not hasattr(covariates, "items"):
+        return covariates
+    site_named = {str(site): site for site in sites}
+    for key, labels in covariates.items():
+        if key in named or isinstance(labels, Mapping) or not np.ndim(labels):
+            continue
+        may_be_names = str(key).casefold() == "site" or all(isinstance(x, str) for x in labels)
+        texts = list(map(str, labels))
+        if may_be_names and set(site_named) <= set(texts) and len(set(texts)) == len(texts):
+            rows = [site_named.get(text, text) for text in texts]
+            return {
+                name: dict(zip(rows, one_each(as_labels(x), len(rows), name, "row"), strict=True))
+                for name, x in covariates.items()
+                if name != key
+            }
+    return covariates
+
+
+def _check_abundance(survey: Survey) -> None:
+    """The slopes must be told from the groups' own levels."""
+    if not (columns := list(survey.abundance_columns.values())):
+        return
+    levels = np.eye(survey.group_of_site.max() + 1)[:, survey.group_of_site]
+    rows = np.vstack([levels, columns / np.std(columns, axis=1, keepdims=True)])
+    if np.linalg.matrix_rank(rows) < len(rows):
+        raise InputError(
+            f"the formula {show(survey.abundance)} repeats the groups, which have their own levels "
+            "of abundance already; leave out that term, or the groups"
         )
-    return Survey(names, caught, status, np.array(exposure), columns, np.array(table), groups)
 
 
-def _group_names(groups: Sequence[Any], sites: Sequence[str]) -> list[str]:
+def group_names(groups: Sequence[Any], sites: Sequence[str]) -> list[str]:
     import pandas as pd
 
     for site, group in zip(sites, groups, strict=True):
@@ -122,8 +223,15 @@ def _tabulated(problem: Problem) -> Array:
             "sites are pooled for self-marking with a known attractiveness, Removal(), "
             "Closed('M0'), or a scheme whose one parameter takes p0 steadily from 0 to 1"
         )
-    log_hazard = np.log(softplus(-curve.table[::-1, -1]))
+    _, log_hazard = log_hazards_of(problem)
     return CubicSpline(log_hazard, curve.table[::-1, :-1] @ problem.counts[0])(KNOTS)
+
+
+def log_hazards_of(problem: Problem) -> tuple[Array, Array]:
+    """Free values of a scheme's one parameter, and the rising log(−log p0) that they give."""
+    curve = problem.curve
+    assert curve is not None
+    return curve.grid[::-1], np.log(softplus(-curve.table[::-1, -1]))
 
 
 def _duration(problem: Problem) -> float:

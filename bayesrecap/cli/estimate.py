@@ -33,6 +33,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--heterogeneity", choices=("logit-normal", "beta", "mixture"))
     parser.add_argument("--covariates", type=options.names, metavar="sex,weight", help="of capture")
     parser.add_argument(
+        "--formula",
+        action="append",
+        metavar='"p ~ sex * weight"',
+        help="for the chance of capture, in place of --covariates",
+    )
+    parser.add_argument(
         "--method",
         type=options.names,
         metavar="posterior,mle",
@@ -47,6 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from bayesrecap.schemes.formula import parse_formula
     from bayesrecap.workflows.methods import Options
     from bayesrecap.workflows.outcome import DETAILED, unfitted
     from bayesrecap.workflows.table import estimate_groups
@@ -55,10 +62,15 @@ def run(arguments: argparse.Namespace) -> None:
     chosen = Options(
         arguments.level, arguments.likelihood, priors, arguments.seed, weights=arguments.weights
     )
+    formulas = options.formulas_of(arguments, p=("p",))
+    if formulas and arguments.covariates:
+        raise InputError("give --covariates or --formula, not both")
+    if formulas:
+        arguments.covariates = list(parse_formula(formulas["p"], "p").covariates) or None
     reading, marking = inputs.read(arguments, keeps_going=True)
     wanted = results.wanted_by(arguments, DETAILED if arguments.report else 0)
     try:
-        models = _models(arguments, marking)
+        models = _models(arguments, marking, formulas)
         with progress("Fitting", len(reading.groups)) as advance:
             outcomes = estimate_groups(
                 models, reading.groups, arguments.method, chosen, wanted, advance
@@ -91,17 +103,18 @@ def _table(arguments: argparse.Namespace, rows: list[dict[str, Any]], chosen: An
     return answers_table(rows, chosen.level, f"prior: {priors}" if chosen.priors else usual)
 
 
-def _models(arguments: argparse.Namespace, marking: Any) -> Any:
+def _models(arguments: argparse.Namespace, marking: Any, formulas: dict[str, str]) -> Any:
     from bayesrecap.schemes.candidates import named_model
     from bayesrecap.workflows.models import Models
 
     given = options.given(arguments, "heterogeneity", "covariates")
     if marking is not None:
-        for option in options.given(arguments, "model", *given):
+        for option in options.given(arguments, "model", "formula", *given):
             raise InputError(
                 f"--{option} is for capture histories, and this is a self-marking catch"
             )
         return Models([marking], average=False)
+    given |= formulas
     names = [name for name in arguments.model or () if name.casefold() != "average"]
     if not names:
         return Models(options=given)

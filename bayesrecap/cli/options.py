@@ -70,6 +70,21 @@ def trap_files(words: Sequence[str]) -> list[tuple[str, str]]:
     return files
 
 
+def formulas_of(arguments: argparse.Namespace, **responses: Sequence[str]) -> dict[str, str]:
+    """Each --formula, under the keyword that lists its response. With none it is the first's."""
+    formulas: dict[str, str] = {}
+    for text in arguments.formula or ():
+        response = text.rpartition("~")[0].strip()
+        keys = [key for key, names in responses.items() if response in ("", *names)]
+        if not keys:
+            choices = " or ".join(f"'{names[0]} ~ ...'" for names in responses.values())
+            raise InputError(f"--formula is {text!r}; give {choices}")
+        if keys[0] in formulas:
+            raise InputError(f"--formula gives {keys[0]} twice; join the terms with +")
+        formulas[keys[0]] = text
+    return formulas
+
+
 def add_likelihood(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--likelihood", choices=("conditional", "full"), default="conditional")
 

@@ -1,6 +1,7 @@
 """Estimate many sites or dates together, with their total and a comparison."""
 
 import argparse
+from itertools import chain
 from typing import Any
 
 from bayesrecap.cli import inputs, options, results
@@ -23,6 +24,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="columns that predict the trapping rate",
     )
     parser.add_argument(
+        "--formula",
+        action="append",
+        metavar='"N ~ habitat + year"',
+        help='what drives numbers; or "rate ~ ..." for what drives the trapping rate',
+    )
+    options.add_priors(parser)
+    parser.add_argument(
         "--compare",
         metavar="COLUMN=FIRST,SECOND",
         help="the totals of the sites with these two values, each side with its own catchability",
@@ -37,15 +45,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     import bayesrecap as br
+    from bayesrecap.bayes.site_predictions import effects_in_words
     from bayesrecap.data.validation import probability
     from bayesrecap.io.display import estimates_table, paragraph
     from bayesrecap.problem.inputs import by_name
+    from bayesrecap.schemes.formula import parse_formula
     from bayesrecap.workflows.sites import sites_outcome
 
     level, effort = probability(arguments.level, "the level"), arguments.site_effort
     column, _, pair = (arguments.compare or "").partition("=")
+    formulas = options.formulas_of(arguments, abundance=("N", "abundance"), rate=("rate", "p"))
+    if "rate" in formulas and arguments.site_covariates:
+        raise InputError("give --site-covariates or a --formula for the rate, not both")
+    named = [parse_formula(text.rpartition("~")[2]).covariates for text in formulas.values()]
+    covariates = list(dict.fromkeys(chain(arguments.site_covariates, *named)))
     reading, marking = inputs.read(
-        arguments, per_group=list(filter(None, [effort, column, *arguments.site_covariates]))
+        arguments, per_group=list(dict.fromkeys(filter(None, [effort, column, *covariates])))
     )
     sites = by_name(reading)
     labels = {name: label for name, (label, _) in zip(sites, reading.groups, strict=True)}
@@ -58,8 +73,10 @@ def run(arguments: argparse.Namespace) -> None:
             scheme,
             sites,
             effort=reading.per_group.get(effort),
-            covariates={name: reading.per_group[name] for name in arguments.site_covariates},
+            covariates={name: reading.per_group[name] for name in covariates},
             groups=_groups(list(labels), sides, column) if sides else None,
+            **formulas,
+            priors=options.priors_of(arguments),
             draws=arguments.draws,
             seed=arguments.seed,
         )
@@ -71,6 +88,8 @@ def run(arguments: argparse.Namespace) -> None:
     text = estimates_table(outcome.rows[: len(labels) + 1], level)
     if comparison:
         text += "\n" + paragraph(comparison)
+    if "abundance_effect" in fitted.quantities:
+        text += f"\n{effects_in_words(fitted['abundance_effect'], level)}\n"
     results.present(arguments, [outcome], lambda: text)
 
 

@@ -18,7 +18,7 @@ from bayesrecap.frequentist.likelihood import mle
 from bayesrecap.numerics.special import Array
 from bayesrecap.results.quantity import Quantity, quantity
 from bayesrecap.results.registry import saved_as
-from bayesrecap.results.result import Result, for_arviz, with_status
+from bayesrecap.results.result import Result, for_arviz, groups_of, with_status
 from bayesrecap.schemes.spatial import Spatial
 
 _REPORTED = ("density", "g0", "sigma")
@@ -126,17 +126,13 @@ class SpatialPosterior(Result):
         return {} if self._fit is None else self._sampled()
 
     def _sampled(self) -> dict[str, Any]:
-        import xarray as xr
-
-        chains, length = self.draws["g0"].shape
-        sample = {"chain": np.arange(chains), "draw": np.arange(length)}
-        named = {name: (tuple(sample), values) for name, values in self.draws.items()}
-        return {"posterior": xr.Dataset(named, sample)}
+        groups = groups_of(self._posterior)
+        return {**groups, "posterior": groups["posterior"][list(_REPORTED)]}
 
     @cached_property
     def idata(self) -> Any:
         """The draws in ArviZ's container."""
-        return for_arviz(self._sampled())
+        return for_arviz({name: group.copy(deep=True) for name, group in self._sampled().items()})
 
     @cached_property
     def model(self) -> Any:
@@ -167,6 +163,7 @@ def fit_spatial(
     sampler: str = "auto",
     draws: int = 4000,
     seed: int | None = None,
+    log_likelihood: bool = False,
 ) -> SpatialPosterior:
     """The posterior of the model of `spatial_mle`.
 
@@ -174,7 +171,7 @@ def fit_spatial(
     ----------
     data, detector
         As for `spatial_mle`.
-    sampler, draws, seed
+    sampler, draws, seed, log_likelihood
         As for `fit`.
 
     Returns
@@ -189,7 +186,8 @@ def fit_spatial(
     >>> list(fit_spatial(data, draws=1000, seed=1).summary().index)
     ['density', 'g0', 'sigma']
     """
-    return posterior_under(spatial_scheme(data, detector), sampler=sampler, draws=draws, seed=seed)
+    options = {"sampler": sampler, "draws": draws, "seed": seed, "log_likelihood": log_likelihood}
+    return posterior_under(spatial_scheme(data, detector), **options)
 
 
 def posterior_under(scheme: Spatial | Estimate, **options: Any) -> SpatialPosterior:

@@ -19,6 +19,9 @@ Tensor: TypeAlias = Any
 LOG_HALF = -0.7
 """Roughly log(1/2), where the two ways of computing `log1mexp` are equally precise."""
 
+LEAST_CHANCE = 1e-300
+"""Near the smallest positive number, and far below any chance that matters."""
+
 LARGEST_SHIFT = 1e300
 """`logsumexp` shifts by no more than this, so that it never subtracts infinity from infinity."""
 
@@ -66,6 +69,15 @@ def log1mexp(x: Tensor) -> Array:
         near_zero = np.log(-np.expm1(x))
         far_from_zero = np.log1p(-np.exp(x))
     return np.where(x > LOG_HALF, near_zero, far_from_zero)
+
+
+def log1mexp_of_tiny(x: Tensor, xp: Any) -> Tensor:
+    """`log1mexp` for an x that may be within rounding of 0, with a gradient under JAX too.
+
+    PyTensor would rewrite the plain formula as its own ``log1mexp``. JAX evaluates both branches
+    of that, and the unused one makes the gradient NaN. The added constant prevents the rewrite.
+    """
+    return xp.log(LEAST_CHANCE - xp.expm1(x))
 
 
 def logsumexp(x: Array, axis: int = -1) -> Array:

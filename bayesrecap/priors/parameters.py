@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import ClassVar
 
@@ -51,6 +52,15 @@ def log_density(prior: Prior, free: Array) -> Array:
 def add_to_model(prior: Prior, name: str, dims: str | None, size: int) -> Tensor:
     """Add a parameter with this prior to the current PyMC model."""
     return prior._add_to_model(name, dims, size)
+
+
+def underlying_draws(prior: Prior, name: str, draws: Mapping[str, Array]) -> dict[str, Array]:
+    """From the draws of a vector, those of the free variables that `add_to_model` makes it of."""
+    if not isinstance(prior, LogitNormal):
+        return {}
+    logits = special.logit(PROBABILITY.inside(draws[name]))
+    level = logits.mean(axis=-1)
+    return {f"{name}_level": level, f"{name}_about_level": logits - level[..., None]}
 
 
 def _log_normal_density(x: Array, mu: float, sigma: float) -> Array:

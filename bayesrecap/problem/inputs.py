@@ -40,15 +40,20 @@ def data_for(scheme: Any, given: Any) -> Any:
 
 
 def sites_for(
-    scheme: Any, sites: Any, effort: Any, covariates: Any, groups: Any
+    scheme: Any, sites: Any, effort: Any, covariates: Any, groups: Any, named: Sequence[str]
 ) -> tuple[Any, Any, Any, Any]:
-    """The sites by name, with their effort, covariates and groups, which may be table columns."""
+    """The sites by name, with their effort, covariates and groups, which may be table columns.
+
+    Unless the covariates are given as values, those ``named`` in a formula are columns too.
+    """
     if isinstance(sites, Mapping):
         sites = {name: data_for(scheme, data) for name, data in sites.items()}
     if isinstance(sites, Mapping) or not _is_table(sites):
         return sites, effort, covariates, groups
     traits = [covariates] if isinstance(covariates, str) else covariates
     traits = list(traits) if isinstance(traits, list | tuple) else []
+    if traits or covariates is None:
+        traits = list(dict.fromkeys([*traits, *named]))
     columns = list(dict.fromkeys([*traits, *(x for x in (effort, groups) if isinstance(x, str))]))
     try:
         reading = _read(scheme, sites, replace(_options_for(scheme), per_group=columns))

@@ -37,12 +37,16 @@ def register(cls: type, saved: SavedClass) -> None:
 
 
 def saved_as(name: str) -> Callable[[T], T]:
-    """Save a dataclass as its fields, whose names lose any leading underscore in the file."""
+    """Save a dataclass as its fields, whose names lose any leading underscore in the file.
+
+    If it has a method ``for_saving``, the fields are those of what that returns.
+    """
 
     def decorate(cls: T) -> T:
         attributes = {x.name.lstrip("_"): x.name for x in fields(cls) if x.init}
 
         def take_apart(value: Any) -> dict[str, Any]:
+            value = value.for_saving() if hasattr(value, "for_saving") else value
             return {key: getattr(value, attribute) for key, attribute in attributes.items()}
 
         def make(**values: Any) -> Any:
@@ -77,7 +81,7 @@ def _arguments_of_detections(data: Detections) -> dict[str, Any]:
 
 
 _by_arguments(SelfMarking, "marks attractiveness times")
-_by_arguments(Closed, "model heterogeneity covariates occasions")
+_by_arguments(Closed, "model heterogeneity covariates p occasions")
 _by_arguments(Removal, "k passes")
 _by_arguments(Spatial, "data detector mask spacing reach")
 _by_arguments(Checks, "catches")

@@ -78,10 +78,10 @@ def load(path: str | Path, *, scheme: Family | None = None) -> Any:
             version = file.attrs.get("bayesrecap_format")
             if version == 1:
                 return read_format_1(file.load(), scheme)
-            if version == FORMAT:
+            if version in (2, FORMAT):
                 if not is_sealed:
                     raise ValueError("its checksum is missing, so it was cut short or rewritten")
-                return _read_format_2(file.load(), scheme)
+                return _read_record(file.load(), scheme)
     except NeedsScheme as error:
         raise InputError(
             f"{path}: it was fitted with a scheme of your own, {error}; pass that as scheme="
@@ -118,7 +118,7 @@ def _check(path: Path) -> bool:
     return False
 
 
-def _read_format_2(tree: xr.DataTree, scheme: Family | None) -> Any:
+def _read_record(tree: xr.DataTree, scheme: Family | None) -> Any:
     for home in _HOMES:
         import_module(f"bayesrecap.{home}")
     variables = {

@@ -204,6 +204,31 @@ class Scheme(Family):
         """
         return counts.sum(axis=-1)
 
+    def counts_by_animal(self, data: Any) -> tuple[Any, Array]:
+        """What single animals add to the counts, for ``fit(..., log_likelihood=True)``.
+
+        Override it if some count is not simply a number of animals with one record.
+
+        Parameters
+        ----------
+        data
+            What the user gave.
+
+        Returns
+        -------
+        counts : array of shape (records, cells), which may be sparse
+            Those of one animal, for each distinct record.
+        animals : array of shape (records,)
+            The number that had each.
+        """
+        counts, one_in_each = self.count(data), np.eye(len(self.cells), dtype=int)
+        if not (self.is_table or np.all(self.caught(one_in_each) == 1)):
+            raise InputError(
+                f"the counts of {self.name} do not say what each animal did, so there is no log "
+                "likelihood for each; override counts_by_animal"
+            )
+        return one_in_each[counts > 0], counts[counts > 0].astype(int)
+
     # What is reported
 
     @property

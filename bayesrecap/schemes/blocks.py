@@ -10,10 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from bayesrecap.data.captures import Histories
+from bayesrecap.data.counts import Frequencies
+from bayesrecap.data.validation import InputError
 from bayesrecap.numerics.special import Array, Tensor
 from bayesrecap.schemes.base import BoundScheme
 from bayesrecap.schemes.forms import Binomials
-from bayesrecap.schemes.tallies import Death, tally
+from bayesrecap.schemes.tallies import Death, observations, tally
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,6 +90,19 @@ class Blocks(BoundScheme):
 
     def count(self, data: Any) -> Array:
         return tally(data, self.blocks, self.deaths)
+
+    def counts_by_animal(self, data: Any) -> tuple[Any, Array]:
+        data = observations(data)
+        if isinstance(data, Frequencies):
+            return super().counts_by_animal(data)
+        if not isinstance(data, Histories):
+            raise InputError(
+                "counts by occasion do not say what each animal did, so there is no log likelihood "
+                "for each; give Histories or Frequencies, or compare the models with average_models"
+            )
+        histories = len(data.captures)
+        counts = tally(data, self.blocks, self.deaths, kind=np.arange(histories))
+        return counts.reshape(-1, len(self.cells)) // data.frequency[:, None], data.frequency
 
     def caught(self, counts: Tensor) -> Tensor:
         # The first t cells are the u_j or the f_k, and either way each animal is in one of them.

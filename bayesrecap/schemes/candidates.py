@@ -22,7 +22,7 @@ _HIGHEST_K = 5
 def named_model(name: str, occasions: Any = None, **options: Any) -> Family:
     """A `Closed` or `Removal` model, from its name in any letter case."""
     if match := re.fullmatch(r"removal(?:-(\d+))?", name.casefold()):
-        if options.get("covariates"):
+        if options.get("covariates") or options.get("p"):
             raise InputError("the removal model takes no covariates; use Mb on capture histories")
         return Removal(k=match[1] or 1, passes=occasions)  # type: ignore[arg-type]
     names = (model + ending for model in MODELS for ending in ("", "2", "-beta"))

@@ -82,7 +82,7 @@ class Captures(Blocks):
     """A closed model, bound to the shape of its data. `Closed` makes these.
 
     ``offsets`` are log efforts, and ``slopes`` pairs each occasion covariate with its values.
-    ``covariates`` names all those of the occasions and of the animals.
+    ``covariates`` names all the terms of the formula, of the occasions and of the animals.
     """
 
     model: str
@@ -142,7 +142,7 @@ class Captures(Blocks):
             covariates = np.array([values for _, values in self.slopes])
             alpha = alpha + (theta["occasion_slope"][..., None] * covariates).sum(axis=-2)
         if "shift" in theta:  # the effect of an animal's own covariates, which `Huggins` adds
-            alpha = alpha + theta["shift"][..., None]
+            alpha = alpha + theta["shift"]
         return alpha, beta
 
     def _capture_terms(self, theta: Theta, xp: Any) -> Tensor:
@@ -344,8 +344,6 @@ class Captures(Blocks):
             return "the numbers caught and newly caught on each occasion"
         if "h" in effects and "times" not in self.blocks:
             return "capture frequencies or histories"
-        if "t" in effects and self.slopes:
-            return "no occasion covariates, since it has a p for each occasion"
         if self.shape == "beta" and varies_by_occasion:
             return "equal effort and no other effect when heterogeneity is 'beta'"
         return ""

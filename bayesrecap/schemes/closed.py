@@ -11,7 +11,8 @@ from bayesrecap.data.counts import Frequencies, Summary
 from bayesrecap.data.validation import InputError, Unsupported, hold, one_of, whole
 from bayesrecap.schemes.base import Family, Scheme
 from bayesrecap.schemes.captures import MAX_COMPLEX, MODELS, Captures, model_name
-from bayesrecap.schemes.covariates import Huggins, covariate_patterns, standardised
+from bayesrecap.schemes.covariates import Huggins, covariate_columns, covariate_patterns
+from bayesrecap.schemes.formula import Formula, additive, parse_formula
 from bayesrecap.schemes.heterogeneity import DISTRIBUTIONS
 from bayesrecap.schemes.tallies import deaths_in, observations
 
@@ -45,6 +46,9 @@ class Closed(Family):
     covariates
         The names of some covariates in the histories, of the animals or of the occasions. p is then
         for an average animal and occasion.
+    p
+        A formula in place of those names, such as "~ sex * weight" or "~ poly(weight, 2) + rain".
+        It is never run as code.
     occasions
         The number of occasions, which is needed only to simulate.
 
@@ -76,12 +80,15 @@ class Closed(Family):
     >>> hares = br.Frequencies([25, 22, 13, 5, 1, 2])
     >>> round(br.frequentist.mle(Closed("Mh"), hares).estimate, 1)
     91.7
+    >>> Closed("Mh", p="~ sex * weight").name
+    'Mh(sex, weight, sex:weight)'
     """
 
     model: str
     _: KW_ONLY
     heterogeneity: str = "logit-normal"
     covariates: Sequence[str] = ()
+    p: str | None = None
     occasions: int | None = None
 
     def __post_init__(self) -> None:
@@ -92,6 +99,10 @@ class Closed(Family):
         one_of(self.heterogeneity, DISTRIBUTIONS, "the heterogeneity")
         names = [self.covariates] if isinstance(self.covariates, str) else self.covariates
         hold(self, covariates=tuple(dict.fromkeys(names)))
+        if self.p is not None:
+            if self.covariates not in ((), self._formula.covariates):
+                raise InputError("give the covariates or a formula for p, not both")
+            hold(self, covariates=self._formula.covariates)
         if self.occasions is not None:
             what = "the number of occasions"
             hold(self, occasions=whole(self.occasions, what, least=2, most=MAX_OCCASIONS))
@@ -100,13 +111,18 @@ class Closed(Family):
         defaults = vars(Closed(self.model))
         arguments = [repr(self.model)]
         for name, value in vars(self).items():
-            if value != defaults[name]:
+            is_implied = name == "covariates" and self.p is not None
+            if value != defaults[name] and not is_implied:
                 arguments.append(f"{name}={value!r}")
         return f"Closed({', '.join(arguments)})"
 
     @property
     def name(self) -> str:
-        return model_name(self.model, self.heterogeneity, self.covariates)
+        return model_name(self.model, self.heterogeneity, self._formula.labels)
+
+    @property
+    def _formula(self) -> Formula:
+        return additive(self.covariates) if self.p is None else parse_formula(self.p, "p")
 
     def bind(self, data: Any = None) -> Scheme:
         """The scheme of this model for some data.
@@ -124,14 +140,16 @@ class Closed(Family):
         if not is_simulated:
             data = observations(data)
         all_counts = self._simulated_counts(data) if is_simulated else self._observed_counts(data)
+        formula = self._formula
         all_counts = replace(
-            all_counts, heterogeneity=self.heterogeneity, covariates=tuple(self.covariates)
+            all_counts, heterogeneity=self.heterogeneity, covariates=formula.labels
         )
 
         of_animals = [name for name in self.covariates if name in getattr(data, "covariates", ())]
-        of_occasions = [name for name in self.covariates if name not in of_animals]
-        if of_occasions:
-            all_counts = replace(all_counts, slopes=_occasion_covariates(data, of_occasions))
+        columns = covariate_columns(data, formula)
+        slopes = [(label, tuple(x[0].tolist())) for label, x in columns.items() if len(x) == 1]
+        if slopes:
+            all_counts = replace(all_counts, slopes=tuple(slopes))
 
         scheme = all_counts.as_model(self.model)
         if is_simulated:  # keep every block, since a study may fit other models to these counts
@@ -142,11 +160,13 @@ class Closed(Family):
             need = "capture histories when some animals died"
         if "h" in self.model and of_animals and self.heterogeneity == "beta":
             need = "logit-normal or mixture heterogeneity when there are covariates"
+        if "t" in self.model and len(of_animals) < len(self.covariates):
+            need = need or "no occasion covariates, since it has a p for each occasion"
         if need:
             raise Unsupported(f"{self.name} needs {need}")
 
         if of_animals and data.animals:
-            return _with_animal_covariates(scheme, data, of_animals)
+            return _with_animal_covariates(scheme, data, formula)
         return scheme
 
     def _simulated_counts(self, generator: Scheme | None) -> Captures:
@@ -188,30 +208,13 @@ class Closed(Family):
         )
 
 
-def _with_animal_covariates(scheme: Captures, data: Histories, names: Sequence[str]) -> Huggins:
-    labels, design, pattern = covariate_patterns(data, names)
+def _with_animal_covariates(scheme: Captures, data: Histories, formula: Formula) -> Huggins:
+    labels, design, pattern = covariate_patterns(data, formula)
     animals = np.bincount(pattern, weights=data.frequency).astype(int)
     return Huggins(
         base=scheme,
-        traits=tuple(names),
+        formula=formula,
         labels=labels,
-        design=tuple(tuple(row) for row in design.tolist()),
+        design=tuple(tuple(map(tuple, by_occasion)) for by_occasion in design.tolist()),
         animals=tuple(animals.tolist()),
     )
-
-
-def _occasion_covariates(
-    data: Any, names: Sequence[str]
-) -> tuple[tuple[str, tuple[float, ...]], ...]:
-    """The label of each slope, with its standardised values on the sampled occasions."""
-    known = getattr(data, "occasion_covariates", {})
-    if unknown := [name for name in names if name not in known]:
-        held = ", ".join([*getattr(data, "covariates", ()), *known]) or "none"
-        raise InputError(
-            f"there is no covariate {unknown[0]!r} (the data have {held}); pass it to Histories, "
-            "or name it in read(..., covariates=)"
-        )
-    sampled = np.array(data.effort) > 0
-    when_sampled = {name: values[sampled] for name, values in known.items()}
-    columns = standardised(when_sampled, names, weights=np.ones(sampled.sum()))
-    return tuple((label, tuple(values.tolist())) for label, values in columns.items())

@@ -9,7 +9,6 @@ References
 Huggins, R. M. (1989). On the statistical analysis of capture experiments. Biometrika 76, 133-140.
 """
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -17,61 +16,65 @@ from typing import Any
 import numpy as np
 
 from bayesrecap.data.captures import Histories
-from bayesrecap.data.validation import InputError, Unsupported
+from bayesrecap.data.validation import InputError
 from bayesrecap.numerics.special import NUMPY, Array, Tensor
 from bayesrecap.priors.parameters import Normal
 from bayesrecap.priors.ranges import Chance
 from bayesrecap.schemes.base import BoundScheme
 from bayesrecap.schemes.captures import Captures
+from bayesrecap.schemes.design_matrix import DesignMatrix
 from bayesrecap.schemes.forms import PerAnimal
+from bayesrecap.schemes.formula import Formula
 from bayesrecap.schemes.tallies import tally
 from bayesrecap.schemes.theta import Parameter, Theta
 
-_MOST_LEVELS = 20
-"""The most categories of one covariate. Each after the first costs a parameter."""
+_EFFECTS = {
+    "time": "for a p on each occasion, use a model with t, such as Mt",
+    **dict.fromkeys("bc", "for a trap response, use a model with b, such as Mb"),
+    "h": "for animals that differ, use a model with h, such as Mh",
+}
+"""Names that other programs' formulas have for what our models have letters for."""
 
 
-def standardised(
-    covariates: Mapping[str, Array], names: Sequence[str], weights: Array
-) -> dict[str, Array]:
-    """Centred columns by label: a number in SDs, and a category against its first level."""
-    columns: dict[str, Array] = {}
-    for name in names:
-        columns |= _columns_of(name, covariates[name], weights)
-    centred = {label: x - np.average(x, weights=weights) for label, x in columns.items()}
-    if centred and np.linalg.matrix_rank(list(centred.values())) < len(centred):
-        raise Unsupported(f"the covariates {', '.join(names)} repeat one another; leave one out")
-    return centred
+def covariate_columns(data: Any, formula: Formula) -> dict[str, Array]:
+    """The formula's columns by label.
+
+    Each has a row for each history and a column for each sampled occasion, or just one of either
+    if it does not vary that way.
+    """
+    if not formula.terms:
+        return {}
+    of_animals = getattr(data, "covariates", {})
+    of_occasions = getattr(data, "occasion_covariates", {})
+    covariates = {}
+    for name in formula.covariates:
+        if name in of_animals:
+            covariates[name] = of_animals[name][:, None]
+        elif name in of_occasions:
+            covariates[name] = of_occasions[name][None, np.array(data.effort) > 0]
+        else:
+            held = ", ".join([*of_animals, *of_occasions]) or "none"
+            advice = "pass it to Histories, or name it in read(..., covariates=)"
+            raise InputError(
+                f"there is no covariate {name!r} (the data have {held}); "
+                f"{_EFFECTS.get(name, advice)}"
+            )
+    has_animals = any(name in of_animals for name in covariates)
+    if has_animals and not data.animals:
+        return {}
+    weights = data.frequency[:, None] if has_animals else np.ones((1, 1))
+    return DesignMatrix(formula, covariates, weights, per_sd=True).columns
 
 
-def _columns_of(name: str, values: Array, weights: Array) -> dict[str, Array]:
-    """One covariate's columns of the design matrix. A number with two values is a category."""
-    levels = np.unique(values)
-    is_numeric = values.dtype.kind == "f"
-    if len(levels) < 2:
-        raise Unsupported(f"the covariate {name!r} does not vary; leave it out")
-    if not is_numeric and len(levels) > _MOST_LEVELS:
-        raise InputError(
-            f"the covariate {name!r} has {len(levels)} categories; give numbers, or at most "
-            f"{_MOST_LEVELS} categories"
-        )
-    if is_numeric and len(levels) > 2:
-        standard_deviation = np.sqrt(np.cov(values, aweights=weights, ddof=0))
-        return {f"{name} (per SD)": values / standard_deviation}
-    indicators = {}
-    for level in levels[1:]:
-        label = f"{level:g}" if is_numeric else level
-        indicators[f"{name} = {label}"] = values == level
-    return indicators
+def covariate_patterns(data: Histories, formula: Formula) -> tuple[tuple[str, ...], Array, Array]:
+    """The labels of the animals' slopes, their distinct values, and each history's among those.
 
-
-def covariate_patterns(
-    data: Histories, traits: Sequence[str]
-) -> tuple[tuple[str, ...], Array, Array]:
-    """The labels of the slopes, the distinct rows of covariates, and each history's row."""
-    columns = standardised(data.covariates, traits, data.frequency)
-    row_of_each_history = np.transpose(list(columns.values()))
-    design, pattern = np.unique(row_of_each_history, axis=0, return_inverse=True)
+    The values have the shape (patterns, 1, slopes), or with an interaction of an animal's covariate
+    and an occasion's, (patterns, occasions, slopes).
+    """
+    columns = {label: x for label, x in covariate_columns(data, formula).items() if len(x) > 1}
+    of_each_history = np.stack(np.broadcast_arrays(*columns.values()), axis=-1)
+    design, pattern = np.unique(of_each_history, axis=0, return_inverse=True)
     return tuple(columns), design, pattern.ravel()
 
 
@@ -82,14 +85,14 @@ class Huggins(BoundScheme):
     p0 is set so that n / (1 − p0) is the Horvitz-Thompson estimate Σ 1/P_i. The likelihood given
     capture is then Huggins's, and no other likelihood applies.
 
-    ``design`` has a row for each pattern and a column for each of the ``labels``, and ``animals``
-    is the number caught with each pattern.
+    ``labels`` and ``design`` are those of `covariate_patterns`, and ``animals`` is the number
+    caught with each pattern.
     """
 
     base: Captures
-    traits: tuple[str, ...]
+    formula: Formula
     labels: tuple[str, ...]
-    design: tuple[tuple[float, ...], ...]
+    design: tuple[tuple[tuple[float, ...], ...], ...]
     animals: tuple[int, ...]
     is_table = False
 
@@ -117,7 +120,7 @@ class Huggins(BoundScheme):
 
     def _theta_by_pattern(self, theta: Theta) -> Theta:
         """θ for the base model, with one more batch axis, which runs over the patterns."""
-        shift = (theta["slope"][..., None, :] * np.array(self.design)).sum(axis=-1)
+        shift = (theta["slope"][..., None, None, :] * np.array(self.design)).sum(axis=-1)
         by_pattern = {"shift": shift}
         for parameter in self.base.parameters:
             value = theta[parameter.name]
@@ -130,7 +133,10 @@ class Huggins(BoundScheme):
 
     @property
     def abundance_rule(self) -> PerAnimal:
-        return PerAnimal(np.array(self.animals), self._log_unseen_by_pattern)
+        return PerAnimal(np.array(self.animals), self._log_unseen_by_pattern, self._count_animals)
+
+    def _count_animals(self, counts: Tensor) -> Tensor:
+        return self.base.caught(counts.reshape((len(self.design), -1)))
 
     def _log_unseen_by_pattern(self, theta: Theta, xp: Any) -> Tensor:
         return self.base.log_unseen(self._theta_by_pattern(theta), xp)
@@ -177,8 +183,18 @@ class Huggins(BoundScheme):
         return totals.sum(axis=-1) + log_ratio @ self.animals, log_unseen
 
     def count(self, data: Any) -> Array:
-        _, _, pattern = covariate_patterns(data, self.traits)
+        _, _, pattern = covariate_patterns(data, self.formula)
         return tally(data, self.base.blocks, self.base.deaths, pattern)
+
+    def counts_by_animal(self, data: Any) -> tuple[Any, Array]:
+        from scipy.sparse import csr_array
+
+        counts, animals = self.base.counts_by_animal(data)
+        _, _, pattern = covariate_patterns(data, self.formula)
+        history, cell = np.nonzero(counts)
+        in_own_pattern = pattern[history] * len(self.base.cells) + cell
+        shape = len(counts), len(self.cells)
+        return csr_array((counts[history, cell], (history, in_own_pattern)), shape), animals
 
     def caught(self, counts: Tensor) -> Tensor:
         return counts @ np.tile(self._counts_new_animals, len(self.design)).astype(int)

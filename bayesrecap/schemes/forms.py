@@ -88,6 +88,9 @@ class PerAnimal:
         The number caught of each kind.
     log_unseen
         A function of θ and ``xp`` that gives log p0 for each kind, on the last axis.
+    count_animals
+        A function that gives ``animals`` from the counts. With it, a PyMC model refuses new counts
+        that are of other kinds of animal, and not only those with another total.
 
     References
     ----------
@@ -104,6 +107,7 @@ class PerAnimal:
 
     animals: Array
     log_unseen: Callable[[Theta, Any], Tensor]
+    count_animals: Callable[[Tensor], Tensor] | None = None
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesrecap.numerics.special import Array, Tensor
+from bayesrecap.numerics.special import Array, Tensor, log1mexp_of_tiny
 from bayesrecap.priors.parameters import Beta, HalfNormal
 from bayesrecap.schemes.theta import Parameter, Theta
 
@@ -130,8 +130,7 @@ def _log_unseen(total_hazard: Tensor, log_weight: Tensor, xp: Any) -> Tensor:
     taken from their ratio.
     """
     log_unseen = xp.logsumexp(log_weight - total_hazard, axis=-1)
-    p_seen = 1e-300 - xp.expm1(-total_hazard)  # never 0, so that its logarithm has a gradient
-    log_seen = xp.logsumexp(log_weight + xp.log(p_seen), axis=-1)
+    log_seen = xp.logsumexp(log_weight + log1mexp_of_tiny(-total_hazard, xp), axis=-1)
     return -xp.softplus(log_seen - log_unseen)
 
 

@@ -12,7 +12,7 @@ from scipy.special import expit
 
 from bayesrecap.data.catch import UNMARKED, Checks, check_times, colours_in, combinations, counts_of
 from bayesrecap.data.validation import InputError, hold, one_of, positive, show
-from bayesrecap.numerics.special import NUMPY, Array, Tensor, is_symbolic
+from bayesrecap.numerics.special import NUMPY, Array, Tensor, is_symbolic, log1mexp_of_tiny
 from bayesrecap.priors.parameters import Beta, LogNormal
 from bayesrecap.schemes.base import Scheme
 from bayesrecap.schemes.status import FEW, status_by_recaptures
@@ -251,7 +251,7 @@ class SelfMarking(Scheme):
         # Each colour doubles the combinations: first those without it, then those with it.
         for ratio in self.ratios:
             log_unmarked = -ratio * attractiveness * hazard  # log u^a
-            log_marked = xp.log(-xp.expm1(log_unmarked))
+            log_marked = log1mexp_of_tiny(log_unmarked, xp)
             log_terms = xp.concatenate([log_terms + log_unmarked, log_terms + log_marked], axis=-2)
 
         cells = xp.logsumexp(log_terms, axis=-1)

@@ -19,7 +19,7 @@ import numpy as np
 
 from bayesrecap.data.traps import Detections
 from bayesrecap.data.validation import InputError
-from bayesrecap.numerics.special import NUMPY, Array, Tensor
+from bayesrecap.numerics.special import NUMPY, Array, Tensor, log1mexp_of_tiny
 from bayesrecap.priors.parameters import Beta, LogNormal
 from bayesrecap.schemes.base import BoundScheme
 from bayesrecap.schemes.forms import Density
@@ -173,7 +173,7 @@ class Spatial(BoundScheme):
             log_usage = captures @ np.log(usage[:, 0])
         else:
             used_hazard = usage * trap_hazard
-            terms = [used_hazard + xp.log(-xp.expm1(-used_hazard)), total_hazard]
+            terms = [used_hazard + log1mexp_of_tiny(-used_hazard, xp), total_hazard]
             times = [captures, -layouts.at_risk]
             log_usage = np.zeros(len(captures))
         log_history_at_point = np.hstack(times) @ xp.concatenate(terms, axis=-2)

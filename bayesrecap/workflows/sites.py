@@ -43,8 +43,9 @@ def sites_outcome(
         verdict = {"status": change.status, "note": f"{comparison} {change.note}".strip()}
         for name in ("difference", "ratio"):
             rows.append(row(no_label, name, one + other, getattr(change, name), **verdict))
+    others = parameter_rows(fitted, {**total, "model": "sites"}, level)
+    rows += [x for x in others if x["quantity"] == "abundance_effect"]  # which a formula asks for
     parameters = []
     if wanted.parameters:
-        others = parameter_rows(fitted, {**total, "model": "sites"}, level)
-        parameters = [x for x in others if x["quantity"] != "N_total"]  # which has its row
+        parameters = [x for x in others if x["quantity"] not in ("N_total", "abundance_effect")]
     return Outcome({}, rows, parameters, {("sites", "posterior"): fitted}, fitted), comparison

@@ -1,0 +1,140 @@
+"""Formulas such as "~ sex * weight", read without running anything as code.
+
+formulaic would evaluate what looks like Python. So it is never shown a user's text: each name or
+transform is first replaced by a placeholder, and anything else but operators is refused.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+from bayesrecap.data.validation import InputError, show
+
+_SAME_AS = {"C": "factor", "as.factor": "factor", "centre": "center"}
+_TRANSFORMS = ("log", "sqrt", "factor", "center", "scale")
+_GRAMMAR = (
+    "a formula holds names, + - : * ( ), and log(x), sqrt(x), factor(x), center(x), scale(x), "
+    "I(x^2) or poly(x, 2); put a name with spaces between backticks"
+)
+
+_NAME = r"(?:[^\W\d][\w.]*|`[^`]+`)"
+_TOKEN = re.compile(
+    rf"""\s*(?:
+        I\(\s*(?P<base>{_NAME})\s*(?:\^|\*\*)\s*(?P<power>[2-4])\s*\)
+      | poly\(\s*(?P<polynomial>{_NAME})\s*,\s*(?P<degree>[1-4])\s*\)
+      | (?P<transform>[\w.]+)\(\s*(?P<argument>{_NAME})\s*\)
+      | (?P<name>{_NAME})(?![\w.]|\s*\()
+      | (?P<operator>[-+:()]|\*(?!\s*\*)|[01](?![\w.]))
+    )""",
+    re.VERBOSE,
+)
+
+_MOST_NAMES, _MOST_CROSSINGS, _MOST_CHARACTERS = 30, 6, 1000
+"""Each * can double the terms, so a short formula could otherwise take hours to expand."""
+
+
+class Factor(NamedTuple):
+    """A covariate, perhaps transformed, or raised to a power."""
+
+    covariate: str
+    transform: str = ""
+    power: int = 1
+
+    def __str__(self) -> str:
+        text = f"{self.transform}({self.covariate})" if self.transform else self.covariate
+        return text if self.power == 1 else f"{text}^{self.power}"
+
+
+Term = tuple[Factor, ...]
+"""A product of factors."""
+
+
+@dataclass(frozen=True)
+class Formula:
+    """The terms of a regression, beside its intercept. Main effects come first."""
+
+    terms: tuple[Term, ...] = ()
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        """The names that the data must have."""
+        return tuple(dict.fromkeys(factor.covariate for term in self.terms for factor in term))
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """Of the terms, such as "sex" and "sex:weight"."""
+        return tuple(":".join(map(str, term)) for term in self.terms)
+
+
+def additive(names: Sequence[str]) -> Formula:
+    """The formula with one term for each of these covariates."""
+    return Formula(tuple((Factor(name),) for name in names))
+
+
+def parse_formula(text: object, *responses: str) -> Formula:
+    """Read a formula. Before its ~ it may have one of the ``responses``, or nothing."""
+    if not isinstance(text, str):
+        raise InputError(f"the formula is {show(text)}; give text, such as '~ sex + weight'")
+    response, _, terms = text.rpartition("~")
+    try:
+        if response.strip() not in ("", *responses):
+            raise ValueError(f"only {responses[0]} can stand before the ~")
+        return _parsed(terms.strip())
+    except ValueError as fault:
+        raise InputError(f"the formula {show(text)} cannot be used: {fault}") from None
+
+
+@lru_cache(maxsize=64)
+def _parsed(text: str) -> Formula:
+    import formulaic
+
+    factors: list[Factor] = []
+    words = _with_placeholders(text, factors)
+    if len(factors) > _MOST_NAMES or words.count("*") > _MOST_CROSSINGS:
+        raise ValueError(f"give at most {_MOST_NAMES} names and {_MOST_CROSSINGS} signs *")
+    try:
+        expanded = [[x.expr for x in term.factors] for term in formulaic.Formula(" ".join(words))]
+    except (formulaic.errors.FormulaicError, RecursionError):
+        raise ValueError(f"an operator or a bracket is out of place; {_GRAMMAR}") from None
+    if ["1"] not in expanded:
+        raise ValueError("the intercept is always fitted, so leave out the 0 or the - 1")
+    expanded.remove(["1"])
+    if any(not word.startswith("x") for term in expanded for word in term):
+        raise ValueError("a number cannot be part of a term")
+    return Formula(tuple(tuple(factors[int(word[1:])] for word in term) for term in expanded))
+
+
+def _with_placeholders(text: str, factors: list[Factor]) -> list[str]:
+    """The words of a formula, with x0, x1, ... for its factors, which join the list."""
+    if not text:
+        raise ValueError("it has no terms; write ~ 1 for none")
+    if len(text) > _MOST_CHARACTERS:
+        raise ValueError(f"it has over {_MOST_CHARACTERS:,} characters")
+    words, position = [], 0
+    while position < len(text):
+        if not (token := _TOKEN.match(text, position)):
+            raise ValueError(f"{show(text[position:].strip())} is not allowed; {_GRAMMAR}")
+        position = token.end()
+        if token["operator"]:
+            words.append(token["operator"])
+            continue
+        if words and words[-1].endswith(")"):
+            raise ValueError(f"an operator is missing before {show(token[0].strip())}")
+        own = _factors_in(token)
+        factors.extend(factor for factor in own if factor not in factors)
+        words.append(f"({' + '.join(f'x{factors.index(factor)}' for factor in own)})")
+    return words
+
+
+def _factors_in(token: re.Match[str]) -> list[Factor]:
+    name = (token["base"] or token["polynomial"] or token["argument"] or token["name"]).strip("`")
+    if token["base"]:
+        return [Factor(name, power=int(token["power"]))]
+    if token["polynomial"]:
+        return [Factor(name, power=power) for power in range(1, int(token["degree"]) + 1)]
+    transform = _SAME_AS.get(token["transform"], token["transform"] or "")
+    if transform not in ("", *_TRANSFORMS):
+        raise ValueError(f"{transform}() is not allowed; {_GRAMMAR}")
+    return [Factor(name, transform)]
