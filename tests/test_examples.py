@@ -25,7 +25,7 @@ from helpers import ROOT
 )
 def test_model_scripts(script, true_values):
     names = runpy.run_path(str(ROOT / "models" / f"{script}.py"))
-    posterior = names["main"](draws=300, cores=1)["posterior"]
+    posterior = names["main"](draws=300, tune=300, cores=1)["posterior"]
     assert all("draw" in posterior[name].dims for name in posterior.data_vars)
     for name, value in true_values.items():
         assert posterior[name].quantile(0.02) < value < posterior[name].quantile(0.98)

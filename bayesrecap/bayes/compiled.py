@@ -79,8 +79,9 @@ def sample_compiled(
 def _compiled(identity: Hashable, build: Callable[[], pm.Model]) -> tuple[Any, list[str]]:
     if identity not in _COMPILED:
         model = build()
-        # nutpie names its own mode for the log density. This one is only for the starting point.
-        with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        # The mode is only for the starting point, since nutpie names its own for the log density.
+        # With fastmath, code from the cache rounds differently, so a seed would mean two things.
+        with pytensor.config.change_flags(mode="FAST_COMPILE", numba__fastmath=False):
             compiled = nutpie.compile_pymc_model(model, freeze_model=False)
         _COMPILED[identity] = compiled, [x.name for x in (*model.free_RVs, *model.deterministics)]
     _COMPILED.move_to_end(identity)
