@@ -161,3 +161,34 @@ def test_a_table_is_matched_by_its_column_of_sites_and_the_rate_follows_the_form
 def test_bad_input_is_named(options, message):
     with pytest.raises(br.InputError, match=message):
         br.fit_sites(br.Removal(), SITES, covariates=TABLE, **options)
+
+
+def test_a_table_that_may_name_its_sites_is_never_matched_by_position():
+    def habitats(sites, reach):
+        table = {"reach": reach, "habitat": ["pool", "riffle", "riffle", "glide"]}
+        survey = survey_of(
+            br.Removal(), dict.fromkeys(sites, (9, 4)), None, table, None, "~habitat"
+        )
+        assert list(survey.covariates) == ["habitat = pool", "habitat = riffle"]
+        return survey.traits["habitat"][0]
+
+    assert habitats("abcd", list("dcba")) == "glide"
+    assert habitats([1, 2, 3, 4], [1, 2, 3, 4]) == "pool"
+    with pytest.raises(br.InputError, match="has no row for 'b'"):
+        habitats("abcd", list("dcBa"))
+    with pytest.raises(br.InputError, match="in another order"):
+        habitats([1, 2, 3, 4], [4, 3, 2, 1])
+
+
+@pytest.mark.usefixtures("_uncompiled")
+def test_an_offset_makes_the_expected_n_proportional_to_area():
+    sites, areas = {"a": [9, 4], "b": [30, 11], "c": [50, 22]}, {"area": [1.0, 4.0, 16.0]}
+    options = {"covariates": areas, "abundance": "~ offset(log(area))"}
+    model = br.build_sites_model(br.Removal(), sites, **options)
+    size, success = model["caught"].owner.op.dist_params(model["caught"].owner)
+    mean = size * (1 - success) / success / (1 - model["p_unseen"]) / model["N_mean"]
+    np.testing.assert_allclose(pm.draw(mean, random_seed=1), [1 / 4, 1, 4], rtol=1e-5)
+    assert "slope" not in model.named_vars
+    survey = survey_of(br.Removal(), sites, None, areas, None, options["abundance"])
+    drawn = {"N_mean": np.full((1, 1), 60.0), "N_spread": np.ones((1, 1))}
+    assert survey.mean_population(drawn, [0], {"area": np.array([8.0])}) == pytest.approx(120)

@@ -72,6 +72,7 @@ def test_labels_and_values():
         ("~ (a + b", "out of place"),
         ("~ a +", "out of place"),
         ("~ a - 1", "intercept"),
+        ("~ a + offset(log(u))", "only abundance"),
         ("~", "no terms"),
         ("N ~ a", "only p"),
         ("~ " + "*".join("abcdefghijkl"), "at most"),
@@ -115,6 +116,20 @@ def test_an_additive_formula_is_the_list_of_covariates():
     assert br.Closed("M0", p="~ 1").bind(MICE) == br.Closed("M0").bind(MICE)
     with pytest.raises(br.InputError, match="not both"):
         br.Closed("M0", p="~ sex", covariates="weight")
+
+
+def test_with_time_effects_an_interaction_keeps_only_its_own_slope():
+    with_time, without = (br.Closed(x, p="~ sex * rain").bind(MICE) for x in ("Mt", "M0"))
+    assert (with_time.design, with_time.base.slopes) == (without.design, ())
+
+
+def test_categories_that_differ_only_in_spelling_are_pointed_out(cli, write):
+    path = write("ch,freq,sex\n101,9,f\n011,7,F\n100,12,m\n110,4,m\n010,5,F\n001,3,f\n")
+    with pytest.warns(br.DataWarning, match="'F' and 'f', which are kept apart"):
+        br.frequentist.mle(br.Closed("M0", p="~ sex"), path)
+    printed = cli.text("estimate", path, "--model", "M0,Mb", "--method", "mle", "--formula", "~sex")
+    assert cli.err.count("Warning: 'sex' has the categories") == 1
+    assert "covariates: ~sex. --parameters" in printed
 
 
 def test_interactions_give_hugginss_estimate_by_direct_maximisation():

@@ -120,3 +120,21 @@ def test_n_must_be_a_whole_number_of_the_model():
             br.build_model(A, CATCH, priors={"N": model["a::N"]}, marginal=True, name="b")
     with pytest.raises(br.InputError, match="not in the model"):
         br.fit(br.Removal(), PASSES, priors={"N": model["a::N"]})
+
+
+def test_a_survey_with_covariates_starts_above_a_later_surveys_catch():
+    with pytensor.config.change_flags(mode="FAST_COMPILE"), pm.Model() as model:
+        br.build_model(*STUDIES["Mt with covariates"], name="a")
+        br.build_model(br.Removal(), [300, 150, 70], priors={"N": model["a::N"]}, name="b")
+        assert np.isfinite(model.compile_logp()(model.initial_point()))
+
+
+def test_mistakes_in_putting_a_model_together_are_named():
+    with pytest.raises(br.InputError, match="92 animals were caught, and the prior for N rules"):
+        br.fit(A, CATCH, priors={"N": pm.DiscreteUniform.dist(10, 50)})
+    with pytest.raises(br.InputError, match="has 2 entries; give 1, 2, 3"):
+        br.build_model(*STUDIES["own"], priors={"p": pm.Beta.dist([1, 2], 1)})
+    with pm.Model():
+        br.build_model(A, CATCH)
+        with pytest.raises(br.InputError, match="its own name="):
+            br.build_model(br.Removal(), PASSES)

@@ -90,7 +90,10 @@ def check_prior_of_n(problem: Problem) -> None:
     """Refuse a prior on N that this scheme cannot take, or cannot be shown to be safe with."""
     scheme, belief = problem.scheme, problem.priors["N"]
     if isinstance(scheme.abundance_rule, PerAnimal) and not isinstance(belief, Reciprocal):
-        raise InputError("with individual covariates N takes no prior of its own; leave it out")
+        raise InputError(
+            "with individual covariates N takes no prior of its own; leave it out. To share N, "
+            "build this survey first, and give its N to the others"
+        )
     if isinstance(belief, Flat) and _has_plain_priors(problem) and not _can_integrate(problem):
         raise InputError(
             f"a flat prior on N may leave {scheme.name} with no proper posterior; use the default, "

@@ -7,6 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+from pymc.distributions.distribution import support_point
 from pymc.distributions.shape_utils import change_dist_size
 from pytensor.graph.traversal import ancestors
 from pytensor.raise_op import Assert
@@ -48,6 +49,8 @@ def model_of(problem: Problem, marginal: bool, name: str = "") -> pm.Model:
             "N sums out only under Between, Reciprocal or Flat; use one, or marginal=False"
         )
     with pm.Model(name=name) as model:
+        if model.name_for("cell") in model.coords:
+            raise InputError("the model has this survey already; give each its own name=")
         coords = {"cell": scheme.cells, **{p.dim: p.labels for p in scheme.parameters if p.dim}}
         model.add_coords({model.name_for(dim): labels for dim, labels in coords.items()})
         counts = _observed_counts(model, scheme, problem.counts[0])
@@ -97,6 +100,9 @@ def add_parameter(model: pm.Model, parameter: Parameter, prior: Any) -> Tensor:
         return add_to_model(prior, name, dim, parameter.size)
     if prior.ndim > len(shape):
         raise InputError(f"the prior for {name} has too many dimensions; its shape must be {shape}")
+    if prior.ndim and prior.type.shape[0] not in (None, 1, parameter.size):
+        labels = ", ".join(map(str, parameter.labels))
+        raise InputError(f"the prior for {name} has {prior.type.shape[0]} entries; give {labels}")
     if _is_distribution(prior):
         # PyMC leaves this one distribution on its own scale, where NUTS meets its ends.
         is_logit_normal = isinstance(prior.owner.op, pm.LogitNormal)
@@ -141,6 +147,7 @@ def _population(model: pm.Model, prior: Any, caught: Tensor) -> Tensor:
             "pm.Poisson.dist(300), or one whole number of your model, such as model['a::N']"
         )
     elif _is_distribution(prior):
+        _check_allows(model, prior, caught)
         population = Population("N", _fresh(prior, ()), is_vague=False)
     else:
         _check_is_in_model(model, "N", prior)
@@ -154,19 +161,34 @@ def _population(model: pm.Model, prior: Any, caught: Tensor) -> Tensor:
     return population
 
 
+def _check_allows(model: pm.Model, prior: Tensor, caught: Tensor) -> None:
+    """A fixed prior must give some chance to the N from which sampling will start."""
+    if free_parents(model.root, prior):
+        return
+    start = pt.maximum(caught, support_point(prior))
+    with np.errstate(all="ignore"):
+        is_impossible = pm.logp(prior, start, warn_rvs=False).eval(mode="FAST_COMPILE") == -np.inf
+    if is_impossible:
+        raise InputError(
+            f"{caught.eval(mode='FAST_COMPILE'):,} animals were caught, and the prior for N rules "
+            "out so many; widen it"
+        )
+
+
 def _start_above(model: pm.Model, population: Tensor, caught: Tensor) -> None:
     """Sampling cannot start from fewer animals than were caught."""
-    if (found := entries_of(model, population)) is None:
+    parents = free_parents(model, population)
+    if len(parents) != 1 or not parents[0].dtype.startswith("int"):
         return
-    variable, entry = found
+    variable, entry = entries_of(model, population) or (parents[0], 0)  # any will do, in a sum
     if isinstance(variable.owner.op, Population):
         variable.owner.op.catches.append(caught)
         return
     with pytensor.config.change_flags(mode="FAST_COMPILE"):
         start = np.array(model.initial_point()[variable.name])
-        least = int(caught.eval())
-    if start.flat[entry] < least:  # only then, since a model with an initval cannot be copied
-        start.flat[entry] = least
+        shortfall = (caught - population).eval({variable: start})
+    if shortfall > 0:  # only then, since a model with an initval cannot be copied
+        start.flat[entry] += shortfall
         model.set_initval(variable, start)
 
 

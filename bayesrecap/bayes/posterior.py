@@ -174,6 +174,11 @@ class Posterior(Result):
         """The PyMC model, with N as a free variable: see `build_model`."""
         from bayesrecap.bayes.model import build_model
 
+        if lost := [name for name, prior in self.priors.items() if isinstance(prior, str)]:
+            raise InputError(
+                f"the PyMC prior for {lost[0]} was saved only in words; call "
+                "build_model(post.scheme, post.data, priors=...) with it"
+            )
         return build_model(self.scheme, self.data, priors=self.priors)
 
     def check(self, *, seed: int | None = None) -> PredictiveCheck:

@@ -38,8 +38,8 @@ class Sensitivity:
     ----------
     table
         A row for each prior, of which the first is as fitted: the ``estimate``, ``lower`` and
-        ``upper``; the largest relative ``shift`` of those three from the first row; and a status
-        and note.
+        ``upper``; the ``shift``, which is the most by which one of those and the first row's
+        exceeds the other, so that half and double are both 100%; and a status and note.
     note
         In words, whether the priors matter.
 
@@ -172,7 +172,7 @@ def _neighbours(prior: Any) -> list[Any]:
 def _row(fit: Posterior, first: Posterior, level: float) -> dict[str, Any]:
     own, base = (np.array([x.estimate, *x.interval(level)]) for x in (fit, first))
     with np.errstate(invalid="ignore"):
-        shift = np.where(own == base, 0, np.abs(own / base - 1)).max()
+        shift = np.where(own == base, 0, np.maximum(own / base, base / own) - 1).max()
     numbers = dict(zip(("estimate", "lower", "upper"), own, strict=True))
     return {**numbers, "shift": shift, "status": fit.status, "note": fit.note}
 
@@ -186,9 +186,9 @@ def _in_words(table: "pd.DataFrame", left_out: list[str]) -> str:
         most = np.ceil(100 * shift)
         note = f"No prior that was tried moves the estimate or a limit by more than {most:.0f}%."
     else:
-        percent = f"{shift:,.0%}" if np.isfinite(shift) else "any amount"
+        factor = f"a factor of {1 + shift:,.2f}" if np.isfinite(shift) else "any amount"
         note = (
-            f"The priors matter: under '{label}' the estimate or a limit moves by {percent}. "
+            f"The priors matter: under '{label}' the estimate or a limit moves by {factor}. "
             "Report that, or collect more data."
         )
     if left_out:

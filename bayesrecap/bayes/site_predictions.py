@@ -46,13 +46,13 @@ def predictions(
     import pandas as pd
 
     lower, upper = tails(probability(level, "the level"))
-    if not survey.abundance_columns:
+    if not survey.traits:
         raise InputError("predictions need a formula; fit with one, as in abundance='~ habitat'")
     table = _table_of(covariates, list(survey.traits))
     traits = checked_covariates(table, len(table), "site")
     group = _group_numbers(survey, groups, len(table))
 
-    mean = survey.mean_population(drawn, group, survey.abundance_design.at(traits))
+    mean = survey.mean_population(drawn, group, traits)
     size = size_from(drawn["N_spread"][..., None])
     one_site = draw_missed(size, np.log(mean / size), rng)  # negative binomial, with that mean
     mean_limits = np.quantile(mean, [0.5, lower, upper], axis=(0, 1))

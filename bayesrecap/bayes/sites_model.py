@@ -146,8 +146,9 @@ def _parameter(model: pm.Model, survey: Survey, name: str, dim: str | None = Non
 
 def _abundance_effect(model: pm.Model, survey: Survey) -> Tensor:
     """Each site's expected N, over that of the average site."""
+    offset = survey.abundance_design.offset_at(survey.traits)
     if not survey.abundance_columns:
-        return 1.0
+        return np.exp(offset)
     design = np.transpose(list(survey.abundance_columns.values()))
     if "abundance_effect" in survey.priors:
         slopes = _parameter(model, survey, "abundance_effect", "term")
@@ -155,7 +156,7 @@ def _abundance_effect(model: pm.Model, survey: Survey) -> Tensor:
         # Sampled for each SD, so that a slope for each metre or year starts at a sensible size.
         per_sd = pm.Normal("abundance_score", 0, DEFAULTS["abundance_effect"].sigma, dims="term")
         slopes = pm.Deterministic("abundance_effect", per_sd / design.std(axis=0), dims="term")
-    return pt.exp((slopes * design).sum(axis=-1))
+    return pt.exp(offset + (slopes * design).sum(axis=-1))
 
 
 def _counts(
@@ -176,7 +177,8 @@ def _counts(
 def identity_of_sites(survey: Survey, cells: SiteCells) -> Hashable:
     """Equal for two surveys whose models differ only in their ``pm.Data``."""
     columns = *survey.covariates.values(), *survey.abundance_columns.values()
-    arrays = survey.exposure, survey.group_of_site, cells.design, cells.splines, *columns
+    offset = survey.abundance_design.offset_at(survey.traits)
+    arrays = offset, survey.exposure, survey.group_of_site, cells.design, cells.splines, *columns
     names = *map(tuple, survey.coords.values()), tuple(cells.labels)
     priors = ((name, identity_of_prior(prior)) for name, prior in survey.priors.items())
     return *map(identity_of_array, arrays), *names, *priors
@@ -187,7 +189,7 @@ def draw_populations(
 ) -> dict[str, Array]:
     """Each site's N, for each of the model's draws. Those have the shape (chain, draw, ...)."""
     size, unseen = size_from(drawn["N_spread"][..., None]), drawn["p_unseen"]
-    mean = survey.mean_population(drawn, survey.group_of_site, survey.abundance_columns)
+    mean = survey.mean_population(drawn, survey.group_of_site, survey.traits)
     caught = catch_behind(drawn["N_expected"], size, unseen * mean / (mean + size))
     # A negative binomial N, thinned by p0, leaves a negative binomial number missed.
     odds = np.log(mean * unseen + 1e-300) - np.log(size + mean * (1 - unseen))

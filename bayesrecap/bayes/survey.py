@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from bayesrecap.data.captures import as_labels, checked_covariates
+from bayesrecap.bayes.site_covariates import by_site_column, in_order, rate_columns, traits_of
 from bayesrecap.data.catch import Checks
 from bayesrecap.data.validation import InputError, one_each, positive, show
 from bayesrecap.numerics.special import Array, Tensor, softplus
@@ -17,12 +17,11 @@ from bayesrecap.problem.problem import Problem, bind
 from bayesrecap.results.registry import BY_CLASS, saved_as
 from bayesrecap.schemes.base import Family
 from bayesrecap.schemes.design_matrix import DesignMatrix
-from bayesrecap.schemes.formula import Formula, additive, parse_formula
+from bayesrecap.schemes.formula import Formula, parse_formula
 from bayesrecap.schemes.status import is_unbounded
 
 KNOTS = np.arange(-16, 3.6, 1 / 8)  # of the log hazard, log(−log p0)
 _LEAST_SPREAD = 0.001  # of N among sites; at less, the negative binomial loses its digits
-ABUNDANCE = ("N", "abundance")  # what may stand before the ~ of its formula
 _SIDES = {(1, 0): "first", (0, 1): "second", (1, 1): "both", (0, 0): "neither"}
 
 
@@ -56,12 +55,12 @@ class Survey:
 
     @cached_property
     def abundance_design(self) -> DesignMatrix:
-        formula = parse_formula(self.abundance or "~ 1", *ABUNDANCE)
+        formula = Formula() if self.abundance is None else abundance_formula(self.abundance)
         return DesignMatrix(formula, self.traits, np.ones(len(self.names)), per_sd=False)
 
     @property
     def abundance_columns(self) -> dict[str, Array]:
-        return self.abundance_design.columns if self.abundance else {}
+        return self.abundance_design.columns
 
     @property
     def coords(self) -> dict[str, list[str]]:
@@ -70,13 +69,14 @@ class Survey:
         return {"site": self.names, "group": self.group_names, **terms}
 
     def mean_population(
-        self, drawn: Mapping[str, Array], group: Array, columns: Mapping[str, Array]
+        self, drawn: Mapping[str, Array], group: Array, traits: Mapping[str, Array]
     ) -> Array:
-        """Draws of the expected N, at sites in these groups and with these abundance columns."""
+        """Draws of the expected N, at sites in these groups and with these covariates."""
         mean = drawn["N_mean"].reshape(*drawn["N_spread"].shape, -1)[..., group]
-        if not columns:
-            return mean
-        return mean * np.exp(drawn["abundance_effect"] @ np.array(list(columns.values())))
+        log_factor = self.abundance_design.offset_at(traits)
+        if columns := list(self.abundance_design.at(traits).values()):
+            log_factor = log_factor + drawn["abundance_effect"] @ np.array(columns)
+        return mean * np.exp(log_factor)
 
     @property
     def group_names(self) -> list[str]:
@@ -105,6 +105,10 @@ class Survey:
         return replace(self, groups=parts) if is_cut else self
 
 
+def abundance_formula(text: str) -> Formula:
+    return parse_formula(text, "N", "abundance", may_have_offsets=True)
+
+
 def size_from(spread: Tensor) -> Tensor:
     """The size of the negative binomial whose coefficient of variation is about this."""
     return 1 / (spread**2 + _LEAST_SPREAD**2)
@@ -127,13 +131,13 @@ def survey_of(
     rate: str | None = None,
 ) -> Survey:
     """Check what a user passed to `fit_sites`."""
-    of_abundance = Formula() if abundance is None else parse_formula(abundance, *ABUNDANCE)
+    of_abundance = Formula() if abundance is None else abundance_formula(abundance)
     of_rate = None if rate is None else parse_formula(rate, "rate", "p")
     named = list(dict.fromkeys([*of_abundance.covariates, *(of_rate or Formula()).covariates]))
     sites, effort, covariates, groups = sites_for(family, sites, effort, covariates, groups, named)
     if not hasattr(sites, "items") or len(sites) < 2:
         raise InputError(f"the sites are {show(sites)}; give a dict of at least two, by name")
-    efforts = [1] * len(sites) if effort is None else _in_order(effort, sites)
+    efforts = [1] * len(sites) if effort is None else in_order(effort, sites)
     efforts = one_each(efforts, len(sites), "effort", "site")
     problems, exposure, table = [], [], []
     for (name, data), own_effort in zip(sites.items(), efforts, strict=True):
@@ -147,52 +151,18 @@ def survey_of(
     if not caught.any():
         raise InputError("nothing was caught at any site, so there is nothing to pool")
     if abundance is not None or rate is not None:
-        covariates = _by_site_column(covariates, sites, named)
-        if of_rate is not None and hasattr(covariates, "items"):
-            covariates = {name: x for name, x in covariates.items() if str(name) in named}
-    if hasattr(covariates, "items"):
-        covariates = {name: _in_order(as_labels(x), sites) for name, x in covariates.items()}
-    traits = checked_covariates(covariates, len(sites), "site")
-    for name in named:
-        if name not in traits:
-            raise InputError(
-                f"the formula names {name!r}, but the covariates are "
-                f"{', '.join(traits) or 'not given'}; pass it in covariates="
-            )
-    others = additive([name for name in traits if name not in named])
-    of_rate = of_rate or Formula(of_abundance.terms + others.terms)
-    columns = DesignMatrix(of_rate, traits, np.ones(len(sites)), per_sd=True).columns
+        covariates = by_site_column(covariates, sites, named)
+    traits = traits_of(covariates, sites, named, only_named=rate is not None)
+    columns = rate_columns(traits, of_rate, of_abundance, len(sites))
     status = [str(problem.scheme.status(problem.counts[0])) for problem in problems]
     names = list(map(str, sites))
     if groups is not None:
-        groups = group_names(one_each(_in_order(groups, sites), len(sites), "group", "site"), names)
+        groups = group_names(one_each(in_order(groups, sites), len(sites), "group", "site"), names)
     traits = {name: traits[name] for name in of_abundance.covariates}
     likelihoods = np.array(exposure), columns, np.array(table)
     survey = Survey(names, caught, status, *likelihoods, groups, problems, abundance, traits)
     _check_abundance(survey)
     return survey
-
-
-def _by_site_column(covariates: Any, sites: Mapping[Any, Any], named: Sequence[str]) -> Any:
-    """A table that has a column of the sites' names, as each of its other columns by site."""
-    if hasattr(covariates, "iter_rows"):  # Polars
-        covariates = {name: covariates[name].to_list() for name in covariates.columns}
-    if not hasattr(covariates, "items"):
-        return covariates
-    site_named = {str(site): site for site in sites}
-    for key, labels in covariates.items():
-        if key in named or isinstance(labels, Mapping) or not np.ndim(labels):
-            continue
-        may_be_names = str(key).casefold() == "site" or all(isinstance(x, str) for x in labels)
-        texts = list(map(str, labels))
-        if may_be_names and set(site_named) <= set(texts) and len(set(texts)) == len(texts):
-            rows = [site_named.get(text, text) for text in texts]
-            return {
-                name: dict(zip(rows, one_each(as_labels(x), len(rows), name, "row"), strict=True))
-                for name, x in covariates.items()
-                if name != key
-            }
-    return covariates
 
 
 def _check_abundance(survey: Survey) -> None:
@@ -242,16 +212,3 @@ def _duration(problem: Problem) -> float:
     if hasattr(data, "effort"):
         return sum(data.effort) or 1
     return getattr(problem.scheme, "occasions", 1)
-
-
-def _in_order(values: Any, sites: Mapping[Any, Any]) -> Any:
-    """Values by site name, or already in the sites' order."""
-    if hasattr(values, "to_dict") and list(values.index) != list(range(len(values))):
-        values = values.to_dict()  # a Series with labels of its own
-    if not isinstance(values, Mapping):
-        return values
-    if missing := [name for name in sites if name not in values]:
-        raise InputError(
-            f"site {missing[0]!r} has no effort, covariate or group; give one for each site"
-        )
-    return [values[name] for name in sites]

@@ -5,12 +5,15 @@ import io
 import os
 import shlex
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager
+from typing import Any
 
 from bayesrecap import __version__
 from bayesrecap.cli import check, density, estimate, foodweb, index, plan, results, simulate, sites
-from bayesrecap.data.validation import InputError
+from bayesrecap.data.validation import DataWarning, InputError
 from bayesrecap.io.display import printable
 
 COMMANDS = (estimate, check, sites, index, density, simulate, plan, foodweb)
@@ -39,6 +42,23 @@ def _as_typed(word: str) -> str:
     )
 
 
+@contextmanager
+def _warnings_as_remarks() -> Iterator[None]:
+    """Show each doubt about the data once, as a sentence, and not as a line of our code."""
+    show_other, shown = warnings.showwarning, set()
+
+    def show(message: Any, category: type[Warning], *others: Any, **named: Any) -> None:
+        if category is not DataWarning:
+            show_other(message, category, *others, **named)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            results.remark(f"Warning: {message}")
+
+    with warnings.catch_warnings(action="always", category=DataWarning):
+        warnings.showwarning = show
+        yield
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status, which is 2 for bad input."""
     for stream in (sys.stdout, sys.stderr):
@@ -49,7 +69,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments.words = ["bayesrecap", *argv]
     try:
         results.check_targets(arguments)
-        arguments.run(arguments)
+        with _warnings_as_remarks():
+            arguments.run(arguments)
         sys.stdout.flush()
     except InputError as error:
         print(f"bayesrecap: error: {printable(str(error))}", file=sys.stderr)

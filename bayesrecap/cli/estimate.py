@@ -92,15 +92,20 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _table(arguments: argparse.Namespace, rows: list[dict[str, Any]], chosen: Any) -> str:
     """One answer for each group, unless models or other methods were asked for."""
-    from bayesrecap.io.display import estimates_table
+    from bayesrecap.io.display import estimates_table, paragraph
     from bayesrecap.report.answers import answers_table
 
+    effects = ""
+    if arguments.covariates and not arguments.parameters:
+        terms = " and ".join(arguments.formula or [", ".join(arguments.covariates)])
+        effects = paragraph(f"Every model has covariates: {terms}. --parameters shows the slopes.")
     priors = "; ".join(f"{name} {prior}" for name, prior in {"N": "1/N", **chosen.priors}.items())
     methods = set(arguments.method or ["posterior"])
     if arguments.all_models or arguments.model or methods - {"mle"} != {"posterior"}:
-        return estimates_table(rows, chosen.level) + _key(rows, chosen, priors)
+        return estimates_table(rows, chosen.level) + _key(rows, chosen, priors) + effects
     usual = "with every order of magnitude of N equally likely beforehand"
-    return answers_table(rows, chosen.level, f"prior: {priors}" if chosen.priors else usual)
+    answers = answers_table(rows, chosen.level, f"prior: {priors}" if chosen.priors else usual)
+    return answers + effects
 
 
 def _models(arguments: argparse.Namespace, marking: Any, formulas: dict[str, str]) -> Any:

@@ -57,7 +57,10 @@ def run(arguments: argparse.Namespace) -> None:
     formulas = options.formulas_of(arguments, abundance=("N", "abundance"), rate=("rate", "p"))
     if "rate" in formulas and arguments.site_covariates:
         raise InputError("give --site-covariates or a --formula for the rate, not both")
-    named = [parse_formula(text.rpartition("~")[2]).covariates for text in formulas.values()]
+    named = [
+        parse_formula(text, "N", "abundance", "rate", "p", may_have_offsets=True).covariates
+        for text in formulas.values()
+    ]
     covariates = list(dict.fromkeys(chain(arguments.site_covariates, *named)))
     reading, marking = inputs.read(
         arguments, per_group=list(dict.fromkeys(filter(None, [effort, column, *covariates])))

@@ -46,7 +46,8 @@ _ASSUMED = {
     "M": [
         "Marks are not lost or misread.",
         "Catchability varies only as the model's letters allow: t with the occasion, b after first "
-        "capture, h among animals (a final 2 means two classes of animal).",
+        "capture, h among animals (a final 2 means two classes of animal); and with any "
+        "covariates that the command names.",
     ],
 }
 

@@ -148,7 +148,7 @@ class Closed(Family):
         of_animals = [name for name in self.covariates if name in getattr(data, "covariates", ())]
         columns = covariate_columns(data, formula)
         slopes = [(label, tuple(x[0].tolist())) for label, x in columns.items() if len(x) == 1]
-        if slopes:
+        if slopes and "t" not in self.model:  # where each occasion's own p holds these effects
             all_counts = replace(all_counts, slopes=tuple(slopes))
 
         scheme = all_counts.as_model(self.model)
@@ -160,8 +160,11 @@ class Closed(Family):
             need = "capture histories when some animals died"
         if "h" in self.model and of_animals and self.heterogeneity == "beta":
             need = "logit-normal or mixture heterogeneity when there are covariates"
-        if "t" in self.model and len(of_animals) < len(self.covariates):
-            need = need or "no occasion covariates, since it has a p for each occasion"
+        if "t" in self.model and not _crosses_all_with_animals(formula, of_animals):
+            need = need or (
+                "no occasion covariates, since it has a p for each occasion, unless they are "
+                "crossed with an animal's, as in sex * rain"
+            )
         if need:
             raise Unsupported(f"{self.name} needs {need}")
 
@@ -206,6 +209,16 @@ class Closed(Family):
         return Captures(
             model=self.model, labels=labels, blocks=blocks, deaths=deaths_in(data), offsets=offsets
         )
+
+
+def _crosses_all_with_animals(formula: Formula, of_animals: Sequence[str]) -> bool:
+    """Whether each term of the occasions comes both alone and times a covariate of the animals."""
+    alone: set[frozenset[Any]] = set()
+    crossed: set[frozenset[Any]] = set()
+    for term in formula.terms:
+        if of_occasions := frozenset(x for x in term if x.covariate not in of_animals):
+            (alone if len(of_occasions) == len(term) else crossed).add(of_occasions)
+    return alone == crossed
 
 
 def _with_animal_covariates(scheme: Captures, data: Histories, formula: Formula) -> Huggins:

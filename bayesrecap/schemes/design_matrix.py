@@ -2,13 +2,14 @@
 
 import math
 import re
+import warnings
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from bayesrecap.data.validation import InputError, Unsupported, show
+from bayesrecap.data.validation import DataWarning, InputError, Unsupported, show
 from bayesrecap.numerics.special import Array
 from bayesrecap.schemes.formula import Factor, Formula
 
@@ -32,7 +33,7 @@ class _Coding(NamedTuple):
 class DesignMatrix:
     """The centred columns of a formula, so that the intercept is for the average of the data.
 
-    A category is compared with its first level, in alphabetical order. In an interaction or a
+    A category is compared with its first level, as text is sorted. In an interaction or a
     power, a number is measured from its mean, unless that would change the model.
 
     Parameters
@@ -63,12 +64,21 @@ class DesignMatrix:
 
         uncentred = self._uncentred(covariates)
         self._means = {label: self._mean(x) for label, x in uncentred.items()}
+        self._mean_offset = self._mean(self._offset(covariates))
         self.columns = self.at(covariates)
         self._check_rank()
 
     def at(self, covariates: Mapping[str, Array]) -> dict[str, Array]:
         """The same columns, for other values of the covariates."""
         return {label: x - self._means[label] for label, x in self._uncentred(covariates).items()}
+
+    def offset_at(self, covariates: Mapping[str, Array]) -> Array:
+        """The sum of the formula's offsets, centred as the columns are."""
+        return self._offset(covariates) - self._mean_offset
+
+    def _offset(self, covariates: Mapping[str, Array]) -> Array:
+        logs = (_transformed(Factor(x, "log"), covariates[x]) for x in self._formula.offsets)
+        return sum(logs, np.zeros(()))
 
     def _mean(self, values: Array) -> float:
         values, weights = np.broadcast_arrays(values, self._weights)
@@ -87,6 +97,7 @@ class DesignMatrix:
                     f"the covariate {name!r} has {len(levels)} categories; give numbers, or at "
                     f"most {_MOST_LEVELS} categories"
                 )
+            _warn_of_spellings(name, levels)
             return _Coding(levels)
         numbers = _transformed(factor, values)
         mean = self._mean(numbers)
@@ -145,6 +156,21 @@ class DesignMatrix:
         )
 
 
+def _warn_of_spellings(name: str, levels: Array) -> None:
+    """Levels that differ only in case or spaces are kept apart, since M and m may be meant so."""
+    first_spelling: dict[str, str] = {}
+    for text in map(_as_text, levels):
+        other = first_spelling.setdefault(" ".join(text.casefold().split()), text)
+        if other != text:
+            warnings.warn(
+                f"{name!r} has the categories {other!r} and {text!r}, which are kept apart. If "
+                "they are one, spell them alike.",
+                DataWarning,
+                stacklevel=1,
+            )
+            return
+
+
 def _as_text(level: object) -> str:
     return f"{level:.15g}" if isinstance(level, float) else str(level)
 
@@ -154,7 +180,7 @@ def _transformed(factor: Factor, values: Array) -> Array:
     if values.dtype.kind != "f":
         raise InputError(
             f"{factor} needs numbers, but {factor.covariate!r} has text such as "
-            f"{show(str(values.flat[0]))}; correct that, or use it as a category"
+            f"{show(str(values.flat[0]))}; give a number"
         )
     function = {"log": np.log, "sqrt": np.sqrt}.get(factor.transform, np.asarray)
     with np.errstate(all="ignore"):

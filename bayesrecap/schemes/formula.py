@@ -16,13 +16,14 @@ _SAME_AS = {"C": "factor", "as.factor": "factor", "centre": "center"}
 _TRANSFORMS = ("log", "sqrt", "factor", "center", "scale")
 _GRAMMAR = (
     "a formula holds names, + - : * ( ), and log(x), sqrt(x), factor(x), center(x), scale(x), "
-    "I(x^2) or poly(x, 2); put a name with spaces between backticks"
+    "I(x^2), poly(x, 2) or offset(log(x)); put a name with spaces between backticks"
 )
 
 _NAME = r"(?:[^\W\d][\w.]*|`[^`]+`)"
 _TOKEN = re.compile(
     rf"""\s*(?:
         I\(\s*(?P<base>{_NAME})\s*(?:\^|\*\*)\s*(?P<power>[2-4])\s*\)
+      | offset\(\s*log\(\s*(?P<offset>{_NAME})\s*\)\s*\)
       | poly\(\s*(?P<polynomial>{_NAME})\s*,\s*(?P<degree>[1-4])\s*\)
       | (?P<transform>[\w.]+)\(\s*(?P<argument>{_NAME})\s*\)
       | (?P<name>{_NAME})(?![\w.]|\s*\()
@@ -53,14 +54,19 @@ Term = tuple[Factor, ...]
 
 @dataclass(frozen=True)
 class Formula:
-    """The terms of a regression, beside its intercept. Main effects come first."""
+    """The terms of a regression, beside its intercept. Main effects come first.
+
+    ``offsets`` names the covariates whose logs have a slope of exactly 1, such as a site's area.
+    """
 
     terms: tuple[Term, ...] = ()
+    offsets: tuple[str, ...] = ()
 
     @property
     def covariates(self) -> tuple[str, ...]:
         """The names that the data must have."""
-        return tuple(dict.fromkeys(factor.covariate for term in self.terms for factor in term))
+        in_terms = (factor.covariate for term in self.terms for factor in term)
+        return tuple(dict.fromkeys([*in_terms, *self.offsets]))
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -73,7 +79,7 @@ def additive(names: Sequence[str]) -> Formula:
     return Formula(tuple((Factor(name),) for name in names))
 
 
-def parse_formula(text: object, *responses: str) -> Formula:
+def parse_formula(text: object, *responses: str, may_have_offsets: bool = False) -> Formula:
     """Read a formula. Before its ~ it may have one of the ``responses``, or nothing."""
     if not isinstance(text, str):
         raise InputError(f"the formula is {show(text)}; give text, such as '~ sex + weight'")
@@ -81,7 +87,10 @@ def parse_formula(text: object, *responses: str) -> Formula:
     try:
         if response.strip() not in ("", *responses):
             raise ValueError(f"only {responses[0]} can stand before the ~")
-        return _parsed(terms.strip())
+        formula = _parsed(terms.strip())
+        if formula.offsets and not may_have_offsets:
+            raise ValueError("only abundance takes an offset; give effort as effort")
+        return formula
     except ValueError as fault:
         raise InputError(f"the formula {show(text)} cannot be used: {fault}") from None
 
@@ -103,7 +112,12 @@ def _parsed(text: str) -> Formula:
     expanded.remove(["1"])
     if any(not word.startswith("x") for term in expanded for word in term):
         raise ValueError("a number cannot be part of a term")
-    return Formula(tuple(tuple(factors[int(word[1:])] for word in term) for term in expanded))
+    terms = [tuple(factors[int(word[1:])] for word in term) for term in expanded]
+    offsets = [term for term in terms if any(factor.transform == "offset" for factor in term)]
+    if any(len(term) > 1 for term in offsets):
+        raise ValueError("an offset cannot be part of an interaction")
+    with_slopes = tuple(term for term in terms if term not in offsets)
+    return Formula(with_slopes, tuple(term[0].covariate for term in offsets))
 
 
 def _with_placeholders(text: str, factors: list[Factor]) -> list[str]:
@@ -129,6 +143,8 @@ def _with_placeholders(text: str, factors: list[Factor]) -> list[str]:
 
 
 def _factors_in(token: re.Match[str]) -> list[Factor]:
+    if token["offset"]:
+        return [Factor(token["offset"].strip("`"), "offset")]
     name = (token["base"] or token["polynomial"] or token["argument"] or token["name"]).strip("`")
     if token["base"]:
         return [Factor(name, power=int(token["power"]))]
