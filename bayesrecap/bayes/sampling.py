@@ -30,17 +30,36 @@ from bayesrecap.schemes.theta import theta_drawn
 
 MAX_RHAT = 1.01
 
+_THINNING, _CAREFUL_ACCEPTANCE = 4, 0.98
+"""Of the second run, after one that failed its checks. It needs no compiling, so is cheap."""
+
 
 def nuts_solution(problem: Problem, draws: int, seed: int, least_ess: int) -> Solution:
     """Sample by NUTS. Where the prior allows, N is summed out, and is drawn afterwards."""
-    scheme, belief, (caught,) = problem.scheme, problem.priors["N"], problem.caught
-    if is_plain(belief):
-        identity = identity_of_scheme(scheme), *map(identity_of_prior, problem.priors.values())
-        build = partial(model_of, problem, marginal=True)
-        data = {COUNTS_DATA: as_data(problem.counts[0])}
-        trace = sample_compiled(identity, build, data, draws, seed)
-    else:
+    if not is_plain(problem.priors["N"]):
         trace = run_nuts(model_of(problem, marginal=False), draws, seed)
+        return _solution(problem, trace, seed, least_ess)
+    identity = identity_of_scheme(problem.scheme), *map(identity_of_prior, problem.priors.values())
+    build = partial(model_of, problem, marginal=True)
+    sample = partial(sample_compiled, identity, build, {COUNTS_DATA: as_data(problem.counts[0])})
+    solution = _solution(problem, sample(draws, seed), seed, least_ess)
+    if not solution.fault:
+        return solution
+    longer = sample(_THINNING * CHAINS * -(-draws // CHAINS), seed, _CAREFUL_ACCEPTANCE)
+    return _solution(problem, _thinned(longer), seed, least_ess)
+
+
+def _thinned(trace: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    """A draw that is kept counts as divergent if any of those that it stands for was."""
+    kept = {name: group.thin(draw=_THINNING) for name, group in trace.items()}
+    diverging = kept["sample_stats"]["diverging"]
+    each = trace["sample_stats"]["diverging"].to_numpy().reshape(*diverging.shape, _THINNING)
+    kept["sample_stats"]["diverging"] = diverging.copy(data=each.any(axis=-1))
+    return kept
+
+
+def _solution(problem: Problem, trace: Any, seed: int, least_ess: int) -> Solution:
+    scheme, belief, (caught,) = problem.scheme, problem.priors["N"], problem.caught
     drawn = {str(name): x.to_numpy() for name, x in trace["posterior"].data_vars.items()}
     if is_plain(belief):
         drawn |= SummedOut(scheme, belief)(drawn, stream_of_missed(seed))
