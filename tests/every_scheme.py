@@ -46,12 +46,20 @@ CHECKS = br.Checks(
         for day, unmarked, red in [(1, 125, 4), (2, 102, 11), (3, 83, 16), (4, 67, 18)]
     }
 )
+TWO_DYES = br.Checks(
+    {7: {"unmarked": 150, "red": 55}, 14: {"unmarked": 92, "red": 31, "blue": 36, "red+blue": 18}}
+)
 SIGHTINGS = dict(zip(ThreeObservers.cells, [14, 21, 9, 30, 13, 20, 8], strict=True))
 
 STUDIES = {
     "self-marking A": survey("A", [80, 12]),
     "self-marking D": survey("D", [61, 14, 6, 3]),
     "checks": (br.SelfMarking("A", attractiveness="estimate"), CHECKS),
+    "open": (br.SelfMarking([{"red": 3}, {"blue": 3}], open=True), TWO_DYES),
+    "fading": (
+        br.SelfMarking([{"red": 3}, {"blue": 3}], fading=br.LogNormal(-4, 0.3), open="arrivals"),
+        TWO_DYES,
+    ),
     **{
         model: (br.Closed(model), ALIKE)
         for model in "M0 Mt Mb Mh Mtb Mth Mbh Mtbh Mh2 Mh-beta".split()

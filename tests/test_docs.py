@@ -43,7 +43,7 @@ def console_blocks():
     for page in PAGES:
         found = re.findall(pattern, page.read_text(encoding="utf-8"), re.DOTALL)
         for i, (block, sampled) in enumerate(found):
-            marks = [pytest.mark.slow] if "bayesrecap sites" in block else []
+            marks = [pytest.mark.slow] if re.search("bayesrecap sites|--loss-rate", block) else []
             yield pytest.param(block, sampled, id=f"{page.stem}-{i}", marks=marks)
 
 

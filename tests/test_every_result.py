@@ -20,6 +20,7 @@ from scipy.special import expit, logit, ndtri
 import bayesrecap as br
 from bayesrecap.frequentist import classical, closed_form, jackknife, mle
 
+from every_scheme import TWO_DYES
 from helpers import HARES, A
 
 SAVED = Path(__file__).parent / "saved"
@@ -30,6 +31,7 @@ MICE = br.Histories(
     frequency=[9, 7, 12, 10],
     covariates={"sex": ["f", "<b>m</b>", "<b>m</b>", "f"]},
 )
+DYED = br.Checks(TWO_DYES.catches, stations={7: {"red": 3}, 14: {"blue": 3}})
 STILL = br.Detections(br.Traps.grid(3, 3, 20), animal=[7, 7], occasion=[1, 2], trap=[1, 1])
 
 
@@ -66,6 +68,8 @@ MAKERS = {
     "formula": lambda: br.fit(
         br.Closed("M0", p="~ sex"), MICE, draws=16, seed=1, log_likelihood=True
     ),
+    "open": lambda: br.fit(br.SelfMarking(open=True, fading=0.01), DYED, draws=100, seed=1),
+    "open-mle": lambda: mle(br.SelfMarking([{"red": 3}, {"blue": 3}], open=True), DYED),
     "sites": lambda: br.fit_sites(
         br.Removal(),
         {"upper": [68, 17, 5], "middle": [55, 21, 9], "lower": [30, 12, 4]},

@@ -98,7 +98,9 @@ def still_works(old, new):
         return False
     (before, keywords_before), (after, keywords_after) = parameters(old), parameters(new)
     added = [*after[len(before) :], *(keywords_after - keywords_before)]
-    is_kept = after[: len(before)] == before and keywords_before <= keywords_after
+    pairs = zip(before, after, strict=False)  # a parameter that was required may gain a default
+    is_kept = len(before) <= len(after) and all(x in (y, y.partition("=")[0]) for x, y in pairs)
+    is_kept = is_kept and keywords_before <= keywords_after
     return is_kept and all("=" in name for name in added)
 
 

@@ -20,7 +20,7 @@ from bayesrecap.bayes.distributions import (
     SimulatedCounts,
     population_prior,
 )
-from bayesrecap.bayes.model_draws import COUNTS_DATA, as_data
+from bayesrecap.bayes.model_draws import COUNTS_DATA, as_data, expected_turnover
 from bayesrecap.bayes.step import mark_population
 from bayesrecap.bayes.summed_out import SummedOut, mark_summed_out
 from bayesrecap.data.validation import InputError
@@ -31,7 +31,7 @@ from bayesrecap.priors.population import PopulationPrior
 from bayesrecap.problem.likelihood import animals_per_count
 from bayesrecap.problem.problem import Problem
 from bayesrecap.schemes.base import Scheme
-from bayesrecap.schemes.forms import PerAnimal
+from bayesrecap.schemes.forms import PerAnimal, Turnover
 from bayesrecap.schemes.theta import Parameter, theta_from
 
 _OTHER_ANIMALS = (
@@ -64,7 +64,8 @@ def model_of(problem: Problem, marginal: bool, name: str = "") -> pm.Model:
 
         if marginal:
             caught = _marginal_catch(priors["N"], log_unseen, n)
-            pm.Deterministic("N_expected", _expected_population(priors["N"], log_unseen, n))
+            population = _expected_population(priors["N"], log_unseen, n)
+            pm.Deterministic("N_expected", population)
             mark_summed_out(caught, SummedOut(scheme, priors["N"]))
         elif isinstance(rule, PerAnimal):
             seen = -pt.expm1(rule.log_unseen(theta, pt))
@@ -75,6 +76,9 @@ def model_of(problem: Problem, marginal: bool, name: str = "") -> pm.Model:
         else:
             population = _population(model, priors["N"], n)
             caught = pm.Binomial("caught", population, -pt.expm1(log_unseen), observed=n)
+        if isinstance(rule, Turnover):
+            for label, value in expected_turnover(rule, theta, n, population, pt).items():
+                pm.Deterministic(label, value)
         _counts(model, scheme, values, caught, counts)
     return model
 

@@ -1,15 +1,17 @@
 """What PyMC and ArviZ need beside a posterior's own draws. None of it imports PyMC."""
 
+from typing import Any
+
 import numpy as np
 
 from bayesrecap.bayes.solution import Draws, missed_by_kind, stream_of_missed, whole_numbers
 from bayesrecap.data.validation import InputError
-from bayesrecap.numerics.special import NUMPY, Array, log1mexp
+from bayesrecap.numerics.special import NUMPY, Array, Tensor, log1mexp
 from bayesrecap.priors.choice import is_plain
 from bayesrecap.priors.parameters import underlying_draws
 from bayesrecap.problem.problem import Problem
-from bayesrecap.schemes.forms import PerAnimal
-from bayesrecap.schemes.theta import theta_drawn
+from bayesrecap.schemes.forms import PerAnimal, Turnover
+from bayesrecap.schemes.theta import Theta, theta_drawn
 
 COUNTS_DATA = "observed_counts"
 """The name of a model's ``pm.Data``."""
@@ -37,7 +39,19 @@ def other_free_variables(problem: Problem, draws: Draws, seed: int) -> dict[str,
     if isinstance(scheme.abundance_rule, PerAnimal):
         missed = missed_by_kind(scheme, draws, stream_of_missed(seed))  # those that make up N
         others["missed"] = ("missed_dim_0",), whole_numbers(missed)
+    if isinstance(rule := scheme.abundance_rule, Turnover):  # to compare with the model's draws
+        theta, caught = theta_drawn(scheme, draws), problem.caught[0]
+        expected = expected_turnover(rule, theta, caught, draws["N"], NUMPY)
+        others |= {name: ((), values) for name, values in expected.items()}
     return others
+
+
+def expected_turnover(
+    rule: Turnover, theta: Theta, caught: Tensor, population: Tensor, xp: Any
+) -> dict[str, Tensor]:
+    """An open model's deterministic variables: the mean of each number, given θ, N and n."""
+    expected = rule.expected(theta, caught, population - caught, xp)
+    return {f"{name}_expected": expected[name] / x for name, x in rule.divisors.items()}
 
 
 def check_animal_terms(problem: Problem, draws: int) -> None:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesrecap import __version__
+from bayesrecap.bayes.course import course_of
 from bayesrecap.bayes.missed import Population
 from bayesrecap.bayes.model_draws import (
     COUNTS_DATA,
@@ -23,8 +24,8 @@ from bayesrecap.priors.choice import describe
 from bayesrecap.problem.problem import Problem, private_copy
 from bayesrecap.results.quantity import Coords, Quantity, divided, from_draws, quantity, unlabelled
 from bayesrecap.results.registry import saved_as
-from bayesrecap.results.result import Result, for_arviz, with_status
-from bayesrecap.schemes.forms import Density, PerAnimal
+from bayesrecap.results.result import Result, for_arviz, start_and_end, with_status
+from bayesrecap.schemes.forms import Density, PerAnimal, Turnover
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -101,8 +102,10 @@ class Posterior(Result):
 
     def _others(self) -> Sequence[Quantity]:
         scheme, draws, others = self._problem.scheme, self._solution.even_draws(), []
-        names = [*(x.name for x in scheme.parameters), *draws, "p_unseen"]
-        is_density = isinstance(scheme.abundance_rule, Density)  # whose p0 is of a vast region
+        rule = scheme.abundance_rule
+        numbers = list(rule.divisors) if isinstance(rule, Turnover) else []
+        names = [*numbers, *(x.name for x in scheme.parameters), *draws, "p_unseen"]
+        is_density = isinstance(rule, Density)  # whose p0 is of a vast region
         for name in dict.fromkeys(names):
             if name == "N" or (name == "p_unseen" and is_density):
                 continue
@@ -110,7 +113,8 @@ class Posterior(Result):
             coords = self._coords(name, draws)
             if name in draws:
                 pooled = draws[name].reshape(-1, *draws[name].shape[2:])
-                others.append(from_draws(name, pooled, coords=coords, prior=prior))
+                is_whole = name in numbers and pooled.dtype.kind == "i"
+                others.append(from_draws(name, pooled, coords=coords, prior=prior, whole=is_whole))
             else:
                 others.append(quantity(name, np.nan, coords=coords, prior=prior))
         return others
@@ -223,15 +227,40 @@ class Posterior(Result):
             ax=ax,
         )
 
+    def plot_over_time(self, level: float = 0.95, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw the population through repeated self-marking checks, above their catches.
+
+        Parameters
+        ----------
+        level
+            Of the band, and of the range that is predicted for each catch.
+        ax
+            By default, those of a new figure. The catches take its lower part.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            Those of the population.
+        """
+        from bayesrecap.plots.over_time import plot_over_time
+
+        self._require_posterior()
+        rng = np.random.default_rng([self.seed, 4])
+        level = probability(level, "the level")
+        course = course_of(self._problem, self._solution.draws(), level, rng)
+        return plot_over_time(*course, title=plot_title(self, level), ax=ax)
+
     def __repr__(self) -> str:
         (lower, upper), name = self.interval(), self._headline.name
         form = ",.0f" if name == "N" else ".3g"
         priors = "; ".join(f"{name} {describe(prior)}" for name, prior in self.priors.items())
         text = (
             f"{self.scheme.name} posterior: {name} = {self.estimate:{form}}, 95% interval "
-            f"{lower:{form}} to {upper:{form}}, from {self.caught:,} caught\npriors: {priors}"
+            f"{lower:{form}} to {upper:{form}}, from {self.caught:,} caught"
         )
-        return with_status(text, self)
+        if isinstance(self._problem.scheme.abundance_rule, Turnover):
+            text += start_and_end(self)
+        return with_status(f"{text}\npriors: {priors}", self)
 
     def _require_posterior(self) -> None:
         if self._solution.missed is not None:

@@ -20,7 +20,13 @@ from bayesrecap.bayes.compiled import (
 from bayesrecap.bayes.graph import model_of
 from bayesrecap.bayes.missed import tabulate
 from bayesrecap.bayes.model_draws import COUNTS_DATA, as_data
-from bayesrecap.bayes.solution import CHAINS, Solution, derived_draws, stream_of_missed
+from bayesrecap.bayes.solution import (
+    CHAINS,
+    Solution,
+    derived_draws,
+    stream_of_missed,
+    turnover_draws,
+)
 from bayesrecap.bayes.summed_out import SummedOut
 from bayesrecap.numerics.special import Array
 from bayesrecap.priors.choice import is_plain
@@ -67,6 +73,8 @@ def _solution(problem: Problem, trace: Any, seed: int, least_ess: int) -> Soluti
     values = {p.name: drawn[p.name] for p in scheme.parameters}
     derived = derived_draws(problem, theta_drawn(scheme, values), drawn["N"].shape)
     named = {"N": drawn["N"], **values, **derived, "p_unseen": drawn["p_unseen"]}
+    pooled = theta_drawn(scheme, {name: np.concatenate(x) for name, x in values.items()})
+    named |= turnover_draws(problem, pooled, drawn["N"], np.random.default_rng([seed, 2]))
     all_stats = trace["sample_stats"].data_vars
     stats = {str(name): x.to_numpy() for name, x in all_stats.items() if x.ndim == 2}
     fault = diagnose(named, stats, least_ess)

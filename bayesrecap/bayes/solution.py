@@ -17,8 +17,8 @@ from bayesrecap.problem.problem import Problem
 from bayesrecap.results.lazy import Lazy, known
 from bayesrecap.results.registry import saved_as
 from bayesrecap.schemes.base import Scheme
-from bayesrecap.schemes.forms import PerAnimal
-from bayesrecap.schemes.theta import dimension, theta_at, theta_drawn, values_at
+from bayesrecap.schemes.forms import PerAnimal, Turnover
+from bayesrecap.schemes.theta import Theta, dimension, theta_at, theta_drawn, values_at
 
 Draws = dict[str, Array]
 
@@ -123,7 +123,24 @@ def _resampled(problem: Problem, sample: Weighted, draws: int, seed: int) -> Dra
         missed = _missed_in_all(problem, sample.free[rows], stream_of_missed(seed))
     else:
         missed = draw_missed(problem.caught[0] + problem.priors["N"].r, sample.odds[rows], rng)
-    return _named(problem, missed, sample.free[rows], unseen)
+    drawn = _named(problem, missed, sample.free[rows], unseen)
+    theta = theta_at(problem.scheme, sample.free[rows])
+    return drawn | turnover_draws(problem, theta, drawn["N"], rng)
+
+
+def turnover_draws(
+    problem: Problem, theta: Theta, population: Array, rng: np.random.Generator
+) -> Draws:
+    """Of an open population, the numbers that go with draws of N. ``theta`` has them in one row."""
+    if not isinstance(rule := problem.scheme.abundance_rule, Turnover):
+        return {}
+    missed = population.ravel() - float(problem.caught[0])
+    drawn = rule.draw(theta, problem.counts[0], missed, rng)
+    counts = {name: drawn[name].reshape(population.shape) for name in rule.divisors}
+    return {
+        name: whole_numbers(counts[name]) if name.startswith("N_") else counts[name] / divisor
+        for name, divisor in rule.divisors.items()
+    }
 
 
 def stream_of_missed(seed: int) -> np.random.Generator:

@@ -190,7 +190,7 @@ def group_names(groups: Sequence[Any], sites: Sequence[str]) -> list[str]:
 def _tabulated(problem: Problem) -> Array:
     if (curve := problem.curve) is None:
         raise InputError(
-            "sites are pooled for self-marking with a known attractiveness, Removal(), "
+            "sites are pooled for closed self-marking with a known attractiveness, Removal(), "
             "Closed('M0'), or a scheme whose one parameter takes p0 steadily from 0 to 1"
         )
     _, log_hazard = log_hazards_of(problem)

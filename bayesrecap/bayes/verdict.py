@@ -7,12 +7,16 @@ from bayesrecap.priors.population import Between
 from bayesrecap.problem.limits import has_upper_limit, rejects
 from bayesrecap.problem.problem import Problem
 from bayesrecap.schemes.base import Scheme
-from bayesrecap.schemes.status import EMPTY_NOTE
+from bayesrecap.schemes.status import EMPTY_NOTE, with_doubt
 from bayesrecap.schemes.theta import default_priors
 
 
 def verdict(problem: Problem, row: int, median_missed: float, fault: str) -> tuple[str, str]:
     """Of one data set, given its posterior's median number missed, and any fault in that."""
+    return with_doubt(*_own_verdict(problem, row, median_missed, fault), problem.doubts[row])
+
+
+def _own_verdict(problem: Problem, row: int, median_missed: float, fault: str) -> tuple[str, str]:
     scheme, caught, belief = problem.scheme, problem.caught[row], problem.priors["N"]
     if fault:
         return "failed", fault

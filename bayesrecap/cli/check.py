@@ -11,6 +11,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     inputs.add_source(parser)
     options.add_marks(parser)
     options.add_attractiveness(parser)
+    options.add_fading(parser)
+    options.add_turnover(parser)
     parser.add_argument("--seed", type=int, default=1, help="of bootstrap tests (default: 1)")
     inputs.add_arguments(parser)
     results.add_arguments(parser)

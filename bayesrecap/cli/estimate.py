@@ -13,6 +13,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     inputs.add_source(parser)
     options.add_marks(parser)
     options.add_attractiveness(parser)
+    options.add_fading(parser)
+    options.add_turnover(parser)
     parser.add_argument(
         "--model",
         type=options.names,
@@ -50,6 +52,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     inputs.add_arguments(parser)
     results.add_arguments(parser, report=True)
     results.add_keeping(parser)
+    parser.add_argument(
+        "--plot", metavar="FILE.png", help="draw the population through repeated checks"
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -69,6 +74,11 @@ def run(arguments: argparse.Namespace) -> None:
         arguments.covariates = list(parse_formula(formulas["p"], "p").covariates) or None
     reading, marking = inputs.read(arguments, keeps_going=True)
     wanted = results.wanted_by(arguments, DETAILED if arguments.report else 0)
+    if arguments.plot and (marking is None or len(reading.groups) > 1):
+        raise InputError(
+            "--plot draws one study of repeated self-marking checks; choose it with --where, or "
+            "use --report"
+        )
     try:
         models = _models(arguments, marking, formulas)
         with progress("Fitting", len(reading.groups)) as advance:
@@ -77,6 +87,11 @@ def run(arguments: argparse.Namespace) -> None:
             )
     except InputError as error:
         raise InputError(f"{reading.name}: {error}") from None
+    if arguments.plot:
+        from bayesrecap.bayes.fitting import fit
+
+        post = fit(marking, reading.groups[0][1], priors=priors, seed=arguments.seed)
+        results.save_plot(arguments.plot, partial(post.plot_over_time, arguments.level))
     last = outcomes[-1].rows[-1]
     for label, fault in reading.failures:
         results.remark(f"Warning: {fault}")
@@ -86,26 +101,33 @@ def run(arguments: argparse.Namespace) -> None:
 
         with progress("Writing the report"):
             write_report(arguments.report, reading, outcomes, chosen, arguments.words)
-    rows = [row for outcome in outcomes for row in outcome.rows]
+    rows = [row for outcome in outcomes for row in (*outcome.rows, *outcome.turnover)]
     results.present(arguments, outcomes, partial(_table, arguments, rows, chosen))
 
 
 def _table(arguments: argparse.Namespace, rows: list[dict[str, Any]], chosen: Any) -> str:
     """One answer for each group, unless models or other methods were asked for."""
-    from bayesrecap.io.display import estimates_table, paragraph
+    from bayesrecap.io.display import estimates_table, paragraph, parameters_table
     from bayesrecap.report.answers import answers_table
+    from bayesrecap.report.turnover import turnover_table
 
     effects = ""
     if arguments.covariates and not arguments.parameters:
         terms = " and ".join(arguments.formula or [", ".join(arguments.covariates)])
         effects = paragraph(f"Every model has covariates: {terms}. --parameters shows the slopes.")
     priors = "; ".join(f"{name} {prior}" for name, prior in {"N": "1/N", **chosen.priors}.items())
+    usual = "with every order of magnitude of N equally likely beforehand"
+    prior = f"prior: {priors}" if chosen.priors else usual
+    if options.openness_of(arguments):
+        if not arguments.all_models:
+            return turnover_table(rows, chosen.level, prior)
+        of_n = [row for row in rows if row["quantity"] == "N"]
+        others = parameters_table([row for row in rows if row["quantity"] != "N"], chosen.level)
+        return estimates_table(of_n, chosen.level) + others + _key(of_n, chosen, priors)
     methods = set(arguments.method or ["posterior"])
     if arguments.all_models or arguments.model or methods - {"mle"} != {"posterior"}:
         return estimates_table(rows, chosen.level) + _key(rows, chosen, priors) + effects
-    usual = "with every order of magnitude of N equally likely beforehand"
-    answers = answers_table(rows, chosen.level, f"prior: {priors}" if chosen.priors else usual)
-    return answers + effects
+    return answers_table(rows, chosen.level, prior) + effects
 
 
 def _models(arguments: argparse.Namespace, marking: Any, formulas: dict[str, str]) -> Any:

@@ -12,7 +12,11 @@ def add_source(parser: argparse.ArgumentParser) -> None:
     source.add_argument(
         "file", nargs="?", metavar="FILE", help="the trap data; - for standard input"
     )
-    source.add_argument("--example", metavar="NAME", help="warehouse (simulated) or pocket-mice")
+    source.add_argument(
+        "--example",
+        metavar="NAME",
+        help="warehouse, open-warehouse (both simulated) or pocket-mice",
+    )
 
 
 def add_text_options(group: Any) -> None:
@@ -81,28 +85,30 @@ def read_options(arguments: argparse.Namespace, **more: Any) -> Any:
 
 
 def read(arguments: argparse.Namespace, **more: Any) -> tuple[Any, Any]:
-    """The `Reading`, and the self-marking scheme if marks were given."""
+    """The `Reading`, and the self-marking scheme if the file holds such catches."""
     from dataclasses import replace
 
     from bayesrecap import datasets
     from bayesrecap.data.catch import Checks
+    from bayesrecap.data.marks import marks_in
     from bayesrecap.data.traps import Traps
     from bayesrecap.data.validation import InputError
+    from bayesrecap.io.options import options_for_marking
     from bayesrecap.io.reading import read_file
     from bayesrecap.schemes.self_marking import SelfMarking
 
     path, text = arguments.file, getattr(arguments, "marks", None)
-    marks, example = text and options.marks_of(text), None
+    marks, example = marks_in(text) if text else None, None
     if arguments.example is not None:
         example = datasets.example(arguments.example)
         path, marks = example.path, marks or example.marks
-    factor = getattr(arguments, "attractiveness", None)
-    if factor is not None and not marks:
-        raise InputError("--attractiveness is for self-marking; give --marks too")
-    marking = (
-        SelfMarking(marks, attractiveness=options.attractiveness_of(factor)) if marks else None
+    marking = SelfMarking(
+        marks,
+        attractiveness=options.attractiveness_of(getattr(arguments, "attractiveness", None)),
+        open=options.openness_of(arguments),
+        fading=options.fading_of(getattr(arguments, "fading", None)),
     )
-    chosen = read_options(arguments, colours=marking.colours if marking else (), **more)
+    chosen = read_options(arguments, **options_for_marking(marking), **more)
     with progress("Reading"):
         reading = read_file(path, chosen)
     if example is not None:
@@ -114,11 +120,15 @@ def read(arguments: argparse.Namespace, **more: Any) -> tuple[Any, Any]:
             f"{path}: these are trap positions, with no captures; pass them to `bayesrecap "
             "density` as --traps"
         )
-    if isinstance(data, dict | Checks) != (marking is not None):
+    is_marking = bool(marks or getattr(data, "stations", None))
+    if isinstance(data, dict | Checks) != is_marking:
         raise InputError(
             f"{path}: --marks is for a self-marking catch, and this is not one; leave it out"
-            if marking
+            if is_marking
             else f"{path}: a self-marking catch needs the marking stations per trap for each "
             "colour, as in --marks red=2,blue=1"
         )
-    return reading, marking
+    for option in ("attractiveness", "open", "only", "fading"):
+        if getattr(arguments, option, None) and not is_marking:
+            raise InputError(f"--{option} is for self-marking; give --marks too")
+    return reading, marking if is_marking else None

@@ -3,7 +3,7 @@
 import argparse
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from bayesrecap.data.validation import InputError, positive
@@ -94,26 +94,37 @@ def add_marks(parser: Any) -> None:
         "--marks",
         metavar="red=2,blue=1",
         help="marking stations per trap for each colour (a fraction such as 2/5 is fine), "
-        "or A, B, C or D for a scheme of Wileyto's paper",
+        "or A, B, C or D for a scheme of Wileyto's paper. If the dye changed, give those before "
+        'each check, as in "red=3;blue=3"',
     )
 
 
-def marks_of(text: str) -> Mapping[str, float] | str:
-    """What `SelfMarking` takes, from the text of --marks."""
-    if len(text) == 1:
-        return text
-    marks = {}
-    for part in text.split(","):
-        colour, equals, ratio = (piece.strip() for piece in part.partition("="))
-        if not equals or colour in marks:
-            raise InputError(
-                f"the marks have {part!r}; give each colour once with its stations per trap, "
-                "as in red=2,blue=1"
-            )
-        stations, slash, traps = ratio.partition("/")
-        what = f"the ratio of {colour!r} stations to traps"
-        marks[colour] = real(stations, what) / ((real(traps, what) if slash else 1) or float("nan"))
-    return marks
+def add_turnover(parser: Any) -> None:
+    parser.add_argument(
+        "--open",
+        action="store_true",
+        help="self-marking animals may arrive and be lost; needs two or more checks",
+    )
+    parser.add_argument("--only", choices=("arrivals", "losses"), help="of those, with --open")
+
+
+def openness_of(arguments: argparse.Namespace) -> bool | str:
+    """What `SelfMarking` takes as ``open``."""
+    return getattr(arguments, "only", None) or getattr(arguments, "open", False)
+
+
+def add_fading(parser: Any, option: str = "--fading") -> None:
+    parser.add_argument(
+        option,
+        metavar="X|LOW:HIGH|estimate",
+        help="the rate per day at which a mark is lost: known, a 95%% range, or estimated",
+    )
+
+
+def fading_of(text: str | None) -> Any:
+    if text in (None, "0"):
+        return 0
+    return text if text == "estimate" else value_or_range(str(text), "the rate of fading")
 
 
 def add_attractiveness(parser: Any, option: str = "--attractiveness") -> None:

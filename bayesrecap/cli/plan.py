@@ -7,7 +7,13 @@ from typing import Any
 
 from bayesrecap.cli import inputs, options, results
 from bayesrecap.cli.progress import progress
+from bayesrecap.data.marks import marks_in
 from bayesrecap.data.validation import InputError
+
+_OPEN_KEY = (
+    "All stations hold one colour at a time, and the colours are used in turn. The figures are for "
+    "the number at the start, except cv_end."
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,6 +38,8 @@ def _add_self_marking(parser: argparse.ArgumentParser) -> None:
     belief = parser.add_argument_group("what is believed: --population and --rate, or a pilot")
     belief.add_argument("--population", metavar="N|LOW:HIGH")
     belief.add_argument("--rate", metavar="R|LOW:HIGH", help="of capture, per trap and day")
+    belief.add_argument("--arrivals-per-day", metavar="N|LOW:HIGH", help="of an open population")
+    belief.add_argument("--loss-rate", metavar="R|LOW:HIGH", help="of death or leaving, per day")
     belief.add_argument("--pilot", metavar="FILE", help="a pilot catch; its rows are summed")
     options.add_marks(belief)
     belief.add_argument("--pilot-traps", metavar="N", help="traps, not counting stations")
@@ -57,7 +65,9 @@ def _add_self_marking(parser: argparse.ArgumentParser) -> None:
     target.add_argument(
         "--probability", type=options.share, help="of meeting it (default: CV 0.5, interval 0.8)"
     )
-    parser.add_argument("--replicates", metavar="N", help="for each design tried (default: 2000)")
+    parser.add_argument(
+        "--replicates", metavar="N", help="for each design tried (default: 2000; if open, 200)"
+    )
     options.add_level_and_seed(parser)
 
 
@@ -82,6 +92,8 @@ def _self_marking(arguments: argparse.Namespace) -> tuple[list[dict[str, Any]], 
         )
     rows = plan.table.to_dict("records")
     digits = {"cv": 3, "within": 2, "chance": 2, "coverage": 2, "weak": 3, "useless": 3}
+    if is_open := "colours" in plan.table:
+        digits = {"colours": 0, "cv": 3, "cv_end": 3, "cv_if_closed": 3} | digits
     header = ["traps", "stations", "days", "checks", "cost", *digits]
     body = []
     for rank, row in enumerate(rows):
@@ -101,6 +113,8 @@ def _self_marking(arguments: argparse.Namespace) -> tuple[list[dict[str, Any]], 
         "target), coverage: simulated. weak, useless: the chance of under five marked animals, and "
         "of none."
     )
+    if is_open:
+        key = key.replace("stations: for each colour.", _OPEN_KEY)
     return rows, f"{paragraph(plan.note)}\n{aligned(header, body, header)}\n{paragraph(key)}"
 
 
@@ -110,17 +124,19 @@ def _belief(arguments: argparse.Namespace) -> Any:
     from bayesrecap.io.reading import read_file
 
     stated = options.given(arguments, "population", "rate")
+    turnover = options.given(arguments, "arrivals_per_day", "loss_rate")
     pilot = options.given(arguments, "pilot", "marks", "pilot_traps", "pilot_days")
     if (len(stated), len(pilot)) == (2, 0):
-        ends = [[options.real(x, f"--{k}") for x in text.split(":")] for k, text in stated.items()]
-        return br.design.Belief(*(x if len(x) > 1 else x[0] for x in ends))
+        return br.design.Belief(**{k: _range(k, text) for k, text in (stated | turnover).items()})
+    if turnover and pilot:
+        raise InputError("a pilot's one catch says nothing of an open population; state the belief")
     if (len(stated), len(pilot)) != (0, 4):
         raise InputError(
             "say what is believed: either --population and --rate, "
             "or --pilot with its --marks, --pilot-traps and --pilot-days"
         )
     factor = options.attractiveness_of(arguments.attractiveness)
-    scheme = br.SelfMarking(options.marks_of(arguments.marks), attractiveness=factor)
+    scheme = br.SelfMarking(marks_in(arguments.marks), attractiveness=factor)
     text_options = options.given(
         arguments, "where", "columns", "dates", "decimal", "encoding", "sheet"
     )
@@ -129,6 +145,11 @@ def _belief(arguments: argparse.Namespace) -> Any:
     results.tell(reading.account, reading.warnings)
     post = br.fit(scheme, reading.groups[0][1], seed=arguments.seed)
     return br.design.Belief.from_pilot(post, traps=arguments.pilot_traps, days=arguments.pilot_days)
+
+
+def _range(name: str, text: str) -> Any:
+    ends = [options.real(x, f"--{name.replace('_', '-')}") for x in text.split(":")]
+    return ends if len(ends) > 1 else ends[0]
 
 
 def _costs(text: str | None) -> Any:

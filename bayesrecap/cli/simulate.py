@@ -6,8 +6,10 @@ from contextlib import nullcontext
 from typing import Any
 
 from bayesrecap.cli import options, results
+from bayesrecap.data.marks import marks_in
 from bayesrecap.data.validation import InputError
 
+_ASSUMPTIONS = ("assume_attractiveness", "assume_fading", "open", "only")
 _DEPARTURES = {
     "arrivals": "unmarked animals that arrive, as a multiple of N",
     "deaths": "the rate of death, per length of the study",
@@ -53,6 +55,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--times", type=options.names, metavar="2,5,7", help="of repeated checks, in days"
     )
     options.add_attractiveness(parser, "--assume-attractiveness")
+    options.add_fading(parser, "--assume-fading")
+    options.add_turnover(parser)
     parser.add_argument("--method", type=options.names, metavar="posterior,mle")
     parser.add_argument("--replicates", default=1000, metavar="N", help="default: 1000")
     parser.add_argument(
@@ -112,6 +116,7 @@ def _schemes(arguments: argparse.Namespace) -> tuple[Any, Any]:
 
     given = options.given(arguments, *_DEPARTURES)
     other = arguments.analyse_as
+    assumed = {name: value for name in _ASSUMPTIONS if (value := getattr(arguments, name))}
     if arguments.classes is None and options.given(arguments, "time_factors", "behaviour"):
         raise InputError("--time-factors and --behaviour are for --classes")
     if arguments.marks is not None:
@@ -120,12 +125,16 @@ def _schemes(arguments: argparse.Namespace) -> tuple[Any, Any]:
         times = arguments.times and [
             options.real(day, "the time of a check") for day in arguments.times
         ]
-        scheme, analyst = SelfMarking(options.marks_of(arguments.marks), times=times), None
-        if other is not None or arguments.assume_attractiveness is not None:
-            factor = options.attractiveness_of(arguments.assume_attractiveness)
-            analyst = SelfMarking(options.marks_of(other or arguments.marks), attractiveness=factor)
+        scheme, analyst = SelfMarking(marks_in(arguments.marks), times=times), None
+        if other is not None or assumed:
+            analyst = SelfMarking(
+                marks_in(other or arguments.marks),
+                attractiveness=options.attractiveness_of(arguments.assume_attractiveness),
+                open=options.openness_of(arguments),
+                fading=options.fading_of(arguments.assume_fading),
+            )
         return BrokenAssumptions(scheme, **given) if given else scheme, analyst
-    if given := given or options.given(arguments, "times", "assume_attractiveness"):
+    if given := given or assumed or options.given(arguments, "times"):
         raise InputError(f"--{next(iter(given)).replace('_', '-')} is for --marks")
     if arguments.occasions is None and arguments.time_factors is None:
         raise InputError("give the number of occasions, as in --occasions 5")

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
+from bayesrecap.data.marks import UNMARKED, check_colours, checked_marks
 from bayesrecap.data.validation import InputError, hold, listed, positive, show, whole
 
-UNMARKED = "unmarked"
 MAX_CHECKS = 100
 
 
@@ -62,6 +62,15 @@ def counts_of(catch: Any, cells: Sequence[str]) -> list[int]:
     return [whole(count, f"the count of {show(label)}") for label, count in in_order]
 
 
+def too_early(label: Any, count: int, out: Sequence[str]) -> str:
+    """What is wrong with a catch of a colour that was not among those ``out`` by then."""
+    so_far = f"only {', '.join(out)} had" if out else "no colour had"
+    return (
+        f"the catch has {count:,} marked {show(label)}, but {so_far} been out by then; correct "
+        "the catch, or the stations that were out before each check"
+    )
+
+
 def check_times(times: Any) -> tuple[float, ...]:
     """The days from setting the traps to each check, in the order given."""
     days = tuple(positive(day, "the time of a check") for day in listed(times, "the times"))
@@ -70,7 +79,25 @@ def check_times(times: Any) -> tuple[float, ...]:
     return days
 
 
-@dataclass(frozen=True, init=False)
+def _recorded(stations: Any, days: Sequence[float]) -> dict[float, dict[str, float | None]]:
+    is_nested = isinstance(stations, Mapping) and all(
+        isinstance(out, Mapping) for out in stations.values()
+    )
+    if not is_nested or set(stations) != set(days):
+        raise InputError(
+            f"the stations are {show(stations)}; give {{days: {{colour: stations per trap}}}} for "
+            "the same days as the catches"
+        )
+    recorded = {}
+    for day in days:
+        check_colours(list(stations[day]))
+        known = {colour: ratio for colour, ratio in stations[day].items() if ratio is not None}
+        ratios = checked_marks(known, may_be_empty=True)
+        recorded[day] = {colour.strip(): ratios.get(colour.strip()) for colour in stations[day]}
+    return recorded
+
+
+@dataclass(frozen=True, init=False, repr=False)
 class Checks:
     """The catches of self-marking traps that were emptied several times.
 
@@ -80,6 +107,9 @@ class Checks:
         Maps the days since the traps were set to the catch since the check before. A catch maps
         each combination of colours to a count. There may be up to 100 checks, in any order: the
         attribute of the same name is sorted by time.
+    stations : dict, optional
+        Maps the same days to the stations that were out before each check, such as ``{"red": 3}``.
+        A ratio of None is that of the scheme. `read` fills this from a file's column of stations.
 
     See Also
     --------
@@ -92,8 +122,14 @@ class Checks:
     """
 
     catches: dict[float, dict[str, int]]
+    stations: dict[float, dict[str, float | None]] | None
 
-    def __init__(self, catches: Mapping[float, Mapping[str, int]]) -> None:
+    def __init__(
+        self,
+        catches: Mapping[float, Mapping[str, int]],
+        *,
+        stations: Mapping[float, Mapping[str, float | None]] | None = None,
+    ) -> None:
         if not hasattr(catches, "items") or not all(hasattr(x, "items") for x in catches.values()):
             raise InputError(f"the checks are {show(catches)}; give {{days: catch, ...}}")
         days = check_times(list(catches))
@@ -104,6 +140,11 @@ class Checks:
                 for label, count in catch.items()
             }
         hold(self, catches=dict(sorted(checked.items())))
+        hold(self, stations=None if stations is None else _recorded(stations, self.times))
+
+    def __repr__(self) -> str:
+        stations = "" if self.stations is None else f", stations={self.stations}"
+        return f"Checks(catches={self.catches}{stations})"
 
     @property
     def times(self) -> tuple[float, ...]:

@@ -21,6 +21,7 @@ class Example:
         Where the data came from, and whether they are simulated.
     marks : dict or None
         For self-marking data, the stations of each colour per trap, to pass to `SelfMarking`.
+        It is None if the file records them.
 
     Examples
     --------
@@ -41,6 +42,11 @@ _EXAMPLES = {
         "trap. The true populations are 1,200, 400 and 150.",
         {"red": 2, "blue": 1},
     ),
+    "open-warehouse": Example(
+        _HERE / "open-warehouse.csv",
+        "Simulated data: moths that arrive and die in a warehouse, with a new dye before each of "
+        "four checks. The truth is 1,500 at the start, 1,120 at the end, and 2,700 ever present.",
+    ),
     "pocket-mice": Example(
         _HERE / "pocket-mice.csv",
         "Larsen's pocket mice, as the counts published in White, Anderson, Burnham and Otis "
@@ -54,8 +60,9 @@ def example(name: str) -> Example:
 
     Parameters
     ----------
-    name : {"warehouse", "pocket-mice"}
-        "warehouse" is a simulated self-marking catch of moths in three rooms. "pocket-mice" is
+    name : {"warehouse", "open-warehouse", "pocket-mice"}
+        "warehouse" is a simulated self-marking catch of moths in three rooms.
+        "open-warehouse" is simulated too: four checks of an open population. "pocket-mice" is
         Larsen's real study of seven nights, as counts by occasion and by times caught.
 
     Returns

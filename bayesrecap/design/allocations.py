@@ -32,6 +32,7 @@ _MAX_DAYS = 1000
 # The shares of the devices that are tried as traps.
 _FINE_SHARES = np.linspace(0.01, 0.99, 197)  # in steps of 0.005
 _COARSE_SHARES = np.linspace(0.06, 0.9, 15)  # in steps of 0.06
+_FEW_SHARES = np.linspace(0.2, 0.56, 4)  # for open designs, whose precision takes longer to find
 _FINE_SHARES_UP_TO = 12  # devices, where one trap more or fewer matters
 
 
@@ -78,7 +79,10 @@ class Costs:
 
 
 class Allocation(NamedTuple):
-    """One design. Its stations are shared among the colours as evenly as they can be."""
+    """One design. Its stations are shared among the colours as evenly as they can be.
+
+    For an ``open`` population they all hold one colour at a time, and the colours follow in turn.
+    """
 
     traps: int
     stations: int
@@ -86,17 +90,21 @@ class Allocation(NamedTuple):
     days: float
     checks: int = 1
     attractiveness: Any = 1.0
+    open: bool | str = False
 
     @property
     def by_colour(self) -> tuple[int, ...]:
-        """The number of stations of each colour."""
+        """The number of stations of each colour that is out at one time."""
+        if self.open:
+            return (self.stations,)
         each, spare = divmod(self.stations, self.colours)
         return tuple(each + 1 if k < spare else each for k in range(self.colours))
 
     @property
     def scheme(self) -> SelfMarking:
         """Checks are evenly spaced; only their shares of the study matter."""
-        marks = {f"colour {k}": stations / self.traps for k, stations in enumerate(self.by_colour)}
+        each = enumerate(self.by_colour, start=1)
+        marks = {f"colour {k}": stations / self.traps for k, stations in each}
         times = range(1, self.checks + 1) if self.checks > 1 else None
         return SelfMarking(marks, attractiveness=self.attractiveness, times=times)
 
@@ -120,9 +128,8 @@ def totals_up_to(most: int) -> list[int]:
     return sorted({*spaced, *small})
 
 
-def splits(total: int, colours: int, fine: bool) -> Iterator[Allocation]:
+def splits(total: int, colours: int, shares: Array) -> Iterator[Allocation]:
     """One-day allocations of the devices. Precision is flat near the best, so a few will do."""
-    shares = _FINE_SHARES if fine else _COARSE_SHARES
     trap_numbers = np.clip(np.round(total * shares), 1, total - 1)
     for traps in np.unique(trap_numbers).astype(int).tolist():
         stations = total - traps
@@ -179,6 +186,7 @@ def affordable(
     colours: int,
     visits: list[int],
     attractiveness: Any,
+    open: bool | str = False,
 ) -> tuple[Costs, list[list[Allocation]]]:
     """The costs in force, and the allocations within the limits, grouped to differ only in days."""
     if devices is None and budget is None:
@@ -211,8 +219,13 @@ def affordable(
     groups = []
     for total, checks in itertools.product(totals, visits):
         fine = len(totals) == 1 or total <= _FINE_SHARES_UP_TO
-        for split in splits(total, colours, fine):
-            design = split._replace(checks=checks, attractiveness=attractiveness)
+        designs = list(splits(total, colours, _FINE_SHARES if fine else _COARSE_SHARES))
+        if open:
+            shares = _COARSE_SHARES if fine else _FEW_SHARES
+            turns = range(1, min(colours, checks) + 1)
+            designs = [x._replace(colours=k) for x in splits(total, 1, shares) for k in turns]
+        for split in designs:
+            design = split._replace(checks=checks, attractiveness=attractiveness, open=open)
             each_length = [design._replace(days=days) for days in lengths]
             group = [allocation for allocation in each_length if allocation.cost(costs) <= budget]
             if group:

@@ -1,19 +1,20 @@
 """What is believed about a population before a self-marking study."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
 from bayesrecap.bayes.posterior import Posterior
-from bayesrecap.data.validation import MAX_COUNT, InputError, positive, show, whole
+from bayesrecap.data.validation import MAX_COUNT, InputError, hold, positive, show, whole
 from bayesrecap.numerics.special import Array
 from bayesrecap.schemes.self_marking import SelfMarking
 
 # Two successive Fibonacci numbers make a lattice that fills the unit square evenly.
 _POINTS = 377
 _STRIDE = 233
+_FURTHER_STRIDES = (61, 167)  # for two more dimensions; neither shares a factor with the points
 
 _LARGEST_POPULATION = 10**12  # keeps the tail of a vague belief within 64-bit integers
 _P_UNSEEN_LIMITS = (1e-300, 1 - 1e-15)  # keep a pilot's rate finite and above zero
@@ -29,16 +30,19 @@ class Belief:
         The number of animals, or a (low, high) range that holds it with 95% probability.
     rate : float or (float, float)
         The rate at which one trap catches an animal, per day, or such a range.
+    arrivals_per_day, loss_rate : float or (float, float), optional
+        The animals that arrive each day, and the rate per day at which one dies or leaves. With
+        either, the population is open, and ``population`` is the number at the start.
 
     Attributes
     ----------
-    population, rate : ndarray
-        Equally likely pairs of values. There is one pair if both were given as numbers.
+    population, rate, arrivals_per_day, loss_rate : ndarray
+        Equally likely sets of values. There is one set if all were given as numbers.
 
     Notes
     -----
     At rate r, T traps catch a share 1 − exp(−r·T·d) of the animals in d days. A range stands for
-    a log-normal distribution, and two ranges are independent.
+    a log-normal distribution, and the ranges are independent.
 
     Examples
     --------
@@ -48,14 +52,25 @@ class Belief:
 
     population: Array
     rate: Array
+    arrivals_per_day: Array
+    loss_rate: Array
 
-    def __init__(self, population: Any, rate: Any) -> None:
+    def __init__(
+        self, population: Any, rate: Any, *, arrivals_per_day: Any = 0, loss_rate: Any = 0
+    ) -> None:
         order = np.arange(_POINTS)
         sizes = _lognormal_quantiles(population, "the population", order)
         if not 1 <= np.median(sizes) <= MAX_COUNT:
             raise InputError(f"the population is {show(population)}; give 1 to {MAX_COUNT:,}")
         rates = _lognormal_quantiles(rate, "the trapping rate", order * _STRIDE % _POINTS)
-        self._hold(sizes, rates)
+        turnover = {"arrivals_per_day": arrivals_per_day, "loss_rate": loss_rate}
+        others = [
+            np.zeros(_POINTS)
+            if np.isscalar(given) and given == 0
+            else _lognormal_quantiles(given, name, order * stride % _POINTS)
+            for (name, given), stride in zip(turnover.items(), _FURTHER_STRIDES, strict=True)
+        ]
+        self._hold(sizes, rates, *others)
 
     @classmethod
     def from_pilot(cls, pilot: Posterior, *, traps: int, days: float) -> "Belief":
@@ -74,7 +89,8 @@ class Belief:
         -------
         Belief
             Joint draws of N and of the rate, −log(p)/(traps·days), where p is the chance of
-            staying uncaught in the pilot.
+            staying uncaught in the pilot. An open pilot gives its number at the start, and its
+            arrivals and losses too.
 
         Examples
         --------
@@ -93,22 +109,25 @@ class Belief:
                 f"the pilot's status is {pilot.status!r}, so it cannot guide a plan; fit it with a "
                 "prior range for N, or state ranges for the population and the rate"
             )
-        sizes, unseen = pilot.draws["N"].ravel(), pilot.draws["p_unseen"].ravel()
+        draws = {name: values.ravel() for name, values in pilot.draws.items()}
+        sizes = draws.get("N_start", draws["N"])
+        unseen = draws["p" if pilot.scheme.open else "p_unseen"]
         # Take the middle draw from each of `_POINTS` equal slices of the draws, sorted by N.
         middle_ranks = (np.arange(_POINTS) * 2 + 1) * sizes.size // (2 * _POINTS)
         picked = sizes.argsort(kind="stable")[middle_ranks]
         rates = -np.log(np.clip(unseen[picked], *_P_UNSEEN_LIMITS)) / effort
         belief = object.__new__(cls)
-        belief._hold(sizes[picked], rates)
+        turnover = (draws.get(name, 0 * unseen) for name in ("arrivals_per_day", "loss_rate"))
+        belief._hold(sizes[picked], rates, *(values[picked] for values in turnover))
         return belief
 
-    def _hold(self, population: Array, rate: Array) -> None:
-        sizes = np.clip(np.round(population), 1, _LARGEST_POPULATION)
-        pairs = np.column_stack([sizes, rate])
-        if np.all(pairs == pairs[0]):  # nothing is uncertain
-            pairs = pairs[:1]
-        object.__setattr__(self, "population", pairs[:, 0].astype(np.int64))
-        object.__setattr__(self, "rate", pairs[:, 1])
+    def _hold(self, population: Array, *rates: Array) -> None:
+        table = np.array([np.clip(np.round(population), 1, _LARGEST_POPULATION), *rates])
+        if np.all(table == table[:, :1]):  # nothing is uncertain
+            table = table[:, :1]
+        sizes, rate, arrivals, loss = table
+        hold(self, population=sizes.astype(np.int64), rate=rate)
+        hold(self, arrivals_per_day=arrivals, loss_rate=loss)
 
     def __repr__(self) -> str:
         def words(values: Array, form: str) -> str:
@@ -118,7 +137,26 @@ class Belief:
 
         size = words(self.population, ",.0f")
         rate = words(self.rate, ".3g")
-        return f"<Belief: N {size}; rate {rate} per trap and day>"
+        text = f"N {size}; rate {rate} per trap and day"
+        if self.arrivals_per_day.any():
+            text += f"; {words(self.arrivals_per_day, '.3g')} arrivals a day"
+        if self.loss_rate.any():
+            text += f"; loss rate {words(self.loss_rate, '.3g')} a day"
+        return f"<Belief: {text}>"
+
+
+def openness_of(belief: Belief) -> bool | str:
+    """What `SelfMarking` takes as ``open``, for this population."""
+    arrive, are_lost = belief.arrivals_per_day.any(), belief.loss_rate.any()
+    if arrive == are_lost:
+        return bool(arrive)
+    return "arrivals" if arrive else "losses"
+
+
+def typical(belief: Belief) -> Belief:
+    """The median of each value."""
+    size, rate, arrivals, loss = (float(np.median(x)) for x in astuple(belief))
+    return Belief(size, rate, arrivals_per_day=arrivals, loss_rate=loss)
 
 
 def _lognormal_quantiles(given: Any, what: str, order: Array) -> Array:

@@ -11,7 +11,9 @@ from bayesrecap.design.processes import Process
 from bayesrecap.frequentist.profile import conditional_population
 from bayesrecap.numerics.special import Array, Tensor
 from bayesrecap.problem.problem import without_data
-from bayesrecap.schemes.self_marking import SelfMarking, check_shares
+from bayesrecap.schemes.dyeing import Rates, Rule
+from bayesrecap.schemes.self_marking import SelfMarking, cells_at
+from bayesrecap.schemes.turnover import Entry
 
 # The tanh-sinh rule on (0, 1): the trapezoid rule in x, for the nodes expit(π sinh x). At x = ±3
 # they are within 1e-13 of the ends.
@@ -35,7 +37,8 @@ class BrokenAssumptions(Process):
     """A self-marking study in a world that is not as the scheme assumes. Pass it to `simulate`.
 
     Rates are per length of the study, and estimates are judged against the population at the
-    start. p is the chance that an animal of average activity escapes the traps, if it lives.
+    start; for an open model in ``analyse_as``, its ``N_start`` is. p is the chance that an animal
+    of average activity escapes the traps, if it lives.
 
     Parameters
     ----------
@@ -87,6 +90,12 @@ class BrokenAssumptions(Process):
             raise InputError(
                 f"the scheme is {show(self.scheme)}; these departures need SelfMarking"
             )
+        if self.scheme.open or self.scheme.fading != 0:
+            raise InputError(
+                "give the true arrivals, deaths and fading here, with a closed scheme, and an open "
+                "or fading one in analyse_as"
+            )
+        self.scheme.bind()  # which refuses a changing dye with no times
         if self.scheme.attractiveness != 1:
             raise InputError("give the true attractiveness here, and any other in analyse_as")
         for field in fields(self)[1:]:
@@ -156,31 +165,12 @@ class BrokenAssumptions(Process):
     def _cell_probabilities(self, p: float) -> tuple[Array, Array]:
         """The chance of ending in each cell, for an animal there at the start and for an arrival.
 
-        Until it is caught an animal gains and loses each colour independently. So a cell is one
-        integral over the time that it has been present, and one over its activity.
+        Each is a mean over the animal's activity.
         """
-        activity, activity_weights = self._activities()
-
-        # Each interval between checks has its own set of nodes.
-        ends = check_shares(self.scheme.times)
-        lengths = np.diff(ends)
-        time = (ends[:-1, None] + np.outer(lengths, _NODES)).ravel()
-        time_weights = np.outer(lengths, _WEIGHTS).ravel()
-
-        # The density of capture, by combination of colours, activity and time. Each colour doubles
-        # the combinations: first those without it, then those with it.
-        trapping_rate = -np.log(p) * activity[:, None]
-        density = (trapping_rate * np.exp(-(trapping_rate + self.deaths) * time))[None]
-        for ratio in self.scheme.ratios:
-            marking_rate = self.attractiveness * ratio * trapping_rate
-            turnover = marking_rate + self.fading
-            p_marked = -marking_rate / turnover * np.expm1(-turnover * time)
-            density = np.concatenate([density * (1 - p_marked), density * p_marked])
-        caught_at = np.einsum("a,cat->ct", activity_weights, density) * time_weights
-
-        # Which check (rows) finds an animal that is caught after each time (columns). A resident's
-        # time is the study's own. An arrival came at a uniform moment, so the share that has been
-        # found by a check at e is max(e − time, 0).
-        check_of_resident = np.repeat(np.eye(len(lengths)), len(_NODES), axis=1)
-        check_of_arrival = np.diff(np.maximum(ends[:, None] - time, 0), axis=0)
-        return (check_of_resident @ caught_at.T).ravel(), (check_of_arrival @ caught_at.T).ravel()
+        activity, weights = self._activities()
+        trapping = -np.log(p) * activity
+        rates = Rates(trapping, self.deaths, self.attractiveness * trapping, self.fading)
+        rule = Rule(_NODES, _WEIGHTS)  # which suits rates of any size
+        of_resident = cells_at(self.scheme, rates, Entry(1.0, 0.0), rule)
+        of_arrival = cells_at(self.scheme, rates, Entry(0.0, 1.0), rule)
+        return weights @ of_resident, weights @ of_arrival

@@ -4,11 +4,12 @@ from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayesrecap.bayes.fitting import choose_seed
+from bayesrecap.data.marks import MAX_COLOURS
 from bayesrecap.data.validation import InputError, show, whole
 from bayesrecap.design.allocations import (
     Allocation,
@@ -18,16 +19,19 @@ from bayesrecap.design.allocations import (
     study_lengths,
 )
 from bayesrecap.design.assessment import Target, assess, in_words
-from bayesrecap.design.beliefs import Belief
+from bayesrecap.design.beliefs import Belief, openness_of, typical
+from bayesrecap.design.open_allocations import open_cv, scheme_of
 from bayesrecap.priors.parameters import LogNormal
-from bayesrecap.schemes.self_marking import MAX_COLOURS, SelfMarking
+from bayesrecap.schemes.self_marking import SelfMarking
 from bayesrecap.workflows.methods import Options
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _REPLICATES = 2000  # which give a chance of 0.8 a Monte Carlo error under 0.01
-_REPLICATES_IF_UNCERTAIN = 200  # a trial with uncertain attractiveness takes far longer to fit
+_REPLICATES_IF_SLOW = 200  # a trial with several parameters takes far longer to fit
+_CHECKS_IF_OPEN = (2, 3, 4, 6)
+_COLOURS_SUGGESTED = 4
 _MAX_CHECKS = 30
 _MOST_PRECISE_SHOWN = 3  # of the designs that cost no more than the chosen one
 
@@ -41,11 +45,14 @@ class SelfMarkingPlan:
     traps : int
         The number of traps.
     stations : tuple of int
-        The number of marking stations of each colour.
+        The number of marking stations of each colour. For an open population it is one number,
+        since all the stations hold the same colour at any time.
     days : float
         How long they run.
     checks : int
         How many times the traps are emptied, at even intervals.
+    marks : dict or list of dict
+        The stations per trap as `SelfMarking` takes them, under the names "colour 1" and so on.
     met : bool
         Whether the design reaches the target. True if there was none.
     note : str
@@ -58,6 +65,10 @@ class SelfMarkingPlan:
         - ``within``: how far the posterior interval reaches from its estimate, at most, as a share
           of the estimate, with the stated probability. This and the next two are simulated.
         - ``chance`` of meeting the target, and ``coverage`` of the interval.
+
+        For an open population these are of the number at the start and its profile interval. There
+        are also ``colours``, which are used in turn; ``cv_end``; and ``cv_if_closed``, that of the
+        same devices in a population known to be closed.
     seed : int
         The seed that repeats the simulation.
 
@@ -76,6 +87,7 @@ class SelfMarkingPlan:
     note: str
     table: "pd.DataFrame"
     seed: int
+    marks: Any
 
     def __repr__(self) -> str:
         return f"{self.note}\n{self.table.round(3)}"
@@ -103,9 +115,10 @@ def plan_self_marking(
     Parameters
     ----------
     belief : Belief
-        What is known of the population and of the trapping rate.
+        What is known of the population and of the trapping rate. If it has arrivals or losses, the
+        plan is for the open model, and its target for the number at the start.
     days : int or list of float
-        The longest that the population can be taken as closed, or the lengths to choose from.
+        The longest that the study can run, or the lengths to choose from.
     devices : int, optional
         Traps and stations together. Without a ``budget`` all are used; with one, this is a ceiling.
     budget : float, optional
@@ -116,7 +129,8 @@ def plan_self_marking(
         The most colours that can be told apart.
     checks : int or list of int, optional
         The number of evenly spaced checks, or a list to choose from. The table then shows the
-        chosen design with each.
+        chosen design with each. An open population needs more than 1, which then stands for a
+        choice of 2, 3, 4 or 6.
     attractiveness : float, LogNormal or "estimate", optional
         As for `SelfMarking`. If it is uncertain, each trial draws it from its prior.
     cv : float, optional
@@ -131,7 +145,7 @@ def plan_self_marking(
         The level of the interval.
     replicates : int, optional
         Simulated studies for each design that is tried. By default 2,000, or 200 if the
-        attractiveness is uncertain.
+        attractiveness is uncertain or the population open.
     seed : int, optional
         The same seed gives the same plan.
 
@@ -168,23 +182,33 @@ def plan_self_marking(
         raise InputError(f"the belief is {show(belief)}; give Belief(population, rate)")
     target = Target.of(cv, within, probability)
     attractiveness = SelfMarking("A", attractiveness=attractiveness).attractiveness
+    open = openness_of(belief)
+    if open and attractiveness == "estimate":
+        raise InputError(
+            "an open population leaves the checks no means to estimate attractiveness; measure "
+            "it, and give a value or a range"
+        )
+    if open and checks == 1:
+        checks = _CHECKS_IF_OPEN
     asked = checks if isinstance(checks, list | tuple | range) and len(checks) else [checks]
-    fewest = 2 if attractiveness == "estimate" else 1
+    fewest = 2 if open or attractiveness == "estimate" else 1
     visits = sorted(
         {whole(n, "the number of checks", least=fewest, most=_MAX_CHECKS) for n in asked}
     )
     if replicates is None:
-        replicates = _REPLICATES if isinstance(attractiveness, float) else _REPLICATES_IF_UNCERTAIN
+        is_quick = isinstance(attractiveness, float) and not open
+        replicates = _REPLICATES if is_quick else _REPLICATES_IF_SLOW
     replicates = whole(replicates, "the number of replicates", least=100, most=10**5)
     options = Options(level)
     seed = choose_seed(seed)
     colours = whole(colours, "the number of colours", least=1, most=MAX_COLOURS)
     costs, groups = affordable(
-        study_lengths(days), devices, budget, costs, colours, visits, attractiveness
+        study_lengths(days), devices, budget, costs, colours, visits, attractiveness, open
     )
     predicted_cv: dict[Allocation, float] = {}
+    middle = typical(belief)  # which must serve for the many open designs
     for group in groups:
-        cv_by_belief = large_sample_cv(group, belief)
+        cv_by_belief = open_cv(group, middle) if open else large_sample_cv(group, belief)
         cv_quantiles = np.quantile(cv_by_belief, target.probability, axis=1)
         predicted_cv.update(zip(group, cv_quantiles, strict=True))
 
@@ -196,6 +220,9 @@ def plan_self_marking(
     shortlist = _shortlist(predicted_cv, costs, meets_target)
     chosen = shortlist[0]
     with_other_checks = [chosen._replace(checks=number) for number in visits]
+    if open:  # with as many colours as they can use, and then the chosen checks with one colour
+        with_other_checks = [x._replace(colours=min(colours, x.checks)) for x in with_other_checks]
+        with_other_checks.append(chosen._replace(colours=1))
     distinct = dict.fromkeys([*shortlist, *with_other_checks])
     rows = [simulated_row(allocation) for allocation in distinct]
     met = meets_target(chosen) or not target.kind
@@ -205,10 +232,20 @@ def plan_self_marking(
         days=chosen.days,
         checks=chosen.checks,
         met=met,
-        note=in_words(rows[0], target, met),
+        note=in_words(rows[0], target, met) + _more_colours(chosen, belief),
         table=pd.DataFrame(rows),
         seed=seed,
+        marks=(scheme_of(chosen) if open else chosen.scheme).marks,
     )
+
+
+def _more_colours(chosen: Allocation, belief: Belief) -> str:
+    """What a new colour at each check would bring to an open design that lacks them."""
+    most = min(chosen.checks, _COLOURS_SUGGESTED)
+    if not chosen.open or chosen.colours >= most:
+        return ""
+    cv = np.median(open_cv([chosen._replace(colours=most)], belief))
+    return f" With {most} colours in turn, the CV for the start would be {cv:.2g}."
 
 
 def _efficient_frontier(predicted_cv: dict[Allocation, float], costs: Costs) -> list[Allocation]:

@@ -20,6 +20,7 @@ from bayesrecap.numerics.special import Array
 from bayesrecap.problem.problem import without_data
 from bayesrecap.schemes.base import Family
 from bayesrecap.schemes.candidates import candidate_schemes
+from bayesrecap.schemes.forms import Turnover
 from bayesrecap.workflows.methods import Options, choose_methods
 from bayesrecap.workflows.mixing import AVERAGE
 
@@ -64,7 +65,7 @@ def simulate(
     schemes
         A scheme, `BrokenAssumptions` or `Scenario`, a list of them, or a dict that names them.
     population
-        The true N, or a list of values.
+        The true N, or a list of values. For an open scheme it is the number ever present.
     parameters
         The true value of each parameter by name, or a list of values. Every combination is run. One
         value of a vector parameter is a list inside the list.
@@ -202,7 +203,9 @@ def _analyst(
         methods = process._methods
     further_methods = [AVERAGE] if candidate_schemes(scheme) else []
     methods = choose_methods([scheme], methods, further_methods)
-    return Analyst(scheme, methods, options, testable)
+    # The population of a process that is not itself an open scheme is the number at the start.
+    is_open, was_open = (isinstance(x.abundance_rule, Turnover) for x in (scheme, process.scheme))
+    return Analyst(scheme, methods, options, testable, "N_start" if is_open > was_open else "N")
 
 
 def _draws(

@@ -28,24 +28,26 @@ _DRAWS = 1000  # from each posterior that is sampled
 _CHUNK = 1000  # data sets in one piece of work
 _COUNTS_PER_CHUNK = 16_000  # so a scheme with many cells has fewer data sets in each
 _SLOW_CHUNK = 10  # for data sets that must be fitted one at a time
+_ANSWERS = ("estimate", "se", "lower", "upper")
 _SIGNIFICANCE = 0.05
 _BOOTSTRAP = 199  # with the data themselves that makes 200, of which 5% is a whole number
 
 
 @dataclass(frozen=True)
 class Analyst:
-    """What is done to each data set."""
+    """What is done to each data set, and the ``quantity`` that is then judged."""
 
     scheme: Scheme
     methods: Sequence[str]
     options: Options
     test_fit: bool = False
+    quantity: str = "N"
 
     @property
     def outcome(self) -> np.dtype:
         """The record of one trial."""
         one_per_method = (len(self.methods),)
-        answers = [(name, float, one_per_method) for name in ("estimate", "se", "lower", "upper")]
+        answers = [(name, float, one_per_method) for name in _ANSWERS]
         return np.dtype([*answers, ("useless", bool), ("rejected", bool)])
 
     @property
@@ -67,11 +69,20 @@ class Analyst:
         options = replace(self.options, seed=int(rng.integers(2**31)), nodes=NODES, draws=_DRAWS)
 
         outcomes = np.zeros(len(counts), self.outcome)
+        for name in _ANSWERS:
+            outcomes[name] = np.nan
         for column, method in enumerate(self.methods):
             if method == AVERAGE:
                 fits = self._averaged(counts, options)
             else:
                 fits = run(method, problem, options)
+            if self.quantity != "N":
+                for row in np.flatnonzero(problem.caught).tolist():
+                    found = fits.result(row)[self.quantity]
+                    values = found.estimate, found.se, *found.interval(options.level)
+                    for name, value in zip(_ANSWERS, values, strict=True):
+                        outcomes[name][row, column] = value
+                continue
             outcomes["estimate"][:, column] = fits.estimate
             outcomes["se"][:, column] = fits.se
             outcomes["lower"][:, column], outcomes["upper"][:, column] = fits.limits(options.level)

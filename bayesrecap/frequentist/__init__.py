@@ -4,7 +4,7 @@ from bayesrecap.frequentist.assumptions import capture_tests
 from bayesrecap.frequentist.bias import closed_form, jackknife
 from bayesrecap.frequentist.classical_fit import classical
 from bayesrecap.frequentist.estimate import Estimate
-from bayesrecap.frequentist.goodness import FitTest, goodness_of_fit
+from bayesrecap.frequentist.goodness import FitTest, closure_test, goodness_of_fit
 from bayesrecap.frequentist.likelihood import mle
 from bayesrecap.frequentist.removal_table import generalized_removal
 
@@ -14,6 +14,7 @@ __all__ = [
     "capture_tests",
     "classical",
     "closed_form",
+    "closure_test",
     "generalized_removal",
     "goodness_of_fit",
     "jackknife",

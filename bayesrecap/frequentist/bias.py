@@ -18,7 +18,7 @@ from bayesrecap.problem.problem import Problem, bind, prepare
 from bayesrecap.results.registry import saved_as
 from bayesrecap.results.uncertainty import Limits
 from bayesrecap.schemes.base import BoundScheme, Family, Scheme
-from bayesrecap.schemes.self_marking import SelfMarking
+from bayesrecap.schemes.self_marking import SelfMarking, is_wileytos
 from bayesrecap.schemes.theta import dimension
 
 _ANIMALS_ADDED = {"add-one": 1, "leave-one-out": -1}
@@ -121,7 +121,8 @@ def has_jackknife(scheme: Scheme) -> bool:
 
 def has_closed_form(scheme: Family) -> bool:
     return isinstance(scheme, SelfMarking) and (
-        scheme.ratios == (1,) and scheme.attractiveness == 1 and len(scheme.cells) == 2
+        is_wileytos(scheme)
+        and (scheme.ratios, scheme.attractiveness, len(scheme.cells)) == ((1,), 1, 2)
     )
 
 

@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 
 from bayesrecap.frequentist.parameters import quantities_at
+from bayesrecap.frequentist.turnover import turnover_quantities
 from bayesrecap.numerics.special import Array
 from bayesrecap.problem.problem import Problem
 from bayesrecap.results.lazy import Lazy, known
 from bayesrecap.results.quantity import Quantity, divided, quantity
 from bayesrecap.results.registry import saved_as
-from bayesrecap.results.result import Result, with_status
+from bayesrecap.results.result import Result, start_and_end, with_status
 from bayesrecap.results.uncertainty import Limits, Uncertainty, one_row
-from bayesrecap.schemes.status import EMPTY_NOTE
+from bayesrecap.schemes.forms import Turnover
+from bayesrecap.schemes.status import EMPTY_NOTE, with_doubt
 from bayesrecap.schemes.theta import values_at
 
 
@@ -74,6 +76,9 @@ class Estimate(Result):
             f"{self.method}: {name} = {self.estimate:{form}} (SE {self.se:{form}}), 95% interval "
             f"{lower:{form}} to {upper:{form}}, from {self.caught:,} caught"
         )
+        may_be_open = not {"entering", "survival"}.isdisjoint(self.parameters)
+        if may_be_open and "N_start" in self.quantities:
+            text += start_and_end(self)
         return text if self.status == "ok" else with_status(text, self)
 
 
@@ -110,7 +115,8 @@ class Estimates:
         status = str(self.status[row])
         caveat = self.caveat or self.problem.scheme.caveat
         fixed = {"ok": caveat, "empty": EMPTY_NOTE, "failed": self.failure}
-        return status, fixed[status] if status in fixed else self.problem.scheme.note(status)
+        note = fixed[status] if status in fixed else self.problem.scheme.note(status)
+        return with_doubt(status, note, self.problem.doubts[row])
 
     def result(self, row: int) -> Estimate:
         problem = self.problem.only(row)
@@ -123,8 +129,18 @@ class Estimates:
         values = values_at(problem.scheme, self.free[row])
         parameters = {name: x if np.ndim(x) else float(x) for name, x in values.items()}
         has_limits = self.method == "mle" and result.status != "unbounded"
-        rest = Lazy(quantities_at, problem, self.free[row], has_limits)
+        missed = self.estimate[row] - problem.caught[0]
+        rest = Lazy(_other_quantities, problem, self.free[row], missed, has_limits)
         return replace(result, parameters=parameters, _rest=rest)
+
+
+def _other_quantities(
+    problem: Problem, free: Array, missed: float, has_limits: bool
+) -> list[Quantity]:
+    parameters = quantities_at(problem, free, has_limits)
+    if not isinstance(problem.scheme.abundance_rule, Turnover):
+        return parameters
+    return [*turnover_quantities(problem, free, missed), *parameters]
 
 
 def scatter(values: Array, where: Array, fill: float = np.nan) -> Array:

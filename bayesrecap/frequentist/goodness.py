@@ -1,4 +1,4 @@
-"""A test of fit that stays valid when expected counts are small."""
+"""A test of fit that stays valid when expected counts are small, and a test of closure."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc, xlogy
 
-from bayesrecap.data.validation import whole
+from bayesrecap.data.validation import InputError, whole
 from bayesrecap.frequentist.information import off_edge
 from bayesrecap.frequentist.profile import conditional_fit
 from bayesrecap.numerics.special import Array
+from bayesrecap.problem.openness import CLOSURE_LEVEL, can_test_closure, closure_tests
 from bayesrecap.problem.problem import Problem, prepare
 from bayesrecap.schemes.base import Family, Scheme
+from bayesrecap.schemes.self_marking import SelfMarking
 from bayesrecap.schemes.status import DEATHS_NOTE, EMPTY_NOTE, FEW
 from bayesrecap.schemes.theta import theta_at
 
@@ -81,6 +83,56 @@ def goodness_of_fit(
     """
     replicates = whole(replicates, "the number of replicates", least=19, most=10**6)
     return bootstrap_test(prepare(scheme, data), replicates, np.random.default_rng(seed))
+
+
+def closure_test(scheme: Family, data: Any) -> FitTest:
+    """Test repeated self-marking checks for arrivals and losses.
+
+    Parameters
+    ----------
+    scheme, data
+        A `SelfMarking` scheme, open or not, and two or more `Checks`.
+
+    Returns
+    -------
+    FitTest
+
+    Notes
+    -----
+    It is the likelihood ratio test of the closed model against the open one. Neither rate can be
+    negative, so the P value is from a mixture of χ² distributions. Every closed fit makes this
+    test, and is "weak" if it rejects at 5%.
+
+    References
+    ----------
+    Self, S. G. and Liang, K.-Y. (1987). Asymptotic properties of maximum likelihood estimators and
+    likelihood ratio tests under nonstandard conditions. Journal of the American Statistical
+    Association 82, 605-610.
+
+    Examples
+    --------
+    >>> import bayesrecap as br
+    >>> checks = br.Checks({7: {"unmarked": 300, "red": 90}, 14: {"unmarked": 310, "red": 170}})
+    >>> closure_test(br.SelfMarking({"red": 3}), checks).p_value < 0.001
+    True
+    """
+    return closure_test_of(prepare(scheme, data))
+
+
+def closure_test_of(problem: Problem) -> FitTest:
+    """`closure_test` on a checked data set."""
+    if not (isinstance(scheme := problem.scheme, SelfMarking) and can_test_closure(scheme)):
+        raise InputError(
+            "this test needs a SelfMarking scheme and two or more Checks; for capture histories, "
+            "see capture_tests"
+        )
+    (statistic,), (p_value,), df = closure_tests(scheme, problem.counts)
+    note = "No sign of arrivals or losses, though some may go unnoticed."
+    if np.isnan(p_value):
+        note = "With no marked animal there is no fitted model to test."
+    elif p_value <= CLOSURE_LEVEL:
+        note = "Animals seem to arrive or be lost, so the open model is needed."
+    return FitTest("closed population", float(statistic), df, float(p_value), note)
 
 
 def bootstrap_test(problem: Problem, replicates: int, rng: np.random.Generator) -> FitTest:

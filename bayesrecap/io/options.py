@@ -9,6 +9,7 @@ from bayesrecap.data.validation import InputError, hold, one_of, show, whole
 from bayesrecap.io.cells import as_text
 from bayesrecap.io.roles import ROLES
 from bayesrecap.schemes.closed import MAX_OCCASIONS
+from bayesrecap.schemes.self_marking import SelfMarking
 
 MAX_BYTES = 200 * 10**6
 MAX_ROWS = 5 * 10**6
@@ -29,10 +30,12 @@ LAYOUTS = (
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """The options of `read`, and two that the commands add.
+    """The options of `read`, and those that a command or a scheme adds.
 
     ``per_group`` are columns with one value for each group. With ``keeps_going``, a group whose
-    counts contradict each other does not stop the rest.
+    counts contradict each other does not stop the rest. ``dyes`` are the colours that were out
+    before each self-marking check, if they changed, and ``needs_checks`` says that the rows must
+    be such checks.
     """
 
     layout: str | None = None
@@ -57,6 +60,8 @@ class ReadOptions:
     colours: Sequence[str] = ()
     per_group: Sequence[str] = ()
     keeps_going: bool = False
+    dyes: Sequence[Sequence[str]] = ()
+    needs_checks: bool = False
 
     def __post_init__(self) -> None:
         for name in ("by", "occasion_columns", "covariates", "colours"):
@@ -99,7 +104,13 @@ def _conditions(where: Any) -> dict[str, tuple[str, ...]]:
     return conditions
 
 
-OPTIONS = tuple(
-    field.name for field in fields(ReadOptions) if field.name not in ("per_group", "keeps_going")
-)
+def options_for_marking(scheme: SelfMarking) -> dict[str, Any]:
+    """What a self-marking scheme says about the file that holds its catches."""
+    dyes = [list(out) for out in scheme.marks] if isinstance(scheme.marks, list) else []
+    needs_checks = bool(scheme.open or len(dyes) > 1 or scheme.fading)
+    return {"colours": scheme.colours, "dyes": dyes, "needs_checks": needs_checks}
+
+
+_ADDED = ("per_group", "keeps_going", "dyes", "needs_checks")
+OPTIONS = tuple(field.name for field in fields(ReadOptions) if field.name not in _ADDED)
 """Those that users can give."""

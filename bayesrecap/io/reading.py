@@ -77,7 +77,8 @@ def read(source: Any, **options: Any) -> Any:
         - ``effort``: a second table, with a row for each occasion that was sampled.
         - ``covariates``: the columns of either table to keep as covariates.
         - ``time``: the column that makes self-marking rows into `Checks`, in days or dates. Dates
-          need ``start``, the date on which the traps were set or a column of such dates.
+          need ``start``, the date on which the traps were set or a column of such dates. A
+          column of the stations that were out, such as "red=3", is read with them.
         - ``traps``: a table of trap, x, y and any usage, or a list or dict of one for each
           session. It makes a capture log into `Detections`. Its ``units`` are "metres", "feet" or
           "kilometres". With the ``detector`` "proximity", an animal may be at several traps on

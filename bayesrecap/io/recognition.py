@@ -8,6 +8,7 @@ from bayesrecap.io.cells import brief
 from bayesrecap.io.finding import first_table, several_sheets, tables_in
 from bayesrecap.io.layouts.base import Layout
 from bayesrecap.io.layouts.checks import checks
+from bayesrecap.io.layouts.dyes import prepare_checks
 from bayesrecap.io.layouts.frequencies import frequencies
 from bayesrecap.io.layouts.histories import history_text
 from bayesrecap.io.layouts.log import log, log_with_recaptures
@@ -104,6 +105,7 @@ def _lacks_columns(source: Source, options: ReadOptions) -> bool:
 def _recognise(source: Source, options: ReadOptions) -> tuple[Table, Layout]:
     for table in filter(_has_what_is_named, tables_in(source, options)):
         table = selected(as_log(table))
+        prepare_checks(table)
         for reader, layouts in _READERS:
             if table.options.layout in (None, *layouts) and (layout := _read(reader, table)):
                 return table, _split_into_studies(reader, table, layout)

@@ -133,6 +133,7 @@ ROLES = {
     "catch": Role(
         "catch removed caught captured captures fish", "catch", "per cumulative cum cpue"
     ),
+    "stations": Role("stationsout"),
     "start": Role("start set dateset setdate"),
     "nights": Role("trapnights effort traps trapdays tn trapsset", "traps"),
     "duration": Role(

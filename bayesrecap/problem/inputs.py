@@ -12,7 +12,7 @@ from bayesrecap.data.catch import Checks
 from bayesrecap.data.counts import Frequencies, Passes, Summary
 from bayesrecap.data.validation import InputError
 from bayesrecap.io.frames import is_frame
-from bayesrecap.io.options import ReadOptions
+from bayesrecap.io.options import ReadOptions, options_for_marking
 from bayesrecap.io.reading import Reading, announce, only_data_set, read_file
 from bayesrecap.io.roles import is_named
 from bayesrecap.schemes.base import Family
@@ -89,7 +89,7 @@ def _is_table(given: Any) -> bool:
 
 def _options_for(scheme: Any) -> ReadOptions:
     if isinstance(scheme, SelfMarking):
-        return ReadOptions(colours=scheme.colours)
+        return ReadOptions(**options_for_marking(scheme))
     return ReadOptions(covariates=scheme.covariates if isinstance(scheme, Closed) else ())
 
 

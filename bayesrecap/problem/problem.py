@@ -16,6 +16,7 @@ from bayesrecap.numerics.special import Array
 from bayesrecap.priors.choice import choose
 from bayesrecap.problem.curve import Curve, curve_of
 from bayesrecap.problem.inputs import data_for
+from bayesrecap.problem.openness import doubts_of
 from bayesrecap.schemes.base import Family, Scheme
 from bayesrecap.schemes.forms import Binomials, Density, LikelihoodForm
 from bayesrecap.schemes.theta import default_priors, dimension
@@ -54,6 +55,11 @@ class Problem:
     def caught(self) -> Array:
         """The number of different animals in each data set."""
         return self.scheme.caught(self.counts)
+
+    @cached_property
+    def doubts(self) -> list[str]:
+        """For each data set, any note that makes every estimate from it "weak"."""
+        return doubts_of(self.scheme, self.counts)
 
     @property
     def form(self) -> Form:

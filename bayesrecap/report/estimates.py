@@ -21,6 +21,7 @@ from bayesrecap.io.display import (
 from bayesrecap.io.reading import Reading
 from bayesrecap.plots.forest import plot_forest
 from bayesrecap.report.page import Page
+from bayesrecap.report.turnover import ASSUMED, OPEN_MODEL, turnover_cells
 from bayesrecap.workflows.analysis import Row
 from bayesrecap.workflows.details import Details
 from bayesrecap.workflows.methods import Options
@@ -33,13 +34,15 @@ _LONGEST_LABEL = 40  # characters of a group's name in that plot
 # The height of a figure in inches: a margin for its title and axis, and so much for each row.
 _FOREST_MARGIN, _FOREST_ROW = 1.3, 0.26
 _CHECK_MARGIN, _CHECK_ROW = 1.4, 0.2
+_OVER_TIME = 5.4
 
 CLOSED = "The population was closed: no births, deaths or movement in or out while it was trapped."
 # By the start of a model's name.
 _ASSUMED = {
     "self-marking": [
         "A marking station attracts as well as a trap, unless the command says otherwise.",
-        "Marks last, and being marked does not change an animal's behaviour.",
+        "Marks last, unless the command says otherwise, and being marked does not change an "
+        "animal's behaviour.",
         "All animals are equally active.",
     ],
     "removal": ["All animals are equally catchable, and the catch depends on effort alone."],
@@ -58,11 +61,14 @@ def sentence(row: Row, level: float, unit: str = "animals", digits: int = 0) -> 
     by = f"By the {method}" if model in method else f"By the {model} {method}"
     if math.isnan(row["lower"]) or row["status"] == "failed":
         return f"{by}, there is no estimate. {row['note']}"
+    are = "there are"
+    if model == OPEN_MODEL:
+        by, are, unit = f"By the open model's {method}", "there were", f"{unit} at some time"
     if row["status"] == "unbounded":
-        return f"{by}, there are at least {significant(row['lower'], digits)} {unit}. {row['note']}"
+        return f"{by}, {are} at least {significant(row['lower'], digits)} {unit}. {row['note']}"
     estimate, interval = shown(row, digits)
     return (
-        f"{by}, there are about {estimate} {unit} ({100 * level:g}% interval {interval}), from "
+        f"{by}, {are} about {estimate} {unit} ({100 * level:g}% interval {interval}), from "
         f"{row['caught']:,} caught. {row['note']}"
     )
 
@@ -88,7 +94,11 @@ def write_report(
             page.text(sentence(headline, options.level), "lead")
 
     page.heading("Estimates")
-    page.table(*estimates_cells(rows, options.level))
+    if any(outcome.turnover for outcome in outcomes):
+        numbers = [row for outcome in outcomes for row in (*outcome.rows, *outcome.turnover)]
+        page.table(*turnover_cells(numbers, options.level))
+    else:
+        page.table(*estimates_cells(rows, options.level))
 
     priors: dict[str, str] = {}
     for outcome in outcomes:
@@ -126,7 +136,7 @@ def _add_overview(page: Page, groups: Sequence[list[Row]], level: float) -> None
 
 
 def _assumptions(models: set[str]) -> list[str]:
-    assumptions = [CLOSED]
+    assumptions = [ASSUMED if OPEN_MODEL in models else CLOSED]
     for start_of_name, sentences in _ASSUMED.items():
         if any(model.startswith(start_of_name) for model in models):
             assumptions += sentences
@@ -172,6 +182,9 @@ def _add_details(page: Page, details: Details, rows: list[Row], level: float) ->
         row_of_average = -1 if models[-1] == AVERAGE else None
         forest(page, by_model, models, method, level, stress=row_of_average)
 
+    if details.over_time is not None:
+        draw = partial(details.over_time.plot_over_time, level)
+        page.figure(draw, "The population through time, and the catch at each check", _OVER_TIME)
     check = details.check
     if details.comparison is not None and check is not None:
         caption = f"The posterior and profile likelihood of N under {details.model}"

@@ -80,11 +80,11 @@ def _arguments_of_detections(data: Detections) -> dict[str, Any]:
     }
 
 
-_by_arguments(SelfMarking, "marks attractiveness times")
+_by_arguments(SelfMarking, "marks attractiveness times open fading")
 _by_arguments(Closed, "model heterogeneity covariates p occasions")
 _by_arguments(Removal, "k passes")
 _by_arguments(Spatial, "data detector mask spacing reach")
-_by_arguments(Checks, "catches")
+_by_arguments(Checks, "catches stations")
 _by_arguments(Histories, "captures frequency dead covariates effort occasion_covariates")
 _by_arguments(Summary, "caught new frequencies dead effort")
 _by_arguments(Frequencies, "individuals")

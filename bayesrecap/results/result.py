@@ -191,6 +191,17 @@ def is_posterior(result: Result) -> bool:
     return result._is_posterior
 
 
+def start_and_end(result: Result) -> str:
+    """A further line for an open population's description."""
+    start, end = _in_words(result["N_start"]), _in_words(result["N_end"])
+    return f"\nN counts all that were ever present; {start}; {end}"
+
+
+def _in_words(number: Quantity) -> str:
+    lower, upper = number.interval()
+    return f"{number.name} = {number.estimate:,.0f} ({lower:,.0f} to {upper:,.0f})"
+
+
 def with_status(text: str, result: Result) -> str:
     """A result's description, and under it any note."""
     return f"{text}\n{result.status}: {result.note}" if result.note else text

@@ -1,8 +1,11 @@
 """What a scheme may say about itself: the form of its likelihood, and what "abundance" means."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from bayesrecap.numerics.special import Array, Tensor
 from bayesrecap.schemes.theta import Theta
@@ -72,6 +75,28 @@ class OnePopulation:
     >>> br.SelfMarking("A").abundance_rule
     OnePopulation()
     """
+
+
+class Turnover(OnePopulation, ABC):
+    """The abundance rule of an open population, in which N counts every animal ever present.
+
+    The numbers at given dates are drawn afterwards, or for an MLE are expected values.
+    """
+
+    @property
+    @abstractmethod
+    def divisors(self) -> dict[str, float]:
+        """The names of the numbers. Each is a count of animals over this, such as the days."""
+
+    @abstractmethod
+    def expected(self, theta: Theta, caught: Tensor, missed: Tensor, xp: Any) -> dict[str, Tensor]:
+        """The mean of each count of animals, given how many were caught and how many missed."""
+
+    @abstractmethod
+    def draw(
+        self, theta: Theta, counts: Array, missed: Array, rng: np.random.Generator
+    ) -> dict[str, Array]:
+        """Each count of animals at random, given the counts and the number missed."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
-"""Self-marking: animals dye themselves at bait stations, and the traps are read once."""
+"""Self-marking: animals dye themselves at bait stations, and the traps show how many are dyed."""
 
-import math
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
@@ -8,30 +7,33 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
 
-from bayesrecap.data.catch import UNMARKED, Checks, check_times, colours_in, combinations, counts_of
-from bayesrecap.data.validation import InputError, hold, one_of, positive, show
-from bayesrecap.numerics.special import NUMPY, Array, Tensor, is_symbolic, log1mexp_of_tiny
+from bayesrecap.data.catch import Checks, check_times, combinations
+from bayesrecap.data.marks import UNOBSERVED
+from bayesrecap.data.validation import InputError, hold, positive, show
+from bayesrecap.numerics.special import LEAST_CHANCE, NUMPY, Array, Tensor, is_symbolic
 from bayesrecap.priors.parameters import Beta, LogNormal
 from bayesrecap.schemes.base import Scheme
+from bayesrecap.schemes.closed_marking import Quadrature, log_trapped, tanh_sinh
+from bayesrecap.schemes.dyeing import Rates, Rule, gauss_legendre, trapped
+from bayesrecap.schemes.forms import AbundanceRule, OnePopulation
+from bayesrecap.schemes.stations import Stations
 from bayesrecap.schemes.status import FEW, status_by_recaptures
 from bayesrecap.schemes.theta import Parameter, Theta, theta_from
+from bayesrecap.schemes.turnover import ComingAndGoing, Entry, fates, free_at
 
-MAX_COLOURS = 6
-UNOBSERVED = "unobserved"
-PAPER_SCHEMES = {
-    "A": {"red": 1},
-    "B": {"red": 2},
-    "C": {"red": 1, "blue": 1},
-    "D": {"red": 2, "blue": 1},
-}
-
-_LEAST_HAZARD = 1e-200
-"""Added to −log u, so that the chance of being marked is never 0 and has a logarithm."""
+Marks = Mapping[str, float] | str
 
 _ASSUMED_ATTRACTIVENESS = 3
 """Stands in for an unknown attractiveness when the spacing of the nodes is chosen."""
+
+_FAST_TRAPPING, _FAST_LOSS = 5, 15
+"""Rates per length of the study, up to which the nodes give nine digits. At twice these they still
+give four. The first catches 99% of a closed population, and the second counts fading too."""
+
+_FADING_PRIOR_SIGMA = 1.5
+"""Of log fading, about the rate at which a mark lasts for two studies. Its 95% range is then from
+a tenth of the study to 40 times its length."""
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -45,12 +47,21 @@ class SelfMarking(Scheme):
     marks
         Each of one to six colours, with its number of marking stations per trap. Or the name of a
         scheme of the paper: "A" (red 1), "B" (red 2), "C" (red 1, blue 1) or "D" (red 2, blue 1).
+        If the dye changes, give a list of those that were out before each check; a combination
+        that a catch does not list is then taken as 0. Leave it out if the data record the stations.
     attractiveness
         How well a station attracts, relative to a trap. It is a known number, a `LogNormal` prior,
         or "estimate" (the prior LogNormal(0, 1)). Only repeated `Checks` can tell it from N.
     times
         The days of repeated checks, which are needed only to simulate. With repeated checks p is
         for the last, and the posterior also holds the trapping ``rate`` per day.
+    open
+        True if animals may both arrive and be lost (die or leave) at steady rates, or "arrivals" or
+        "losses" for one alone. It needs two or more `Checks`. N is then the number ever present,
+        and results also hold ``N_start``, ``N_end``, ``arrivals_per_day`` and ``losses_per_day``.
+    fading
+        The rate per day at which an animal loses each colour, which is 0.69 over a mark's half
+        life. It is a known number, a `LogNormal` prior, or "estimate". It needs `Checks`.
 
     Notes
     -----
@@ -64,6 +75,11 @@ class SelfMarking(Scheme):
     For one and two colours the integral gives the paper's equations 2 and 1. Each of several checks
     has the same integral, between the values of u at that check and the one before.
 
+    The open model is this package's, not the paper's, and has met only simulated data. An animal
+    arrives at a uniform time with the probability ``entering``, and is otherwise there at the
+    start. Over a study of T days, p = exp(−λT) for the trapping rate λ, and ``survival`` =
+    exp(−μT) for the ``loss_rate`` μ. Their priors are Beta(½, 1), Beta(1, ½) and Beta(½, ½).
+
     References
     ----------
     Wileyto, E. P. (1994). Markov-recapture population estimates. Conference on Applied Statistics
@@ -75,114 +91,200 @@ class SelfMarking(Scheme):
     SelfMarking({'red': 2, 'blue': 1})
     >>> SelfMarking("D").cells
     ('unmarked', 'red', 'blue', 'red+blue')
+    >>> SelfMarking([{"red": 3}, {"blue": 3}], open=True, times=[7, 14]).cells[:3]
+    ('day 7: unmarked', 'day 7: red', 'day 14: unmarked')
     """
 
-    colours: tuple[str, ...]
-    ratios: tuple[float, ...]
+    _stations: Stations
     attractiveness: float | LogNormal | str
     times: tuple[float, ...] | None
+    open: bool | str
+    fading: float | LogNormal | str
     needs_restarts = False
 
     def __init__(
         self,
-        marks: Mapping[str, float] | str,
+        marks: Marks | Sequence[Marks] | None = None,
         *,
         attractiveness: float | LogNormal | str = 1,
         times: Sequence[float] | None = None,
+        open: bool | str = False,
+        fading: float | LogNormal | str = 0,
     ) -> None:
-        if isinstance(marks, str):
-            marks = PAPER_SCHEMES[one_of(marks.upper(), PAPER_SCHEMES, "the scheme's name")]
-        if not isinstance(marks, Mapping) or not 1 <= len(marks) <= MAX_COLOURS:
-            raise InputError(
-                f"marks is {show(marks)}; give 1 to {MAX_COLOURS} colours with their stations per "
-                "trap, such as {'red': 2, 'blue': 1}"
-            )
-        _check_colours(list(marks))
-        ratios = [positive(a, f"the ratio of {c!r} stations to traps") for c, a in marks.items()]
-        if not isinstance(attractiveness, LogNormal) and attractiveness != "estimate":
-            what = "the attractiveness (a number, a LogNormal prior or 'estimate')"
-            attractiveness = positive(attractiveness, what)
+        if not isinstance(open, bool | np.bool_) and open not in ("arrivals", "losses"):
+            raise InputError(f"open is {show(open)}; give True, False, 'arrivals' or 'losses'")
         hold(
             self,
-            colours=tuple(colour.strip() for colour in marks),
-            ratios=tuple(ratios),
-            attractiveness=attractiveness,
+            _stations=Stations.of(marks),
+            attractiveness=_value_or_prior(attractiveness, "the attractiveness", or_zero=False),
             times=None if times is None else tuple(sorted(check_times(times))),
+            open=open if isinstance(open, str) else bool(open),
+            fading=_value_or_prior(fading, "the rate of fading", or_zero=True),
         )
+        if self.times and marks is not None:
+            self._check_design()
 
     def __repr__(self) -> str:
-        arguments = [str(self.marks)]
-        if self.attractiveness != 1:
-            arguments.append(f"attractiveness={self.attractiveness!r}")
-        if self.times:
-            arguments.append(f"times={self.times}")
+        arguments = [] if self.marks is None else [str(self.marks)]
+        for name, default in {
+            "attractiveness": 1,
+            "times": None,
+            "open": False,
+            "fading": 0,
+        }.items():
+            if getattr(self, name) != default:
+                arguments.append(f"{name}={getattr(self, name)!r}")
         return f"SelfMarking({', '.join(arguments)})"
 
     @property
-    def marks(self) -> dict[str, float]:
-        """Each colour's stations per trap."""
-        pairs = zip(self.colours, self.ratios, strict=True)
-        return {colour: int(a) if a.is_integer() else a for colour, a in pairs}
+    def marks(self) -> Any:
+        """Each colour's stations per trap; or a list of those for each check, if given so."""
+        return self._stations.marks
+
+    @property
+    def colours(self) -> tuple[str, ...]:
+        """Every colour that was out at some time."""
+        return self._stations.colours
+
+    @property
+    def ratios(self) -> tuple[float, ...]:
+        """The stations per trap of each colour; the most, if they changed."""
+        return tuple(map(max, zip(*self._stations.ratios, strict=True)))
 
     @property
     def name(self) -> str:
-        return "self-marking"
+        return "self-marking-open" if self.open else "self-marking"
 
     @property
     def cells(self) -> tuple[str, ...]:
-        marks = combinations(self.colours)
         if len(self.times or ()) < 2:
-            return marks
-        return tuple(f"day {day:.12g}: {cell}" for day in self.times or () for cell in marks)
+            return combinations(self.colours)
+        return tuple(
+            f"day {day:.12g}: {cell}"
+            for check, day in enumerate(self.times or ())
+            for cell in combinations(self._stations.out_by(check))
+        )
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        # With a uniform p, 95% intervals covered N in as few as 85% of simulated studies.
-        p = Parameter("p", Beta(1, 0.5))
-        if isinstance(self.attractiveness, float):
-            return (p,)
-        if isinstance(self.attractiveness, LogNormal):
-            return p, Parameter("attractiveness", self.attractiveness, informative=True)
-        return p, Parameter("attractiveness", LogNormal(0, 1))
+        # With uniform priors, 95% intervals covered N in as few as 85% of simulated studies.
+        parameters = [Parameter("p", Beta(1, 0.5))]
+        if self._has("arrivals"):
+            parameters.append(Parameter("entering", Beta(0.5, 1)))
+        if self._has("losses"):
+            parameters.append(Parameter("survival", Beta(0.5, 0.5)))
+        vague = {
+            "attractiveness": LogNormal(0, 1),
+            "fading": LogNormal(float(np.log(0.5 / self._days)), _FADING_PRIOR_SIGMA),
+        }
+        for name, default in vague.items():
+            if isinstance(given := getattr(self, name), LogNormal):
+                parameters.append(Parameter(name, given, informative=True))
+            elif given == "estimate":
+                parameters.append(Parameter(name, default))
+        return tuple(parameters)
+
+    def _has(self, turnover: str) -> bool:
+        return self.open in (True, turnover)
+
+    @property
+    def _days(self) -> float:
+        return self.times[-1] if self.times else 1
+
+    # The data
 
     def bind(self, data: Any = None) -> "SelfMarking":
+        bound = self
         times = data.times if isinstance(data, Checks | SelfMarking) else None
-        if times is None or times == self.times:
-            return self
-        if self.times is not None:
-            raise InputError(f"the checks are at {times}, not {self.times}; leave out times=")
-        bound = copy(self)
-        hold(bound, times=times)
+        if times is not None and times != self.times:
+            if self.times is not None:
+                raise InputError(f"the checks are at {times}, not {self.times}; leave out times=")
+            hold(bound := self._copy(), times=times)
+        if isinstance(data, Checks) and data.stations is not None:
+            hold(bound := bound._copy(), _stations=self._stations.as_recorded(data.stations))
+        bound._check_design()
         return bound
+
+    def _copy(self) -> "SelfMarking":
+        """Without what was worked out for this one's stations and times."""
+        other = copy(self)
+        vars(other).pop("_possible", None)
+        return other
+
+    def _check_design(self) -> None:
+        checks, given = len(self.times or ()), len(self._stations.ratios)
+        if not given:
+            raise InputError(
+                "a self-marking catch needs the marking stations per trap for each colour, as in "
+                "SelfMarking({'red': 2, 'blue': 1})"
+            )
+        if self.open and checks < 2:
+            raise InputError(
+                "an open population needs two or more checks: one cannot separate arrivals, losses "
+                "and trapping, whatever the colours. Give Checks with a catch for each day "
+                "(--time; to simulate, times=), or take the population as closed"
+            )
+        if self._stations.by_check and given != max(checks, 1):
+            raise InputError(
+                f"the marks are for {given} checks, and there are {max(checks, 1)}; give the "
+                "stations that were out before each check, and Checks with a catch for each "
+                "(--time; to simulate, times=)"
+            )
+        if self.fading != 0 and not checks:
+            raise InputError(
+                "fading is a rate per day, so it needs the day of each check; give Checks({day: "
+                "catch}) (--time; to simulate, times=)"
+            )
 
     def count(self, data: Any) -> Array:
         catches = list(data.catches.values()) if isinstance(data, Checks) else [data]
-        if len(catches) != len(check_shares(self.times)) - 1:
+        days = self.times or (1,)
+        if len(catches) != len(days):
             raise InputError(
                 f"the scheme has checks at {self.times}; give Checks with a catch for each"
             )
-        return np.concatenate([counts_of(catch, combinations(self.colours)) for catch in catches])
+        each = [self._stations.count(catch, j, days[j]) for j, catch in enumerate(catches)]
+        return np.concatenate(each)
+
+    @cached_property
+    def _possible(self) -> Array:
+        """Whether each combination (columns) at each check (rows) is one of the cells."""
+        return self._stations.possible(len(self.times or (1,)))
+
+    # What is reported
 
     def derived(self, theta: Theta, xp: Any) -> dict[str, Tensor]:
-        return {"rate": -theta["p"].log / self.times[-1]} if self.times else {}
+        derived = {"rate": -theta["p"].log / self._days} if self.times else {}
+        if self._has("losses"):
+            derived["loss_rate"] = -theta["survival"].log / self._days
+        return derived
 
     @property
-    def evaluation_size(self) -> int:
-        nodes, _, _ = self._quadrature
-        return len(self.cells) * len(nodes)
+    def abundance_rule(self) -> AbundanceRule:
+        if not self.open:
+            return OnePopulation()
+        has_arrivals, has_losses = self._has("arrivals"), self._has("losses")
+        return ComingAndGoing(self._process, self._trapped, self._days, has_arrivals, has_losses)
 
-    def log_likelihood_parts(self, theta: Theta, counts: Array) -> tuple[Array, Array]:
-        return np.vecdot(self.log_cells(theta, NUMPY), counts), theta["p"].log
+    # The likelihood
 
-    def cell_probabilities(self, p: Tensor, *, attractiveness: Tensor = 1.0) -> dict[str, Tensor]:
+    def cell_probabilities(
+        self,
+        p: Tensor,
+        *,
+        attractiveness: Tensor = 1.0,
+        entering: Tensor = 0.0,
+        survival: Tensor = 1.0,
+        fading: Tensor = 0.0,
+    ) -> dict[str, Tensor]:
         """The probability of each cell, "unobserved" first.
 
         Parameters
         ----------
         p
             The chance of staying uncaught: a number, an array or a PyTensor variable.
-        attractiveness
-            Its value, for a scheme that takes it as unknown. Any other scheme uses its own.
+        attractiveness, entering, survival, fading
+            Their values, for a scheme that takes them as unknown. Any other scheme uses its own.
 
         Returns
         -------
@@ -208,92 +310,103 @@ class SelfMarking(Scheme):
             if given.dtype.kind not in "fiu" or not np.all((given >= 0) & (given <= 1)):
                 raise InputError(f"p is {show(p)}; the chance of staying uncaught is from 0 to 1")
             p = given.astype(float)[()]
-        attractiveness = attractiveness + 0 * p  # in the shape of p, for NumPy and PyTensor alike
-        theta = theta_from(self, {"p": p, "attractiveness": attractiveness}, xp)
-        cells = xp.exp(self.log_cells(theta, xp))
-        return {UNOBSERVED: p, **dict(zip(self.cells, _columns(cells, self.cells), strict=True))}
+        self._check_design()
+        others = {"attractiveness": attractiveness, "fading": fading}
+        others |= {"entering": entering, "survival": survival}
+        values = {name: value + 0 * p for name, value in others.items()}  # in the shape of p
+        theta = theta_from(self, {"p": p, **values}, xp)
+        cells = _columns(xp.exp(self.log_cells(theta, xp)), self.cells)
+        unobserved = xp.exp(self.log_unseen(theta, xp)) if self.open else p
+        return {UNOBSERVED: unobserved, **dict(zip(self.cells, cells, strict=True))}
 
     def log_unseen(self, theta: Theta, xp: Any) -> Tensor:
-        return theta["p"].log
+        if not self.open:
+            return theta["p"].log
+        chance = fates(*self._process(theta, xp), xp)
+        return -xp.log1p(chance.caught / chance.unseen)  # precise near both 0 and 1
 
     def log_cells(self, theta: Theta, xp: Any) -> Tensor:
-        # The paper's closed forms cancel to nothing near p = 1, where a posterior with few
-        # recaptures lives. The integrand is positive, so quadrature keeps full precision.
-        # The last three axes of each array are the check, the combination of colours and the node.
-        attractiveness = self.attractiveness
-        if not isinstance(attractiveness, float):
-            attractiveness = theta["attractiveness"][..., None, None, None]
+        if is_wileytos(self):  # whose integral keeps more digits than the general one
+            attractiveness = theta.get("attractiveness", self.attractiveness)
+            ends = check_shares(self.times)
+            cells = log_trapped(theta["p"], attractiveness, self.ratios, ends, self._tanh_sinh, xp)
+            return self._in_a_row(cells)
+        rates, entry = self._process(theta, xp)
+        cells = self._trapped(rates, entry, xp) + LEAST_CHANCE
+        # Their sum is known exactly, so at extreme rates no error of quadrature can make a peak.
+        log_scale = xp.log(fates(rates, entry, xp).caught + LEAST_CHANCE) - xp.log(cells.sum(-1))
+        return xp.log(cells) + log_scale[..., None]
 
-        # The cumulative hazard of being trapped is −log u, which grows in proportion to time.
-        p = theta["p"]
-        total_hazard = -p.log[..., None, None, None]
-        ends = check_shares(self.times)
-        if len(ends) == 2:  # one check
-            hazard_before = 0.0
-            hazard_during = total_hazard
-            log_caught = p.log1m[..., None, None, None]
-        else:
-            hazard_before = total_hazard * ends[:-1, None, None]
-            hazard_during = total_hazard * np.diff(ends)[:, None, None]
-            log_caught = xp.log1mexp(-hazard_during)
+    def log_likelihood_parts(self, theta: Theta, counts: Array) -> tuple[Array, Array]:
+        return np.vecdot(self.log_cells(theta, NUMPY), counts), self.log_unseen(theta, NUMPY)
 
-        # Of the animals that are free at the start of an interval, these shares escape and do not.
-        escaped = xp.exp(-hazard_during)
-        caught = xp.exp(log_caught)
+    def _process(self, theta: Theta, xp: Any) -> tuple[Rates, Entry]:
+        """θ as rates per length of the study, and the shares that are there and that arrive."""
+        trapping = -theta["p"].log
+        loss = -theta["survival"].log if self._has("losses") else 0.0
+        marking = trapping * theta.get("attractiveness", self.attractiveness)
+        fading = None if self.fading == 0 else self._days * theta.get("fading", self.fading)
+        entry = Entry(1.0, 0.0)
+        if self._has("arrivals"):
+            entry = Entry(xp.exp(theta["entering"].log1m), xp.exp(theta["entering"].log))
+        return Rates(trapping, loss, marking, fading), entry
 
-        # Substitute u = exp(−hazard_before) · (1 − caught · w), with w from 0 to 1. Then −log u is
-        # written without a subtraction, so that it keeps its digits at both ends.
-        w, one_minus_w, log_weight = self._quadrature
-        hazard_within = xp.log1p(caught * w / (escaped + caught * one_minus_w))
-        hazard = hazard_before + hazard_within + _LEAST_HAZARD
-        log_terms = log_weight + log_caught - hazard_before  # the weights times |du/dw|
+    def _trapped(self, rates: Rates, entry: Entry, xp: Any, rule: Rule | None = None) -> Tensor:
+        ends, rule = check_shares(self.times), rule or self._gauss_legendre
+        stations = self._stations.table(len(ends) - 1)
+        return self._in_a_row(trapped(rates, *entry, stations, ends, rule, xp))
 
-        # Each colour doubles the combinations: first those without it, then those with it.
-        for ratio in self.ratios:
-            log_unmarked = -ratio * attractiveness * hazard  # log u^a
-            log_marked = log1mexp_of_tiny(log_unmarked, xp)
-            log_terms = xp.concatenate([log_terms + log_unmarked, log_terms + log_marked], axis=-2)
+    def _in_a_row(self, table: Tensor) -> Tensor:
+        """The cells, from a table by check and combination."""
+        batch_shape = [table.shape[i] for i in range(table.ndim - 2)]
+        row = table.reshape((*batch_shape, self._possible.size))
+        return row if self._possible.all() else row[..., np.flatnonzero(self._possible)]
 
-        cells = xp.logsumexp(log_terms, axis=-1)
-        batch_shape = [cells.shape[i] for i in range(cells.ndim - 2)]
-        return cells.reshape((*batch_shape, len(self.cells)))
+    @property
+    def _fastest_marking(self) -> float:
+        """As a multiple of the rate of trapping."""
+        known = self.attractiveness
+        factor = known if isinstance(known, float) else _ASSUMED_ATTRACTIVENESS
+        return factor * max(map(sum, self._stations.ratios))
 
-    @cached_property
-    def _quadrature(self) -> tuple[Array, Array, Array]:
-        """Nodes w on (0, 1), 1 − w, and log weights.
+    @property
+    def _tanh_sinh(self) -> Quadrature:
+        return tanh_sinh(self._fastest_marking, isinstance(self.attractiveness, float))
 
-        This is the tanh-sinh rule: the trapezoid rule in x, where w = expit(π sinh x). Its nodes
-        crowd towards both ends, to within exp(−depth) of them. The faster animals are marked, the
-        more sharply u^a falls, so the closer and deeper the nodes must be.
-        """
-        # Draws need six digits of a cell, where integration and the jackknife need them all.
-        if isinstance(self.attractiveness, float):
-            log_marking_rate = math.log1p(sum(self.ratios) * self.attractiveness)
-            step = 1 / (7 + 2 * log_marking_rate)
-            depth = 45 + log_marking_rate
-        else:
-            log_marking_rate = math.log1p(sum(self.ratios) * _ASSUMED_ATTRACTIVENESS)
-            step = 1 / (2 + log_marking_rate)
-            depth = 20 + log_marking_rate
+    @property
+    def _gauss_legendre(self) -> Rule:
+        fastest = _FAST_TRAPPING * (1 + self._fastest_marking) + _FAST_LOSS
+        if isinstance(self.fading, float):
+            fastest += self.fading * self._days * len(self.colours)
+        return gauss_legendre(fastest * np.diff(check_shares(self.times)).max())
 
-        x_limit = math.asinh(depth / math.pi)
-        x = np.arange(-x_limit, x_limit, step)
-        w = expit(math.pi * np.sinh(x))
-        one_minus_w = expit(-math.pi * np.sinh(x))
-        weight = step * math.pi * np.cosh(x) * w * one_minus_w  # the step times dw/dx
-        return w, one_minus_w, np.log(weight)
+    @property
+    def evaluation_size(self) -> int:
+        if is_wileytos(self):
+            return self._possible.size * len(self._tanh_sinh[0])
+        return self._possible.size * len(self._gauss_legendre.nodes) // 2  # most arrays are halves
+
+    # The status
 
     def status(self, counts: Array) -> Array:
-        cells_per_check = 2 ** len(self.colours)  # of which the first is the unmarked
-        unmarked = counts[..., ::cells_per_check].sum(axis=-1)
-        marked = counts.sum(axis=-1) - unmarked
-        return status_by_recaptures(marked)
+        _, marked = by_check(self, counts)
+        return status_by_recaptures(marked.sum(axis=-1))
 
     def note(self, status: str) -> str:
         if status == "unbounded" and not isinstance(self.attractiveness, float):
+            if self._has("losses"):
+                return (
+                    "No data can separate attractiveness from losses, so there is only a lower "
+                    "limit. Measure the attractiveness, and state it as a value or a prior."
+                )
             return (
                 "These data cannot tell attractiveness from N, and give only a lower limit. That "
                 "needs marked animals, and repeated checks over which the catch falls."
+            )
+        if status == "unbounded" and len(self.parameters) > 1:
+            return (
+                "Too few marked animals were caught for so many unknown rates, so the data give "
+                "only a lower limit. Trap for longer or add marking stations."
             )
         return {
             "weak": f"Fewer than {FEW} marked animals were caught, so the estimate is rough. "
@@ -305,25 +418,46 @@ class SelfMarking(Scheme):
         }[status]
 
 
+def cells_at(scheme: SelfMarking, rates: Rates, entry: Entry, rule: Rule) -> Array:
+    """The chance of each of a design's cells, at any rates."""
+    return scheme._trapped(rates, entry, NUMPY, rule)
+
+
+def share_free(scheme: SelfMarking, theta: Theta, time: Array) -> Array:
+    """The share of N that is present and free at these times, given as shares of the study."""
+    return free_at(time, *scheme._process(theta, NUMPY))
+
+
+def by_check(scheme: SelfMarking, counts: Array) -> tuple[Array, Array]:
+    """The unmarked and the marked animals of each check, on the last axis."""
+    check, combination = np.nonzero(scheme._possible)
+    totals = counts @ np.eye(check.max() + 1)[check]
+    unmarked = counts[..., combination == 0]
+    return unmarked, totals - unmarked
+
+
+def is_wileytos(scheme: SelfMarking) -> bool:
+    """Whether the paper's model holds: closed, with the same stations and lasting marks."""
+    return not (scheme.open or scheme._stations.change or scheme.fading != 0)
+
+
+def with_openness(scheme: SelfMarking, open: bool | str) -> SelfMarking:
+    """The same design, for a population that is open in another way, or closed."""
+    options: dict[str, Any] = {x: getattr(scheme, x) for x in ("attractiveness", "times", "fading")}
+    return SelfMarking(scheme.marks, open=open, **options)
+
+
 def check_shares(times: Sequence[float] | None) -> Array:
     """The start of the study and each check, as shares of its length."""
     days = np.array([0, *(times or [1])])
     return days / days[-1]
 
 
+def _value_or_prior(given: Any, name: str, *, or_zero: bool) -> float | LogNormal | str:
+    if isinstance(given, LogNormal) or given == "estimate":
+        return given
+    return positive(given, f"{name} (a number, a LogNormal prior or 'estimate')", or_zero=or_zero)
+
+
 def _columns(table: Tensor, names: tuple[str, ...]) -> list[Tensor]:
     return [table[j] if table.ndim == 1 else table[..., j] for j in range(len(names))]
-
-
-def _check_colours(colours: list[Any]) -> None:
-    seen = set()
-    for colour in colours:
-        name = colour.strip().casefold() if isinstance(colour, str) else ""
-        if name in ("", UNMARKED, UNOBSERVED) or colours_in(colour) != {name}:
-            raise InputError(
-                f"{show(colour)} cannot name a colour; use text without '+' or '&', other than "
-                f"{UNMARKED!r} and {UNOBSERVED!r}"
-            )
-        if name in seen:
-            raise InputError(f"the colour {colour!r} is given twice; add its stations together")
-        seen.add(name)

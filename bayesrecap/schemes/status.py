@@ -34,6 +34,13 @@ def gravest(statuses: Iterable[str]) -> str:
     return max(statuses, key=("ok", "boundary", "weak", "empty", "unbounded", "failed").index)
 
 
+def with_doubt(status: str, note: str, doubt: str) -> tuple[str, str]:
+    """A status that is at best "weak" if there is a doubt, and a note that starts with it."""
+    if status in ("empty", "failed") or not doubt:
+        return status, note
+    return gravest([status, "weak"]), f"{doubt} {note}".strip()
+
+
 def status_by_recaptures(recaptures: Array) -> Array:
     """The status of data whose information about N is their marked animals.
 

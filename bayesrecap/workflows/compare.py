@@ -47,6 +47,8 @@ def compare_intervals(
     -------
     pandas.DataFrame
         With the columns model, method, caught, estimate, se, lower, upper, status and note.
+        For an open population a column ``quantity`` comes first, and there are rows for each of
+        its numbers.
 
     Examples
     --------
@@ -66,7 +68,11 @@ def compare_intervals(
     groups: list[Group] = [({}, data_for(scheme, data))]
     options = Options(level, likelihood, priors, seed)
     (outcome,) = estimate_groups(models, groups, "all" if methods is None else methods, options)
-    return pd.DataFrame(outcome.rows).drop(columns=["group", "quantity", "at"])
+    table = pd.DataFrame([*outcome.rows, *outcome.turnover]).drop(columns=["group", "at"])
+    quantity = table.pop("quantity")
+    if outcome.turnover:
+        table.insert(0, "quantity", quantity)
+    return table
 
 
 def plot_intervals(

@@ -12,6 +12,7 @@ from bayesrecap.frequentist.goodness import FitTest
 from bayesrecap.frequentist.likelihood import ProfileLimits
 from bayesrecap.numerics.special import Array
 from bayesrecap.priors.choice import describe
+from bayesrecap.problem.openness import can_test_closure
 from bayesrecap.problem.problem import Problem
 from bayesrecap.results.quantity import uncertainty_of
 from bayesrecap.results.result import Result, headline_of
@@ -68,7 +69,7 @@ def comparison_of(results: Mapping[str, Any], level: float) -> Comparison:
 class Details:
     """One group's summary counts, tests and priors, and the plots of its best ``model``.
 
-    There are no plots if that model failed.
+    There are no plots if that model failed. ``over_time`` is a posterior that has a plot over time.
     """
 
     counts: dict[str, list[Any]]
@@ -77,6 +78,7 @@ class Details:
     model: str
     comparison: Comparison | None
     check: PredictiveCheck | None
+    over_time: Posterior | None
 
 
 def details_of(
@@ -95,4 +97,5 @@ def details_of(
         for label, each in zip(labels, candidates, strict=True)
     }
     tests = tests_or_reason(data, marking, options.seed)
-    return Details(counts_in(data), tests, priors, labels[best], comparison, check)
+    over_time = post if check is not None and can_test_closure(problem.scheme) else None
+    return Details(counts_in(data), tests, priors, labels[best], comparison, check, over_time)

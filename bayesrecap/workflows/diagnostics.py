@@ -12,8 +12,9 @@ from bayesrecap.data.catch import Checks
 from bayesrecap.data.counts import Frequencies, Passes, Summary
 from bayesrecap.data.validation import Unsupported
 from bayesrecap.frequentist.assumptions import capture_tests
-from bayesrecap.frequentist.goodness import REPLICATES, FitTest, bootstrap_test
+from bayesrecap.frequentist.goodness import REPLICATES, FitTest, bootstrap_test, closure_test_of
 from bayesrecap.frequentist.removal_table import generalized_removal
+from bayesrecap.problem.openness import can_test_closure
 from bayesrecap.problem.problem import Problem, bind
 from bayesrecap.schemes.base import Family
 from bayesrecap.schemes.removal import Removal
@@ -27,7 +28,8 @@ def counts_in(data: Any) -> dict[str, list[Any]]:
     data = data.summary() if isinstance(data, Histories) else data
     if isinstance(data, Checks):
         catches = list(data.catches.values())
-        return {"day": list(data.times), **{x: [catch[x] for catch in catches] for x in catches[0]}}
+        cells = dict.fromkeys(label for catch in catches for label in catch)
+        return {"day": list(data.times), **{x: [c.get(x, 0) for c in catches] for x in cells}}
     if not isinstance(data, Summary | Frequencies | Passes):
         return {"marks": list(data), "caught": list(data.values())}
     order = list(range(1, data.occasions + 1))
@@ -53,6 +55,8 @@ def tests_of(data: Any, marking: Problem | None, seed: int | None) -> dict[str, 
     if marking is not None or isinstance(data, Passes):
         problem = bind(Removal(), data) if marking is None else marking
         tests = {"fit": bootstrap_test(problem, REPLICATES, np.random.default_rng(seed))}
+        if can_test_closure(problem.scheme):
+            tests["closure"] = closure_test_of(problem)
     else:
         tests = capture_tests(data)
     can_decline = marking is None and not isinstance(data, Frequencies) and data.animals

@@ -7,11 +7,12 @@ from bayesrecap.data.captures import Histories
 from bayesrecap.frequentist.closure import p_value_of_closure
 from bayesrecap.frequentist.goodness import fails_to_fit
 from bayesrecap.numerics.special import Array
+from bayesrecap.problem.openness import NOT_CLOSED
 from bayesrecap.problem.problem import Problem
 from bayesrecap.results.result import Result
 from bayesrecap.results.uncertainty import Limits
 from bayesrecap.schemes.candidates import closed_model_of, model_labels
-from bayesrecap.schemes.status import gravest
+from bayesrecap.schemes.status import with_doubt
 from bayesrecap.schemes.tallies import observations
 from bayesrecap.workflows.methods import Fits
 
@@ -48,6 +49,8 @@ class Doubts:
         """An open population fits no closed model, so that is said in place of a misfit."""
         if note := self.of_closure(row):
             return note
+        if self._problems[model].doubts[row] == NOT_CLOSED:  # which each fit has said already
+            return ""
         if model not in self._misfits:
             self._misfits[model] = fails_to_fit(self._problems[model], CLEAR_MISFIT)
         if not self._misfits[model][row]:
@@ -78,9 +81,7 @@ class Doubted:
 
     def verdict(self, row: int) -> tuple[str, str]:
         status, note = self.fits.verdict(row)
-        if status in ("empty", "failed") or not (doubt := self.doubt(row)):
-            return status, note
-        return gravest([status, "weak"]), f"{doubt} {note}".strip()
+        return with_doubt(status, note, "" if status in ("empty", "failed") else self.doubt(row))
 
     def result(self, row: int) -> Result:
         status, note = self.verdict(row)

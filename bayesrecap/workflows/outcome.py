@@ -53,6 +53,8 @@ class Outcome:
     ----------
     rows, parameters
         The rows of the headline quantity, and of the others.
+    turnover
+        Those of an open population's other numbers, which are given unasked.
     results
         By (model, method).
     answer
@@ -67,11 +69,12 @@ class Outcome:
     results: Mapping[tuple[str, str], Result] = field(default_factory=dict)
     answer: Result | None = None
     details: Any = None
+    turnover: list[Row] = field(default_factory=list)
 
 
 def rows_of(outcomes: Sequence[Outcome]) -> list[Row]:
     """Every row, group by group."""
-    return [row for outcome in outcomes for row in (*outcome.rows, *outcome.parameters)]
+    return [row for x in outcomes for row in (*x.rows, *x.turnover, *x.parameters)]
 
 
 def analysis_of(outcomes: Sequence[Outcome]) -> Analysis:

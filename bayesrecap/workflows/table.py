@@ -13,6 +13,7 @@ from bayesrecap.frequentist.classical_fit import classical_for
 from bayesrecap.problem.problem import Problem, stacked
 from bayesrecap.results.result import Result
 from bayesrecap.schemes.candidates import model_labels
+from bayesrecap.schemes.forms import Turnover
 from bayesrecap.workflows.analysis import Label, Row, naming, parameter_rows
 from bayesrecap.workflows.details import Details, details_of
 from bayesrecap.workflows.doubts import Doubted, Doubts
@@ -152,16 +153,20 @@ class _Fitted:
     def outcome(self, i: int) -> Outcome:
         wanted, level = self.batch.wanted, self.batch.options.level
         rows = {key: self._row(key, i) for key in self.fits}
-        results, parameters = {}, []
-        if wanted.results or wanted.parameters:
+        rule = self.batch.problems[0].scheme.abundance_rule
+        numbers = rule.divisors if isinstance(rule, Turnover) and not self.averages else {}
+        results, others = {}, []
+        if wanted.results or wanted.parameters or numbers:
             results = {key: fits.result(i) for key, fits in self.fits.items()}
-        if wanted.parameters:
-            parameters = [x for key in rows for x in parameter_rows(results[key], rows[key], level)]
+        if wanted.parameters or numbers:
+            others = [x for key in rows for x in parameter_rows(results[key], rows[key], level)]
+        turnover = [row for row in others if row["quantity"] in numbers]
+        parameters = [row for row in others if wanted.parameters and row["quantity"] not in numbers]
         is_detailed = self.batch.places[i] < wanted.details and self.batch.problems[0].caught[i]
         details = self._details(i) if is_detailed else None
         kept = results if wanted.results else {}
-        label = self.batch.labels[i]
-        return Outcome(label, list(rows.values()), parameters, kept, _answer(kept), details)
+        label, answer = self.batch.labels[i], _answer(kept)
+        return Outcome(label, list(rows.values()), parameters, kept, answer, details, turnover)
 
     def _row(self, key: tuple[str, str], i: int) -> Row:
         (model, method), fits, (lower, upper) = key, self.fits[key], self.limits[key]

@@ -5,6 +5,7 @@ from collections import defaultdict
 
 from bayesrecap.data.catch import Checks
 from bayesrecap.io.layouts.base import Label, Layout
+from bayesrecap.io.layouts.dyes import check_colours, stations_by_day
 from bayesrecap.io.occasions import Unordered, dates_of, is_date
 from bayesrecap.io.roles import canonical
 from bayesrecap.io.studies import studies_of_animals
@@ -34,7 +35,11 @@ def checks(table: Table, catch: Layout) -> Layout:
                     row,
                 )
             by_day[days[row]].append(row)
-        return Checks({day: catch.build(own, label) for day, own in by_day.items() if day})
+        in_order = {day: by_day[day] for day in sorted(by_day) if day}
+        stations = stations_by_day(table, in_order)
+        check_colours(table, catch, label, in_order, stations)
+        catches = {day: catch.build(own, label) for day, own in in_order.items()}
+        return Checks(catches, stations=stations)
 
     def studies() -> list[str]:
         return studies_of_animals(table, table.every, animals_per_row=math.inf)

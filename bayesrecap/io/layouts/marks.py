@@ -4,14 +4,14 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
-from bayesrecap.data.catch import UNMARKED, colours_in, combinations
+from bayesrecap.data.catch import colours_in, combinations
+from bayesrecap.data.marks import MAX_COLOURS, UNMARKED
 from bayesrecap.data.validation import InputError, show
 from bayesrecap.io.cells import MISSING, NO, YES, brief, label_key
 from bayesrecap.io.layouts.base import Label, Layout, keys_of, occasion_column, refuse_total
 from bayesrecap.io.roles import canonical, is_named
 from bayesrecap.io.studies import studies_of_animals
 from bayesrecap.io.table import Rows, Table
-from bayesrecap.schemes.self_marking import MAX_COLOURS
 
 _COLOURS = (
     "black blue brown cyan gold green grey gray magenta orange pink purple red violet white "
@@ -21,7 +21,7 @@ _NONE = (UNMARKED, "none", "nomark", "clean", "undyed")
 _NAME = "self-marking catch"
 
 
-def _label(text: str) -> str:
+def as_combination(text: str) -> str:
     """A combination in the spelling that schemes use."""
     if canonical(text) in _NONE:
         return UNMARKED
@@ -30,11 +30,11 @@ def _label(text: str) -> str:
 
 def marks(table: Table) -> Layout | None:
     known = {*_COLOURS.split(), *(colour.casefold() for colour in table.options.colours)}
-    labels = {name: _label(name) for name in table.free}
+    labels = {name: as_combination(name) for name in table.free}
     if UNMARKED in labels.values():
         return _wide(table, labels, known)
     if column := table.find("marks"):
-        seen = {_label(text) for text in set(table.columns[column])}
+        seen = {as_combination(text) for text in set(table.columns[column])}
         if table.is_told("marks") or any(colours_in(x) <= known for x in seen) or not seen:
             return _long(table, column)
     dyes = [name for name, label in labels.items() if label in known]
@@ -74,11 +74,12 @@ def _wide(table: Table, labels: dict[str, str], known: set[str]) -> Layout | Non
             f"the columns {' and '.join(same)} are the same combination; add them together"
         )
     every = table.every
-    counts = {labels[name]: table.counts(name, every) for name in used}
+    blanks = table.options.time is not None  # for a dye that was not yet out: see `check_colours`
+    counts = {labels[name]: table.counts(name, every, blanks=blanks) for name in used}
     refuse_total(table, list(counts.values()))
 
     def build(rows: Rows, _: Label) -> dict[str, int]:
-        return {label: sum(column[row] for row in rows) for label, column in counts.items()}
+        return {label: sum(column[row] or 0 for row in rows) for label, column in counts.items()}
 
     return Layout(_NAME, "survey", build, data_columns=used)
 
@@ -89,13 +90,13 @@ def _long(table: Table, column: str) -> Layout:
             raise InputError(
                 f"column {show(column)} is {show(text)}; write the colours, or {UNMARKED!r}"
             )
-        return _label(text)
+        return as_combination(text)
 
     return _tally(table, table.parse(column, table.every, convert), ())
 
 
 def _flags(table: Table, dyes: list[str]) -> Layout:
-    colours, every = [_label(name) for name in dyes], table.every
+    colours, every = [as_combination(name) for name in dyes], table.every
     flags = zip(*(table.parse(name, every, _is_dyed) for name in dyes), strict=True)
     labels = [
         "+".join(c for c, has in zip(colours, row, strict=True) if has) or UNMARKED for row in flags

@@ -1,0 +1,183 @@
+"""What repeated self-marking checks say of closure, and of rates that look alike.
+
+The posterior and the MLE share these findings, which depend on the likelihood alone.
+
+References
+----------
+Self, S. G. and Liang, K.-Y. (1987). Asymptotic properties of maximum likelihood estimators and
+likelihood ratio tests under nonstandard conditions. Journal of the American Statistical
+Association 82, 605-610.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc
+
+from bayesrecap.numerics.optimize import maximize
+from bayesrecap.numerics.special import NUMPY, Array
+from bayesrecap.problem.likelihood import conditional_log_likelihood
+from bayesrecap.problem.peaks import search_start
+from bayesrecap.schemes.base import Scheme
+from bayesrecap.schemes.forms import Turnover
+from bayesrecap.schemes.self_marking import SelfMarking, with_openness
+from bayesrecap.schemes.status import FEW
+from bayesrecap.schemes.theta import default_priors, log_prior_at, theta_at
+
+CLOSURE_LEVEL = 0.05
+
+_TOLERANCE = 1e-4  # of a log likelihood
+_NO_GAIN = 1e-3  # a smaller likelihood ratio statistic is 0
+_TOWARDS_CLOSED = {"entering": -1, "survival": 1}  # the sign of each logit in a closed population
+_SLIGHTLY_OPEN, _ALL_BUT_CLOSED = 1.5, 7.0  # sizes of those logits
+_STEP = 0.01  # of numerical derivatives, on the free scale
+_LEAST_INFORMATION = 1e-9  # relative to a parameter's own, so that every matrix has an inverse
+
+_WEAK_CV = FEW**-0.5  # about that of a closed population with so few marked animals
+_NOTABLE_CV, _NOTABLE_INFLATION = 0.2, 2  # of a number, through not knowing the fading
+
+
+class ClosureTests(NamedTuple):
+    """For each data set, or NaN where it has no marked animal. ``df`` counts the rates tested."""
+
+    statistic: Array
+    p_value: Array
+    df: int
+
+
+def can_test_closure(scheme: Scheme) -> bool:
+    return isinstance(scheme, SelfMarking) and len(scheme.times or ()) > 1
+
+
+def closure_tests(scheme: SelfMarking, counts: Array) -> ClosureTests:
+    """Likelihood ratio tests of the closed model against the open one.
+
+    Neither rate can be negative, so the statistic is a mixture of χ² distributions with 0, 1 and 2
+    degrees of freedom (Self and Liang 1987, case 7). An unknown attractiveness imitates any losses,
+    and leaves only the arrivals to test.
+    """
+    closed = with_openness(scheme, False)
+    opened = with_openness(scheme, isinstance(scheme.attractiveness, float) or "arrivals")
+    signs = [_TOWARDS_CLOSED[x.name] for x in opened.parameters if x.name in _TOWARDS_CLOSED]
+    statistic, p_value = np.full((2, len(counts)), np.nan)
+    is_tested = closed.status(counts) != "unbounded"
+    if not is_tested.any():
+        return ClosureTests(statistic, p_value, len(signs))
+    counts = counts[is_tested].astype(float)
+
+    def with_turnover(free: Array, logit: float) -> Array:
+        turnover = np.tile(logit * np.array(signs), (len(free), 1))
+        return np.hstack([np.clip(free[:, :1], -5, 30), turnover, free[:, 1:]])
+
+    of_closed, of_open = (partial(conditional_log_likelihood, x, counts) for x in (closed, opened))
+    free, closed_peak, _ = maximize(of_closed, search_start(closed, counts), _TOLERANCE)
+    _, open_peak, _ = maximize(of_open, with_turnover(free, _SLIGHTLY_OPEN), _TOLERANCE)
+    ratio = np.maximum(2 * (open_peak - closed_peak), 0)
+
+    # Half of the mixture has one degree of freedom. Two have the chance that both rates come out
+    # positive, which depends on the correlation of their estimates.
+    both_positive = np.zeros(len(counts))
+    if len(signs) == 2:
+        covariance = covariance_at(opened, with_turnover(free, _ALL_BUT_CLOSED))
+        correlation = -covariance[:, 1, 2] / np.sqrt(covariance[:, 1, 1] * covariance[:, 2, 2])
+        both_positive = 1 / 4 + np.arcsin(np.clip(correlation, -1, 1)) / (2 * np.pi)
+    tail = chdtrc(1, ratio) / 2 + both_positive * chdtrc(2, ratio)
+    statistic[is_tested], p_value[is_tested] = ratio, np.where(ratio > _NO_GAIN, tail, 1)
+    return ClosureTests(statistic, p_value, len(signs))
+
+
+def _around(free: Array) -> Array:
+    """Each point, a step up each axis, and a step down each."""
+    axes = np.eye(free.shape[1])
+    return free[:, None] + _STEP * np.vstack([np.zeros(len(axes)), axes, -axes])
+
+
+def _slopes(values: Array) -> Array:
+    up, down = np.split(values[:, 1:], 2, axis=1)
+    return (up - down) / (2 * _STEP)
+
+
+def covariance_at(scheme: Scheme, free: Array) -> Array:
+    """The inverse of the expected information about the free θ, in one animal that is caught."""
+    shares = scheme.expected(theta_at(scheme, _around(free)))
+    scores = _slopes(shares) / np.sqrt(shares[:, :1] + 1e-300)
+    information = scores @ scores.transpose(0, 2, 1)
+    scale = np.sqrt(np.einsum("baa->ba", information)) + 1e-75
+    scales = scale[:, :, None] * scale[:, None, :]
+    ridge = _LEAST_INFORMATION * np.eye(free.shape[1])
+    return np.linalg.inv(information / scales + ridge) / scales
+
+
+def log_gradients(scheme: Scheme, free: Array) -> dict[str, Array]:
+    """Of N, and of any N_start and N_end, for a given catch, along each axis of the free θ."""
+    theta = theta_at(scheme, _around(free))
+    missed = 1 / np.expm1(-scheme.log_unseen(theta, NUMPY))  # for each animal caught
+    numbers = {"N": 1 + missed}
+    if isinstance(rule := scheme.abundance_rule, Turnover):
+        expected = rule.expected(theta, 1, missed, NUMPY)
+        numbers |= {name: expected[name] for name in ("N_start", "N_end")}
+    return {name: _slopes(np.log(values + 1e-300)) for name, values in numbers.items()}
+
+
+def variance_along(gradient: Array, covariance: Array) -> Array:
+    return np.einsum("ba,bac,bc->b", gradient, covariance, gradient)
+
+
+def doubts_of(scheme: Scheme, counts: Array) -> list[str]:
+    """For each data set, a note that makes its estimate "weak", or nothing."""
+    notes = [""] * len(counts)
+    if not isinstance(scheme, SelfMarking):
+        return notes
+    if scheme.open or not isinstance(scheme.fading, float):
+        rows = np.flatnonzero(scheme.status(counts) != "unbounded")
+        for row, note in zip(rows, _imprecision(scheme, counts[rows].astype(float)), strict=True):
+            notes[row] = note
+    if can_test_closure(scheme) and not scheme.open:
+        p_values = closure_tests(scheme, counts).p_value
+        for row in np.flatnonzero(p_values <= CLOSURE_LEVEL):
+            notes[row] = NOT_CLOSED
+    return notes
+
+
+NOT_CLOSED = (
+    "The checks reject a closed population at the 5% level: animals seem to arrive or be lost, so "
+    "this estimate cannot be trusted. Fit the open model, with --open or open=True. Marks that "
+    "fade, or stations that do not attract as stated, can look the same."
+)
+
+
+def _imprecision(scheme: SelfMarking, counts: Array) -> list[str]:
+    """By large-sample variances, at the posterior mode, which is never at an end of a range."""
+    names, priors = [x.name for x in scheme.parameters], default_priors(scheme)
+    if not len(counts) or {"attractiveness", "survival"} <= set(names):
+        return [""] * len(counts)  # those two leave no upper limit, and that status says why
+
+    def log_density(free: Array, rows: Array) -> Array:
+        log_prior = log_prior_at(scheme, priors, free)
+        return conditional_log_likelihood(scheme, counts, free, rows) + log_prior
+
+    free, _, _ = maximize(log_density, search_start(scheme, counts), _TOLERANCE)
+    covariance = covariance_at(scheme, free) / scheme.caught(counts)[:, None, None]
+    gradients = log_gradients(scheme, free)
+    variances = {name: variance_along(x, covariance) for name, x in gradients.items()}
+
+    notes = np.full(len(counts), "", dtype=object)
+    if scheme.open:
+        notes[variances["N_start"] > _WEAK_CV**2] = (
+            "These checks say little about the number at the start. Change the dye at each check, "
+            "check earlier and more often, or add traps and stations."
+        )
+    if "fading" in names:
+        with_fading = covariance[:, names.index("fading")]
+        own_variance = with_fading[:, names.index("fading")]
+        partner = "arrivals and losses" if scheme.open else "N"
+        for name, variance in variances.items():
+            if_known = variance - np.vecdot(gradients[name], with_fading) ** 2 / own_variance
+            is_inflated = variance > np.maximum(_NOTABLE_INFLATION**2 * if_known, _NOTABLE_CV**2)
+            notes[is_inflated] = (
+                f"These data can hardly separate fading from {partner}, so the interval rests "
+                "partly on what was assumed of fading. Measure it on caged animals, or use more "
+                "colours."
+            )
+    return notes.tolist()
