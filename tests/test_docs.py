@@ -43,7 +43,11 @@ def console_blocks():
     for page in PAGES:
         found = re.findall(pattern, page.read_text(encoding="utf-8"), re.DOTALL)
         for i, (block, sampled) in enumerate(found):
-            marks = [pytest.mark.slow] if re.search("bayesrecap sites|--loss-rate", block) else []
+            marks = (
+                [pytest.mark.slow]
+                if re.search("bayesrecap sites|--loss-rate|--pilot-traps", block)
+                else []
+            )
             yield pytest.param(block, sampled, id=f"{page.stem}-{i}", marks=marks)
 
 

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -90,9 +91,72 @@ def test_the_papers_methods_improve_within_their_box(method, evaluations, reach)
 
 
 def test_a_target_out_of_reach_is_reported_as_such():
-    found = calibrate(Web([1, 1]), [1e-4, 0.9], evaluations=60, seed=1)
-    assert (found.reached, found.evaluations, found.error > 0.1) == (False, 62, True)
+    web = Web([1, 1], names=["grain", "moth"])
+    bounds = web.parameters / 10, web.parameters * 10
+    found = calibrate(web, [0.9, 1e-4], bounds=bounds, evaluations=60, seed=1)
+    assert (found.reached, found.evaluations) == (False, 69)
+    assert np.all((bounds[0] <= found.web.parameters) & (found.web.parameters <= bounds[1]))
     assert "not reached" in repr(found)
+    assert f"moth is at {found.equilibrium[1] / 1e-4:.3g} times its target" in repr(found)
+
+
+@pytest.mark.parametrize("target", [[0.9, 1e-4], [1e-4, 0.9], [0.5, 1e-7]])
+def test_a_solution_beyond_a_factor_of_ten_is_found(target):
+    found = calibrate(Web([1, 1]), target)
+    assert (found.reached, found.method) == (True, "direct")
+    np.testing.assert_allclose(found.web.trajectory([0, 1e9])[-1], target, rtol=1e-3)
+
+
+def test_labels_are_matched_or_refused():
+    web = Web([1, 1], names=np.array(["grass", "vole"]))
+    assert list(calibrate(web, pd.Series({"vole": 0.05, "grass": 0.4})).target) == [0.4, 0.05]
+    assert list(web.life({"vole": 0.05, "grass": 0.4})) == list(web.life([0.4, 0.05]))
+    for target in (pd.Series({"Vole": 0.05, "grass": 0.4}), {"Vole": 0.05, "grass": 0.4}):
+        with pytest.raises(br.InputError, match="do not match, at 'Vole'"):
+            calibrate(web, target)
+    mass = pd.Series({"vole": 20, "grass": 1})
+    (found,) = calibrate_ensemble(
+        web, {"vole": 2, "grass": 400}, mass=mass, total_mass=1000, size=1
+    )
+    assert list(found.target) == [0.4, 0.04]
+
+
+def test_who_eats_whom():
+    eats = {"vole": ["grass", "owl"], "owl": ["vole", "seed"]}
+    web = Web([2, 1, 1], names=["grass", "seed", "vole", "owl"], eats=eats)
+    links = web.table().query("parameter == 'phi'")
+    assert sorted(zip(links.population, links.prey, strict=True)) == sorted(
+        (k, x) for k in eats for x in eats[k]
+    )
+    x, steps = np.array([0.3, 0.2, 0.1, 0.05]), 1e-6 * np.eye(4)
+    slopes = [(web.derivative(x + h) - web.derivative(x - h)) / 2e-6 for h in steps]
+    np.testing.assert_allclose(web.jacobian(x), np.transpose(slopes), atol=1e-7)
+    with pytest.raises(br.InputError, match="'owl' eats nothing"):
+        Web([2, 1, 1], names=web.names, eats={"vole": ["grass"]})
+
+
+def test_the_command_takes_counts_diets_and_rates(cli, write):
+    store = write(
+        "population,count,body_mass,eats\nwasp,50,2,moth\ngrain,600,1,\nmoth,40,5,grain\n"
+    )
+    rates = write(
+        "parameter,population,value,lower,upper\nmu,,2,2,2\nsigma,moth,,,0.5\n", "rates.csv"
+    )
+    rows = cli.rows("foodweb", store, "--total-mass", 1000, "--rates", rates)
+    assert {x["population"]: x["achieved"] for x in rows} == pytest.approx(
+        {"grain": 0.6, "moth": 0.2, "wasp": 0.1}
+    )
+    value = {(x["parameter"], x["population"]): x["value"] for x in rows}
+    assert value["mu", "grain"] == 2
+    assert value["sigma", "moth"] <= 0.5
+    by_mass = write("population,level,biomass\ngrain,1,6\nmoth,2,2\n", "mass.csv")
+    assert "moth           0.2       0.2      1" in cli.text(
+        "foodweb", by_mass, "--nutrient", "20%"
+    )
+    assert "--total-mass" in cli.error("foodweb", by_mass)
+    assert "row 2: the web has no" in cli.error(
+        "foodweb", by_mass, "--nutrient", 0.2, "--rates", write("parameter,value\nmew,1\n")
+    )
 
 
 def test_an_ensemble_follows_the_draws():

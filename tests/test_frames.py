@@ -78,3 +78,28 @@ def test_a_column_for_each_site(names):
 def test_several_studies_are_refused_by_a_single_fit():
     with pytest.raises(br.InputError, match="2 data sets, by site"):
         br.fit(br.Removal(), pd.DataFrame(SITES))
+
+
+def test_labelled_columns_are_matched_or_refused():
+    def series(*values, labels="abc"):
+        return pd.Series(values, index=list(labels))
+
+    backwards = series(3, 2, 1, labels="cba")
+    assert br.Passes(series(60, 30, 9), effort=backwards).effort == (1, 2, 3)
+    assert br.Summary(series(1, 3, 4), backwards).new == (1, 2, 3)
+    assert br.Traps(series(0, 5, 9), backwards).y == (1, 2, 3)
+    captures = pd.DataFrame(
+        [[0, 0, 1], [0, 1, 0], [1, 0, 0]], index=list("abc"), columns=list("abc")
+    )
+    matched = br.Histories(
+        captures, frequency=backwards, effort=backwards, covariates={"w": backwards}
+    )
+    assert matched == br.Histories(
+        captures.to_numpy(), frequency=[1, 2, 3], effort=[1, 2, 3], covariates={"w": [1, 2, 3]}
+    )
+    catch, nights = series(12, 30, 5), series(300, 200, 100, labels="cba")
+    s = br.indices.fit_variability(catch, trap_nights=nights).estimate
+    assert s == br.indices.fit_variability(catch, trap_nights=[100, 200, 300]).estimate
+    assert br.Passes(series(60, 30, 9), effort=series(1, 2, 3, labels="xyz")).effort == (1, 2, 3)
+    with pytest.raises(br.InputError, match="do not match, at 'B'"):
+        br.Passes(series(60, 30, 9), effort=series(1, 2, 3, labels="aBc"))

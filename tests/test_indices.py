@@ -152,3 +152,30 @@ def test_traps_times_nights_stations_and_species_in_rows(cli, write):
 def test_a_series_of_bare_indices_gets_the_classical_s(cli, write):
     (row,) = cli.rows("index", write("year,index\n2001,1\n2002,10\n2004,100\n"), "--variability")
     assert (row["naive"], row["estimate"], row["status"]) == (1, None, "weak")
+
+
+def test_variability_takes_sprung_traps_as_the_density_does(cli, write):
+    """With so many traps there is no sampling error, and s is that of the true densities."""
+    voles, others = np.array([0.1, 0.4, 0.2, 0.8, 0.15, 0.3]), np.array([1.5, 0.1, 0, 0.3, 2, 0.6])
+    filled = 10**7 * -np.expm1(-voles - others)
+    caught, sprung = (np.round(filled * x / (voles + others)).astype(int) for x in (voles, others))
+    alone = np.round(10**7 * -np.expm1(-voles)).astype(int)
+    found = indices.fit_variability(caught, trap_nights=10**7, sprung=sprung)
+    assert found.estimate == pytest.approx(
+        indices.fit_variability(alone, trap_nights=10**7).estimate, rel=0.01
+    )
+    years = "".join(f"{2000 + i},{caught[i]},{sprung[i]},10000000\n" for i in range(6))
+    (row,) = cli.rows("index", write(f"year,catch,sprung,trap_nights\n{years}"), "--variability")
+    vole, _ = cli.rows(
+        "index",
+        write(f"year,vole,shrew,trap_nights\n{years}"),
+        "--variability",
+        "--species",
+        "vole,shrew",
+    )
+    assert row["estimate"] == vole["estimate"] == pytest.approx(found.estimate)
+
+
+def test_an_index_is_not_taken_for_a_catch():
+    with pytest.raises(br.InputError, match="not per 100 trap nights"):
+        indices.fit_variability([27.4, 15.2, 10.0], trap_nights=500)

@@ -223,6 +223,34 @@ def test_thin_open_data_are_not_ok():
     assert status((0, 0), (0, 0)) == {"empty"}
     assert status((30, 0), (25, 0)) == {"unbounded"}
     assert status((40, 2), (35, 5)) == {"weak"}
+    assert status((150, 55), (0, 0)) == {"weak"}
+
+
+def test_a_study_of_many_lifetimes_with_one_dye_is_weak():
+    days, stations = tuple(range(7, 85, 7)), [{"red": 3}] * 12
+    for seed in range(3):
+        study = follow_animals(np.random.default_rng(seed), stations, days, 0.02, 500, 8400, 0.2)
+        post = br.fit(br.SelfMarking(stations, open=True), study.checks, seed=1)
+        assert (post.status, "small part of the study" in post.note) == ("weak", True)
+
+
+def test_an_mle_at_the_fastest_loss_agrees_with_itself():
+    checks = br.Checks({7: {"unmarked": 150, "red": 55}, 14: {"unmarked": 92, "red": 31}})
+    mle = br.frequentist.mle(br.SelfMarking({"red": 3}, open=True), checks)
+    assert mle.status == "weak"
+    assert mle.estimate * (1 - mle["p_unseen"].estimate) == pytest.approx(328, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("text", "words", "warning"),
+    [
+        ("day,unmarked,red\n7,150,55\n14,92,31\n", [], "say --time day"),
+        ("week,unmarked,red\n1,150,55\n2,92,31\n", ["--time", "week"], "taken as days"),
+    ],
+)
+def test_doubtful_times_are_named(text, words, warning, cli, write):
+    cli.text("estimate", write(text), "--marks", "red=3", *words)
+    assert warning in " ".join(cli.err.split())
 
 
 def test_a_closed_fit_says_when_closure_is_rejected():
@@ -343,6 +371,8 @@ def test_each_way_to_give_the_dyes(text, words, cli, tmp_path):
         (WIDE.replace("36,18", ",18"), OPEN, "row 3: column 'blue'"),
         (WIDE, br.SelfMarking("C", open=True), "row 2: column 'blue'"),
         (WITH_DYES.replace("55,0,0", "55,0,1"), br.SelfMarking("C"), "row 3: .* 'red\\+blue'"),
+        (WITH_DYES.replace("Blue", "bleu"), br.SelfMarking("C"), "row 2: 'bleu' is not one"),
+        (WITH_DYES.replace("Blue", "-"), br.SelfMarking("C"), "row 2: the stations are '-'"),
         ("day,unmarked,red\n7,150,55\n14,92,31\n", OPEN, "no column for 'blue'"),
         (
             "day,stations,unmarked,red\n7,red=3,150,55\n14,,92,31\n",

@@ -1,9 +1,21 @@
+import shlex
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import bayesrecap as br
-from bayesrecap.design import Belief, Costs, plan_grid, plan_occasions, plan_self_marking, simulate
+from bayesrecap.design import (
+    Belief,
+    Costs,
+    plan_grid,
+    plan_occasions,
+    plan_self_marking,
+    plan_trapping,
+    simulate,
+)
+from bayesrecap.design.quick_average import quick_average
+from bayesrecap.design.unequal import Unequal
 
 from helpers import A
 
@@ -71,15 +83,16 @@ def test_the_chapters_grids():
 )
 def test_the_least_p_that_catches_nearly_all(size, probability, least):
     for t, printed in zip((5, 7, 10), least, strict=True):
-        p = plan_occasions(size, occasions=t, share=0.95, probability=probability).p
+        target = {"share": 0.95, "probability": probability, "replicates": 0}
+        p = plan_occasions(size, occasions=t, **target).p
         assert p == pytest.approx(printed, abs=6e-4)
         assert stats.binom.sf(0.95 * size, size, 1 - (1 - p) ** t) == pytest.approx(probability)
-        assert plan_occasions(size, p=p, share=0.95, probability=probability).occasions == t
+        assert plan_occasions(size, p=p, **target).occasions == t
 
 
 @pytest.mark.parametrize(("model", "values"), [("M0", {"p": 0.2}), ("Mb", {"p": 0.2, "c": 0.2})])
 def test_the_planned_cv_is_the_simulated_one(model, values):
-    plan = plan_occasions(5000, p=0.2, occasions=6, removal=model == "Mb")
+    plan = plan_occasions(5000, p=0.2, occasions=6, removal=model == "Mb", replicates=0)
     study = simulate(br.Closed(model, occasions=6), 5000, values, methods="mle", seed=1)
     assert study.rmse.item() / 5000 == pytest.approx(plan.cv, rel=0.07)
 
@@ -114,3 +127,101 @@ def test_the_commands(cli):
 def test_bad_input_is_named(cli, words, message):
     given = f"plan self-marking --population 500 --rate 0.01 --days 5 {words}"
     assert message in cli.error(*given.split())
+
+
+def test_a_removal_by_formula_is_checked_and_mended():
+    as_formula = plan_occasions(100, p=0.25, occasions=4, cv=0.25, removal=True)
+    assert (round(as_formula.cv, 3), as_formula.met) == (0.218, False)
+    assert as_formula.useless == pytest.approx(0.25, abs=0.06)  # by the constant-p likelihood
+    assert "no upper limit" in " ".join(as_formula.warnings)
+    mended = plan_occasions(100, p=0.25, cv=0.25, removal=True, replicates=100)
+    assert (mended.occasions > 4, mended.useless, mended.simulated_cv <= 0.25) == (True, 0, True)
+
+
+@pytest.mark.parametrize(
+    ("share", "words"), [(0.04, ""), (0.05, "only safe"), (0.2, "as a removal")]
+)
+def test_the_rules_for_trap_deaths(share, words):
+    warnings = plan_occasions(300, p=0.3, occasions=6, deaths=share, replicates=0).warnings
+    assert (len(warnings), words in " ".join(warnings)) == (bool(words), True)
+
+
+def test_a_grid_plan_offers_what_would_do():
+    found = plan_grid(20, density=15)
+    assert (found.rows, found.warnings, found.lines_for_density) == (10, (), 13)
+    assert "W/2 = 10 metres" in " ".join(found.advice)
+    lines = found.lines_for_subgrids
+    assert plan_grid(20, density=15, grid=(lines, lines)).warnings == ()
+    assert "subgrids" in plan_grid(20, density=15, grid=(lines - 1, lines - 1)).warnings[0]
+    chapters = plan_grid(15, grid=(15, 15), spacing=15)
+    assert chapters.density_for_subgrids == pytest.approx(58.9, abs=0.15)
+    assert "subgrids need at least 58.8" in chapters.warnings[0]
+    assert "two or more" in " ".join(plan_grid(10, density=900, p=0.4, occasions=5).warnings)
+
+
+def test_within_means_one_thing_whatever_the_target():
+    limits = {"devices": 12, "days": [5], "colours": 1, **QUICK}
+    targets = [{}, {"cv": 0.01}, {"within": 0.01, "probability": 0.6}]
+    rows = [plan_self_marking(BELIEF, **limits, **x).table.iloc[0] for x in targets]
+    assert len({(row.within, row.median_within) for row in rows}) == 1
+    assert rows[0].median_within < rows[0].within
+
+
+def test_unequal_animals_keep_the_mean_chance():
+    family = br.Removal(passes=2)
+    first, second = (
+        Unequal(family.bind(), family, 0.5)._draw(
+            np.array([10**7]), {"p": 0.25}, np.random.default_rng(1)
+        )[0]
+        / 10**7
+    )
+    scale = (0.75**-0.25 - 1) / 0.25  # from the Laplace transform of the gamma, (1 + x/4)^−4
+    assert (first, second) == pytest.approx((0.25, 0.75 - (1 + scale / 2) ** -4), abs=0.002)
+
+
+def test_the_quick_average_is_the_default_analysis():
+    rng, scheme = np.random.default_rng(1), br.Closed("M0", occasions=4).bind()
+    captures = [rng.random((150, 4)) < rng.uniform(0.25, 0.4) for _ in range(100)]
+    studies = [br.Histories(x[x.any(axis=1)]) for x in captures]
+    quick = quick_average(scheme, np.array([scheme.count(x) for x in studies]), 0.95, rng)
+    for study, numbers in zip(studies[:2], quick.T, strict=False):
+        full = br.average_models(study, seed=1)
+        assert numbers == pytest.approx([full.estimate, *full.interval()], rel=0.04)
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "self-marking --population 600 --rate 0.01 --devices 12 --days 9 --checks 2 --within 0.3",
+        "self-marking --population 600 --rate 0.01 --devices 12 --days 9 --cv 0.2 "
+        "--attractiveness 0.5",
+        "removal --population 300 --p 0.45 --occasions 3 --within 0.2",
+        "live-trapping --population 120 --p 0.2 --simplest --within 0.2 --activity-cv 0",
+    ],
+)
+def test_the_printed_command_confirms_the_plan(words, cli):
+    best = cli.rows("plan", *words.split())[0]
+    (tested,) = cli.rows(*shlex.split(best["command"])[1:], "--seed", 2)
+    assert tested["chance"] == pytest.approx(best["chance"], abs=0.06)
+    assert tested["coverage"] == pytest.approx(best["coverage"], abs=0.04)
+
+
+def test_a_trapping_plan_is_the_cheapest_that_will_do():
+    belief, costs = Belief.from_chance(200, 0.2, traps=50), Costs(trap=3, day=100)
+    limits = {"simplest": True, "costs": costs, "within": 0.12, **QUICK}
+    plan = plan_trapping(belief, traps=[50, 100], occasions=8, **limits)
+    assert (plan.met, plan.table.cost[0]) == (True, 3 * plan.traps + 100 * plan.occasions)
+    for traps in (50, 100):
+        for occasions in (t for t in range(5, 9) if 3 * traps + 100 * t < plan.table.cost[0]):
+            assert not plan_trapping(belief, traps=traps, occasions=[occasions], **limits).met
+
+
+def test_a_pilot_a_plot_and_a_report(cli, write, tmp_path):
+    pilot = write("pass,catch\n1,180\n2,75\n3,31\n")
+    files = ["--plot", tmp_path / "plan.png", "--report", tmp_path / "plan.html"]
+    best = cli.rows(
+        "plan", "removal", "--pilot", pilot, "--occasions", 3, "--within", "15%", *files
+    )[0]
+    assert best["p"] == pytest.approx(br.fit(br.Removal(), [180, 75, 31])["p"].estimate, abs=0.01)
+    assert (tmp_path / "plan.png").read_bytes().startswith(b"\x89PNG")
+    assert best["command"] in (tmp_path / "plan.html").read_text(encoding="utf-8")

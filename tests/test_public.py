@@ -18,8 +18,8 @@ from helpers import ROOT
 
 RESULTS = (
     "Analysis Average Calibration Clumping Contrast Estimate Example FitTest GridPlan "
-    "OccasionsPlan Posterior PredictiveCheck Quantity Result SelfMarkingPlan Sensitivity Sites "
-    "SpatialPosterior SteadyState Variability"
+    "OccasionsPlan Plan Posterior PredictiveCheck Quantity Result SelfMarkingPlan Sensitivity "
+    "Sites SpatialPosterior SteadyState TrappingPlan Variability"
 )
 """Only the package makes these, so their attributes are public and their constructors are not."""
 

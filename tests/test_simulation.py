@@ -223,3 +223,31 @@ def test_the_posterior_covers_in_every_cell_of_the_papers_study():
     schemes = [br.SelfMarking(name) for name in "ABCD"]
     study = simulate(schemes, [250, 1000], {"p": p}, replicates=5000, methods="posterior", seed=1)
     assert study.coverage.min() >= 0.93
+
+
+def test_a_scenario_may_be_analysed_as_a_removal_at_several_lengths(cli):
+    words = "simulate --classes 0.2=100,0.6=100 --population 20000 --analyse-as removal"
+    rows = cli.rows(
+        *words.split(), "--occasions", "3,4", "--method", "mle,average", "--replicates", 20
+    )
+    assert [row["occasions"] for row in rows] == [3, 3, 4, 4]
+    for row in rows[::2]:
+        passes = np.arange(row["occasions"])
+        expected = np.round(10_000 * (0.2 * 0.8**passes + 0.6 * 0.4**passes)).astype(int)
+        assert row["median"] == pytest.approx(
+            br.frequentist.mle(br.Removal(), expected).estimate, rel=0.01
+        )
+    assert (rows[1]["selected_removal"], rows[3]["selected_removal-2"]) == (1, 1)
+
+
+@pytest.mark.slow
+@pytest.mark.cluster
+def test_a_study_gives_up_when_its_workers_leave(caplog):
+    from distributed import Client, LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=0, **options) as cluster, Client(cluster) as client:
+        executor = client.get_executor()
+        with pytest.raises(br.InputError, match="no worker for 1 s"):
+            simulate(br.SelfMarking("A"), 100, {"p": 0.5}, executor=executor, patience=1)
+    assert "workers have left" in caplog.text

@@ -63,7 +63,7 @@ class Weighted:
         return rng.permutation(rows)
 
 
-class _Proposal(NamedTuple):
+class Proposal(NamedTuple):
     """Student t components: their centres, square roots of their covariances, and their shares."""
 
     centre: Array
@@ -124,17 +124,17 @@ def importance_sample(problem: Problem, effective: int, rng: np.random.Generator
             drawn = np.append(drawn, np.zeros(len(_HEAVIEST)))
 
 
-def _extended(problem: Problem, proposal: _Proposal, centres: Array) -> _Proposal:
+def _extended(problem: Problem, proposal: Proposal, centres: Array) -> Proposal:
     """The proposal with a component at each of these points. Together they get 40% of it."""
     precision = curvature(lambda free, _: log_posterior(problem, free)[0], centres)
-    return _Proposal(
+    return Proposal(
         np.vstack([proposal.centre, centres]),
-        np.vstack([proposal.root, _root(precision)]),
+        np.vstack([proposal.root, inverse_root(precision)]),
         np.append(proposal.share, [proposal.share.sum() / 12] * len(centres)),
     )
 
 
-def _first_proposal(problem: Problem) -> _Proposal:
+def _first_proposal(problem: Problem) -> Proposal:
     """Slices through each mode of the posterior, in proportion to its apparent mass."""
 
     def log_density(free: Array, _: Array) -> Array:
@@ -149,19 +149,19 @@ def _first_proposal(problem: Problem) -> _Proposal:
     for k in np.argsort(-values)[: np.sum(values > values.max() - _NEGLIGIBLE_MODE)]:
         scores = (np.linalg.solve(root, peaks[k] - mode) for mode, root, _ in modes)
         if all(np.linalg.norm(score) > _SAME_MODE for score in scores):
-            root = _root(curvature(log_density, peaks[[k]]))[0]
+            root = inverse_root(curvature(log_density, peaks[[k]]))[0]
             modes.append((peaks[k], root, values[k] + np.linalg.slogdet(root)[1]))
     log_mass = np.array([mass for _, _, mass in modes])
     shares = np.exp((log_mass - log_mass.max()) / 2)  # flattened, since the masses are rough
     parts = [_slices(problem, mode[None]) for mode, _, _ in modes]
-    return _Proposal(
+    return Proposal(
         np.vstack([part.centre for part in parts]),
         np.vstack([part.root for part in parts]),
         np.hstack([part.share * share for part, share in zip(parts, shares, strict=True)]),
     )
 
 
-def _slices(problem: Problem, mode: Array) -> _Proposal:
+def _slices(problem: Problem, mode: Array) -> Proposal:
     """A component at the peak of each slice across z, near one mode."""
 
     def log_density(free: Array, _: Array) -> Array:
@@ -170,7 +170,7 @@ def _slices(problem: Problem, mode: Array) -> _Proposal:
     def z(free: Array) -> Array:
         return log_posterior(problem, free)[1]
 
-    root = _root(curvature(log_density, mode))[0]
+    root = inverse_root(curvature(log_density, mode))[0]
     steps = 1e-3 * np.eye(mode.shape[1])
     z_gradient = (z(mode + steps) - z(mode - steps)) / 2e-3
     z_sd = max(float(np.linalg.norm(z_gradient @ root)), 1e-6)
@@ -184,12 +184,12 @@ def _slices(problem: Problem, mode: Array) -> _Proposal:
     one_sd_of_z = root @ (z_gradient @ root) / z_sd
     start = mode + 0.6 * np.outer(_SLICES, one_sd_of_z)
     centres, log_peaks, _ = maximize(log_density_of_slice, start, 0.02)
-    roots = _root(curvature(log_density_of_slice, centres))
+    roots = inverse_root(curvature(log_density_of_slice, centres))
     log_mass = 0.8 * (log_peaks + np.linalg.slogdet(roots)[1])  # flattened, to favour the tails
-    return _Proposal(centres, roots, np.exp(log_mass - logsumexp(log_mass)))
+    return Proposal(centres, roots, np.exp(log_mass - logsumexp(log_mass)))
 
 
-def _root(precision: Array) -> Array:
+def inverse_root(precision: Array) -> Array:
     """A square root of the inverse of each matrix."""
     values, vectors = np.linalg.eigh(np.nan_to_num(precision))
     return vectors / np.sqrt(np.maximum(np.abs(values), _LEAST_PRECISION))[:, None]

@@ -130,7 +130,8 @@ class Tabulated:
     @cached_property
     def _from_zero(self) -> tuple[Array, Array]:
         missed = np.column_stack([self.missed[:, 0] - 1, self.missed])
-        return missed, np.column_stack([np.zeros(len(missed)), self.below])
+        below = np.column_stack([np.zeros(len(missed)), self.below])
+        return np.ascontiguousarray(missed), np.ascontiguousarray(below)  # or each look-up copies
 
     def cdf(self, missed: Array, rows: Array) -> Array:
         return Tables(*self._from_zero)(missed[:, None], rows)[:, 0]

@@ -43,7 +43,7 @@ def shrunk_effects(problem: Problem) -> list[str]:
 
 def prior_ratio(problem: Problem, draws: Mapping[str, Array]) -> Array:
     """At each draw, the shrinking prior over the model's own."""
-    ratio = np.ones(draws["N"].size)
+    ratio = np.ones(1)
     for name in shrunk_effects(problem):
         values = draws[name].reshape(-1, 1)
         if name == "c":  # Mb's trap response is b = logit c − logit p
@@ -54,5 +54,5 @@ def prior_ratio(problem: Problem, draws: Mapping[str, Array]) -> Array:
             free = values if name == "b" else np.log(np.maximum(values, _EDGE))
             moderate = log_density(MODERATE[name], free)
             wide = log_density(problem.priors[name], free)
-        ratio *= (1 - WIDE) * np.exp(moderate - wide) + WIDE
+        ratio = ratio * ((1 - WIDE) * np.exp(moderate - wide) + WIDE)
     return ratio

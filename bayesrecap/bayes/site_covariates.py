@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayesrecap.data.captures import as_labels, checked_covariates
-from bayesrecap.data.validation import InputError, Unsupported, one_each, show
+from bayesrecap.data.validation import InputError, Unsupported, labels_of, one_each, show
 from bayesrecap.numerics.special import Array
 from bayesrecap.schemes.design_matrix import DesignMatrix
 from bayesrecap.schemes.formula import Formula, additive
@@ -14,7 +14,7 @@ from bayesrecap.schemes.formula import Formula, additive
 
 def in_order(values: Any, sites: Mapping[Any, Any]) -> Any:
     """Values by site name, or already in the sites' order."""
-    if _has_own_labels(values):
+    if hasattr(values, "to_dict") and labels_of(values):
         values = values.to_dict()
     if not isinstance(values, Mapping):
         return values
@@ -23,11 +23,6 @@ def in_order(values: Any, sites: Mapping[Any, Any]) -> Any:
             f"site {missing[0]!r} has no effort, covariate or group; give one for each site"
         )
     return [values[name] for name in sites]
-
-
-def _has_own_labels(values: Any) -> bool:
-    """Whether it is a Series whose index is not just the row numbers."""
-    return hasattr(values, "to_dict") and list(values.index) != list(range(len(values)))
 
 
 def traits_of(
@@ -83,7 +78,7 @@ def _names_the_sites(column: str, labels: Any, sites: list[str]) -> bool:
         return is_distinct and not missing
     if missing or not is_distinct:
         return False
-    if texts != sites and not _has_own_labels(labels):
+    if texts != sites and not labels_of(labels):
         raise InputError(
             f"the covariates' column {column!r} has the sites' numbers, in another order. If it "
             "names them, call it 'site'; if not, give each covariate as a dict by site"

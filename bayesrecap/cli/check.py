@@ -20,6 +20,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from bayesrecap.bayes.fitting import choose_seed
+    from bayesrecap.data.captures import Histories
+    from bayesrecap.data.counts import Summary
+    from bayesrecap.design.guidelines import on_deaths
     from bayesrecap.io.display import TEST_HEADER, aligned, group_name, paragraph, test_cells
     from bayesrecap.workflows.diagnostics import check_groups, counts_in
 
@@ -29,6 +32,10 @@ def run(arguments: argparse.Namespace) -> None:
     with progress("Testing", len(data_sets)) as advance:
         each = check_groups(data_sets, marking, choose_seed(arguments.seed), advance)
     for (label, data), tests in zip(reading.groups, each, strict=True):
+        summary = data.summary() if isinstance(data, Histories) else data
+        if isinstance(summary, Summary) and any(summary.dead):
+            for advice in on_deaths(sum(summary.dead) / sum(summary.caught)):
+                results.remark(f"Warning: {group_name(label)}{': ' * bool(label)}{advice}")
         rows += [{"group": label, "test": key, **asdict(test)} for key, test in tests.items()]
         header, *body = (
             [name, *(x if isinstance(x, str) else f"{x:.10g}" for x in values)]

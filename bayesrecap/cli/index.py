@@ -8,7 +8,8 @@ from bayesrecap.data.validation import probability
 
 _SURVEYS = (
     "index: catch per 100 trap nights. estimate: animals per trap site, corrected for saturation. "
-    "random, k_1, k_0.5: the estimate if animals are spread at random, or clumped with that k."
+    "random, k_1, k_0.5: the estimate if animals are spread at random, or clumped with that k. "
+    "Compare only surveys with the same spacing, type of trap and run of nights."
 )
 _SERIES = (
     "naive: the classical s of the index. estimate: the real s, without sampling error or "
@@ -76,14 +77,9 @@ def run(arguments: argparse.Namespace) -> None:
     if not arguments.variability:
         with progress("Fitting"):
             outcomes, key = survey_rows(table, species, arguments.rule, k, level), _SURVEYS
-    elif species or table.find("sprung") or table.find("other"):
-        raise table.error(
-            "--variability takes one species and no sprung traps; take those off the trap nights, "
-            "and remove their columns"
-        )
     else:
         with progress("Fitting"):
-            outcomes, key = series_rows(table, k, level), _SERIES
+            outcomes, key = series_rows(table, species, k, level), _SERIES
     check_named_columns(table, "a catch index")
     results.tell(plain_account(table), warnings_of(table))
     results.wanted_by(arguments).check(len(outcomes))

@@ -3,6 +3,7 @@
 import argparse
 import dataclasses
 import math
+from functools import partial
 from typing import Any
 
 from bayesrecap.cli import inputs, options, results
@@ -10,17 +11,14 @@ from bayesrecap.cli.progress import progress
 from bayesrecap.data.marks import marks_in
 from bayesrecap.data.validation import InputError
 
-_OPEN_KEY = (
-    "All stations hold one colour at a time, and the colours are used in turn. The figures are for "
-    "the number at the start, except cv_end."
-)
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     kinds = parser.add_subparsers(metavar="KIND", required=True)
     for name, summary, add, plan in (
         ("self-marking", "traps, stations, colours and days", _add_self_marking, _self_marking),
-        ("occasions", "live trapping: the occasions or the p needed", _add_occasions, _occasions),
+        ("live-trapping", "occasions and traps", _add_trapping, partial(_trapping, removal=False)),
+        ("removal", "passes and effort", _add_trapping, partial(_trapping, removal=True)),
+        ("occasions", "by formula: the least occasions or p", _add_occasions, _occasions),
         ("grid", "live trapping: spacing, size and least density", _add_grid, _grid),
     ):
         kind = kinds.add_parser(name, help=summary, description=summary, allow_abbrev=False)
@@ -59,21 +57,24 @@ def _add_self_marking(parser: argparse.ArgumentParser) -> None:
         "--checks", type=options.names, metavar="1,2", help="numbers to choose from"
     )
     options.add_attractiveness(belief)
+    _add_target(parser)
+
+
+def _add_target(parser: argparse.ArgumentParser) -> None:
     target = parser.add_argument_group("target")
     target.add_argument("--cv", type=options.share)
     target.add_argument("--within", type=options.share, metavar="25%", help="interval, each way")
     target.add_argument(
         "--probability", type=options.share, help="of meeting it (default: CV 0.5, interval 0.8)"
     )
-    parser.add_argument(
-        "--replicates", metavar="N", help="for each design tried (default: 2000; if open, 200)"
-    )
+    parser.add_argument("--replicates", metavar="N", help="simulated studies of each design tried")
+    parser.add_argument("--plot", metavar="FILE.png", help="draw precision against cost")
+    parser.add_argument("--report", metavar="FILE.html", help="also write a page")
     options.add_level_and_seed(parser)
 
 
 def _self_marking(arguments: argparse.Namespace) -> tuple[list[dict[str, Any]], str]:
     from bayesrecap.design import plan_self_marking
-    from bayesrecap.io.display import aligned, number, paragraph
 
     belief, days = _belief(arguments), arguments.days
     results.remark(repr(belief).strip("<>"))
@@ -90,38 +91,106 @@ def _self_marking(arguments: argparse.Namespace) -> tuple[list[dict[str, Any]], 
             ),
             **options.given(arguments, "checks", "replicates", "level", "seed"),
         )
+    return _presented(arguments, plan, belief)
+
+
+def _presented(arguments: argparse.Namespace, plan: Any, belief: Any) -> tuple[list[Any], str]:
+    """A plan's rows and text, once any plot and report are written."""
+    from bayesrecap.report.plans import plan_text, write_plan
+
+    if arguments.plot:
+        results.save_plot(arguments.plot, plan.plot)
+    if arguments.report:
+        write_plan(arguments.report, plan, repr(belief).strip("<>"), arguments.words)
     rows = plan.table.to_dict("records")
-    digits = {"cv": 3, "within": 2, "chance": 2, "coverage": 2, "weak": 3, "useless": 3}
-    if is_open := "colours" in plan.table:
-        digits = {"colours": 0, "cv": 3, "cv_end": 3, "cv_if_closed": 3} | digits
-    header = ["traps", "stations", "days", "checks", "cost", *digits]
-    body = []
+    said = " ".join([plan.note, *getattr(plan, "warnings", ())])
     for rank, row in enumerate(rows):
-        row["stations"] = "+".join(map(str, row["stations"]))
-        design = [
-            str(row["traps"]),
-            row["stations"],
-            f"{row['days']:g}",
-            str(row["checks"]),
-            f"{row['cost']:,.10g}",
-        ]
-        body.append([*design, *(number(row[name], d) for name, d in digits.items())])
+        if "stations" in row:
+            row["stations"] = "+".join(map(str, row["stations"]))
         row |= {"chosen": rank == 0, "met": plan.met if rank == 0 else None}
-        row["note"] = plan.note if rank == 0 else ""
-    key = (
-        "stations: for each colour. cv: by large-sample formula. within, chance (of meeting the "
-        "target), coverage: simulated. weak, useless: the chance of under five marked animals, and "
-        "of none."
+        row |= {"note": said, "command": plan.command} if rank == 0 else {"note": "", "command": ""}
+    return rows, plan_text(plan)
+
+
+def _add_trapping(parser: argparse.ArgumentParser) -> None:
+    belief = parser.add_argument_group("what is believed: --population and --p, or a pilot")
+    belief.add_argument("--population", metavar="N|LOW:HIGH")
+    belief.add_argument("--p", metavar="P|LOW:HIGH", help="the chance of capture on one occasion")
+    belief.add_argument("--pilot", metavar="FILE", help="a pilot study, as `estimate` reads it")
+    belief.add_argument(
+        "--pilot-traps", metavar="N", help="the traps, nets or crews of the pilot, or that give --p"
     )
-    if is_open:
-        key = key.replace("stations: for each colour.", _OPEN_KEY)
-    return rows, f"{paragraph(plan.note)}\n{aligned(header, body, header)}\n{paragraph(key)}"
+    belief.add_argument(
+        "--activity-cv", type=float, metavar="X", help="how much animals may differ (default: 0.5)"
+    )
+    belief.add_argument("--deaths", type=options.share, help="in traps, as a share of captures")
+    inputs.add_text_options(parser.add_argument_group("reading the pilot"))
+    limits = parser.add_argument_group("limits")
+    limits.add_argument(
+        "--simplest", action="store_true", help="plan for --model M0 or removal, not the default"
+    )
+    limits.add_argument("--occasions", metavar="T", help="the most (default: 10), or a list: 3,4,5")
+    limits.add_argument(
+        "--traps", type=options.names, metavar="50,100", help="numbers to choose from"
+    )
+    limits.add_argument("--budget", type=float)
+    limits.add_argument("--costs", metavar="trap=12,day=40", help="of a trap, day, device_day")
+    _add_target(parser)
+
+
+def _trapping(arguments: argparse.Namespace, removal: bool) -> tuple[list[dict[str, Any]], str]:
+    from bayesrecap.design import plan_trapping
+
+    if arguments.traps and not arguments.pilot_traps:
+        raise InputError("to choose among --traps, say how many gave p or the pilot: --pilot-traps")
+    belief, text = _belief_of_trapping(arguments), arguments.occasions or "10"
+    occasions: Any = [x for x in text.split(",") if x] if "," in text else text
+    results.remark(repr(belief).strip("<>"))
+    with progress("Planning"):
+        plan = plan_trapping(
+            belief,
+            removal=removal,
+            simplest=arguments.simplest,
+            occasions=occasions,
+            traps=arguments.traps or arguments.pilot_traps or 1,
+            costs=_costs(arguments.costs),
+            **options.given(arguments, "budget", "activity_cv", "deaths", "cv", "within"),
+            **options.given(arguments, "probability", "replicates", "level", "seed"),
+        )
+    return _presented(arguments, plan, belief)
+
+
+def _belief_of_trapping(arguments: argparse.Namespace) -> Any:
+    import bayesrecap as br
+    from bayesrecap.io.reading import only_data_set
+
+    stated, traps = options.given(arguments, "population", "p"), arguments.pilot_traps or 1
+    if len(stated) == 2 and not arguments.pilot:
+        return br.design.Belief.from_chance(*map(_range, stated, stated.values()), traps=traps)
+    if stated or not arguments.pilot:
+        raise InputError("say what is believed: either --population and --p, or --pilot")
+    data = only_data_set(_read_pilot(arguments))
+    if not hasattr(data, "occasions"):
+        raise InputError(
+            f"{arguments.pilot}: this is no live trapping or removal; see plan self-marking"
+        )
+    scheme = br.Removal() if isinstance(data, br.Passes) else br.Closed("M0")
+    post = br.fit(scheme, data, seed=arguments.seed)
+    return br.design.Belief.from_pilot(post, traps=traps, days=data.occasions)
+
+
+def _read_pilot(arguments: argparse.Namespace, **more: Any) -> Any:
+    from bayesrecap.io.options import ReadOptions
+    from bayesrecap.io.reading import read_file
+
+    names = ("where", "columns", "dates", "decimal", "encoding", "sheet")
+    reading = read_file(arguments.pilot, ReadOptions(**options.given(arguments, *names), **more))
+    results.tell(reading.account, reading.warnings)
+    return reading
 
 
 def _belief(arguments: argparse.Namespace) -> Any:
     import bayesrecap as br
-    from bayesrecap.io.options import ReadOptions
-    from bayesrecap.io.reading import read_file
 
     stated = options.given(arguments, "population", "rate")
     turnover = options.given(arguments, "arrivals_per_day", "loss_rate")
@@ -137,12 +206,7 @@ def _belief(arguments: argparse.Namespace) -> Any:
         )
     factor = options.attractiveness_of(arguments.attractiveness)
     scheme = br.SelfMarking(marks_in(arguments.marks), attractiveness=factor)
-    text_options = options.given(
-        arguments, "where", "columns", "dates", "decimal", "encoding", "sheet"
-    )
-    chosen = ReadOptions(pool=True, colours=scheme.colours, **text_options)
-    reading = read_file(arguments.pilot, chosen)
-    results.tell(reading.account, reading.warnings)
+    reading = _read_pilot(arguments, pool=True, colours=scheme.colours)
     post = br.fit(scheme, reading.groups[0][1], seed=arguments.seed)
     return br.design.Belief.from_pilot(post, traps=arguments.pilot_traps, days=arguments.pilot_days)
 
@@ -174,18 +238,21 @@ def _add_occasions(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--share", type=options.share, help="or: catch more than this share of N")
     parser.add_argument("--probability", type=options.share, help="of that share (default: 0.95)")
     parser.add_argument("--removal", action="store_true", help="animals are not released")
+    parser.add_argument("--deaths", type=options.share, help="in traps, as a share of captures")
 
 
 def _occasions(arguments: argparse.Namespace) -> tuple[list[dict[str, Any]], str]:
     from bayesrecap.design import plan_occasions
 
-    names = ("population", "p", "occasions", "cv", "share", "probability", "removal")
+    names = ("population", "p", "occasions", "cv", "share", "probability", "removal", "deaths")
     plan = plan_occasions(**options.given(arguments, *names))
-    return _said(
-        plan,
+    said = (
         f"{plan.occasions} occasions at p = {plan.p:.3g} catch about {plan.caught:,.0f} different "
-        f"animals, and give a CV of {plan.cv:.3g}, if all are equally catchable.",
+        f"animals, and give a CV of {plan.cv:.3g}, if all are equally catchable."
     )
+    if not math.isnan(plan.useless):
+        said += f" In simulation, {plan.useless:.0%} of such studies gave no upper limit."
+    return _said(plan, said)
 
 
 def _add_grid(parser: argparse.ArgumentParser) -> None:
@@ -223,4 +290,8 @@ def _said(plan: Any, sentence: str) -> tuple[list[dict[str, Any]], str]:
     from bayesrecap.io.display import paragraph
 
     row = {**dataclasses.asdict(plan), "warnings": " ".join(plan.warnings)}
+    if advice := getattr(plan, "advice", ()):
+        sentence = " ".join([sentence, *advice])
+    if "advice" in row:
+        row["advice"] = " ".join(advice)
     return [row], "".join(map(paragraph, [sentence, *(f"Warning: {w}" for w in plan.warnings)]))

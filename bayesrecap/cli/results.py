@@ -14,7 +14,7 @@ from bayesrecap.data.validation import InputError
 from bayesrecap.io.display import paragraph, parameters_table
 from bayesrecap.io.formats import FORMATS, as_csv, as_json
 
-_INPUTS = ("file", "effort", "pilot", "station_counts")
+_INPUTS = ("file", "effort", "pilot", "station_counts", "rates")
 _TARGETS = ("output", "report", "plot", "save")
 
 

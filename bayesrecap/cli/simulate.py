@@ -15,7 +15,7 @@ _DEPARTURES = {
     "deaths": "the rate of death, per length of the study",
     "fading": "the rate at which a mark is lost, per length of the study",
     "attractiveness": "of a station, relative to a trap",
-    "activity_cv": "how much animals differ in activity",
+    "activity_cv": "how much animals differ in activity; for M0 and removal too",
 }
 
 
@@ -35,7 +35,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--behaviour", type=float, metavar="1.4", help="a scenario's factor after first capture"
     )
-    parser.add_argument("--occasions", metavar="T", help="of a closed-population study")
+    parser.add_argument(
+        "--occasions", type=options.names, metavar="3,4,5", help="of a closed-population study"
+    )
     parser.add_argument("--population", type=options.names, required=True, metavar="250,1000")
     parser.add_argument(
         "--p",
@@ -65,10 +67,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--test-fit", action="store_true", help="add the power of the test of fit, or of CAPTURE's"
     )
+    parser.add_argument("--cv", type=options.share, help="add the chance of meeting this target")
+    parser.add_argument("--within", type=options.share, metavar="25%", help="or this one")
     broken = parser.add_argument_group("broken assumptions of self-marking")
     for name, meaning in _DEPARTURES.items():
         broken.add_argument(f"--{name.replace('_', '-')}", type=float, metavar="X", help=meaning)
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    parser.add_argument(
+        "--patience",
+        type=float,
+        metavar="S",
+        help="seconds to wait if its workers leave (default: 60)",
+    )
     options.add_likelihood(parser)
     options.add_priors(parser)
     options.add_level_and_seed(parser)
@@ -79,16 +89,17 @@ def run(arguments: argparse.Namespace) -> None:
     from bayesrecap.design.cluster import dask_executor
     from bayesrecap.design.study import simulate
 
-    process, analyst = _schemes(arguments)
+    each = {number: _schemes(arguments, number) for number in arguments.occasions or [None]}
+    processes, analysts = zip(*each.values(), strict=True)
     parameters, priors = _parameters(arguments), options.priors_of(arguments)
     with dask_executor(arguments.scheduler) if arguments.scheduler else nullcontext() as executor:
         study = simulate(
-            process,
+            dict(zip(each, processes, strict=True)) if len(each) > 1 else processes[0],
             arguments.population,
             parameters,
             replicates=arguments.replicates,
             methods=arguments.method,
-            analyse_as=analyst,
+            analyse_as=analysts[0],
             require_marked=arguments.require_marked,
             test_fit=arguments.test_fit,
             level=arguments.level,
@@ -96,21 +107,29 @@ def run(arguments: argparse.Namespace) -> None:
             priors=priors,
             seed=arguments.seed,
             executor=executor,
+            **options.given(arguments, "cv", "within", "patience"),
         )
+    what = "" if len(each) > 1 else f" of {study.scheme.item()}"
     results.remark(
-        f"Simulated: {study.replicates:,} trials of {study.scheme.item()} in each setting, "
-        f"with seed {study.seed}."
+        f"Simulated: {study.replicates:,} trials{what} in each setting, with seed {study.seed}."
     )
-    keys = ["population", *parameters, "method"]
-    study = study.squeeze("scheme", drop=True).rename(estimator="method")
+    keys, study = ["population", *parameters, "method"], study.rename(estimator="method")
+    if len(each) > 1:
+        keys.insert(0, "occasions")
+        study = study.rename(scheme="occasions").assign_coords(
+            occasions=[int(float(x or 0)) for x in each]
+        )
+    else:
+        study = study.squeeze("scheme", drop=True)
     rows = study.to_dataframe(keys).reset_index().to_dict("records")
     results.emit(arguments, rows, lambda: _table(rows, keys))
 
 
-def _schemes(arguments: argparse.Namespace) -> tuple[Any, Any]:
+def _schemes(arguments: argparse.Namespace, occasions: str | None) -> tuple[Any, Any]:
     """What makes the data, and what analyses them."""
     from bayesrecap.design.broken import BrokenAssumptions
     from bayesrecap.design.scenarios import Scenario
+    from bayesrecap.design.unequal import Unequal
     from bayesrecap.schemes.candidates import named_model
     from bayesrecap.schemes.self_marking import SelfMarking
 
@@ -134,13 +153,15 @@ def _schemes(arguments: argparse.Namespace) -> tuple[Any, Any]:
                 fading=options.fading_of(arguments.assume_fading),
             )
         return BrokenAssumptions(scheme, **given) if given else scheme, analyst
+    activity_cv = given.pop("activity_cv", None) if arguments.model else None
     if given := given or assumed or options.given(arguments, "times"):
         raise InputError(f"--{next(iter(given)).replace('_', '-')} is for --marks")
     if arguments.occasions is None and arguments.time_factors is None:
         raise InputError("give the number of occasions, as in --occasions 5")
     model = None if other is None else named_model(other)
     if arguments.model is not None:
-        return named_model(arguments.model, arguments.occasions), model
+        family = named_model(arguments.model, occasions)
+        return family if activity_cv is None else Unequal(family.bind(), family, activity_cv), model
     classes = {
         options.real(p, "a chance in --classes"): options.real(n, "a size in --classes")
         for p, n in arguments.classes.items()
@@ -148,9 +169,8 @@ def _schemes(arguments: argparse.Namespace) -> tuple[Any, Any]:
     time = arguments.time_factors and [
         options.real(x, "a time factor") for x in arguments.time_factors
     ]
-    return Scenario(
-        classes, time_factors=time, **options.given(arguments, "occasions", "behaviour")
-    ), model
+    shape: dict[str, Any] = {"occasions": occasions, "time_factors": time}
+    return Scenario(classes, **shape, **options.given(arguments, "behaviour")), model
 
 
 def _parameters(arguments: argparse.Namespace) -> dict[str, list[Any]]:
@@ -168,7 +188,8 @@ def _table(rows: list[dict[str, Any]], keys: list[str]) -> str:
     from bayesrecap.io.display import aligned, number, paragraph
 
     digits = {"median": 0, "mean": 1, "bias": 1, "rmse": 1, "width": 1, "coverage": 3, "useless": 3}
-    digits |= {key: 3 for key in rows[0] if key.startswith("power") and not key.endswith("mcse")}
+    shares = [key for key in rows[0] if not key.endswith("mcse")]
+    digits |= {key: 3 for key in shares if key.startswith(("chance", "power"))}
     body = [
         [*(str(row[key]) for key in keys), *(number(row[k], d) for k, d in digits.items())]
         for row in rows
@@ -183,4 +204,12 @@ def _table(rows: list[dict[str, Any]], keys: list[str]) -> str:
         ),
     }
     text = aligned([*keys, *digits], body, right=["population", *digits])
+    if models := [key for key in shares if key.startswith("selected_")]:
+        header = [*keys[:-1], *(key.removeprefix("selected_") for key in models)]
+        body = [
+            [*(str(row[key]) for key in keys[:-1]), *(number(row[key], 2) for key in models)]
+            for row in rows
+            if row["method"] == "average"
+        ]
+        text += "\nHow often each model had the most weight:\n" + aligned(header, body, header)
     return text + "\n" + "".join(paragraph(note) for note, due in notes.items() if due)

@@ -7,7 +7,15 @@ from typing import Any
 import numpy as np
 
 from bayesrecap.data.counts import Summary, efforts
-from bayesrecap.data.validation import InputError, counts, hold, is_categorical, one_each, show
+from bayesrecap.data.validation import (
+    InputError,
+    counts,
+    hold,
+    is_categorical,
+    matched,
+    one_each,
+    show,
+)
 from bayesrecap.numerics.special import Array
 
 _MISSING = ("None", "nan", "inf", "<NA>")  # how Python, NumPy and pandas print unusable values
@@ -61,6 +69,17 @@ class Histories:
         effort: Iterable[float] | None = None,
         occasion_covariates: Mapping[str, Iterable[Any]] | None = None,
     ) -> None:
+        frequency, dead = (matched(x, captures, "the histories") for x in (frequency, dead))
+        if covariates is not None and hasattr(covariates, "items"):
+            covariates = {k: matched(x, captures, "the histories") for k, x in covariates.items()}
+        if hasattr(captures, "iloc") and hasattr(captures, "columns"):
+            occasions = captures[:0].T
+            effort = matched(effort, occasions, "the occasions")
+            if occasion_covariates is not None and hasattr(occasion_covariates, "items"):
+                occasion_covariates = {
+                    k: matched(x, occasions, "the occasions")
+                    for k, x in occasion_covariates.items()
+                }
         matrix, sampled = _binary_matrix(captures)
         histories, occasions = matrix.shape
         animals = _checked_frequency(frequency, histories)

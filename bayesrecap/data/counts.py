@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
-from bayesrecap.data.validation import InputError, counts, hold, listed, positive, show
+from bayesrecap.data.validation import InputError, counts, hold, listed, matched, positive, show
 
 
 def efforts(effort: Any, caught: Iterable[int]) -> tuple[float, ...]:
@@ -113,6 +113,7 @@ class Summary:
         dead: Iterable[int] | None = None,
         effort: Iterable[float] | None = None,
     ) -> None:
+        new, dead, effort = (matched(x, caught, "the occasions") for x in (new, dead, effort))
         total = counts(caught, "the number caught on occasion")
         hold(
             self,
@@ -214,7 +215,7 @@ class Passes:
     effort: tuple[float, ...]
 
     def __init__(self, catch: Iterable[Any], *, effort: Iterable[Any] | None = None) -> None:
-        given = listed(catch, "the removal catch")
+        given, effort = listed(catch, "the removal catch"), matched(effort, catch, "the passes")
         skipped = [_is_missing(value) for value in given]
         removed = counts(_zero_where(skipped, given), "the catch of pass")
         given_effort = [1] * len(given) if effort is None else listed(effort, "the effort")

@@ -14,6 +14,7 @@ from bayesrecap.data.validation import (
     finite,
     hold,
     listed,
+    matched,
     one_each,
     positive,
     show,
@@ -59,6 +60,7 @@ class Traps:
         names: Iterable[object] | None = None,
         usage: Any = None,
     ) -> None:
+        y, names, usage = (matched(other, x, "the traps") for other in (y, names, usage))
         east = _coordinates(x)
         north = _coordinates(y)
         given_names = range(1, len(east) + 1) if names is None else listed(names, "names")
@@ -185,6 +187,7 @@ class Detections:
     ) -> None:
         if not isinstance(traps, Traps):
             raise InputError(f"the traps are {show(traps)}; give Traps(x, y)")
+        occasion, trap = (matched(x, animal, "the captures") for x in (occasion, trap))
         tags = list(map(str, listed(animal, "a column of captures")))
         trap_names = list(map(str, listed(trap, "a column of captures")))
         when = counts(occasion, "the occasion of capture")

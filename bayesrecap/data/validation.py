@@ -1,7 +1,7 @@
 """Input is checked once, here, and refused with the value and the remedy."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from decimal import Decimal, InvalidOperation
 from numbers import Real
 from typing import Any, Self
@@ -151,3 +151,41 @@ def one_each(values: Any, size: int, what: str, unit: str) -> list[Any]:
     if len(given) != size:
         raise InputError(f"{len(given)} were given, not {size}; give one {what} for each {unit}")
     return given
+
+
+def labels_of(values: Any) -> list[Any] | None:
+    """The keys of a mapping, or the index of a Series unless that only numbers its rows."""
+    if isinstance(values, Mapping):
+        return list(values)
+    if not hasattr(values, "iloc") or list(values.index) == list(range(len(values))):
+        return None
+    return list(values.index)
+
+
+def by_label(values: Any, labels: Sequence[Any], what: str) -> Any:
+    """Values in the order of these labels, if they have labels of their own, which must match."""
+    if (own := labels_of(values)) is None:
+        return values
+    found = {str(label): value for label, value in values.items()}
+    wanted = list(map(str, labels))
+    if len(found) < len(own) or sorted(found) != sorted(wanted):
+        odd = [x for x in found if x not in wanted] or [x for x in wanted if x not in found] or own
+        raise InputError(
+            f"the labels of {what} do not match, at {show(odd[0])}; give each of {show(wanted)} "
+            "once, or a plain list in that order"
+        )
+    return [found[label] for label in wanted]
+
+
+def matched(values: Any, others: Any, what: str) -> Any:
+    """A Series in the order of another table or Series, if they have labels in common."""
+    own, labels = (
+        labels_of(values),
+        list(getattr(others, "index", ())) if hasattr(others, "iloc") else [],
+    )
+    if own is None or not hasattr(values, "iloc") or own == labels:
+        return values
+    is_reordered = len(own) == len(labels) and set(own) == set(labels)
+    if not is_reordered and (labels_of(others) is None or set(own).isdisjoint(labels)):
+        return values
+    return values.iloc[by_label(dict(zip(own, range(len(own)), strict=True)), labels, what)]

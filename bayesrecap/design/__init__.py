@@ -5,8 +5,10 @@ from bayesrecap.design.broken import BrokenAssumptions
 from bayesrecap.design.grids import GridPlan, plan_grid
 from bayesrecap.design.occasions import OccasionsPlan, plan_occasions
 from bayesrecap.design.scenarios import Scenario
+from bayesrecap.design.search import Plan
 from bayesrecap.design.stations import Costs, SelfMarkingPlan, plan_self_marking
 from bayesrecap.design.study import simulate
+from bayesrecap.design.trapping import TrappingPlan, plan_trapping
 
 __all__ = [
     "Belief",
@@ -14,10 +16,13 @@ __all__ = [
     "Costs",
     "GridPlan",
     "OccasionsPlan",
+    "Plan",
     "Scenario",
     "SelfMarkingPlan",
+    "TrappingPlan",
     "plan_grid",
     "plan_occasions",
     "plan_self_marking",
+    "plan_trapping",
     "simulate",
 ]

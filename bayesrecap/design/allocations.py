@@ -38,7 +38,7 @@ _FINE_SHARES_UP_TO = 12  # devices, where one trap more or fewer matters
 
 @dataclass(frozen=True, kw_only=True)
 class Costs:
-    """The prices of a self-marking study, in any one currency, for `plan_self_marking`.
+    """The prices of a study, in any one currency, for `plan_self_marking` and `plan_trapping`.
 
     Parameters
     ----------
@@ -47,7 +47,7 @@ class Costs:
     colour : float, optional
         The price of each colour that is used.
     day : float, optional
-        The price of each day of the study.
+        The price of each day of the study, or of each occasion or pass.
     check : float, optional
         The price of emptying all the traps once.
     device_day : float, optional

@@ -1,53 +1,30 @@
 """Trying one self-marking design against its target, by simulation."""
 
-import math
-from dataclasses import dataclass
+import shlex
 from typing import Any, cast
 
 import numpy as np
 from scipy.special import bdtr, ndtri
 
-from bayesrecap.data import validation
-from bayesrecap.data.validation import InputError
 from bayesrecap.design.allocations import Allocation, Costs, large_sample_cv
-from bayesrecap.design.beliefs import Belief
-from bayesrecap.design.open_allocations import open_cv, open_trials, spread_of_attractiveness
+from bayesrecap.design.beliefs import Belief, in_trials, typical
+from bayesrecap.design.open_allocations import (
+    open_cv,
+    open_trials,
+    scheme_of,
+    spread_of_attractiveness,
+)
 from bayesrecap.design.processes import process_of
+from bayesrecap.design.target import Precision, Target, precision_of
 from bayesrecap.design.trials import Analyst, analyse
-from bayesrecap.numerics.special import Array
 from bayesrecap.priors.parameters import LogNormal
 from bayesrecap.schemes.status import FEW
 from bayesrecap.workflows.methods import Options
 
 Row = dict[str, Any]
 
-# The chance with which a target must be met, unless the user states one.
-_CV_PROBABILITY = 0.5  # a planned CV is usually that of a typical study
-_WITHIN_PROBABILITY = 0.8  # the usual power of a study
-
+_COLOURS = ("red", "blue", "green", "pink", "orange", "violet")
 _NOTABLE_RISK = 0.05  # of too few marked animals, from which the plan's note mentions it
-
-
-@dataclass(frozen=True)
-class Target:
-    """The precision wanted. ``kind`` is "cv", "within", or empty if there is no target."""
-
-    kind: str
-    value: float
-    probability: float
-
-    @classmethod
-    def of(cls, cv: float | None, within: float | None, probability: float | None) -> "Target":
-        """The target that the planner's arguments state, checked."""
-        if cv is not None and within is not None:
-            raise InputError(f"the targets are cv {cv} and within {within}; give only one")
-        kind, value = ("cv", cv) if within is None else ("within", within)
-        if probability is None:
-            probability = _CV_PROBABILITY if within is None else _WITHIN_PROBABILITY
-        probability = validation.probability(probability, "the probability of meeting the target")
-        if value is None:
-            return cls("", math.nan, probability)
-        return cls(kind, validation.probability(value, f"the target '{kind}'"), probability)
 
 
 def assess(
@@ -89,24 +66,17 @@ def assess(
     analyst = Analyst(scheme, methods, options)
     outcomes = analyse(analyst, counts, [seed])
     estimate, lower, upper = (outcomes[name][:, 0] for name in ("estimate", "lower", "upper"))
-    longer_arm = np.maximum(upper / estimate - 1, 1 - lower / estimate)
-    relative_margin = np.where(outcomes["useless"], np.inf, longer_arm)
-    if target.kind != "cv":
-        achieved = relative_margin
-    elif uncertain:
-        # The MLE would ignore the prior, so take the SD of log N that the interval implies.
-        z = ndtri((1 + options.level) / 2)
-        achieved = np.log(upper / lower) / (2 * z)
-    else:
-        mle = methods.index("mle")
-        achieved = outcomes["se"][:, mle] / outcomes["estimate"][:, mle]
+    precision = precision_of(estimate, lower, upper, outcomes["useless"], options.level)
+    if "mle" in methods:  # which would ignore a prior on attractiveness
+        with np.errstate(invalid="ignore"):
+            precision = precision._replace(cv=outcomes["se"][:, 1] / outcomes["estimate"][:, 1])
     return {
         **_design_of(allocation, costs),
         "cv": float(np.median(large_sample_cv([allocation], belief))),
-        "useless": float(p_none_marked.mean()),
-        "weak": float(p_few_marked.mean()),
-        **_against(target, relative_margin, achieved),
+        **target.columns(precision),
         "coverage": float(np.mean((lower <= population) & (population <= upper))),
+        "weak": float(p_few_marked.mean()),
+        "useless": float(p_none_marked.mean()),
     }
 
 
@@ -121,7 +91,7 @@ def _assess_open(
 ) -> Row:
     """By the profile interval of the number at the start, which is far quicker than a posterior."""
     rng, z = np.random.default_rng(seed), ndtri((1 + options.level) / 2)
-    picked = np.resize(np.random.default_rng(0).permutation(len(belief.rate)), replicates)
+    picked = in_trials(belief, replicates)
     trials = open_trials(allocation, belief, picked, options.level, rng)
 
     # An uncertain attractiveness lengthens each arm of the interval, and shifts the estimate.
@@ -130,8 +100,7 @@ def _assess_open(
         arms = np.log([trials.estimate / trials.lower, trials.upper / trials.estimate])
         down, up = np.hypot(np.where(np.isnan(arms), np.inf, arms), z * spread)
         error = np.log(trials.estimate / trials.population) + rng.normal(0, spread, replicates)
-    relative_margin = np.maximum(np.expm1(up), -np.expm1(-down))
-    achieved = (down + up) / (2 * z) if target.kind == "cv" else relative_margin
+    precision = Precision(np.maximum(np.expm1(up), -np.expm1(-down)), (down + up) / (2 * z))
 
     as_closed = allocation._replace(open=False, colours=1)
     return {
@@ -140,10 +109,10 @@ def _assess_open(
         "cv": float(np.median(open_cv([allocation], belief))),
         "cv_end": float(np.median(open_cv([allocation], belief, "N_end"))),
         "cv_if_closed": float(np.median(large_sample_cv([as_closed], belief))),
-        "useless": float(np.mean(trials.marked == 0)),
-        "weak": float(np.mean(trials.marked < FEW)),
-        **_against(target, relative_margin, achieved),
+        **target.columns(precision),
         "coverage": float(np.mean((error <= down) & (-error <= up))),
+        "weak": float(np.mean(trials.marked < FEW)),
+        "useless": float(np.mean(trials.marked == 0)),
     }
 
 
@@ -157,13 +126,6 @@ def _design_of(allocation: Allocation, costs: Costs) -> Row:
     }
 
 
-def _against(target: Target, relative_margin: Array, achieved: Array) -> Row:
-    return {
-        "within": float(np.quantile(relative_margin, target.probability, method="inverted_cdf")),
-        "chance": float(np.mean(achieved <= target.value)) if target.kind else math.nan,
-    }
-
-
 def in_words(best: Row, target: Target, met: bool) -> str:
     """The plan's note, from the chosen design's row of the table."""
     stations = " + ".join(map(str, best["stations"]))
@@ -172,20 +134,7 @@ def in_words(best: Row, target: Target, met: bool) -> str:
         design += f", checks {best['checks']}"
     if best.get("colours", 1) > 1:
         design += f", with {best['colours']} colours in turn"
-    goal = f"a CV of {target.value:g}"
-    if target.kind == "within":
-        goal = f"an interval within ±{100 * target.value:g}%"
-    if not target.kind:
-        text = f"The most precise design is: {design}."
-    elif met:
-        text = f"The cheapest design that gives {goal} is: {design}."
-        text += f" It did so in {best['chance']:.0%} of simulated studies."
-    else:
-        text = (
-            f"No design within these limits gives {goal} with probability {target.probability:g}. "
-            f"The best is: {design}. It did so in {best['chance']:.0%} of simulated studies. "
-            "Allow more devices or days, or relax the target."
-        )
+    text = target.verdict(design, best["chance"], met, "devices or days")
     if "cv_if_closed" in best:
         text += (
             f" Openness raises its CV for the number at the start from {best['cv_if_closed']:.2g} "
@@ -195,3 +144,41 @@ def in_words(best: Row, target: Target, met: bool) -> str:
         text += f" The chance of fewer than {FEW} marked animals is {best['weak']:.0%},"
         text += f" and of none {best['useless']:.0%}."
     return text
+
+
+def command_for(allocation: Allocation, belief: Belief, target: Target, level: float) -> str:
+    """The command that simulates a design, in the middle of the belief."""
+    middle, days, checks = typical(belief), allocation.days, allocation.checks
+    size, traps = int(middle.population[0]), allocation.traps
+    marks = ",".join(
+        f"{c}={n}/{traps}" for c, n in zip(_COLOURS, allocation.by_colour, strict=False)
+    )
+    if allocation.open:
+        scheme = scheme_of(allocation)
+        turns = [_COLOURS[scheme.colours.index(colour)] for (colour,) in scheme.marks]
+        marks = ";".join(f"{colour}={allocation.stations}/{traps}" for colour in turns)
+    options: dict[str, Any] = {"marks": marks, "population": size}
+    options["p"] = np.exp(-allocation.hazard(middle)).item()
+    if checks > 1:
+        options["times"] = ",".join(f"{days * (j + 1) / checks:.4g}" for j in range(checks))
+    if allocation.open:
+        options["arrivals"] = middle.arrivals_per_day.item() * days / size
+        options["deaths"] = middle.loss_rate.item() * days
+    if isinstance(factor := allocation.attractiveness, LogNormal):
+        low, high = np.exp(factor.mu + factor.sigma * ndtri([0.025, 0.975]))
+        options["attractiveness"] = np.exp(factor.mu).item()
+        options["assume-attractiveness"] = f"{low:.4g}:{high:.4g}"
+    elif factor != 1:
+        options["attractiveness"] = 1 if factor == "estimate" else factor
+        options["assume-attractiveness"] = factor
+    is_quick = isinstance(factor, float) and not allocation.open
+    options["method"] = "mle" if target.kind == "cv" and is_quick else "posterior"
+    options |= {} if is_quick else {"replicates": 200}
+    options |= {} if level == 0.95 else {"level": level}
+
+    words = ["bayesrecap", "simulate"]
+    for name, value in options.items():
+        words += [f"--{name}", f"{value:.5g}" if isinstance(value, float) else str(value)]
+    if allocation.open:
+        words += ["--open"] if allocation.open is True else ["--only", str(allocation.open)]
+    return shlex.join([*words, *target.options])

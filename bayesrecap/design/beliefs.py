@@ -1,5 +1,6 @@
-"""What is believed about a population before a self-marking study."""
+"""What is believed about a population before a study."""
 
+import math
 from dataclasses import astuple, dataclass
 from typing import Any
 
@@ -7,9 +8,16 @@ import numpy as np
 from scipy.special import ndtri
 
 from bayesrecap.bayes.posterior import Posterior
-from bayesrecap.data.validation import MAX_COUNT, InputError, hold, positive, show, whole
+from bayesrecap.data.validation import (
+    MAX_COUNT,
+    InputError,
+    hold,
+    positive,
+    probability,
+    show,
+    whole,
+)
 from bayesrecap.numerics.special import Array
-from bayesrecap.schemes.self_marking import SelfMarking
 
 # Two successive Fibonacci numbers make a lattice that fills the unit square evenly.
 _POINTS = 377
@@ -22,14 +30,14 @@ _P_UNSEEN_LIMITS = (1e-300, 1 - 1e-15)  # keep a pilot's rate finite and above z
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Belief:
-    """What is believed about a population and its trapping, for `plan_self_marking`.
+    """What is believed about a population and its trapping, for the planners.
 
     Parameters
     ----------
     population : float or (float, float)
         The number of animals, or a (low, high) range that holds it with 95% probability.
     rate : float or (float, float)
-        The rate at which one trap catches an animal, per day, or such a range.
+        The rate at which one trap catches an animal, per day or occasion, or such a range.
     arrivals_per_day, loss_rate : float or (float, float), optional
         The animals that arrive each day, and the rate per day at which one dies or leaves. With
         either, the population is open, and ``population`` is the number at the start.
@@ -73,17 +81,47 @@ class Belief:
         self._hold(sizes, rates, *others)
 
     @classmethod
+    def from_chance(cls, population: Any, p: Any, *, traps: int = 1) -> "Belief":
+        """State the belief by the chance of capture on one occasion or pass.
+
+        Parameters
+        ----------
+        population : float or (float, float)
+            As for `Belief`.
+        p : float or (float, float)
+            That chance, or a range that holds it with 95% probability.
+        traps : int, optional
+            The traps, nets or crews that give it. Twice as many leave (1 − p)² uncaught.
+
+        Returns
+        -------
+        Belief
+
+        Examples
+        --------
+        >>> Belief.from_chance(200, 0.25, traps=100)
+        <Belief: N 200; rate 0.00288 per trap and day>
+        """
+        effort = whole(traps, "the number of traps", least=1)
+        ends = list(p) if isinstance(p, tuple | list) else [p]
+        rates = [-math.log1p(-probability(x, "p, the chance of capture,")) / effort for x in ends]
+        if len(ends) not in (1, 2) or ends != sorted(ends):
+            raise InputError(f"p is {show(p)}; give a number, or a range as (low, high)")
+        return cls(population, rates if len(rates) > 1 else rates[0])
+
+    @classmethod
     def from_pilot(cls, pilot: Posterior, *, traps: int, days: float) -> "Belief":
         """Take the belief from the posterior of a pilot study.
 
         Parameters
         ----------
         pilot : Posterior
-            The fit of a self-marking catch. If it has no upper limit, it needs a prior range for N.
+            The fit of a self-marking catch, of capture histories or of a removal. If it has no
+            upper limit, it needs a prior range for N.
         traps : int
             The number of traps in the pilot, not counting marking stations.
         days : float
-            How long they ran.
+            How long they ran, or the number of occasions or passes.
 
         Returns
         -------
@@ -100,8 +138,8 @@ class Belief:
         0.03
         """
         effort = whole(traps, "the pilot's traps", least=1) * positive(days, "the pilot's days")
-        if not isinstance(pilot, Posterior) or not isinstance(pilot.scheme, SelfMarking):
-            raise InputError(f"the pilot is {show(pilot)}; give the fit of a self-marking catch")
+        if not isinstance(pilot, Posterior) or "N" not in pilot.quantities:
+            raise InputError(f"the pilot is {show(pilot)}; give one model's posterior, from fit")
         if pilot.status in ("empty", "failed") or (
             pilot.status == "unbounded" and getattr(pilot.priors["N"], "log_c", -1) == 0
         ):
@@ -111,7 +149,7 @@ class Belief:
             )
         draws = {name: values.ravel() for name, values in pilot.draws.items()}
         sizes = draws.get("N_start", draws["N"])
-        unseen = draws["p" if pilot.scheme.open else "p_unseen"]
+        unseen = draws["p" if "N_start" in draws else "p_unseen"]
         # Take the middle draw from each of `_POINTS` equal slices of the draws, sorted by N.
         middle_ranks = (np.arange(_POINTS) * 2 + 1) * sizes.size // (2 * _POINTS)
         picked = sizes.argsort(kind="stable")[middle_ranks]
@@ -151,6 +189,11 @@ def openness_of(belief: Belief) -> bool | str:
     if arrive == are_lost:
         return bool(arrive)
     return "arrivals" if arrive else "losses"
+
+
+def in_trials(belief: Belief, replicates: int) -> Array:
+    """Which belief each trial has. They cycle, in an order that is the same for every design."""
+    return np.resize(np.random.default_rng(0).permutation(len(belief.rate)), replicates)
 
 
 def typical(belief: Belief) -> Belief:

@@ -1,10 +1,41 @@
 """A Dask cluster as the executor of a study."""
 
-from collections.abc import Iterator
-from concurrent.futures import CancelledError, Executor
+import logging
+import time
+from collections.abc import Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
 from contextlib import contextmanager
+from typing import Any
 
 from bayesrecap.data.validation import InputError
+
+PATIENCE = 60.0
+"""The seconds for which a study waits for a worker, once all have left its cluster."""
+
+_SECONDS_BETWEEN_LOOKS = 1.0
+
+
+def completed(
+    futures: Iterable[Future], executor: Executor | None, patience: float
+) -> Iterator[Future]:
+    """Each future as it finishes. A Dask cluster with no workers would never finish one."""
+    client: Any = getattr(executor, "_client", None)  # Dask has no public way to it
+    pending, deserted_at = set(futures), None
+    while pending:
+        done, pending = wait(pending, _SECONDS_BETWEEN_LOOKS, FIRST_COMPLETED)
+        yield from done
+        if done or not hasattr(client, "nthreads") or client.nthreads():
+            deserted_at = None
+        elif deserted_at is None:
+            deserted_at = time.monotonic()
+            logging.getLogger("bayesrecap").warning(
+                "All the cluster's workers have left. Waiting %g s for one to join.", patience
+            )
+        elif time.monotonic() - deserted_at >= patience:
+            raise InputError(
+                f"the cluster has had no worker for {patience:g} s, so there is no result; start "
+                "one and run again, or wait longer with --patience"
+            )
 
 
 @contextmanager

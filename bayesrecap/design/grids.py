@@ -3,18 +3,24 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from bayesrecap.data.validation import InputError, one_of, positive, probability, show, whole
-from bayesrecap.design.occasions import TOO_SMALL, guidelines
+from bayesrecap.design.guidelines import FEWEST_ANIMALS, TOO_SMALL, guidelines
 
 UNIT_AREA = {"metres": 10_000, "feet": 43_560}
 """A hectare in square metres, and an acre in square feet."""
 
 # Guidelines of White et al. (1982), chapter 7.
 _USUAL_POPULATION = 50.0  # the least that makes a grid study feasible
-_FEWEST_ANIMALS = 20
 _FEWEST_LINES = 5  # of traps each way, for an estimate of density
 _TOO_FEW_LINES_IN_ALL = 25  # rows and columns together, likewise
+_SUBGRID_LINES = 15  # each way, for nested subgrids; the chapter prefers 16
+_LEAST_SUBGRID_CATCH = 100  # different animals on the whole grid; the chapter says 75 to 100
+_INNER_CATCH = 50  # on the innermost subgrid, which has half the lines
+_SHARE_CAUGHT = 0.68  # in the chapter's example of seven occasions at p = 0.15
+_MOST_LINES = 100  # of a grid that is offered
+_CROWDED = 0.5  # the share of single traps that are filled on one occasion
 
 
 @dataclass(frozen=True)
@@ -42,6 +48,13 @@ class GridPlan:
         Of length. Areas are in hectares for "metres", and in acres for "feet".
     warnings : tuple of str
         The guidelines of White et al. (1982) that the design breaks.
+    lines_for_density, lines_for_subgrids : int
+        The rows and columns of the smallest square grid that will also give a density, by a
+        boundary strip and by nested subgrids. The second is 0 if animals are too sparse for any.
+    density_for_subgrids : float
+        The least density at which this grid catches enough for nested subgrids.
+    advice : tuple of str
+        The same in words, with the spacing for best results.
 
     Examples
     --------
@@ -60,6 +73,10 @@ class GridPlan:
     traps_per_range: float
     units: str
     warnings: tuple[str, ...]
+    lines_for_density: int
+    lines_for_subgrids: int
+    density_for_subgrids: float
+    advice: tuple[str, ...]
 
 
 def plan_grid(
@@ -112,7 +129,9 @@ def plan_grid(
         A = L_r·L_c + 2(L_r + L_c)·W + πW²
         L = √((4 − π)·W² + N/D) − 2W
 
-    To catch n different animals, it must hold N = n / (1 − (1 − p)^t).
+    To catch n different animals, it must hold N = n / (1 − (1 − p)^t). Nested subgrids need 15
+    lines each way, and 50 animals caught on an inner subgrid with half of them. Without p and t,
+    68% of the animals are taken to be caught, as in the chapter's example.
 
     References
     ----------
@@ -144,11 +163,9 @@ def plan_grid(
     else:
         raise InputError("give a density to find the grid, or a grid to find the least density")
 
-    length = (rows - 1) * spacing
-    width = (columns - 1) * spacing
-    edge_strips = 2 * (length + width) * radius
-    corners = math.pi * radius**2
-    area = (length * width + edge_strips + corners) / unit_area
+    share_caught = _SHARE_CAUGHT if p is None else 1 - (1 - p) ** int(occasions or 1)
+    layout = _Layout(radius, spacing, unit_area, share_caught)
+    area = layout.area(rows, columns)
 
     # The small margins in these two comparisons are for rounding error.
     if density is not None and area * density < needed - 1e-6:
@@ -162,10 +179,42 @@ def plan_grid(
             f"Traps are more than √2 W = {widest_spacing:.3g} {units} apart, so some animals will "
             "meet none."
         )
+    if p is not None and (density or needed / area) * area * p > _CROWDED * rows * columns:
+        warnings.append("Over half of the traps would be filled; set two or more at each station.")
+
+    # A grid that was found is for N. One that was given may be meant for more.
+    per_area = "per hectare" if units == "metres" else "per acre"
+    for_density = max(rows, columns, _TOO_FEW_LINES_IN_ALL // 2 + 1)
+    for_subgrids = layout.lines_for_subgrids(density or needed / area)
+    subgrid_density = layout.density_for_subgrids(rows, columns)
+    shortfalls = []
     if min(rows, columns) < _FEWEST_LINES or rows + columns <= _TOO_FEW_LINES_IN_ALL:
-        warnings.append(
-            f"To estimate density, use at least {_FEWEST_LINES} traps each way, and more than "
-            f"{_TOO_FEW_LINES_IN_ALL} rows and columns together."
+        shortfalls.append(
+            f"For a density as well as N, use {for_density} x {for_density} traps: at least "
+            f"{_FEWEST_LINES} each way, and more than {_TOO_FEW_LINES_IN_ALL} rows and columns "
+            "together."
+        )
+    is_sparse = (density or needed / area) < subgrid_density
+    if min(rows, columns) < _SUBGRID_LINES or is_sparse:
+        remedy = (
+            f"need {for_subgrids} x {for_subgrids} traps" if for_subgrids else "are out of reach"
+        )
+        if min(rows, columns) >= _SUBGRID_LINES:
+            on_this_grid = f"need at least {subgrid_density:.3g} {per_area} on this grid"
+            remedy = f"{on_this_grid}; at {density or needed / area:.3g} they {remedy}"
+        shortfalls.append(
+            f"Nested subgrids {remedy}, to catch {_INNER_CATCH} animals on the inner one if "
+            f"{share_caught:.0%} are caught."
+        )
+    advice = shortfalls if grid is None else []
+    warnings += [] if grid is None else shortfalls
+    if spacing > radius / 2 * (1 + 1e-9):
+        closer = [
+            math.ceil(round((x - 1) * spacing / (radius / 2), 9)) + 1 for x in (rows, columns)
+        ]
+        advice.append(
+            f"For best results, set traps at most W/2 = {radius / 2:.3g} {units} apart, which "
+            f"takes {closer[0]} x {closer[1]} for this area."
         )
     return GridPlan(
         rows=rows,
@@ -178,7 +227,37 @@ def plan_grid(
         traps_per_range=math.pi * (radius / spacing) ** 2,
         units=units,
         warnings=tuple(warnings),
+        lines_for_density=for_density,
+        lines_for_subgrids=for_subgrids,
+        density_for_subgrids=subgrid_density,
+        advice=tuple(advice),
     )
+
+
+class _Layout(NamedTuple):
+    """All that a grid's figures depend on, besides its rows and columns."""
+
+    radius: float
+    spacing: float
+    unit_area: float
+    share_caught: float
+
+    def area(self, rows: int, columns: int) -> float:
+        """With the boundary strip."""
+        length, width = (rows - 1) * self.spacing, (columns - 1) * self.spacing
+        edge_strips = 2 * (length + width) * self.radius
+        corners = math.pi * self.radius**2
+        return (length * width + edge_strips + corners) / self.unit_area
+
+    def density_for_subgrids(self, rows: int, columns: int) -> float:
+        """The catch is taken to be in proportion to the traps: 230 on 15 × 15 for 50 on 7 × 7."""
+        inner_traps = max((rows // 2) * (columns // 2), 1)
+        catch = max(_INNER_CATCH * rows * columns / inner_traps, _LEAST_SUBGRID_CATCH)
+        return catch / self.share_caught / self.area(rows, columns)
+
+    def lines_for_subgrids(self, density: float) -> int:
+        squares = range(_SUBGRID_LINES, _MOST_LINES + 1)
+        return next((x for x in squares if self.density_for_subgrids(x, x) <= density), 0)
 
 
 def _population_needed(
@@ -189,7 +268,7 @@ def _population_needed(
         raise InputError("give the population or the number to be caught, not both")
     needed = _USUAL_POPULATION if population is None else positive(population, "the population")
     if p is None and occasions is None and caught is None:
-        warnings = [TOO_SMALL] if needed < _FEWEST_ANIMALS else []
+        warnings = [TOO_SMALL] if needed < FEWEST_ANIMALS else []
         return needed, warnings
     p = probability(p, "p, the chance of capture,")
     occasions = whole(occasions, "the number of occasions", least=2, most=1000)

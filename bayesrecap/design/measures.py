@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bayesrecap.design.target import Target, precision_of
 from bayesrecap.numerics.special import Array
 
 MEASURES = {
@@ -41,6 +42,17 @@ def measure(outcomes: Array, method: int, population: int) -> dict[str, tuple[fl
         "coverage": average(covered),
         "useless": average(useless),
     }
+
+
+def chance_of(target: Target, outcomes: Array, method: int, level: float) -> tuple[float, float]:
+    """Of meeting the target. A method's CV is from its standard error, if it has one."""
+    estimate, se, lower, upper = (
+        outcomes[x][:, method] for x in ("estimate", "se", "lower", "upper")
+    )
+    precision = precision_of(estimate, lower, upper, outcomes["useless"], level)
+    with np.errstate(invalid="ignore"):
+        cv = np.where(np.isfinite(se), se / estimate, precision.cv)
+    return average(target.is_met(precision._replace(cv=cv)))
 
 
 def average(values: Array) -> tuple[float, float]:

@@ -1,7 +1,8 @@
-"""The planner for live trapping: how many occasions, or how high a chance of capture."""
+"""White et al.'s formulas for live trapping: how many occasions, or how high a chance."""
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -9,6 +10,15 @@ from scipy.special import betainc, betaincinv
 
 from bayesrecap.data import validation
 from bayesrecap.data.validation import InputError, whole
+from bayesrecap.design.guidelines import TOO_SMALL, expected_catch, guidelines, on_deaths
+from bayesrecap.design.trapping import MOST_USELESS
+from bayesrecap.design.trapping_trials import (
+    MOST_OCCASIONS,
+    USUAL_ACTIVITY_CV,
+    Trials,
+    formula_cv,
+    run_trials,
+)
 
 _MAX_OCCASIONS = 1000  # where the search stops
 _LEAST_P = 1e-7  # the ends of the search for p; the CV is not defined at 0 or 1
@@ -16,10 +26,8 @@ _GREATEST_P = 1 - 1e-15
 _ROUNDING = 1e-9  # a shortfall this small is none
 _SOLVER_ERROR = 1e-7  # the same, where p may have come from a numerical search
 
-# Guidelines of White et al. (1982), chapter 7.
-_FEWEST_ANIMALS = 20  # in the population, and in the catch
-_MOST_CLOSED_OCCASIONS = 10
-TOO_SMALL = f"A population below {_FEWEST_ANIMALS} is too small to estimate."
+_MOST_STEPS, _P_STEP = 12, 1.1  # by which a design that is often useless is strengthened
+_NOTABLY_WIDER, _LOW_COVERAGE = 1.1, 0.9
 
 
 @dataclass(frozen=True)
@@ -40,6 +48,9 @@ class OccasionsPlan:
         False if the design does not reach the target.
     warnings : tuple of str
         Any missed target, and the guidelines of White et al. (1982) that the design breaks.
+    simulated_cv, coverage, coverage_if_unequal, useless : float
+        In simulated studies with the default analysis: the median CV; how often the 95% interval
+        holds N, if animals are alike and if they differ; and the share with no upper limit.
 
     Examples
     --------
@@ -53,6 +64,10 @@ class OccasionsPlan:
     cv: float
     met: bool
     warnings: tuple[str, ...]
+    simulated_cv: float
+    coverage: float
+    coverage_if_unequal: float
+    useless: float
 
 
 def plan_occasions(
@@ -64,6 +79,9 @@ def plan_occasions(
     share: float | None = None,
     probability: float = 0.95,
     removal: bool = False,
+    deaths: float = 0,
+    replicates: int = 400,
+    seed: int = 1,
 ) -> OccasionsPlan:
     """Find the fewest occasions that meet a target at this p, or the least p for these occasions.
 
@@ -86,6 +104,12 @@ def plan_occasions(
         The chance with which that share must be exceeded.
     removal : bool, optional
         True if the animals are not released.
+    deaths : float, optional
+        The share of the captures that are expected to end in a trap death. It brings only advice.
+    replicates : int, optional
+        The simulated studies that check the design, if it has up to 30 occasions. 0 skips that.
+    seed : int, optional
+        Of those.
 
     Returns
     -------
@@ -100,8 +124,10 @@ def plan_occasions(
         Var = N / (q^−t + t − 1 − t/q)
         Var = N·q^t·(1 − q^t) / ((1 − q^t)² − (t·p)²·q^(t − 1))
 
-    This assumes that all animals are equally catchable. Real ones are not, so take the answer as
-    a minimum.
+    This assumes that all animals are equally catchable, and that the analysis knows it. So take
+    the answer as a minimum, and see `plan_trapping` for a design that will do. If over 5% of the
+    simulated studies give no upper limit, or those of a removal miss the CV, occasions or p are
+    added until that ends.
 
     References
     ----------
@@ -122,7 +148,9 @@ def plan_occasions(
     targets = {name: value for name, value in [("cv", cv), ("share", share)] if value is not None}
     for name, value in targets.items():
         validation.probability(value, f"the target '{name}'")
-    unknowns = [p, occasions].count(None)
+    unknowns, finds_p = [p, occasions].count(None), p is None
+    replicates = whole(replicates, "the number of replicates", most=10**4)
+    deaths = deaths and validation.probability(deaths, "the share of trap deaths")
     if len(targets) > 1 or unknowns > len(targets):
         raise InputError(
             "give p or the occasions with one target (a cv or a share) to find the other, "
@@ -135,7 +163,7 @@ def plan_occasions(
             p_caught = -math.expm1(t * math.log1p(-p))  # 1 − (1 − p)^t
             return probability - betainc(*_binomial_tail_as_beta(share, size), p_caught)
         target_cv = math.inf if cv is None else cv
-        return _cv(size, p, t, removal) - target_cv
+        return formula_cv(size, p, t, removal) - target_cv
 
     if occasions is None:
         assert p is not None
@@ -150,23 +178,63 @@ def plan_occasions(
         else:
             p = _LEAST_P
 
+    def simulated(p: float, t: int) -> tuple[Trials, Trials] | None:
+        if not replicates or t > MOST_OCCASIONS:
+            return None
+        truths = np.full(replicates, size), np.full(replicates, p)
+        options: dict[str, Any] = {"activity_cv": USUAL_ACTIVITY_CV, "level": 0.95, "seed": seed}
+        return run_trials(*truths, t, removal=removal, **options)
+
+    def falls_short(alike: Trials) -> bool:
+        """The formula overlooks studies with no upper limit, and for removal it promises much."""
+        is_too_wide = removal and cv is not None and _median_cv(alike) > cv
+        return is_too_wide or alike.useless > MOST_USELESS
+
+    trials = simulated(p, occasions)
+    for _ in range(_MOST_STEPS if unknowns else 0):
+        if trials is None or not falls_short(trials[0]):
+            break
+        if finds_p:
+            p = 1 - (1 - p) ** _P_STEP
+        else:
+            occasions += 1
+        trials = simulated(p, occasions)
+
     met = bool(shortfall(p, occasions) <= _SOLVER_ERROR)
-    warnings = guidelines(size, p, occasions, removal)
+    warnings = [*guidelines(size, p, occasions, removal), *on_deaths(deaths * (not removal))]
+    checked = [math.nan] * 4
+    if trials is not None:
+        alike, unequal = trials
+        met = met and not (targets and falls_short(alike))
+        if TOO_SMALL not in warnings:  # which says it all
+            warnings = _warnings_from(alike, unequal, cv, removal) + warnings
+        checked = [_median_cv(alike), alike.coverage, unequal.coverage, alike.useless]
     if not met:
         warnings.insert(0, f"{occasions} occasions at p = {p:g} do not meet the target.")
-    return OccasionsPlan(
-        occasions=occasions,
-        p=p,
-        caught=_expected_catch(size, p, occasions),
-        cv=_cv(size, p, occasions, removal),
-        met=met,
-        warnings=tuple(warnings),
-    )
+    caught, by_formula = expected_catch(size, p, occasions), formula_cv(size, p, occasions, removal)
+    return OccasionsPlan(occasions, p, caught, by_formula, met, tuple(warnings), *checked)
 
 
-def _expected_catch(population: float, p: float, occasions: int) -> float:
-    """The expected number of different animals caught."""
-    return population * (1 - (1 - p) ** occasions)
+def _warnings_from(alike: Trials, unequal: Trials, cv: float | None, removal: bool) -> list[str]:
+    """Where simulation falls short of the formula."""
+    warnings = []
+    if alike.useless > MOST_USELESS:
+        warnings.append(f"{alike.useless:.0%} of simulated studies gave no upper limit for N.")
+    if cv is not None and (simulated := _median_cv(alike)) > _NOTABLY_WIDER * cv:
+        warnings.append(
+            f"The default analysis allows for other models too, and its CV was {simulated:.2g}. "
+            f"`bayesrecap plan {'removal' if removal else 'live-trapping'}` plans for that."
+        )
+    if unequal.coverage < _LOW_COVERAGE:
+        warnings.append(
+            f"If animals differ in activity, with a CV of {USUAL_ACTIVITY_CV}, the 95% interval "
+            f"holds N in only {unequal.coverage:.0%} of studies."
+        )
+    return warnings
+
+
+def _median_cv(trials: Trials) -> float:
+    return float(np.quantile(trials.precision.cv, 0.5, method="inverted_cdf"))
 
 
 def _binomial_tail_as_beta(share: float, population: int) -> tuple[int, int]:
@@ -177,65 +245,3 @@ def _binomial_tail_as_beta(share: float, population: int) -> tuple[int, int]:
     share_in_animals = round(share * population, 6)  # or 0.29 × 100 would fall just short of 29
     least_catch = min(math.floor(share_in_animals) + 1, population)
     return least_catch, population - least_catch + 1
-
-
-def _cv(population: int, p: float, t: int, removal: bool) -> float:
-    """The large-sample CV, from the variances in the Notes of `plan_occasions`.
-
-    Both denominators are rewritten as sums of positive terms, which keep their digits at small p.
-    """
-    p_unseen = math.exp(t * math.log1p(-p))
-    if removal:
-        passes = np.arange(t)
-        p_removed = p * (1 - p) ** passes
-        mean_pass = p_removed @ passes / p_removed.sum()
-        sum_of_squares = p_removed @ (passes - mean_pass) ** 2
-        return math.sqrt(p_unseen * (1 - p) / (population * p**2 * sum_of_squares))
-    p_recaptured = betainc(2, t - 1, p)  # the chance of being caught twice or more
-    return math.sqrt(p_unseen / (population * p_recaptured))
-
-
-def guidelines(population: float, p: float, occasions: int, removal: bool = False) -> list[str]:
-    """The rules of White et al. (1982) that a design breaks, in plain words."""
-    warnings = []
-    fewest = _fewest_occasions(p, removal)
-    if occasions < fewest:
-        warnings.append(
-            f"Use at least {fewest} occasions; fewer leave too little to check the model."
-        )
-    if occasions > _MOST_CLOSED_OCCASIONS:
-        warnings.append(
-            "The population is unlikely to stay closed for more than "
-            f"{_MOST_CLOSED_OCCASIONS} occasions."
-        )
-    if population < _FEWEST_ANIMALS:
-        warnings.append(TOO_SMALL)
-    if _expected_catch(population, p, occasions) < _FEWEST_ANIMALS:
-        warnings.append(
-            f"Fewer than {_FEWEST_ANIMALS} different animals are expected, which is too few."
-        )
-    least_p = _least_p_to_choose_a_model(population)
-    if p < least_p:
-        warnings.append(
-            f"A population of this size needs p of at least {least_p} for a model to be chosen "
-            "reliably. Add traps."
-        )
-    return warnings
-
-
-def _fewest_occasions(p: float, removal: bool) -> int:
-    """The fewest occasions that leave enough data to check the model."""
-    if not removal:
-        return 5
-    return 4 if p < 0.5 else 3
-
-
-def _least_p_to_choose_a_model(population: float) -> float:
-    """The smaller the population, the higher p must be. Above 200 animals there is no rule."""
-    if population <= 50:
-        return 0.4
-    if population < 100:
-        return 0.3
-    if population <= 200:
-        return 0.2
-    return 0.0

@@ -11,6 +11,7 @@ from bayesrecap.data.validation import InputError, show
 from bayesrecap.numerics.special import NUMPY, Array, Tensor
 from bayesrecap.problem.likelihood import animals_per_count
 from bayesrecap.schemes.base import Family, Scheme
+from bayesrecap.schemes.removal import Depletion
 from bayesrecap.schemes.theta import Parameter, theta_from
 
 
@@ -76,14 +77,18 @@ def columns_for(analyst: Scheme, simulated: Scheme) -> list[int]:
 
     def key(cell: str) -> tuple[str, frozenset[str]]:
         check, _, marks = cell.rpartition(": ")
+        if isinstance(analyst, Depletion):  # marking an animal removes it from the unmarked
+            marks = marks.replace("new ", "pass ")
         return check, colours_in(marks)
 
     where = {key(cell): j for j, cell in enumerate(simulated.cells)}
     columns = [where.get(key(cell), -1) for cell in analyst.cells]
     if -1 in columns or set(np.flatnonzero(animals_per_count(simulated))) - set(columns):
+        remedy = "use the same colours, or the same number of occasions, in both"
+        if isinstance(simulated, Depletion) and not isinstance(analyst, Depletion):
+            remedy = "a removal has no recaptures, so analyse it as removal or removal-2"
         raise InputError(
-            f"the simulated study does not give the counts that {analyst.name} analyses; "
-            "use the same colours, or the same number of occasions, in both"
+            f"the simulated study does not give the counts that {analyst.name} analyses; {remedy}"
         )
     return columns
 

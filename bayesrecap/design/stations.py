@@ -1,10 +1,9 @@
 """The planner for self-marking: how many traps, stations, colours and days."""
 
-from bisect import bisect_left
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -18,15 +17,14 @@ from bayesrecap.design.allocations import (
     large_sample_cv,
     study_lengths,
 )
-from bayesrecap.design.assessment import Target, assess, in_words
+from bayesrecap.design.assessment import assess, command_for, in_words
 from bayesrecap.design.beliefs import Belief, openness_of, typical
 from bayesrecap.design.open_allocations import open_cv, scheme_of
+from bayesrecap.design.search import Offer, Plan, efficient_frontier, shortlist
+from bayesrecap.design.target import Target
 from bayesrecap.priors.parameters import LogNormal
 from bayesrecap.schemes.self_marking import SelfMarking
 from bayesrecap.workflows.methods import Options
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _REPLICATES = 2000  # which give a chance of 0.8 a Monte Carlo error under 0.01
 _REPLICATES_IF_SLOW = 200  # a trial with several parameters takes far longer to fit
@@ -37,8 +35,13 @@ _MOST_PRECISE_SHOWN = 3  # of the designs that cost no more than the chosen one
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SelfMarkingPlan:
-    """The design that `plan_self_marking` chose.
+class SelfMarkingPlan(Plan):
+    """The design that `plan_self_marking` chose. See `Plan` for its note, table, plot and the rest.
+
+    The table also has ``weak``, the chance of fewer than five marked animals. For an open
+    population its figures are of the number at the start and its profile interval. It then has
+    ``colours``, which are used in turn; ``cv_end``; and ``cv_if_closed``, that of the same devices
+    in a population known to be closed.
 
     Attributes
     ----------
@@ -53,24 +56,6 @@ class SelfMarkingPlan:
         How many times the traps are emptied, at even intervals.
     marks : dict or list of dict
         The stations per trap as `SelfMarking` takes them, under the names "colour 1" and so on.
-    met : bool
-        Whether the design reaches the target. True if there was none.
-    note : str
-        The same in words, with any caution.
-    table : pandas.DataFrame
-        A row for this design and then for each runner-up. Beside the design and its ``cost``:
-
-        - ``cv``: the large-sample coefficient of variation, at the median over the belief.
-        - ``useless`` and ``weak``: the chance of no marked animal, and of fewer than five.
-        - ``within``: how far the posterior interval reaches from its estimate, at most, as a share
-          of the estimate, with the stated probability. This and the next two are simulated.
-        - ``chance`` of meeting the target, and ``coverage`` of the interval.
-
-        For an open population these are of the number at the start and its profile interval. There
-        are also ``colours``, which are used in turn; ``cv_end``; and ``cv_if_closed``, that of the
-        same devices in a population known to be closed.
-    seed : int
-        The seed that repeats the simulation.
 
     Examples
     --------
@@ -83,14 +68,7 @@ class SelfMarkingPlan:
     stations: tuple[int, ...]
     days: float
     checks: int
-    met: bool
-    note: str
-    table: "pd.DataFrame"
-    seed: int
     marks: Any
-
-    def __repr__(self) -> str:
-        return f"{self.note}\n{self.table.round(3)}"
 
 
 def plan_self_marking(
@@ -205,25 +183,25 @@ def plan_self_marking(
     costs, groups = affordable(
         study_lengths(days), devices, budget, costs, colours, visits, attractiveness, open
     )
-    predicted_cv: dict[Allocation, float] = {}
+    offers: dict[Allocation, Offer] = {}
     middle = typical(belief)  # which must serve for the many open designs
     for group in groups:
         cv_by_belief = open_cv(group, middle) if open else large_sample_cv(group, belief)
         cv_quantiles = np.quantile(cv_by_belief, target.probability, axis=1)
-        predicted_cv.update(zip(group, cv_quantiles, strict=True))
+        offers |= {x: Offer(x.cost(costs), cv) for x, cv in zip(group, cv_quantiles, strict=True)}
 
     simulated_row = cache(partial(assess, belief, costs, target, options, replicates, seed))
 
     def meets_target(allocation: Allocation) -> bool:
-        return simulated_row(allocation)["chance"] >= target.probability
+        return bool(target.kind) and simulated_row(allocation)["chance"] >= target.probability
 
-    shortlist = _shortlist(predicted_cv, costs, meets_target)
-    chosen = shortlist[0]
+    designs = shortlist(offers, meets_target, others=1 if open else _MOST_PRECISE_SHOWN)
+    chosen = designs[0]
     with_other_checks = [chosen._replace(checks=number) for number in visits]
     if open:  # with as many colours as they can use, and then the chosen checks with one colour
         with_other_checks = [x._replace(colours=min(colours, x.checks)) for x in with_other_checks]
         with_other_checks.append(chosen._replace(colours=1))
-    distinct = dict.fromkeys([*shortlist, *with_other_checks])
+    distinct = dict.fromkeys([*designs, *with_other_checks])
     rows = [simulated_row(allocation) for allocation in distinct]
     met = meets_target(chosen) or not target.kind
     return SelfMarkingPlan(
@@ -234,7 +212,11 @@ def plan_self_marking(
         met=met,
         note=in_words(rows[0], target, met) + _more_colours(chosen, belief),
         table=pd.DataFrame(rows),
+        command=command_for(chosen, belief, target, level),
         seed=seed,
+        _target=target,
+        _level=level,
+        _frontier=[offers[design] for design in efficient_frontier(offers)],
         marks=(scheme_of(chosen) if open else chosen.scheme).marks,
     )
 
@@ -246,40 +228,3 @@ def _more_colours(chosen: Allocation, belief: Belief) -> str:
         return ""
     cv = np.median(open_cv([chosen._replace(colours=most)], belief))
     return f" With {most} colours in turn, the CV for the start would be {cv:.2g}."
-
-
-def _efficient_frontier(predicted_cv: dict[Allocation, float], costs: Costs) -> list[Allocation]:
-    """The designs worth their price: each costs more than the last, and is more precise."""
-    by_cost = sorted(predicted_cv, key=lambda design: (design.cost(costs), predicted_cv[design]))
-    frontier: list[Allocation] = []
-    for design in by_cost:
-        if not frontier or predicted_cv[design] < predicted_cv[frontier[-1]]:
-            frontier.append(design)
-    return frontier
-
-
-def _shortlist(
-    predicted_cv: dict[Allocation, float],
-    costs: Costs,
-    meets_target: Callable[[Allocation], bool],
-) -> list[Allocation]:
-    """The winner, then the next steps down and up in cost, and the best others at no more."""
-    frontier = _efficient_frontier(predicted_cv, costs)
-    position = len(frontier) - 1  # the most precise design
-    if meets_target(frontier[position]):
-        # Bisection finds the cheapest that meets the target with few simulations.
-        position = bisect_left(frontier, True, hi=position, key=meets_target)
-    neighbours = frontier[max(position - 1, 0) : position + 2]
-
-    price = frontier[position].cost(costs)
-    no_dearer = [design for design in predicted_cv if design.cost(costs) <= price]
-    most_precise = sorted(no_dearer, key=predicted_cv.__getitem__)[:_MOST_PRECISE_SHOWN]
-
-    def rank(design: Allocation) -> tuple[float, ...]:
-        """Those that meet the target, cheapest first; then the rest, most precise first."""
-        if meets_target(design):
-            return (0, design.cost(costs), predicted_cv[design])
-        return (1, predicted_cv[design])
-
-    candidates = dict.fromkeys([*most_precise, *neighbours])
-    return sorted(candidates, key=rank)

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
+from functools import partial
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
@@ -11,15 +12,17 @@ import numpy as np
 
 from bayesrecap import __version__
 from bayesrecap.bayes.fitting import choose_seed
-from bayesrecap.data.validation import InputError, whole
-from bayesrecap.design.measures import MEASURES, average, measure
+from bayesrecap.data.validation import InputError, positive, whole
+from bayesrecap.design.cluster import PATIENCE
+from bayesrecap.design.measures import MEASURES, average, chance_of, measure
 from bayesrecap.design.processes import Process, columns_for, is_useless, process_of
+from bayesrecap.design.target import Target
 from bayesrecap.design.trials import Analyst, analyse
 from bayesrecap.design.truths import truths
 from bayesrecap.numerics.special import Array
 from bayesrecap.problem.problem import without_data
 from bayesrecap.schemes.base import Family
-from bayesrecap.schemes.candidates import candidate_schemes
+from bayesrecap.schemes.candidates import candidate_schemes, model_labels
 from bayesrecap.schemes.forms import Turnover
 from bayesrecap.workflows.methods import Options, choose_methods
 from bayesrecap.workflows.mixing import AVERAGE
@@ -57,6 +60,9 @@ def simulate(
     seed: int | None = None,
     executor: Executor | None = None,
     progress: bool = True,
+    cv: float | None = None,
+    within: float | None = None,
+    patience: float = PATIENCE,
 ) -> "xr.Dataset":
     """Simulate a study many times, analyse each by each method, and measure how they did.
 
@@ -94,6 +100,10 @@ def simulate(
         the work runs on this machine's cores.
     progress
         Whether to show a progress bar during a long study.
+    cv, within
+        A target as for `plan_self_marking`. It adds ``chance``, the share of trials that meet it.
+    patience
+        The seconds to wait for a worker, if all leave a Dask cluster.
 
     Returns
     -------
@@ -101,7 +111,8 @@ def simulate(
         Its dimensions are scheme, population, each parameter, and ``estimator``, which names the
         method (xarray keeps the word "method" for itself in ``sel``). It holds ``mean``, ``bias``,
         ``rmse``, ``median``, ``width``, ``median_width``, ``coverage`` and ``useless``, each with
-        its Monte Carlo error as ``<name>_mcse``.
+        its Monte Carlo error as ``<name>_mcse``. The method "average" adds ``selected_M0`` and so
+        on: how often each model had the most weight.
 
     Notes
     -----
@@ -142,6 +153,9 @@ def simulate(
     # The axes are the scheme i, its setting j, the estimator, and then a value and its error.
     shape = (len(analysts), len(grid.settings[0]))
     measures = {name: np.full((*shape, len(estimators), 2), np.nan) for name in MEASURES}
+    target, patience = Target.of(cv, within, None), positive(patience, "the patience")
+    if target.kind:
+        measures["chance"] = np.full_like(measures["mean"], np.nan)
     powers: dict[str, Array] = defaultdict(lambda: np.full((*shape, 2), np.nan))
 
     trials = math.prod(shape) * replicates
@@ -149,15 +163,24 @@ def simulate(
         for i, (process, analyst) in enumerate(zip(grid.processes, analysts, strict=True)):
             settings = grid.settings[i]
             draws = _draws(process, analyst, settings, replicates, require_marked, (seed, i))
-            for j, outcomes in _outcomes(analyst, draws, (seed, i), executor, bar.update):
+            run = partial(
+                analyse, analyst, executor=executor, advance=bar.update, patience=patience
+            )
+            for j, outcomes in _outcomes(run, draws, (seed, i)):
                 true_population, _ = settings[j]
                 if test_fit:
                     rng = np.random.default_rng([seed, i, j, _FOR_TESTS])
                     by_test = _powers(process, analyst, outcomes, true_population, replicates, rng)
                     for name, value_and_error in by_test.items():
                         powers[name][i, j] = value_and_error
+                if AVERAGE in analyst.methods:
+                    for k, model in enumerate(model_labels(candidate_schemes(analyst.scheme))):
+                        powers[f"selected_{model}"][i, j] = average(outcomes["selected"] == k)
                 for column, method in enumerate(analyst.methods):
-                    for name, value_and_error in measure(outcomes, column, true_population).items():
+                    found = measure(outcomes, column, true_population)
+                    if target.kind:
+                        found["chance"] = chance_of(target, outcomes, column, level)
+                    for name, value_and_error in found.items():
                         measures[name][i, j, estimators.index(method)] = value_and_error
 
     provenance = {
@@ -243,11 +266,7 @@ def _draws(
 
 
 def _outcomes(
-    analyst: Analyst,
-    draws: Iterator[Block],
-    seed: Sequence[int],
-    executor: Executor | None,
-    advance: Callable[[int], object],
+    run: Callable[[Array, Sequence[int]], Array], draws: Iterator[Block], seed: Sequence[int]
 ) -> Iterator[Block]:
     """The outcomes of each setting's trials. Settings share a batch, and so their duplicates."""
 
@@ -255,7 +274,7 @@ def _outcomes(
         for number, batch in enumerate(_batches(draws)):
             settings, blocks = zip(*batch, strict=True)
             batch_seed = (*seed, number, _FOR_ANALYSIS)
-            outcomes = analyse(analyst, np.concatenate(blocks), batch_seed, executor, advance)
+            outcomes = run(np.concatenate(blocks), batch_seed)
             block_ends = np.cumsum([len(block) for block in blocks])
             yield from zip(settings, np.split(outcomes, block_ends[:-1]), strict=True)
 
@@ -292,6 +311,10 @@ def _dataset(
         value, error = array[..., 0], array[..., 1]
         if name in MEASURES:
             dims, meaning = (*coords, "estimator"), MEASURES[name]
+        elif name == "chance":
+            dims, meaning = (*coords, "estimator"), "share of trials that meet the target"
+        elif name.startswith("selected"):
+            dims, meaning = tuple(coords), "share of trials in which this model has the most weight"
         else:
             dims, meaning = tuple(coords), "share of trials in which the test rejects at 5%"
         variables[name] = (dims, value, {"long_name": meaning})

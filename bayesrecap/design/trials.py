@@ -5,12 +5,13 @@ Chunks and their seeds depend on the data alone, never on the executor or its si
 
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import Executor, as_completed
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bayesrecap.bayes.engine import batch_integrator
+from bayesrecap.design.cluster import PATIENCE, completed
 from bayesrecap.design.processes import columns_for, is_useless
 from bayesrecap.frequentist.goodness import p_values
 from bayesrecap.numerics.special import Array
@@ -48,12 +49,13 @@ class Analyst:
         """The record of one trial."""
         one_per_method = (len(self.methods),)
         answers = [(name, float, one_per_method) for name in _ANSWERS]
-        return np.dtype([*answers, ("useless", bool), ("rejected", bool)])
+        return np.dtype([*answers, ("useless", bool), ("rejected", bool), ("selected", int)])
 
     @property
     def chunk(self) -> int:
         """The number of data sets in one piece of work."""
-        if AVERAGE in self.methods or not batch_integrator(self._problem):
+        models = candidate_schemes(self.scheme) if AVERAGE in self.methods else []
+        if not all(map(batch_integrator, [self._problem, *map(without_data, models)])):
             return _SLOW_CHUNK
         that_fit = _COUNTS_PER_CHUNK // len(self.scheme.cells)
         return max(min(_CHUNK, that_fit), 1)
@@ -73,7 +75,9 @@ class Analyst:
             outcomes[name] = np.nan
         for column, method in enumerate(self.methods):
             if method == AVERAGE:
-                fits = self._averaged(counts, options)
+                fits: Fits = (averages := self._averaged(counts, options))
+                selected = [averages.best(row) for row in range(len(counts))]
+                outcomes["selected"] = np.where(problem.caught > 0, selected, -1)
             else:
                 fits = run(method, problem, options)
             if self.quantity != "N":
@@ -92,7 +96,7 @@ class Analyst:
             outcomes["rejected"] = p_value <= _SIGNIFICANCE
         return outcomes
 
-    def _averaged(self, counts: Array, options: Options) -> Fits:
+    def _averaged(self, counts: Array, options: Options) -> Averages:
         candidates = []
         for scheme in candidate_schemes(self.scheme):
             problem = without_data(scheme, options.priors, shared=True)
@@ -106,6 +110,7 @@ def analyse(
     seed: Sequence[int],
     executor: Executor | None = None,
     advance: Callable[[int], object] = int,
+    patience: float = PATIENCE,
 ) -> Array:
     """The `Analyst.outcome` of each row of counts. If any chunk fails, its error is raised.
 
@@ -135,7 +140,7 @@ def analyse(
             seconds_left = seconds_spent * (len(distinct) / rows.stop - 1)
             if seconds_left > WORTH_SHARING:
                 executor = local_cores()
-        for future in as_completed(futures):
+        for future in completed(futures, executor, patience):
             keep(futures[future], future.result())
     finally:
         for future in futures:

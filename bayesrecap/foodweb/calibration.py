@@ -6,19 +6,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesrecap.data.validation import InputError, one_of, positive, show, whole
-from bayesrecap.foodweb.rates import Rates
-from bayesrecap.foodweb.searches import Runs, breed, nudge, solve
+from bayesrecap.foodweb.searches import MAX_FACTOR, Runs, breed, nudge, solve
 from bayesrecap.foodweb.steady import settle
-from bayesrecap.foodweb.web import Web
+from bayesrecap.foodweb.web import Web, in_web_order, rates_of, with_parameters
 from bayesrecap.numerics.special import Array
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
 
 METHODS = ("auto", "direct", "ben", "ga", "benga")
 _NUDGES = 20  # as in the paper
 _EVALUATIONS = 1000  # of the model in a genetic search, as in the paper
 _CLOSE = 0.01  # of its own target, for every population
+_FACTORS = MAX_FACTOR ** np.arange(1.0, 9)  # within which the direct solve may move a rate, in turn
 _LARGEST_ENSEMBLE = 10**5
 
 
@@ -32,6 +33,8 @@ class Calibration:
     ----------
     web : Web
         The web, with the calibrated parameters.
+    target : ndarray
+        Each population's share of the mass, as it was asked for.
     equilibrium : ndarray
         The state that it reaches when integrated from the default start of `Web.steady_state`.
     error : float
@@ -62,6 +65,26 @@ class Calibration:
     method: str
     evaluations: int
     history: Array
+    target: Array
+
+    def table(self) -> "pd.DataFrame":
+        """Set each population's target beside what the web achieves.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By population: its ``target``, the share ``achieved``, and their ``ratio``.
+
+        Examples
+        --------
+        >>> calibrate(Web([1, 1]), [0.9, 0.0001]).table().ratio.round(3).tolist()
+        [1.0, 1.0]
+        """
+        import pandas as pd
+
+        columns = {"target": self.target, "achieved": self.equilibrium}
+        columns["ratio"] = self.equilibrium / self.target
+        return pd.DataFrame(columns, index=pd.Index(self.web.names, name="population"))
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the error of each evaluation, and the least so far.
@@ -83,22 +106,24 @@ class Calibration:
         """
         from bayesrecap.plots.convergence import plot_convergence
 
-        return plot_convergence(self.history, title=repr(self), ax=ax)
+        return plot_convergence(self.history, title=repr(self).partition(";")[0], ax=ax)
 
     def __repr__(self) -> str:
-        return (
+        text = (
             f"{self.method}: target {'reached' if self.reached else 'not reached'}, error "
             f"{self.error:.2g}, {'stable' if self.stable else 'not stable'}, "
             f"{self.evaluations:,} evaluations"
         )
+        ratio = self.equilibrium / self.target
+        worst = np.abs(np.log(ratio + 1e-300)).argmax()
+        furthest = f"; {self.web.names[worst]} is at {ratio[worst]:.3g} times its target"
+        return text if self.reached else text + furthest
 
 
 def check_target(web: Web, target: Any) -> Array:
     """The target as an array of positive shares, in the web's order, that leaves some nutrient."""
     if not isinstance(web, Web):
         raise InputError(f"the web is {show(web)}; give a Web, such as plankton()")
-    if hasattr(target, "keys") and set(target.keys()) == set(web.names):
-        target = [target[name] for name in web.names]
     x = web._state(target)
     for name, value in zip(web.names, x, strict=True):
         positive(value, f"the target of {name!r}")
@@ -110,11 +135,34 @@ def check_target(web: Web, target: Any) -> Array:
     return x
 
 
+def check_bounds(web: Web, bounds: Any) -> Array:
+    """The least and the most of each parameter (two rows), with 0 and ∞ where none is given."""
+    shape = (2, len(web.parameters))
+    try:
+        ends = (np.nan, np.nan) if bounds is None else bounds
+        given = np.array([np.broadcast_to(end, shape[1]) for end in ends], dtype=float)
+    except (TypeError, ValueError):
+        given = np.empty(0)
+    if given.shape != shape:
+        raise InputError(
+            f"the bounds are {show(bounds)}; give (lower, upper), each with {shape[1]} numbers in "
+            "the order of Web.table()"
+        )
+    limits = np.where(np.isnan(given), np.array([[0], [np.inf]]), given)
+    for place in np.flatnonzero((limits[0] > limits[1]) | (limits[1] <= 0)):
+        row = web.table().iloc[place]
+        raise InputError(
+            f"the bounds of {row.parameter} for {row.population} leave no value; widen them"
+        )
+    return limits
+
+
 def calibrate(
     web: Web,
     target: Any,
     *,
     method: str = "auto",
+    bounds: Any = None,
     evaluations: int | None = None,
     seed: int | None = None,
 ) -> Calibration:
@@ -130,14 +178,18 @@ def calibrate(
     method : {"auto", "direct", "ben", "ga", "benga"}, optional
         The search:
 
-        - "direct": a bounded linear solve, with each rate free within a factor of 10.
+        - "direct": a bounded linear solve, with each rate free within a factor of 10, or if that
+          is not enough, of 100, and so on.
         - "ben": boundary eigenvalue nudging, within a factor of 10.
         - "ga": the genetic algorithm, within ±50% of the web's parameters.
         - "benga": 20 nudges, then the genetic algorithm within ±50% of their result.
         - "auto": "direct", and then "benga" if that does not reach the target.
+    bounds : (array_like, array_like), optional
+        The least and the most that each parameter may be, in the order of `Web.table`, with NaN
+        for no limit. Equal bounds fix it. A starting value outside them is moved onto them.
     evaluations : int, optional
         How many times a search runs the model: by default 20 for "ben", and otherwise 1,000.
-        The direct solve takes two runs, which are not counted against this.
+        The few runs of the direct solve are not counted against this.
     seed : int, optional
         For the genetic algorithm. The other searches use no random numbers.
 
@@ -165,7 +217,9 @@ def calibrate(
     >>> result.method, result.stable, result.error < 1e-8
     ('direct', True, True)
     """
-    runs = Runs(web, check_target(web, target))
+    shares, limits = check_target(web, target), check_bounds(web, bounds)
+    web = with_parameters(web, np.clip(web.parameters, *limits))
+    runs = Runs(web, shares, limits)
     rng = np.random.default_rng(seed)
     one_of(method, METHODS, "the method")
     if evaluations is None:
@@ -176,8 +230,10 @@ def calibrate(
         runs(web.parameters)  # the history begins with the error before calibration
         if method == "direct":
             runs.forget_score()  # report the solve, even if the starting web was better
-        runs(solve(runs, web.parameters), follow=True)
-        direct = _result(runs, "direct")
+        for factor in _FACTORS:
+            runs(solve(runs, web.parameters, factor), follow=True)
+            if (direct := _result(runs, "direct")).reached:
+                break
         if method == "direct" or direct.reached:
             return direct
 
@@ -198,9 +254,9 @@ def calibrate(
 
 def _result(runs: Runs, method: str) -> Calibration:
     """The best web so far, checked by integrating it from the start."""
-    equilibrium, _, stable = settle(Rates(runs.web.levels, runs.best), runs.start, follow=True)
+    equilibrium, _, stable = settle(rates_of(runs.web, runs.best), runs.start, follow=True)
     return Calibration(
-        web=Web(runs.web.levels, runs.best, names=runs.web.names),
+        web=with_parameters(runs.web, runs.best),
         equilibrium=equilibrium,
         error=float(np.linalg.norm(equilibrium - runs.target)),
         stable=stable,
@@ -208,6 +264,7 @@ def _result(runs: Runs, method: str) -> Calibration:
         method=method,
         evaluations=len(runs.history),
         history=np.array(runs.history),
+        target=runs.target,
     )
 
 
@@ -230,8 +287,8 @@ def calibrate_ensemble(
     abundance : list or dict
         For each population, in order or by name: a `Posterior`, an array of draws, or a known
         number. Arrays of equal length are taken as joint draws, and posteriors as independent.
-    mass : list of float
-        The mass of one animal of each population, in order.
+    mass : list or dict
+        The mass of one animal of each population, in order or by name.
     total_mass : float
         The mass of the whole system, nutrient included, in the same unit.
     size : int, optional
@@ -260,8 +317,9 @@ def calibrate_ensemble(
     >>> [calibration.reached for calibration in webs]
     [True, True, True]
     """
-    if hasattr(abundance, "keys") and set(abundance.keys()) == set(web.names):
-        abundance = [abundance[name] for name in web.names]
+    if hasattr(abundance, "columns"):
+        abundance = {name: abundance[name] for name in abundance.columns}
+    abundance, mass = in_web_order(web, abundance, "abundance"), in_web_order(web, mass, "mass")
     if np.ndim(mass) != 1 or not len(abundance) == len(mass) == len(web.names):
         raise InputError(
             f"give an abundance and a mass for each of the {len(web.names)} populations"

@@ -10,11 +10,19 @@ USUAL = {"mu": 1.0, "kappa_nutrient": 0.1, "phi": 0.2, "kappa": 0.05, "psi": 0.3
 """The default of each kind of parameter, in the order in which the vector holds them."""
 
 
+Links = tuple[tuple[int, int], ...]
+"""The place of each link's prey and predator among the populations."""
+
+
 @cache
-def layout_of(levels: tuple[int, ...]) -> tuple[Array, Array, dict[str, slice]]:
+def layout_of(
+    levels: tuple[int, ...], chosen: Links | None = None
+) -> tuple[Array, Array, dict[str, slice]]:
     """Each link's prey and predator, and where each kind of parameter lies in the vector."""
     level = np.repeat(np.arange(len(levels)), levels)
     prey, predator = np.nonzero(level[:, None] + 1 == level)
+    if chosen is not None:
+        prey, predator = np.array(chosen, dtype=int).reshape(-1, 2).T
     producers, links, populations = levels[0], len(prey), len(level)
     sizes = {
         "mu": producers,
@@ -35,8 +43,10 @@ def layout_of(levels: tuple[int, ...]) -> tuple[Array, Array, dict[str, slice]]:
 class Rates:
     """The web's equations on an unchecked vector of parameters."""
 
-    def __init__(self, levels: tuple[int, ...], parameters: Array) -> None:
-        self.prey, self.predator, self.parts = layout_of(levels)
+    def __init__(
+        self, levels: tuple[int, ...], parameters: Array, links: Links | None = None
+    ) -> None:
+        self.prey, self.predator, self.parts = layout_of(levels, links)
         self.producers = levels[0]
         self.mu = parameters[self.parts["mu"]]
         self.kappa_nutrient = parameters[self.parts["kappa_nutrient"]]
@@ -70,9 +80,9 @@ class Rates:
         predation_slope = self.phi * predator_mass * (self.kappa - prey_mass**2) / denominator**2
         slopes = np.diag(-self.sigma - np.bincount(self.prey, predation_slope, len(x)))
         # More predators harm the prey, and more prey feed the predator.
-        slopes[self.prey, self.predator] = -self.phi * prey_mass / denominator
+        slopes[self.prey, self.predator] -= self.phi * prey_mass / denominator
         feeding_slope = 2 * (1 - self.psi) * self.phi * prey_mass * self.kappa / denominator**2
-        slopes[self.predator, self.prey] = feeding_slope
+        slopes[self.predator, self.prey] += feeding_slope
         # Mass in any population is nutrient that the producers lack.
         uptake_slope = self.mu * self.kappa_nutrient / (nutrient + self.kappa_nutrient) ** 2
         slopes[: self.producers] -= uptake_slope[:, None]

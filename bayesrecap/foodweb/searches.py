@@ -5,7 +5,7 @@ from scipy.optimize import lsq_linear
 
 from bayesrecap.foodweb.rates import Rates
 from bayesrecap.foodweb.steady import settle
-from bayesrecap.foodweb.web import Web
+from bayesrecap.foodweb.web import Web, rates_of
 from bayesrecap.numerics.special import Array
 
 # The genetic algorithm.
@@ -16,7 +16,7 @@ _CROSSOVER = (0.75, 0.975)  # the chance for each pair of parents, likewise
 _LEAST_FITNESS = 1e-12  # so that parents can be drawn even when all are equally fit
 
 _NUDGE = 1.25  # the factor by which one nudge moves a rate
-_MAX_FACTOR = 10  # within which nudging and the solve move a rate; unbounded, they run away
+MAX_FACTOR = 10  # within which nudging, and at first the solve, may move a rate
 _BALANCE_WEIGHT = 1e7  # of f = 0 against closeness, so that it holds wherever the bounds allow
 
 
@@ -26,11 +26,12 @@ class Runs:
     Any run with a stable steady state is better than any without. After that, less error is better.
     """
 
-    def __init__(self, web: Web, target: Array) -> None:
+    def __init__(self, web: Web, target: Array, limits: Array) -> None:
+        self.limits = limits  # the least and the most that each parameter may be
         self.web = web
         self.target = target
         self.start = web._start(None)
-        self.layout = Rates(web.levels, web.parameters)
+        self.layout = rates_of(web)
         self.history: list[float] = []
         self.best = web.parameters
         self.forget_score()
@@ -41,7 +42,7 @@ class Runs:
 
     def __call__(self, parameters: Array, follow: bool = False) -> tuple[Array, float]:
         """The steady state under these parameters, and its distance from the target."""
-        x, _, stable = settle(Rates(self.web.levels, parameters), self.start, follow)
+        x, _, stable = settle(rates_of(self.web, parameters), self.start, follow)
         error = float(np.linalg.norm(x - self.target))
         score = (not stable, error)
         if score < self.best_score:
@@ -57,7 +58,7 @@ class Runs:
         psi = self.layout.parts["psi"]
         halfway_to_one = (1 + centre[psi]) / 2
         high[psi] = np.minimum(high[psi], halfway_to_one)
-        return low, high
+        return np.clip(low, *self.limits), np.clip(high, *self.limits)
 
 
 def nudge(runs: Runs, start: Array, evaluations: int) -> Array:
@@ -67,8 +68,7 @@ def nudge(runs: Runs, start: Array, evaluations: int) -> Array:
     neighbour that is furthest out the other way.
     """
     parameters = start.copy()
-    low = start / _MAX_FACTOR
-    high = start * _MAX_FACTOR
+    low, high = np.clip([start / MAX_FACTOR, start * MAX_FACTOR], *runs.limits)
     for run in range(1, evaluations + 1):
         steady_state, _ = runs(parameters)
         if run == evaluations:  # a further nudge would never be evaluated
@@ -113,7 +113,9 @@ def breed(runs: Runs, centre: Array, evaluations: int, rng: np.random.Generator)
     bit_values = 2 ** np.arange(_BITS)[::-1]
     largest_code = bit_values.sum()
     genes = rng.random((_INDIVIDUALS, len(centre), _BITS)) < 0.5
-    centre_codes = np.round((centre - low) / (high - low) * largest_code).astype(int)
+    centre_codes = np.round((centre - low) / np.maximum(high - low, 1e-300) * largest_code).astype(
+        int
+    )
     genes[0] = (centre_codes[:, None] & bit_values) > 0
 
     generations = int(np.ceil(evaluations / _INDIVIDUALS))
@@ -157,7 +159,7 @@ def _next_generation(
     return children
 
 
-def solve(runs: Runs, start: Array) -> Array:
+def solve(runs: Runs, start: Array, factor: float) -> Array:
     """The least relative change in μ, φ and σ, within a factor, that stills the web at the target.
 
     With κ and ψ fixed, the life functions are linear in those rates: f(target) = A·c, where c has
@@ -173,15 +175,16 @@ def solve(runs: Runs, start: Array) -> Array:
     for rate in rates:
         with_one_rate = without_rates.copy()
         with_one_rate[rate] = start[rate]
-        columns.append(Rates(runs.web.levels, with_one_rate).life(runs.target))
+        columns.append(rates_of(runs.web, with_one_rate).life(runs.target))
     balance = np.transpose(columns)
     balance /= np.abs(balance).sum(axis=1, keepdims=True)  # so that slow populations count too
 
     # Least squares on both sets of equations at once: A·c = 0, heavily weighted, and c = 1.
     system = np.vstack([_BALANCE_WEIGHT * balance, np.eye(len(rates))])
     wanted = np.concatenate([np.zeros(len(balance)), np.ones(len(rates))])
-    bounds = (1 / _MAX_FACTOR, _MAX_FACTOR)
+    low, high = np.clip([[1 / factor], [factor]], *runs.limits[:, rates] / start[rates])
+    bounds = low, np.maximum(high, low * (1 + 1e-12))  # the solver needs some room
     factors = lsq_linear(system, wanted, bounds, method="bvls", tol=1e-14).x
     solution = start.copy()
     solution[rates] *= factors
-    return solution
+    return np.clip(solution, *runs.limits)

@@ -1,13 +1,23 @@
 """A Kolmogorov food web, dx/dt = x·f(x), in which all the mass sums to 1."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesrecap.data.validation import InputError, hold, listed, positive, show, whole
-from bayesrecap.foodweb.rates import USUAL, Rates, layout_of
+from bayesrecap.data.validation import (
+    InputError,
+    by_label,
+    hold,
+    labels_of,
+    listed,
+    one_of,
+    positive,
+    show,
+    whole,
+)
+from bayesrecap.foodweb.rates import USUAL, Links, Rates, layout_of
 from bayesrecap.foodweb.steady import integrate, settle
 from bayesrecap.numerics.special import Array
 
@@ -49,7 +59,7 @@ class SteadyState:
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Web:
-    """A food web in which each population eats all of the level below.
+    """A food web of producers, and of consumers that each eat some of the other populations.
 
     Parameters
     ----------
@@ -66,6 +76,8 @@ class Web:
         - ``sigma`` (σ, 1): each population's density-dependent mortality.
     names : list of str, optional
         A different name for each population. By default "1.1", "1.2", ..., by level.
+    eats : dict, optional
+        Maps each consumer's name to a list of its prey. By default it eats all of the level below.
 
     Notes
     -----
@@ -95,9 +107,15 @@ class Web:
     levels: tuple[int, ...]
     parameters: Array
     names: tuple[str, ...]
+    _links: Links | None
 
     def __init__(
-        self, levels: Sequence[int], parameters: Any = None, *, names: Sequence[str] | None = None
+        self,
+        levels: Sequence[int],
+        parameters: Any = None,
+        *,
+        names: Sequence[str] | None = None,
+        eats: Mapping[str, Sequence[str]] | None = None,
     ) -> None:
         sizes = tuple(
             whole(size, "the number in a level", least=1, most=_MAX_POPULATIONS)
@@ -107,18 +125,19 @@ class Web:
             raise InputError(
                 f"the levels are {show(levels)}; give 1 to {_MAX_POPULATIONS} populations in all"
             )
-        _, _, parts = layout_of(sizes)
+        labels = tuple(map(str, () if names is None else listed(names, "names")))
+        labels = labels or tuple(_numbered(sizes))
+        if not len(set(labels)) == len(labels) == sum(sizes):
+            raise InputError(f"the names are {show(names)}; give {sum(sizes)} different ones")
+        links = None if eats is None else _links_of(eats, labels, sizes[0])
+        _, _, parts = layout_of(sizes, links)
         lengths = [part.stop - part.start for part in parts.values()]
         usual = np.repeat(list(USUAL.values()), lengths)
         values = usual if parameters is None else _vector(parameters, len(usual), "parameters")
         if not (np.all(values > 0) and np.all(values[parts["psi"]] < 1)):
             raise InputError("every parameter must be positive, and each psi below 1")
-        numbered = [f"{level + 1}.{i + 1}" for level, size in enumerate(sizes) for i in range(size)]
-        labels = tuple(map(str, names or numbered))
-        if not len(set(labels)) == len(labels) == sum(sizes):
-            raise InputError(f"the names are {show(names)}; give {sum(sizes)} different ones")
         values.setflags(write=False)
-        hold(self, levels=sizes, parameters=values, names=labels)
+        hold(self, levels=sizes, parameters=values, names=labels, _links=links)
 
     def __repr__(self) -> str:
         return (
@@ -142,7 +161,7 @@ class Web:
         """
         import pandas as pd
 
-        prey, predator, parts = layout_of(self.levels)
+        prey, predator, parts = layout_of(self.levels, self._links)
         rows = []
         for parameter, part in parts.items():
             for i, value in enumerate(self.parameters[part].tolist()):
@@ -172,7 +191,7 @@ class Web:
         >>> Web([1]).life([0.5]).round(4)
         array([0.3333])
         """
-        return Rates(self.levels, self.parameters).life(self._state(x))
+        return rates_of(self).life(self._state(x))
 
     def derivative(self, x: Any) -> Array:
         """Evaluate dx/dt = x·f(x), the paper's equation 1.
@@ -213,7 +232,7 @@ class Web:
         >>> Web([1]).jacobian([0.5]).round(4)
         array([[-0.3056]])
         """
-        return Rates(self.levels, self.parameters).jacobian(self._state(x))
+        return rates_of(self).jacobian(self._state(x))
 
     def trajectory(self, times: Any, start: Any = None) -> Array:
         """Follow the web through time.
@@ -240,7 +259,7 @@ class Web:
         rising = np.array([positive(t, "a time", or_zero=True) for t in listed(times, "the times")])
         if not len(rising) or np.any(np.diff(rising) <= 0):
             raise InputError(f"the times are {show(times)}; give them in rising order")
-        return integrate(Rates(self.levels, self.parameters), self._start(start), rising)
+        return integrate(rates_of(self), self._start(start), rising)
 
     def steady_state(self, start: Any = None) -> SteadyState:
         """Find where the web comes to rest.
@@ -263,7 +282,7 @@ class Web:
         >>> Web([1]).steady_state().x.round(4)
         array([0.7298])
         """
-        return SteadyState(*settle(Rates(self.levels, self.parameters), self._start(start)))
+        return SteadyState(*settle(rates_of(self), self._start(start)))
 
     def boundary_eigenvalues(self) -> Array:
         """Find each population's growth rate when rare, at the steady state of the web without it.
@@ -290,7 +309,7 @@ class Web:
         return np.array(eigenvalues)
 
     def _state(self, x: Any) -> Array:
-        return _vector(x, len(self.names), "populations")
+        return _vector(in_web_order(self, x, "the populations"), len(self.names), "populations")
 
     def _start(self, start: Any) -> Array:
         if start is None:
@@ -302,6 +321,52 @@ class Web:
                 f"the start is {show(start)}; give shares of the mass that sum to at most 1"
             )
         return x
+
+
+def _numbered(levels: Sequence[int]) -> list[str]:
+    return [f"{level + 1}.{i + 1}" for level, size in enumerate(levels) for i in range(size)]
+
+
+def _links_of(eats: Any, names: Sequence[str], producers: int) -> Links:
+    if not isinstance(eats, Mapping):
+        raise InputError(f"eats is {show(eats)}; give a dict such as {{'vole': ['grass']}}")
+    links = set()
+    for predator, diet in eats.items():
+        for prey in [diet] if isinstance(diet, str) else listed(diet, f"the prey of {predator}"):
+            one, other = (
+                names.index(one_of(str(x), names, "a population")) for x in (prey, predator)
+            )
+            if one == other or other < producers:
+                raise InputError(
+                    f"{predator!r} cannot eat {prey!r}: the first level eats only nutrient, and no "
+                    "population eats itself"
+                )
+            links.add((one, other))
+    for starving in sorted(set(range(producers, len(names))) - {other for _, other in links}):
+        raise InputError(f"{names[starving]!r} eats nothing; give its prey, or put it in level 1")
+    return tuple(sorted(links))
+
+
+def rates_of(web: Web, parameters: Array | None = None) -> Rates:
+    """The web's equations, with its own parameters or with others."""
+    return Rates(web.levels, web.parameters if parameters is None else parameters, web._links)
+
+
+def with_parameters(web: Web, parameters: Array) -> Web:
+    """The same populations and links."""
+    eats: dict[str, list[str]] = {}
+    for prey, predator in web._links or ():
+        eats.setdefault(web.names[predator], []).append(web.names[prey])
+    return Web(web.levels, parameters, names=web.names, eats=None if web._links is None else eats)
+
+
+def in_web_order(web: Web, values: Any, what: str) -> Any:
+    """One value for each population. A Series's labels say nothing to a web that has no names."""
+    labels = set(map(str, labels_of(values) or ()))
+    has_no_names = list(web.names) == _numbered(web.levels) and labels.isdisjoint(web.names)
+    if has_no_names and not isinstance(values, Mapping):
+        return values
+    return by_label(values, web.names, what)
 
 
 def _vector(given: Any, size: int, what: str) -> Array:

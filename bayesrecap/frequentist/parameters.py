@@ -45,7 +45,9 @@ def quantities_at(problem: Problem, free: Array, has_limits: bool) -> list[Quant
         coords = {parameter.dim: parameter.labels} if parameter.dim else {}
         limits = Wald(np.array(centre), np.array(error), own.link)
         quantities.append(quantity(parameter.name, own.value(centre), limits, se=se, coords=coords))
-    return quantities + _derived(scheme, np.clip(free, -_EDGE, _EDGE), covariance)
+    return quantities + _derived(
+        scheme, np.nan_to_num(free, nan=np.nan, posinf=_EDGE, neginf=-_EDGE), covariance
+    )
 
 
 def _covariance(problem: Problem, free: Array) -> Array:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 from bayesrecap.data.validation import InputError
@@ -130,33 +131,38 @@ def _index_rows(table: Table, k: float | None) -> list[Outcome]:
     return outcomes
 
 
-def series_rows(table: Table, k: Any, level: float) -> list[Outcome]:
+def series_rows(table: Table, species: Sequence[str], k: Any, level: float) -> list[Outcome]:
     """The variability of each series of years. The second of two is compared with the first."""
-    if not table.find("catch"):
+    if not (species or table.find("catch")):
         return _naive_rows(_surveyed(_with_years(table), [table.require("index")]))
-    table = _surveyed(_with_years(table), [table.require("catch")])
+    names = species or [table.require("catch")]
+    table = _surveyed(_with_years(table), names)
     k, outcomes, fits = _fixed(k, "--variability"), [], []
-    catch = table.counts(table.require("catch"), table.every)
-    nights = _trap_nights(table)
+    catches, nights = {name: _catches(table, name) for name in names}, _trap_nights(table)
+    columns = *catches.values(), _lost_traps(table, "sprung"), _lost_traps(table, "other")
+    filled = [sum(row) for row in zip(*columns, strict=True)]
     for row in table.every:
         with table.blaming(row):
-            check_filled(catch[row], nights[row])
+            check_filled(filled[row], nights[row])
     warn_of_spare_counts(table)
     is_summed = table.options.pool or night_column(table) is not None
     if is_summed:
         table.remark("The rows of each year were summed.")
-    for group, order in _series(table, is_summed=is_summed):
-        caught, spent = (
-            [_total(x, own) if own else None for own in order] for x in (catch, nights)
+    for (group, order), name in product(_series(table, is_summed=is_summed), names):
+        lost = [total - own for total, own in zip(filled, catches[name], strict=True)]
+        caught, spent, sprung = (
+            [_total(x, own) if own else None for own in order]
+            for x in (catches[name], nights, lost)
         )
         fit = None
         try:
-            fits.append(fit := fit_variability(caught, trap_nights=spent, k=k))
+            fits.append(fit := fit_variability(caught, trap_nights=spent, sprung=sprung, k=k))
             values = (fit.naive, fit.estimate, *fit.interval(level), fit.status, fit.note)
         except InputError as error:
             values = (math.nan, math.nan, math.nan, math.nan, "failed", f"Not fitted: {error}.")
         cells = zip(("naive", "estimate", "lower", "upper", "status", "note"), values, strict=True)
-        lead = {"group": group, "years": sum(map(bool, order))}
+        label = {**group, "species": name} if species else group
+        lead = {"group": label, "years": sum(map(bool, order))}
         outcomes.append(_outcome([lead | dict(cells) | naming("s")], "posterior", fit))
     if len(fits) == len(outcomes) == 2:
         change, (second,) = fits[0].compare(fits[1], level=level), outcomes[1].rows

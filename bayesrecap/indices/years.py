@@ -15,7 +15,7 @@ from scipy.special import betaincinv, expit, logsumexp, ndtr, xlogy
 
 from bayesrecap.bayes.contrast import Contrast, contrast
 from bayesrecap.bayes.posterior import Posterior
-from bayesrecap.data.validation import InputError, listed, show, whole
+from bayesrecap.data.validation import InputError, listed, matched, one_each, show, whole
 from bayesrecap.indices.gridded import Gridded, LogGrid
 from bayesrecap.indices.index import check_filled, density_from_hazard, exponent
 from bayesrecap.numerics.special import Array
@@ -93,16 +93,18 @@ class _Year:
 
 
 def fit_variability(
-    series: Sequence[Any], *, trap_nights: Any = None, k: float | None = None
+    series: Sequence[Any], *, trap_nights: Any = None, sprung: Any = 0, k: float | None = None
 ) -> Variability:
     """The real variability s of a population between years, less sampling error and saturation.
 
     Parameters
     ----------
     series
-        Each year's catch, or its posterior from `fit`. None is a year not surveyed.
-    trap_nights
-        For catches: one number, or one for each year.
+        Each year's catch in animals, not its index; or its posterior from `fit`. None is a year not
+        surveyed.
+    trap_nights, sprung
+        For catches: the trap nights, and the traps that were sprung or held another species, which
+        compete as in `fit_density`. Each is one number, or one for each year.
     k
         As for `density_from_index`.
 
@@ -122,17 +124,15 @@ def fit_variability(
     'ok'
     """
     given = listed(series, "the series")
-    nights = (
-        listed(trap_nights, "the trap nights")
-        if np.ndim(trap_nights)
-        else [trap_nights] * len(given)
-    )
-    if len(nights) != len(given):
-        raise InputError(
-            f"there are {len(nights)} numbers of trap nights for {len(given)} years; give one each"
-        )
+
+    def by_year(values: Any, what: str) -> list[Any]:
+        if not np.ndim(values):
+            return [values] * len(given)
+        return one_each(matched(values, series, f"the {what}"), len(given), what, "year")
+
+    nights, lost_traps = by_year(trap_nights, "number of trap nights"), by_year(sprung, "sprung")
     years: list[_Year | None] = []
-    for place, (value, own) in enumerate(zip(given, nights, strict=True), start=1):
+    for place, (value, own, lost) in enumerate(zip(given, nights, lost_traps, strict=True), 1):
         try:
             if value is None or value != value:
                 years.append(None)
@@ -140,7 +140,7 @@ def fit_variability(
                 years.append(
                     _from_posterior(value)
                     if trap_nights is None
-                    else _from_catch(value, own, exponent(k))
+                    else _from_catch(value, own, lost, exponent(k))
                 )
         except InputError as error:
             raise InputError(f"year {place}: {error}") from None
@@ -159,18 +159,36 @@ def fit_variability(
     return Variability(status, note, LogGrid(_LOGS, _log_mass(years)), naive)
 
 
-def _from_catch(caught: Any, trap_nights: Any, k: float) -> _Year:
-    n = whole(caught, "the catch")
-    empty = check_filled(n, trap_nights) - n
-    hazard = -np.log(np.clip(betaincinv(empty + 0.5, n + 0.5, _LEVELS[::-1]), 1e-300, 1 - 1e-16))
-    own = np.log10(np.minimum(density_from_hazard(hazard, k), 1e50))
+def _from_catch(caught: Any, trap_nights: Any, sprung: Any, k: float) -> _Year:
+    n = whole(caught, "the catch (in animals, not per 100 trap nights)")
+    filled = n + whole(sprung, "sprung")
+    empty = check_filled(filled, trap_nights) - filled
+    is_empty = np.clip(betaincinv(empty + 0.5, filled + 0.5, _LEVELS[::-1]), 1e-300, 1 - 1e-16)
+    share = betaincinv(n + 0.5, filled - n + 0.5, _LEVELS) if filled > n else 1
+    own = np.log10(np.minimum(share * density_from_hazard(-np.log(is_empty), k), 1e50))
     points = np.union1d(own, [-_FAR, *np.arange(-9, 9, 0.05), _FAR])
-    hazard = k * np.log1p(10**points / k)
-    log_likelihood = xlogy(n, -np.expm1(-hazard)) - empty * hazard
+    if filled > n:  # both shares were at the same level above, which leaves the middle too coarse
+        points = np.union1d(points, (own[1:] + own[:-1]) / 2)
+    log_likelihood = _log_likelihood(10**points, n, filled - n, empty, k)
     integral = cumulative_trapezoid(
         np.exp(log_likelihood - log_likelihood.max()), points, initial=0
     )
-    return _Year(points, integral, own[70], (own[79] - own[61]) / 2, n / (n + empty), n * empty > 0)
+    naive = n / (filled + empty)
+    return _Year(points, integral, own[70], (own[79] - own[61]) / 2, naive, n * empty > 0)
+
+
+def _log_likelihood(density: Array, caught: int, sprung: int, empty: float, k: float) -> Array:
+    """Of the species' density. That of whatever else fills the traps is maximised out."""
+    others = np.zeros(1)
+    if sprung:
+        hazard = -np.log((empty + 0.5) / (caught + sprung + empty + 1))
+        likeliest = min(float(density_from_hazard(hazard, k)), 1e50) * sprung / (caught + sprung)
+        others = likeliest * np.exp(np.sinh(np.linspace(-2, 2, 201)) * 2 / np.sqrt(sprung))
+    total = density[:, None] + others
+    hazard = k * np.log1p(total / k)
+    filling = xlogy(caught + sprung, -np.expm1(-hazard)) - empty * hazard
+    sharing = xlogy(caught, density[:, None] / total) + xlogy(sprung, others / total)
+    return (filling + sharing).max(axis=1)
 
 
 def _from_posterior(post: Any) -> _Year:

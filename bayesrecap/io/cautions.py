@@ -99,6 +99,8 @@ def _remedy(layout: Layout, role: str, name: str) -> str:
     """How to have a column used. Only a role that the layout can take is offered."""
     if layout.row in _ROWS_WITH[role] or (layout.name == "two samples" and role in _LOSSES):
         return f"say {_naming(role, name)}"
+    if role == "effort" and layout.name == "self-marking checks":
+        return "use only the checks that had the same traps"
     if role == "effort" and layout.row == "animal":
         return "give it for each occasion with --effort"
     return "give the data in a layout that can take it, such as a capture log"

@@ -153,6 +153,9 @@ ROLES = {
     "population": Role("population name species"),
     "level": Role("level trophiclevel"),
     "target": Role("target"),
+    "biomass": Role("biomass totalmass", "biomass"),
+    "mass": Role("bodymass bodyweight mass weight", "mass weight", "total"),
+    "eats": Role("eats prey diet food feedson"),
     "effort": Role(
         "effort trapnights nets traps trapsset ntraps hours minutes seconds trapdays",
         "effort seconds",

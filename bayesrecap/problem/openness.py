@@ -21,8 +21,8 @@ from bayesrecap.problem.likelihood import conditional_log_likelihood
 from bayesrecap.problem.peaks import search_start
 from bayesrecap.schemes.base import Scheme
 from bayesrecap.schemes.forms import Turnover
-from bayesrecap.schemes.self_marking import SelfMarking, with_openness
-from bayesrecap.schemes.status import FEW
+from bayesrecap.schemes.self_marking import SelfMarking, by_check, with_openness
+from bayesrecap.schemes.status import FEW, is_unbounded
 from bayesrecap.schemes.theta import default_priors, log_prior_at, theta_at
 
 CLOSURE_LEVEL = 0.05
@@ -36,6 +36,8 @@ _LEAST_INFORMATION = 1e-9  # relative to a parameter's own, so that every matrix
 
 _WEAK_CV = FEW**-0.5  # about that of a closed population with so few marked animals
 _NOTABLE_CV, _NOTABLE_INFLATION = 0.2, 2  # of a number, through not knowing the fading
+_FAST_LOSS = 8.0  # μT, beyond which the default prior has only 1% of its mass
+_SIZEABLE_CATCH = 30
 
 
 class ClosureTests(NamedTuple):
@@ -168,6 +170,19 @@ def _imprecision(scheme: SelfMarking, counts: Array) -> list[str]:
             "These checks say little about the number at the start. Change the dye at each check, "
             "check earlier and more often, or add traps and stations."
         )
+    if "survival" in names:
+        notes[_allows_fast_losses(scheme, counts, free)] = (
+            "These checks cannot rule out that animals stay only a small part of the study. If "
+            "they do, the numbers at the start and the end are too high. Change the dye at each "
+            "check, and check several times within an animal's lifetime."
+        )
+    if scheme.open:
+        per_check = np.add(*by_check(scheme, counts))
+        has_collapsed = (per_check[:, 1:] == 0) & (per_check[:, :-1] >= _SIZEABLE_CATCH)
+        notes[has_collapsed.any(axis=1)] = (
+            "The catch fell to nothing from one check to the next. If the traps failed, or the "
+            "site was treated, the rates were not steady: use only the checks before that."
+        )
     if "fading" in names:
         with_fading = covariance[:, names.index("fading")]
         own_variance = with_fading[:, names.index("fading")]
@@ -181,3 +196,17 @@ def _imprecision(scheme: SelfMarking, counts: Array) -> list[str]:
                 "colours."
             )
     return notes.tolist()
+
+
+def _allows_fast_losses(scheme: SelfMarking, counts: Array, mode: Array) -> Array:
+    """Whether the likelihood allows a loss twice that at the mode, and too fast for the prior."""
+    place = [x.name for x in scheme.parameters].index("survival")
+    fast = np.minimum(2 * mode[:, place], -_FAST_LOSS)  # a logit this low is about −μT
+
+    def at_fast_loss(others: Array, rows: Array) -> Array:
+        free = np.insert(others, place, fast[rows, None], axis=-1)
+        return conditional_log_likelihood(scheme, counts, free, rows)
+
+    _, peak, _ = maximize(partial(conditional_log_likelihood, scheme, counts), mode, _TOLERANCE)
+    _, there, _ = maximize(at_fast_loss, np.delete(mode, place, axis=1), _TOLERANCE)
+    return is_unbounded(peak, there)

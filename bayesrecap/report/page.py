@@ -63,6 +63,9 @@ class Page:
     def text(self, text: str, css_class: str = "") -> None:
         self.parts.append(_tag("p", text, css_class))
 
+    def code(self, text: str) -> None:
+        self.parts.append(_tag("pre", text))
+
     def bullets(self, items: Iterable[str]) -> None:
         self.parts.append(f"<ul>{''.join(_tag('li', item) for item in items)}</ul>")
 
@@ -83,12 +86,13 @@ class Page:
         self.parts.append(f'<img alt="{_escaped(meaning)}" src="data:image/png;base64,{encoded}">')
 
     def write(
-        self, path: str | Path, reading: Reading, command: Sequence[str], seed: int | None
+        self, path: str | Path, reading: Reading | None, command: Sequence[str], seed: int | None
     ) -> None:
         """Say how the page was made, and write it."""
         self.heading("How this was made")
-        self.text(reading.account)
-        self.parts.append(_tag("pre", shlex.join(command)))
+        if reading is not None:
+            self.text(reading.account)
+        self.code(shlex.join(command))
         libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "pymc"))
         self.text(
             f"Seed {seed}. bayesrecap {__version__}, Python {platform.python_version()}, "
@@ -97,7 +101,8 @@ class Page:
         )
 
         title, *rest = self.parts
-        warnings = [_tag("p", f"Warning: {text}", "warning") for text in reading.warnings]
+        doubts = () if reading is None else reading.warnings
+        warnings = [_tag("p", f"Warning: {text}", "warning") for text in doubts]
         body = "\n".join([title, *warnings, *rest])
         head = (
             f'<meta charset="utf-8"><meta http-equiv="Content-Security-Policy" content="{_POLICY}">'

@@ -89,9 +89,9 @@ class Removal(Family):
         if isinstance(data, Depletion):  # the scheme that simulates the data
             effort = data.effort
         elif data is None or isinstance(data, Scheme):
-            if self.passes is None:
+            if (passes := getattr(data, "occasions", self.passes)) is None:
                 raise InputError("say how many passes: Removal(passes=3)")
-            effort = (1.0,) * self.passes
+            effort = (1.0,) * passes
         else:
             effort = _relative_effort(_passes(data).effort or (1.0,))
         if self.passes not in (None, len(effort)):

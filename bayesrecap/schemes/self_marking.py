@@ -24,6 +24,11 @@ from bayesrecap.schemes.turnover import ComingAndGoing, Entry, fates, free_at
 
 Marks = Mapping[str, float] | str
 
+_THE_DAYS = (
+    "the days of the checks: with --time for a file, as Checks({day: catch}) in Python, or with "
+    "--times or times= to simulate"
+)
+
 _ASSUMED_ATTRACTIVENESS = 3
 """Stands in for an unknown attractiveness when the spacing of the nodes is chosen."""
 
@@ -220,21 +225,17 @@ class SelfMarking(Scheme):
             )
         if self.open and checks < 2:
             raise InputError(
-                "an open population needs two or more checks: one cannot separate arrivals, losses "
-                "and trapping, whatever the colours. Give Checks with a catch for each day "
-                "(--time; to simulate, times=), or take the population as closed"
+                "an open population needs two or more checks, each with its day: one cannot "
+                "separate arrivals, losses and trapping, whatever the colours. Take the population "
+                f"as closed, or give {_THE_DAYS}"
             )
         if self._stations.by_check and given != max(checks, 1):
             raise InputError(
                 f"the marks are for {given} checks, and there are {max(checks, 1)}; give the "
-                "stations that were out before each check, and Checks with a catch for each "
-                "(--time; to simulate, times=)"
+                f"stations that were out before each check, and {_THE_DAYS}"
             )
         if self.fading != 0 and not checks:
-            raise InputError(
-                "fading is a rate per day, so it needs the day of each check; give Checks({day: "
-                "catch}) (--time; to simulate, times=)"
-            )
+            raise InputError(f"fading is a rate per day; give {_THE_DAYS}")
 
     def count(self, data: Any) -> Array:
         catches = list(data.catches.values()) if isinstance(data, Checks) else [data]

@@ -9,6 +9,7 @@ from bayesrecap.bayes.fitting import Posteriors
 from bayesrecap.bayes.missed import Gathered, tabulate
 from bayesrecap.bayes.shrinkage import prior_ratio, shrunk_effects
 from bayesrecap.numerics.special import Array
+from bayesrecap.schemes.base import Scheme
 from bayesrecap.schemes.candidates import closed_model_of
 from bayesrecap.workflows.blend import Blend
 
@@ -46,13 +47,13 @@ def by_probability(posteriors: Sequence[Posteriors], takes_part: Array) -> Blend
                 missed = draws["N"].ravel() - each.problem.caught[row]
                 shrunk.append((tabulate(missed, ratio), [row]))
         parts.append(Gathered(shrunk, len(each.problem)) if shrunk else each.missed)
-    log_prior = np.log(prior_probabilities(posteriors))[:, None]
+    log_prior = np.log(prior_probabilities([x.problem.scheme for x in posteriors]))[:, None]
     return Blend(tuple(parts), normalised(log_evidence + log_prior))
 
 
-def prior_probabilities(posteriors: Sequence[Posteriors]) -> Array:
+def prior_probabilities(schemes: Sequence[Scheme]) -> Array:
     """Of the models. The shapes of heterogeneity share the chance of one set of effects."""
-    models = [closed_model_of(each.problem.scheme) for each in posteriors]
+    models = [closed_model_of(scheme) for scheme in schemes]
     effects = [(x.model, frozenset(x.covariates)) for x in models if x]
     shapes = Counter(effects)
     odds = np.array([_prior_odds(model) / shapes[model, traits] for model, traits in effects])

@@ -18,6 +18,8 @@ Out = dict[str, float | None]
 """Each colour's stations per trap, or None where a file names only the colour."""
 
 _TIMES = ("day", "days", "date", "time", "checkday", "checkdate")
+_CHECKS = ("day", "days", "check")
+_OTHER_UNITS = frozenset(("week", "weeks", "hour", "hours", "month", "months", "check"))
 _TELLING = frozenset(("stations", "dye", "dyes"))
 _RATIO = re.compile(r"[^\W\d][^=]*=\s*[\d.]")
 
@@ -31,17 +33,25 @@ def prepare_checks(table: Table) -> None:
     if not (given.colours or is_wide or has_unmarked):
         return
     column = _stations_column(table, marks)
-    is_needed = column is not None and (len(table.values(column)) > 1 or not given.colours)
+    is_needed = column is not None and (len(set(table.columns[column])) > 1 or not given.colours)
     time = given.time
     if time is None and (given.needs_checks or is_needed):
         time = next((x for key in _TIMES for x in table.free if canonical(x) == key), None)
         if time is not None:
             table.remark(f"The rows are repeated checks, at the times in column {time!r}.")
-        elif column is not None and is_needed:
+        elif column is not None and any(map(_RATIO.match, table.values(column))):
             raise table.error(
                 f"column {column!r} gives the stations before each check; name the column of days "
                 "with --time"
             )
+    elif time is None and is_wide and not given.pool:
+        for name in (x for x in table.free if canonical(x) in _CHECKS and len(table.values(x)) > 1):
+            table.warn(
+                f"Each row was taken as a survey of its own. If {name!r} gives repeated checks of "
+                f"the same traps, say --time {name}."
+            )
+    if time is not None and not _OTHER_UNITS.isdisjoint(words_in(time)):
+        table.warn(f"Column {time!r} was taken as days, so rates per day are per its own unit.")
     table.options = replace(given, time=time)
     if column is not None and time is not None:
         named = [colour for out in table.parse(column, table.every, _stations_in) for colour in out]
@@ -58,11 +68,12 @@ def _stations_column(table: Table, marks: str | None) -> str | None:
     for name in (name for name in table.free if name != marks):
         values = table.values(name)
         with_ratios = sum(bool(_RATIO.match(text)) for text in values)
-        colours = {part for text in values for part in _parts(text)} - {"none"}
+        texts = set(table.columns[name])
+        of_colours = sum(set(_parts(text)) <= stated for text in texts)
         is_named = not _TELLING.isdisjoint(words_in(name))
         if with_ratios and (is_named or with_ratios == len(values - {"none"})):
             return name
-        if len(values) > 1 and colours <= stated:
+        if len(texts) > 1 and 2 * of_colours >= len(texts):  # any others are then refused
             return name
         if len(values) > 1 and is_named and (table.options.time or table.options.needs_checks):
             table.warn(

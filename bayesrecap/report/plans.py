@@ -1,0 +1,71 @@
+"""A plan as text and as a page."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from bayesrecap.design.search import Plan
+from bayesrecap.io.display import aligned, number, paragraph
+from bayesrecap.report.page import Page
+
+_DECIMALS = {
+    **dict.fromkeys(("traps", "occasions", "checks", "colours"), 0),
+    **dict.fromkeys(("cv", "cv_end", "cv_if_closed", "weak", "useless"), 3),
+}
+_HEADINGS = {
+    "median_within": "within:50%",
+    "within": "within:80%",
+    "chance_if_unequal": "chance*",
+    "coverage_if_unequal": "coverage*",
+}
+_MEANINGS = {
+    "stations": "stations: for each colour that is out.",
+    "colours": "colours: used in turn. The figures are for the number at the start, except cv_end.",
+    "cv": "cv: by large-sample formula.",
+    "within": "within: how far the interval reached from its estimate, at most, in that share of "
+    "the simulated studies.",
+    "chance": "chance: of meeting the target.",
+    "weak": "weak: the chance of under five marked animals.",
+    "useless": "useless: the chance of no upper limit.",
+    "chance_if_unequal": "*: if animals differ.",
+}
+
+
+def _cell(name: str, value: Any) -> str:
+    if name == "stations":
+        return "+".join(map(str, value))
+    return f"{value:,.10g}" if name in ("days", "cost") else number(value, _DECIMALS.get(name, 2))
+
+
+def _cells(plan: Plan) -> tuple[list[str], list[list[str]], str]:
+    """A header, the rows, and a key to the columns."""
+    rows = plan.table.to_dict("records")
+    header = [_HEADINGS.get(name, name) for name in plan.table.columns]
+    body = [[_cell(str(name), value) for name, value in row.items()] for row in rows]
+    return header, body, " ".join(text for name, text in _MEANINGS.items() if name in rows[0])
+
+
+def _warnings(plan: Plan) -> list[str]:
+    return [f"Warning: {text}" for text in getattr(plan, "warnings", ())]
+
+
+def plan_text(plan: Plan) -> str:
+    header, body, key = _cells(plan)
+    said = "".join(map(paragraph, [plan.note, *_warnings(plan)]))
+    test = f"To test this design in the middle of your belief:\n  {plan.command}\n"
+    return "\n".join([said, aligned(header, body, header), paragraph(key), test])
+
+
+def write_plan(path: str, plan: Plan, belief: str, command: Sequence[str]) -> None:
+    page = Page("Study plan")
+    page.text(plan.note, "lead")
+    for warning in _warnings(plan):
+        page.text(warning, "warning")
+    page.text(f"{belief}. Every study behind these figures is simulated.")
+    page.heading("What each cost buys")
+    page.figure(plan.plot, "Precision against cost")
+    header, body, key = _cells(plan)
+    page.table(header, body, ["The first row is the chosen design.", key])
+    page.heading("Testing this design")
+    page.text("This command simulates it afresh, in the middle of your belief:")
+    page.code(plan.command)
+    page.write(path, None, command, plan.seed)
