@@ -103,3 +103,12 @@ def test_labelled_columns_are_matched_or_refused():
     assert br.Passes(series(60, 30, 9), effort=series(1, 2, 3, labels="xyz")).effort == (1, 2, 3)
     with pytest.raises(br.InputError, match="do not match, at 'B'"):
         br.Passes(series(60, 30, 9), effort=series(1, 2, 3, labels="aBc"))
+
+
+def test_labelled_passes_and_years_are_put_in_order():
+    assert br.Passes(pd.Series({"pass2": 30, "pass1": 90, "pass10": 1})).catch == (90, 30, 1)
+    with pytest.raises(br.InputError, match="sort them"):
+        br.Passes(pd.Series({3: 10, 2: 30, 1: 90}))
+    by_year = pd.Series({2005: 5, 2001: 40, 2002: 10, 2006: 90})
+    in_order = br.indices.fit_variability([40, 10, None, None, 5, 90], trap_nights=300)
+    assert br.indices.fit_variability(by_year, trap_nights=300).estimate == in_order.estimate

@@ -176,6 +176,12 @@ def test_variability_takes_sprung_traps_as_the_density_does(cli, write):
     assert row["estimate"] == vole["estimate"] == pytest.approx(found.estimate)
 
 
+def test_variability_warns_of_species_that_share_the_traps(cli, write):
+    rows = "".join(f"{2000 + i},{x},{9 + i * 7},100\n" for i in range(4) for x in ("vole", "shrew"))
+    cli.rows("index", write(f"year,species,catch,trap_nights\n{rows}"), "--variability")
+    assert "no other filled a trap" in " ".join(cli.err.split())
+
+
 def test_an_index_is_not_taken_for_a_catch():
     with pytest.raises(br.InputError, match="not per 100 trap nights"):
         indices.fit_variability([27.4, 15.2, 10.0], trap_nights=500)

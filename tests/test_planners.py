@@ -135,6 +135,7 @@ def test_a_removal_by_formula_is_checked_and_mended():
     assert as_formula.useless == pytest.approx(0.25, abs=0.06)  # by the constant-p likelihood
     assert "no upper limit" in " ".join(as_formula.warnings)
     mended = plan_occasions(100, p=0.25, cv=0.25, removal=True, replicates=100)
+    assert "By formula" in mended.warnings[-1]
     assert (mended.occasions > 4, mended.useless, mended.simulated_cv <= 0.25) == (True, 0, True)
 
 
@@ -225,3 +226,9 @@ def test_a_pilot_a_plot_and_a_report(cli, write, tmp_path):
     assert best["p"] == pytest.approx(br.fit(br.Removal(), [180, 75, 31])["p"].estimate, abs=0.01)
     assert (tmp_path / "plan.png").read_bytes().startswith(b"\x89PNG")
     assert best["command"] in (tmp_path / "plan.html").read_text(encoding="utf-8")
+
+
+def test_a_plan_does_not_count_on_catching_every_animal():
+    """The formula likes 32 traps of 40, whose few marked animals cannot show that none is left."""
+    plan = plan_self_marking(Belief(141, 0.0316), days=[14], devices=40, within=0.15, **QUICK)
+    assert (plan.met, plan.traps < 20, plan.table.coverage[0] > 0.9) == (True, True, True)

@@ -69,6 +69,11 @@ def run(arguments: argparse.Namespace) -> None:
         raise error
     if not species and not arguments.variability and (error := species_in_rows(table)):
         raise error
+    if not species and arguments.variability and species_in_rows(table):
+        table.warn(
+            "Each species was fitted as if no other filled a trap; to allow for that, name them "
+            "with --species."
+        )
     k = arguments.k and options.value_or_range(arguments.k, "k")
     if arguments.station_counts:
         k = fit_clumping(station_counts(arguments.station_counts, table.options))

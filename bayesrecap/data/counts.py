@@ -6,7 +6,16 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
-from bayesrecap.data.validation import InputError, counts, hold, listed, matched, positive, show
+from bayesrecap.data.validation import (
+    InputError,
+    counts,
+    hold,
+    in_label_order,
+    listed,
+    matched,
+    positive,
+    show,
+)
 
 
 def efforts(effort: Any, caught: Iterable[int]) -> tuple[float, ...]:
@@ -113,7 +122,8 @@ class Summary:
         dead: Iterable[int] | None = None,
         effort: Iterable[float] | None = None,
     ) -> None:
-        new, dead, effort = (matched(x, caught, "the occasions") for x in (new, dead, effort))
+        caught, *others = (in_label_order(x, "the occasions") for x in (caught, new, dead, effort))
+        new, dead, effort = (matched(x, caught, "the occasions") for x in others)
         total = counts(caught, "the number caught on occasion")
         hold(
             self,
@@ -215,6 +225,7 @@ class Passes:
     effort: tuple[float, ...]
 
     def __init__(self, catch: Iterable[Any], *, effort: Iterable[Any] | None = None) -> None:
+        catch, effort = (in_label_order(x, "the passes") for x in (catch, effort))
         given, effort = listed(catch, "the removal catch"), matched(effort, catch, "the passes")
         skipped = [_is_missing(value) for value in given]
         removed = counts(_zero_where(skipped, given), "the catch of pass")

@@ -1,6 +1,7 @@
 """Input is checked once, here, and refused with the value and the remedy."""
 
 import math
+import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from decimal import Decimal, InvalidOperation
 from numbers import Real
@@ -189,3 +190,17 @@ def matched(values: Any, others: Any, what: str) -> Any:
     if not is_reordered and (labels_of(others) is None or set(own).isdisjoint(labels)):
         return values
     return values.iloc[by_label(dict(zip(own, range(len(own)), strict=True)), labels, what)]
+
+
+def in_label_order(values: Any, what: str) -> Any:
+    """A Series with labels such as "pass2" and "pass1", in the order of their numbers."""
+    if not hasattr(values, "iloc") or not (labels := labels_of(values)):
+        return values
+    counted = list(range(1, len(labels) + 1))
+    if labels != counted and set(labels) == set(counted):  # which may be only rows of some table
+        raise InputError(f"{what} are labelled {show(labels)}; sort them, or give a plain list")
+    parts = [re.fullmatch(r"(\D+)(\d+)", str(label)) for label in labels]
+    numbered = [(part[1], int(part[2]), row) for row, part in enumerate(parts) if part]
+    if len(numbered) < len(labels) or len({stem for stem, _, _ in numbered}) > 1:
+        return values
+    return values.iloc[[row for _, _, row in sorted(numbered)]]

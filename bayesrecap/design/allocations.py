@@ -20,6 +20,7 @@ from bayesrecap.schemes.self_marking import SelfMarking
 MAX_DEVICES = 10_000
 _MAX_HAZARD = 12.0  # past this, every animal is caught for all purposes
 _MIN_HAZARD = 1e-12  # keeps its log finite
+_LOW_P, _CAUTIOUS_STEPS = 0.2, 2  # see `cautious_cv`
 _SPLINE_NODES = 16  # the log CV is smooth in the log hazard, so a few exact values will do
 
 # Small numbers of devices or days are all tried, and larger ones in steps on a log scale.
@@ -139,7 +140,27 @@ def splits(total: int, colours: int, shares: Array) -> Iterator[Allocation]:
 
 def large_sample_cv(allocations: Sequence[Allocation], belief: Belief) -> Array:
     """The CV of the estimate, for allocations that differ only in days (rows) and each belief."""
-    log_hazard = np.log([allocation.hazard(belief) for allocation in allocations])
+    hazard = np.array([allocation.hazard(belief) for allocation in allocations])
+    return _cv_at(allocations[0], np.log(hazard), belief)
+
+
+def cautious_cv(allocations: Sequence[Allocation], belief: Belief) -> Array:
+    """`large_sample_cv`, with p raised to the least that the data could tell from 0.
+
+    The formula promises a census as p nears 0. But only marked animals can show that nearly all
+    were caught, and the standard error of p is about the CV.
+    """
+    hazard = np.array([allocation.hazard(belief) for allocation in allocations])
+    cv = _cv_at(allocations[0], np.log(hazard), belief)
+    for _ in range(_CAUTIOUS_STEPS):
+        most_hazard = -np.log(np.minimum(2 * cv, _LOW_P))
+        if np.all(hazard <= most_hazard):
+            break
+        cv = _cv_at(allocations[0], np.log(np.minimum(hazard, most_hazard)), belief)
+    return cv
+
+
+def _cv_at(allocation: Allocation, log_hazard: Array, belief: Belief) -> Array:
     nodes = np.unique(log_hazard)
     interpolate = len(nodes) > _SPLINE_NODES
     if interpolate:
@@ -147,7 +168,6 @@ def large_sample_cv(allocations: Sequence[Allocation], belief: Belief) -> Array:
     log_p = -np.exp(nodes)
     free = log_p - log1mexp(log_p)  # logit p
 
-    allocation = allocations[0]
     prior = allocation.attractiveness
     attractiveness_cv = 0.0
     if isinstance(prior, LogNormal):  # log N takes on about the spread of this prior

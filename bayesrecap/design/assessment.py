@@ -126,7 +126,7 @@ def _design_of(allocation: Allocation, costs: Costs) -> Row:
     }
 
 
-def in_words(best: Row, target: Target, met: bool) -> str:
+def in_words(best: Row, target: Target, met: bool, level: float) -> str:
     """The plan's note, from the chosen design's row of the table."""
     stations = " + ".join(map(str, best["stations"]))
     design = f"traps {best['traps']}, stations {stations}, days {best['days']:g}"
@@ -140,6 +140,8 @@ def in_words(best: Row, target: Target, met: bool) -> str:
             f" Openness raises its CV for the number at the start from {best['cv_if_closed']:.2g} "
             f"to {best['cv']:.2g}; for the number at the end it is {best['cv_end']:.2g}."
         )
+    if best["coverage"] < level - _NOTABLE_RISK:
+        text += f" Its interval held the truth in only {best['coverage']:.0%} of the studies."
     if best["weak"] >= _NOTABLE_RISK:
         text += f" The chance of fewer than {FEW} marked animals is {best['weak']:.0%},"
         text += f" and of none {best['useless']:.0%}."

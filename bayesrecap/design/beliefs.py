@@ -144,8 +144,8 @@ class Belief:
             pilot.status == "unbounded" and getattr(pilot.priors["N"], "log_c", -1) == 0
         ):
             raise InputError(
-                f"the pilot's status is {pilot.status!r}, so it cannot guide a plan; fit it with a "
-                "prior range for N, or state ranges for the population and the rate"
+                f"the pilot's status is {pilot.status!r}, so it cannot guide a plan; state ranges "
+                "for the population and its trapping, or in Python fit it with a prior range for N"
             )
         draws = {name: values.ravel() for name, values in pilot.draws.items()}
         sizes = draws.get("N_start", draws["N"])

@@ -197,7 +197,9 @@ def plan_grid(
     is_sparse = (density or needed / area) < subgrid_density
     if min(rows, columns) < _SUBGRID_LINES or is_sparse:
         remedy = (
-            f"need {for_subgrids} x {for_subgrids} traps" if for_subgrids else "are out of reach"
+            f"need {for_subgrids} x {for_subgrids} traps"
+            if for_subgrids
+            else "need more traps than is practical"
         )
         if min(rows, columns) >= _SUBGRID_LINES:
             on_this_grid = f"need at least {subgrid_density:.3g} {per_area} on this grid"

@@ -190,7 +190,7 @@ def plan_occasions(
         is_too_wide = removal and cv is not None and _median_cv(alike) > cv
         return is_too_wide or alike.useless > MOST_USELESS
 
-    trials = simulated(p, occasions)
+    trials, by_formula_alone = simulated(p, occasions), (p, occasions)
     for _ in range(_MOST_STEPS if unknowns else 0):
         if trials is None or not falls_short(trials[0]):
             break
@@ -209,6 +209,11 @@ def plan_occasions(
         if TOO_SMALL not in warnings:  # which says it all
             warnings = _warnings_from(alike, unequal, cv, removal) + warnings
         checked = [_median_cv(alike), alike.coverage, unequal.coverage, alike.useless]
+    if by_formula_alone != (p, occasions):
+        warnings.append(
+            "By formula, p = {:.3g} for {} occasions would do. In simulation it did not, so this "
+            "design has more.".format(*by_formula_alone)
+        )
     if not met:
         warnings.insert(0, f"{occasions} occasions at p = {p:g} do not meet the target.")
     caught, by_formula = expected_catch(size, p, occasions), formula_cv(size, p, occasions, removal)

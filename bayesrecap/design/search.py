@@ -38,7 +38,10 @@ def efficient_frontier(offers: Mapping[Design, Offer]) -> list[Design]:
 
 
 def shortlist(
-    offers: Mapping[Design, Offer], meets_target: Callable[[Design], bool], others: int
+    offers: Mapping[Design, Offer],
+    meets_target: Callable[[Design], bool],
+    chance: Callable[[Design], float],
+    others: int,
 ) -> list[Design]:
     """The winner, the next steps down and up in cost, and the best ``others`` that cost no more."""
     frontier = efficient_frontier(offers)
@@ -51,8 +54,10 @@ def shortlist(
     most_precise = sorted(no_dearer, key=lambda design: offers[design].cv)[:others]
 
     def rank(design: Design) -> tuple[float, ...]:
-        """Those that meet the target, cheapest first; then the rest, most precise first."""
-        return (0, *offers[design]) if meets_target(design) else (1, offers[design].cv)
+        """Those that meet the target, cheapest first; then the rest, likeliest first."""
+        if meets_target(design):
+            return 0, *offers[design]
+        return 1, -np.nan_to_num(chance(design)), offers[design].cv
 
     return sorted(dict.fromkeys([*most_precise, *neighbours]), key=rank)
 

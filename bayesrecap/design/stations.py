@@ -14,7 +14,7 @@ from bayesrecap.design.allocations import (
     Allocation,
     Costs,
     affordable,
-    large_sample_cv,
+    cautious_cv,
     study_lengths,
 )
 from bayesrecap.design.assessment import assess, command_for, in_words
@@ -186,7 +186,7 @@ def plan_self_marking(
     offers: dict[Allocation, Offer] = {}
     middle = typical(belief)  # which must serve for the many open designs
     for group in groups:
-        cv_by_belief = open_cv(group, middle) if open else large_sample_cv(group, belief)
+        cv_by_belief = open_cv(group, middle) if open else cautious_cv(group, belief)
         cv_quantiles = np.quantile(cv_by_belief, target.probability, axis=1)
         offers |= {x: Offer(x.cost(costs), cv) for x, cv in zip(group, cv_quantiles, strict=True)}
 
@@ -195,7 +195,8 @@ def plan_self_marking(
     def meets_target(allocation: Allocation) -> bool:
         return bool(target.kind) and simulated_row(allocation)["chance"] >= target.probability
 
-    designs = shortlist(offers, meets_target, others=1 if open else _MOST_PRECISE_SHOWN)
+    others = 1 if open else _MOST_PRECISE_SHOWN
+    designs = shortlist(offers, meets_target, lambda x: simulated_row(x)["chance"], others)
     chosen = designs[0]
     with_other_checks = [chosen._replace(checks=number) for number in visits]
     if open:  # with as many colours as they can use, and then the chosen checks with one colour
@@ -210,7 +211,7 @@ def plan_self_marking(
         days=chosen.days,
         checks=chosen.checks,
         met=met,
-        note=in_words(rows[0], target, met) + _more_colours(chosen, belief),
+        note=in_words(rows[0], target, met, level) + _more_colours(chosen, belief),
         table=pd.DataFrame(rows),
         command=command_for(chosen, belief, target, level),
         seed=seed,

@@ -15,7 +15,7 @@ from bayesrecap.design.allocations import Costs
 from bayesrecap.design.beliefs import Belief, in_trials, openness_of, typical
 from bayesrecap.design.guidelines import FEWEST_OCCASIONS, FEWEST_PASSES, guidelines, on_deaths
 from bayesrecap.design.search import Offer, Plan, efficient_frontier, shortlist
-from bayesrecap.design.target import Target
+from bayesrecap.design.target import USUAL_POWER, Target
 from bayesrecap.design.trapping_trials import (
     MOST_OCCASIONS,
     USUAL_ACTIVITY_CV,
@@ -197,7 +197,7 @@ def plan_trapping(
             safer = next(sound, None)
         designs = list(dict.fromkeys([winner or shown[0], *filter(None, [safer]), *shown]))
     else:
-        designs = shortlist(offers, meets_target, others=1)
+        designs = shortlist(offers, meets_target, lambda x: row_of(x)["chance"], others=1)
 
     chosen, best = designs[0], row_of(designs[0])
     met = meets_target(chosen) or not target.kind
@@ -239,9 +239,10 @@ def _is_enough(row: dict[str, Any], chance: float, useless: float) -> bool:
     return min(row["chance"], row["chance_if_unequal"]) >= chance and row["useless"] <= useless
 
 
-def _rank(row: dict[str, Any]) -> tuple[float, float]:
-    """The most precise first."""
-    return row["within"], row["useless"]
+def _rank(row: dict[str, Any]) -> tuple[float, ...]:
+    """Those that usually give an answer first, and among them the most precise."""
+    is_hopeless = row["useless"] > 1 - USUAL_POWER
+    return (1, row["cv"]) if is_hopeless else (0, row["within"])
 
 
 def _affordable(

@@ -20,6 +20,7 @@ _NUDGES = 20  # as in the paper
 _EVALUATIONS = 1000  # of the model in a genetic search, as in the paper
 _CLOSE = 0.01  # of its own target, for every population
 _FACTORS = MAX_FACTOR ** np.arange(1.0, 9)  # within which the direct solve may move a rate, in turn
+_POLISH = 1.5
 _LARGEST_ENSEMBLE = 10**5
 
 
@@ -231,7 +232,10 @@ def calibrate(
         if method == "direct":
             runs.forget_score()  # report the solve, even if the starting web was better
         for factor in _FACTORS:
-            runs(solve(runs, web.parameters, factor), follow=True)
+            solution = solve(runs, web.parameters, factor)
+            if factor > MAX_FACTOR:  # rates that have shrunk so far are balanced only roughly
+                solution = solve(runs, solution, _POLISH)
+            runs(solution, follow=True)
             if (direct := _result(runs, "direct")).reached:
                 break
         if method == "direct" or direct.reached:

@@ -140,7 +140,10 @@ def read_rates(given: Any, options: ReadOptions, web: Web) -> tuple[Web, Array, 
             stated[name][chosen] = stated[name][chosen] if column[row] is None else column[row]
         value, lower, upper = (x[chosen] for x in stated.values())
         if np.any((value < lower) | (value > upper) | (lower > upper)):
-            raise table.error("these are out of order; give lower ≤ value ≤ upper", row)
+            raise table.error(
+                "this breaks lower ≤ value ≤ upper, counting earlier rows too; correct it",
+                row,
+            )
     with table.blaming():
         start = with_parameters(
             web, np.where(np.isnan(stated["value"]), web.parameters, stated["value"])

@@ -5,7 +5,7 @@ deviation s and correlation ρ. Each year adds its own likelihood. The hidden st
 on a grid by the forward algorithm, for every (μ, s, ρ) of another grid, so nothing is random.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +15,16 @@ from scipy.special import betaincinv, expit, logsumexp, ndtr, xlogy
 
 from bayesrecap.bayes.contrast import Contrast, contrast
 from bayesrecap.bayes.posterior import Posterior
-from bayesrecap.data.validation import InputError, listed, matched, one_each, show, whole
+from bayesrecap.data.validation import (
+    InputError,
+    by_label,
+    labels_of,
+    listed,
+    matched,
+    one_each,
+    show,
+    whole,
+)
 from bayesrecap.indices.gridded import Gridded, LogGrid
 from bayesrecap.indices.index import check_filled, density_from_hazard, exponent
 from bayesrecap.numerics.special import Array
@@ -29,6 +38,7 @@ _CORRELATIONS = np.linspace(-0.7, 0.7, 6)
 _LEVELS = expit(np.linspace(-14, 14, 141))
 _SCALE = 0.5  # of the half-normal prior on s
 _FAR = 60.0
+_CALENDAR = range(1800, 2200)
 
 
 @saved_as("Variability")
@@ -101,7 +111,7 @@ def fit_variability(
     ----------
     series
         Each year's catch in animals, not its index; or its posterior from `fit`. None is a year not
-        surveyed.
+        surveyed, as is one that a Series labelled with years leaves out.
     trap_nights, sprung
         For catches: the trap nights, and the traps that were sprung or held another species, which
         compete as in `fit_density`. Each is one number, or one for each year.
@@ -126,13 +136,19 @@ def fit_variability(
     given = listed(series, "the series")
 
     def by_year(values: Any, what: str) -> list[Any]:
+        if isinstance(values, Mapping):
+            return by_label(values, labels_of(series) or range(1, len(given) + 1), f"the {what}")
         if not np.ndim(values):
             return [values] * len(given)
         return one_each(matched(values, series, f"the {what}"), len(given), what, "year")
 
     nights, lost_traps = by_year(trap_nights, "number of trap nights"), by_year(sprung, "sprung")
+    surveys = dict(
+        zip(_years_of(series, len(given)), zip(given, nights, lost_traps, strict=True), strict=True)
+    )
     years: list[_Year | None] = []
-    for place, (value, own, lost) in enumerate(zip(given, nights, lost_traps, strict=True), 1):
+    for place in range(min(surveys, default=0), max(surveys, default=0) + 1):
+        value, own, lost = surveys.get(place, (None, None, None))
         try:
             if value is None or value != value:
                 years.append(None)
@@ -157,6 +173,16 @@ def fit_variability(
     plain = np.array([year.naive for year in seen])
     naive = float(np.log10(plain).std(ddof=1)) if plain.all() else np.nan
     return Variability(status, note, LogGrid(_LOGS, _log_mass(years)), naive)
+
+
+def _years_of(series: Any, years: int) -> Sequence[int]:
+    """The calendar years that label a Series, or else 1, 2, 3 and so on."""
+    labels = labels_of(series) or []
+    if not labels or not all(label in _CALENDAR for label in labels):
+        return range(1, years + 1)
+    if len(set(labels)) < len(labels):
+        raise InputError(f"the years are {show(labels)}; give each once")
+    return list(map(int, labels))
 
 
 def _from_catch(caught: Any, trap_nights: Any, sprung: Any, k: float) -> _Year:

@@ -286,8 +286,9 @@ def warn_of_spare_counts(table: Table) -> None:
         is_label = name == next(iter(table.columns))
         if table.values(name) != {"0"} and not is_label:
             table.used[name] = None
+            role = "other" if table.find("sprung") else "sprung"
             table.warn(
                 f"Column {name!r} was not used, but it may count traps that were sprung or held "
-                f"other species; if so, say --columns {shlex.quote(f'sprung={name}')}, or name "
+                f"other species; if so, say --columns {shlex.quote(f'{role}={name}')}, or name "
                 "each species with --species."
             )

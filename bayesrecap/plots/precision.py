@@ -35,6 +35,7 @@ def plot_precision(
     ax.set(xlabel="Cost", ylabel="Reach of the interval from its estimate", ylim=(0, top))
     ax.set_xlim(0, min(1.05 * max(cost.max(), costs.max()), 3 * costs.max()) or 1)
     ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.9g}"))
+    ax.locator_params(axis="y", steps=[1, 2, 5, 10])
     ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=int(top < 0.1)))
     ax.legend(frameon=False, fontsize="small")
     return ax
