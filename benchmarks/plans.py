@@ -1,7 +1,7 @@
 """Do plans keep their promises? Each is set against a separate simulation of single animals.
 
 python benchmarks/plans.py speed
-python benchmarks/plans.py promises
+python benchmarks/plans.py promises [NUMBER ...]
 
 The studies are analysed by `fit` and `average_models`, as a user would. A plan for live trapping or
 removal is tried with the animals, alike or not, for which it promises less.
@@ -82,8 +82,8 @@ def trapping_study(plan, kind, size, p, differ, simplest, rng):
     return br.fit(model, data) if simplest else br.average_models(data, seed=1)
 
 
-def promises():
-    for kind, population, rate, options in PLANS:
+def promises(plans):
+    for kind, population, rate, options in plans:
         plan, rng = planned(kind, population, rate, options), np.random.default_rng(2)
         row = plan.table.iloc[0]
         differ = row.get("chance_if_unequal", 1) < row.chance
@@ -112,12 +112,13 @@ def promises():
         )
 
 
-def speed():
-    for kind, population, rate, options in PLANS:
+def speed(plans):
+    for kind, population, rate, options in plans:
         began = time.perf_counter()
         planned(kind, population, rate, options)
         print(f"{kind}, N {population}: {time.perf_counter() - began:.1f} s", flush=True)
 
 
 if __name__ == "__main__":
-    {"promises": promises, "speed": speed}[sys.argv[1]]()
+    chosen = [PLANS[int(number) - 1] for number in sys.argv[2:]] or PLANS
+    {"promises": promises, "speed": speed}[sys.argv[1]](chosen)
