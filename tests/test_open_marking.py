@@ -210,6 +210,7 @@ def test_the_status_says_what_cannot_be_separated(options, status, words):
     assert words in post.note
 
 
+@pytest.mark.slow
 def test_thin_open_data_are_not_ok():
     def status(*catches):
         data = br.Checks(
@@ -265,6 +266,7 @@ def test_a_closed_fit_says_when_closure_is_rejected():
         br.frequentist.closure_test(A, {"unmarked": 80, "red": 12})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [1, "estimate"])
 def test_the_test_of_closure_has_its_size(factor):
     rng, stations = np.random.default_rng(1), [{"red": 2}] * 3

@@ -180,6 +180,7 @@ def test_unequal_animals_keep_the_mean_chance():
     assert (first, second) == pytest.approx((0.25, 0.75 - (1 + scale / 2) ** -4), abs=0.002)
 
 
+@pytest.mark.slow
 def test_the_quick_average_is_the_default_analysis():
     rng, scheme = np.random.default_rng(1), br.Closed("M0", occasions=4).bind()
     captures = [rng.random((150, 4)) < rng.uniform(0.25, 0.4) for _ in range(100)]
@@ -190,6 +191,7 @@ def test_the_quick_average_is_the_default_analysis():
         assert numbers == pytest.approx([full.estimate, *full.interval()], rel=0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "words",
     [
