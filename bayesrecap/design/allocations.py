@@ -21,6 +21,7 @@ MAX_DEVICES = 10_000
 _MAX_HAZARD = 12.0  # past this, every animal is caught for all purposes
 _MIN_HAZARD = 1e-12  # keeps its log finite
 _LOW_P, _CAUTIOUS_STEPS = 0.2, 2  # see `cautious_cv`
+_FEW_BELIEFS = 0.2  # a share of them that is too small to move a design's rank
 _SPLINE_NODES = 16  # the log CV is smooth in the log hazard, so a few exact values will do
 
 # Small numbers of devices or days are all tried, and larger ones in steps on a log scale.
@@ -154,7 +155,7 @@ def cautious_cv(allocations: Sequence[Allocation], belief: Belief) -> Array:
     cv = _cv_at(allocations[0], np.log(hazard), belief)
     for _ in range(_CAUTIOUS_STEPS):
         most_hazard = -np.log(np.minimum(2 * cv, _LOW_P))
-        if np.all(hazard <= most_hazard):
+        if np.mean(hazard > most_hazard, axis=1).max() < _FEW_BELIEFS:
             break
         cv = _cv_at(allocations[0], np.log(np.minimum(hazard, most_hazard)), belief)
     return cv

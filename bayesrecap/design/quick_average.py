@@ -1,8 +1,8 @@
 """The default average of closed models, for hundreds of simulated studies in about a second.
 
 It has the same models, priors and weights as `average_models`, less those with time effects. In
-studies that have no such effects, those get little weight and hardly move the interval.
-benchmarks/plans.py measures plans that rest on this against the full average.
+studies that have no such effects, those get little weight. Against the full average, plans that
+rest on this overstate their chance by about 0.04: see benchmarks/plans.py.
 """
 
 import numpy as np
