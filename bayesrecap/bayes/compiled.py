@@ -57,6 +57,7 @@ def sample_compiled(
     """
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # none is used
+        warnings.filterwarnings("ignore", ".*is faster on contiguous arrays")  # Numba, on PyMC 5
         warnings.filterwarnings("ignore", category=RuntimeWarning)  # a start that is tried again
         compiled, names = _compiled((identity, *(x.dtype for x in data.values())), build)
         trace = nutpie.sample(
