@@ -91,6 +91,7 @@ def test_the_average_by_aicc_is_the_weighted_mixture_and_holds_the_taxicabs():
     assert len(average.plot().get_yticklabels()) == 4
 
 
+@pytest.mark.slow
 def test_the_average_holds_the_cottontails(real_data, cli):
     rows = cli.rows("estimate", real_data / "cottontail.csv", "--method", "posterior,jackknife")
     by_name = {(row["model"], row["method"]): row for row in rows}

@@ -27,6 +27,7 @@ def test_agreement_with_secr(real_data):
     assert found.se == pytest.approx(0.645, rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_deer_mice(real_data, cli, tmp_path):
     files = [real_data / f"deermouse_esg_{name}.csv" for name in ("captures", "traps")]
     rows = cli.rows("density", files[0], "--traps", files[1], "--report", tmp_path / "r.html")

@@ -42,7 +42,8 @@ def test_the_marginal_model_is_the_sum_over_n():
     assert marginal.compile_logp()(point) == pytest.approx(total, rel=1e-7)
 
 
-@pytest.mark.parametrize("counts", [(80, 12), pytest.param((8000, 300), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("counts", [(80, 12), (8000, 300)])
+@pytest.mark.slow
 def test_a_plain_sample_mixes_and_agrees_with_the_exact_fit(counts):
     exact = br.fit(*survey("A", counts))
     posterior = sample(exact.model)["posterior"]
