@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from bayesrecap.data.validation import InputError, positive
+from bayesrecap.data.validation import real as real
 
 
 def names(text: str) -> list[str]:
@@ -15,13 +16,6 @@ def names(text: str) -> list[str]:
     if not all(found):
         raise argparse.ArgumentTypeError(f"{text!r} has an empty entry")
     return found
-
-
-def real(text: str, what: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        raise InputError(f"{what} is {text!r}, which is not a number") from None
 
 
 def share(text: str) -> float:

@@ -290,8 +290,7 @@ def _said(plan: Any, sentence: str) -> tuple[list[dict[str, Any]], str]:
     from bayesrecap.io.display import paragraph
 
     row = {**dataclasses.asdict(plan), "warnings": " ".join(plan.warnings)}
-    if advice := getattr(plan, "advice", ()):
-        sentence = " ".join([sentence, *advice])
     if "advice" in row:
-        row["advice"] = " ".join(advice)
+        row["advice"] = " ".join(plan.advice)
+        sentence = " ".join([sentence, *plan.advice])
     return [row], "".join(map(paragraph, [sentence, *(f"Warning: {w}" for w in plan.warnings)]))

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from bayesrecap.data.validation import InputError, one_of, positive, show
+from bayesrecap.data.validation import InputError, one_of, positive, real, show
 
 UNMARKED, UNOBSERVED = "unmarked", "unobserved"
 MAX_COLOURS = 6
@@ -36,16 +36,9 @@ def _stations_in(text: str) -> Mapping[str, float] | str:
                 "as in red=2,blue=1"
             )
         stations, slash, traps = ratio.partition("/")
-        traps_in_all = _number(traps, colour) if slash else 1
-        marks[colour] = _number(stations, colour) / (traps_in_all or float("nan"))
+        traps_in_all = real(traps, _ratio_of(colour)) if slash else 1
+        marks[colour] = real(stations, _ratio_of(colour)) / (traps_in_all or float("nan"))
     return marks
-
-
-def _number(text: str, colour: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        raise InputError(f"{_ratio_of(colour)} is {text!r}, which is not a number") from None
 
 
 def _ratio_of(colour: str) -> str:

@@ -87,6 +87,14 @@ def whole(value: Any, what: str, *, least: int = 0, most: int = MAX_COUNT) -> in
     )
 
 
+def real(text: str, what: str) -> float:
+    """A number, from its text."""
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{what} is {text!r}, which is not a number") from None
+
+
 def _is_real(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 

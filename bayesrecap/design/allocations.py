@@ -240,11 +240,12 @@ def affordable(
     groups = []
     for total, checks in itertools.product(totals, visits):
         fine = len(totals) == 1 or total <= _FINE_SHARES_UP_TO
-        designs = list(splits(total, colours, _FINE_SHARES if fine else _COARSE_SHARES))
         if open:
             shares = _COARSE_SHARES if fine else _FEW_SHARES
             turns = range(1, min(colours, checks) + 1)
             designs = [x._replace(colours=k) for x in splits(total, 1, shares) for k in turns]
+        else:
+            designs = list(splits(total, colours, _FINE_SHARES if fine else _COARSE_SHARES))
         for split in designs:
             design = split._replace(checks=checks, attractiveness=attractiveness, open=open)
             each_length = [design._replace(days=days) for days in lengths]
