@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from bayesrecap.data.counts import Frequencies as Frequencies
     from bayesrecap.data.counts import Passes as Passes
     from bayesrecap.data.counts import Summary as Summary
+    from bayesrecap.data.mask import Mask as Mask
     from bayesrecap.data.traps import Detections as Detections
     from bayesrecap.data.traps import Traps as Traps
     from bayesrecap.data.validation import DataWarning as DataWarning
@@ -86,6 +87,7 @@ _HOMES = {
     "InputError": "data.validation",
     "LogNormal": "priors.parameters",
     "LogitNormal": "priors.parameters",
+    "Mask": "data.mask",
     "Normal": "priors.parameters",
     "Parameter": "schemes.theta",
     "Passes": "data.counts",

@@ -1,13 +1,13 @@
 """Where the traps stand, and which of them caught each animal."""
 
 from collections import Counter
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from bayesrecap.data.captures import Histories
+from bayesrecap.data.captures import Histories, checked_covariates
 from bayesrecap.data.validation import (
     InputError,
     counts,
@@ -40,6 +40,11 @@ class Traps:
     usage : array_like, optional
         A row for each trap and a column for each occasion: 1 if it was set and 0 if not, or an
         amount such as a camera's days, which multiplies its hazard. By default all are 1.
+    covariates : dict, optional
+        By name, a number or a category for each trap, such as ``{"trail": ["on", "off", "on"]}``.
+    projection : str, optional
+        The map projection of x and y, as PROJ text or an EPSG code. `read` sets it when it
+        projects longitude and latitude, so that a mask in degrees can be projected to match.
 
     Examples
     --------
@@ -51,6 +56,8 @@ class Traps:
     y: tuple[float, ...]
     names: tuple[str, ...]
     usage: tuple[tuple[float, ...], ...] | None
+    covariates: dict[str, tuple[Any, ...]] = field(hash=False)
+    projection: str | None
 
     def __init__(
         self,
@@ -59,6 +66,8 @@ class Traps:
         *,
         names: Iterable[object] | None = None,
         usage: Any = None,
+        covariates: Any = None,
+        projection: str | None = None,
     ) -> None:
         y, names, usage = (matched(other, x, "the traps") for other in (y, names, usage))
         east = _coordinates(x)
@@ -74,6 +83,9 @@ class Traps:
         if times > 1:
             raise InputError(f"the trap {commonest!r} is listed twice; give each trap its own name")
         hold(self, x=east, y=north, names=labels, usage=_checked_usage(usage, len(labels)))
+        columns = checked_covariates(covariates, len(labels), "trap")
+        hold(self, covariates={name: tuple(column.tolist()) for name, column in columns.items()})
+        hold(self, projection=None if projection is None else str(projection))
 
     @classmethod
     def grid(cls, rows: int, columns: int, spacing: float) -> "Traps":
@@ -154,12 +166,21 @@ class Detections:
         occasion with a capture.
     dead : list, optional
         The tags of the animals that died at their last capture.
+    count : list of int, optional
+        For each capture, the times that the animal was recorded at that trap on that occasion. By
+        default 1. Only "count" detectors use it.
+    covariates : dict, optional
+        By name, a trait of the animal at each capture, such as its sex. It must not change.
+    occasion_covariates : dict, optional
+        By name, a value for each occasion, such as the rain.
+    session_covariates : dict, optional
+        By name, one value for this whole session, such as its year.
 
     Attributes
     ----------
     animal, occasion, trap : ndarray of int
         For each capture, numbered from 0. Animals are in the order of their tags as text.
-    dead : ndarray of bool
+    tags, dead, covariates
         For each animal.
 
     Examples
@@ -174,6 +195,11 @@ class Detections:
     trap: Array
     occasions: int
     dead: Array
+    count: Array
+    tags: tuple[str, ...]
+    covariates: dict[str, Array]
+    occasion_covariates: dict[str, Array]
+    session_covariates: dict[str, Any]
 
     def __init__(
         self,
@@ -184,10 +210,16 @@ class Detections:
         trap: Iterable[object],
         occasions: int | None = None,
         dead: Iterable[object] = (),
+        count: Iterable[int] | None = None,
+        covariates: Any = None,
+        occasion_covariates: Any = None,
+        session_covariates: Mapping[str, Any] | None = None,
     ) -> None:
         if not isinstance(traps, Traps):
             raise InputError(f"the traps are {show(traps)}; give Traps(x, y)")
-        occasion, trap = (matched(x, animal, "the captures") for x in (occasion, trap))
+        occasion, trap, count = (
+            matched(x, animal, "the captures") for x in (occasion, trap, count)
+        )
         tags = list(map(str, listed(animal, "a column of captures")))
         trap_names = list(map(str, listed(trap, "a column of captures")))
         when = counts(occasion, "the occasion of capture")
@@ -218,10 +250,19 @@ class Detections:
             trap=np.array([trap_number[name] for name in trap_names], dtype=int),
             occasions=whole(occasions, "the number of occasions", least=last, most=_MAX_OCCASIONS),
             dead=np.isin(distinct_tags, list(map(str, dead))),
+            count=_checked_count(count, len(tags)),
+            tags=tuple(distinct_tags.tolist()),
+            covariates=_traits(covariates, tags),
+            session_covariates=_single_values(session_covariates),
         )
+        of_occasions = checked_covariates(occasion_covariates, self.occasions, "occasion")
+        hold(self, occasion_covariates=of_occasions)
         distinct_captures = set(zip(tags, when, trap_names, strict=True))
         if len(distinct_captures) < len(tags):
-            raise InputError("an animal is listed twice at one trap on one occasion; keep one")
+            raise InputError(
+                "an animal is listed twice at one trap on one occasion; keep one, and for count "
+                "detectors give the times as count="
+            )
         in_unset_trap = np.flatnonzero(self.usage[self.trap, self.occasion] == 0)
         if len(in_unset_trap):
             first = in_unset_trap[0]
@@ -291,3 +332,37 @@ def _occasions_of(usage: tuple[tuple[float, ...], ...], stated: int | None, last
             "a usage for each"
         )
     return occasions
+
+
+def _checked_count(count: Iterable[int] | None, captures: int) -> Array:
+    if count is None:
+        return np.ones(captures, dtype=int)
+    given = enumerate(one_each(count, captures, "count", "capture"), start=1)
+    return np.array([whole(x, f"the count of capture {j}", least=1) for j, x in given], dtype=int)
+
+
+def _traits(covariates: Any, tags: list[str]) -> dict[str, Array]:
+    """Each animal's covariates, from those given at each of its captures."""
+    _, first, animal = np.unique(tags, return_index=True, return_inverse=True)
+    traits = {}
+    for name, values in checked_covariates(covariates, len(tags), "capture").items():
+        traits[name] = values[first]
+        if len(changed := np.flatnonzero(values != traits[name][animal])):
+            row = changed[0]
+            raise InputError(
+                f"the animal {tags[row]!r} has both {show(traits[name][animal[row]])} and "
+                f"{show(values[row])} for {name!r}; give each animal one value"
+            )
+    return traits
+
+
+def _single_values(covariates: Mapping[str, Any] | None) -> dict[str, Any]:
+    if covariates is None:
+        return {}
+    if not hasattr(covariates, "items") or any(np.ndim(x) for _, x in covariates.items()):
+        raise InputError(
+            f"the session's covariates are {show(covariates)}; give one value for each name, as "
+            "in {'year': 2021}"
+        )
+    columns = checked_covariates({name: [x] for name, x in covariates.items()}, 1, "session")
+    return {name: column.item() for name, column in columns.items()}

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from bayesrecap.data.captures import Histories
 from bayesrecap.data.catch import Checks
 from bayesrecap.data.counts import Frequencies, Passes, Summary
+from bayesrecap.data.mask import Mask
 from bayesrecap.data.traps import Detections, Traps
 from bayesrecap.priors.parameters import Beta, HalfNormal, LogitNormal, LogNormal, Normal
 from bayesrecap.priors.population import Between, Flat, Reciprocal
@@ -68,15 +69,17 @@ def _by_arguments(cls: type, arguments: str) -> None:
 
 
 def _arguments_of_detections(data: Detections) -> dict[str, Any]:
-    width = len(str(data.animals))  # tags are sorted as text, and must keep their order
-    tags = [str(animal).zfill(width) for animal in range(data.animals)]
     return {
         "traps": data.traps,
-        "animal": [tags[animal] for animal in data.animal],
+        "animal": [data.tags[animal] for animal in data.animal],
         "occasion": data.occasion + 1,
         "trap": [data.traps.names[trap] for trap in data.trap],
         "occasions": data.occasions,
-        "dead": [tag for tag, is_dead in zip(tags, data.dead, strict=True) if is_dead],
+        "dead": [tag for tag, is_dead in zip(data.tags, data.dead, strict=True) if is_dead],
+        "count": data.count,
+        "covariates": {name: x[data.animal] for name, x in data.covariates.items()},
+        "occasion_covariates": data.occasion_covariates,
+        "session_covariates": data.session_covariates,
     }
 
 
@@ -89,7 +92,8 @@ _by_arguments(Histories, "captures frequency dead covariates effort occasion_cov
 _by_arguments(Summary, "caught new frequencies dead effort")
 _by_arguments(Frequencies, "individuals")
 _by_arguments(Passes, "catch effort")
-_by_arguments(Traps, "x y names usage")
+_by_arguments(Traps, "x y names usage covariates projection")
+_by_arguments(Mask, "x y spacing covariates")
 register(Detections, SavedClass("Detections", _arguments_of_detections, Detections))
 _by_arguments(Reciprocal, "")
 _by_arguments(Flat, "")
