@@ -81,8 +81,6 @@ def predictive_check(
     problem: Problem, draws: Mapping[str, Array], rng: np.random.Generator
 ) -> PredictiveCheck:
     """Simulate catches of the observed size, since N can match any size and so tests nothing."""
-    import pandas as pd
-
     scheme, (counts,), caught = problem.scheme, problem.counts, int(problem.caught[0])
 
     columns_of = partial(counts_to_check, scheme)
@@ -94,26 +92,27 @@ def predictive_check(
         return [columns_of(caught * scheme.expected(theta)), columns_of(simulated)]
 
     blocks = [block(picked) for picked in rng.integers(draws["N"].size, size=_REPLICATES)]
-    observed = columns_of(counts)
     expected, predicted = np.concatenate(blocks, axis=1)
+    check = compared(list(scheme.counts_to_check(counts)), columns_of(counts), expected, predicted)
+    if problem.spare_counts == 0 or caught == 0:
+        note = "These data have no count to spare, so the fit cannot be checked."
+        return PredictiveCheck(np.nan, note, check.table)
+    return check if scheme.can_simulate else PredictiveCheck(np.nan, DEATHS_NOTE, check.table)
+
+
+def compared(
+    labels: list[str], observed: Array, expected: Array, predicted: Array
+) -> PredictiveCheck:
+    """The check of some counts, given a row of expected and of predicted ones for each replicate."""
+    import pandas as pd
+
     observed_distance = ((observed**0.5 - expected**0.5) ** 2).sum(axis=1)
     predicted_distance = ((predicted**0.5 - expected**0.5) ** 2).sum(axis=1)
     p_value = float(np.mean(predicted_distance >= observed_distance - 1e-12))
-    if problem.spare_counts == 0 or caught == 0:
-        p_value, note = np.nan, "These data have no count to spare, so the fit cannot be checked."
-    elif not scheme.can_simulate:
-        p_value, note = np.nan, DEATHS_NOTE
-    elif p_value <= 0.05:
+    note = "No sign of misfit, though the check has little power."
+    if p_value <= 0.05:
         note = "The model rarely predicts counts like these, so an assumption is probably broken."
-    else:
-        note = "No sign of misfit, though the check has little power."
     lower, upper = np.quantile(predicted, [0.025, 0.975], axis=0, method="inverted_cdf")
-    columns = {
-        "observed": observed,
-        "expected": expected.mean(axis=0),
-        "lower": lower,
-        "upper": upper,
-    }
-    return PredictiveCheck(
-        p_value, note, pd.DataFrame(columns, index=list(scheme.counts_to_check(counts)))
-    )
+    mean = expected.mean(axis=0)
+    columns = {"observed": observed, "expected": mean, "lower": lower, "upper": upper}
+    return PredictiveCheck(p_value, note, pd.DataFrame(columns, index=labels))

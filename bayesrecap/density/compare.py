@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 from bayesrecap.data.traps import Detections
 from bayesrecap.data.validation import one_of, probability
-from bayesrecap.density.spatial import mle_under, posterior_under, spatial_scheme
+from bayesrecap.density.masks import prepared
+from bayesrecap.density.spatial import mle_under, posterior_under
 from bayesrecap.density.strips import boundary_strip, nested_subgrids
 from bayesrecap.frequentist.estimate import Estimate
 from bayesrecap.results.result import Result
+from bayesrecap.schemes.spatial.model import SpatialModel
 from bayesrecap.workflows.analysis import Label, Row, naming, parameter_rows
 from bayesrecap.workflows.outcome import Outcome, Wanted, unfitted
 from bayesrecap.workflows.parallel import each_result
@@ -119,7 +121,7 @@ def _attempt(*arguments: Any) -> Outcome | Exception:
 
 def _outcome(label: Label, data: Detections, choices: DensityChoices, wanted: Wanted) -> Outcome:
     level = probability(choices.level, "the level")
-    scheme = cache(partial(spatial_scheme, data, choices.detector))  # one mask serves both
+    scheme = cache(partial(prepared, data, SpatialModel(choices.detector)))  # one mask serves both
     fitters: dict[str, Callable[[], Result]] = {
         "strip": lambda: boundary_strip(
             data, width=choices.width, width_se=choices.width_se, seed=choices.seed

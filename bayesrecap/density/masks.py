@@ -1,119 +1,206 @@
-"""Choosing the buffer and the mask's spacing from the data, and checking that neither matters."""
+"""Choosing how far the sums must reach and how fine the mask must be, from the data.
 
-from dataclasses import replace
+A first guess comes from the animals' moves. It is checked against a rough fit, and is made again
+only if it does not serve over the plausible values of the parameters.
+"""
+
+from collections.abc import Mapping
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from bayesrecap.data.traps import Detections
-from bayesrecap.data.validation import InputError, one_of
+from bayesrecap.data.mask import Mask, mask_around
+from bayesrecap.data.validation import InputError, show
+from bayesrecap.density.cautions import cautions_of, check_detector, check_overlap
 from bayesrecap.density.movement import paths
-from bayesrecap.frequentist.conditional import mle_by_search
-from bayesrecap.numerics.optimize import curvature
-from bayesrecap.numerics.special import Array, log1mexp
-from bayesrecap.problem.likelihood import conditional_log_likelihood, log_likelihood_parts
-from bayesrecap.schemes.spatial import DETECTORS, Spatial
+from bayesrecap.numerics.optimize import curvature, maximize
+from bayesrecap.numerics.special import NUMPY, Array
+from bayesrecap.problem.likelihood import conditional_log_likelihood
+from bayesrecap.schemes.spatial.detection import hazard_from
+from bayesrecap.schemes.spatial.model import OF_PLACES, Sessions, SpatialModel, sessions_of
+from bayesrecap.schemes.spatial.scheme import NO_MOVEMENT, Spatial
+from bayesrecap.schemes.spatial.sums import TooLarge
+from bayesrecap.schemes.status import EMPTY_NOTE
+from bayesrecap.schemes.theta import starting_point, theta_at
 
-_MOST_PAIRS = 6 * 10**6  # of a mask point and a trap or animal, which set the time and memory
-_MOST_ATTEMPTS = 4  # at a mask, each from the σ that was fitted on the one before
-_BUFFER = 4.0  # in units of a σ at the top of its interval
-_COARSEST_SPACING = 0.8  # in units of a σ at the bottom of its interval
-_SPACING_PER_CENTRE_ERROR = 1.5  # in units of the standard error of the best-known centre
-_MOST_STEPS_IN_BUFFER = 40  # which limits the size of the mask when σ is very uncertain
-_FIRST_SIGMA_MARGIN = 1.5  # moves within a grid understate σ, so the first mask allows for more
-_SIGMA_MARGINS = (0.9, 1.1)  # widen σ's interval, since it will move a little on the next mask
-_LONGEST_STEP = 1.5  # from the estimate on the link scale, where a flat likelihood has no limit
+_MOST_ATTEMPTS = 4
+_ROUGH_FIT = 0.01  # the tolerance of its log likelihood
+_PLAUSIBLE = 2.5  # standard errors to each side of the estimate,
+_LONGEST_STEP = 1.5  # but no more than this on a link scale, where a flat likelihood has no limit
+_SLACK = 1.1  # in the reach and the spacing, since the fit moves a little on the next mask
 
-# A mask passes if one this much wider and finer changes the fit by less than these tolerances.
-_WIDER = 1.3
-_FINER = 1.4
-_LOG_AREA_TOLERANCE = 0.002  # 0.2% of the effective sampling area, and so of the density
-_LOG_LIKELIHOOD_TOLERANCE = 0.02  # about 1% of the drop that ends a 95% profile interval
+_FIRST_REACH = 5.0  # in usual distances of a capture from the centre
+_SPACING_PER_CENTRE_ERROR = 1.7  # in standard errors of a well-known animal's centre
+_FINEST = 0.2  # in units of σ; finer cells change nothing, however often an animal is caught
+_MOST_STEPS_IN_REACH = 45  # which limits the size of the mask when σ is very uncertain
 
+# The shares of a trap's catch that may come from beyond the reach, at the estimate and at the
+# plausible values: those aimed at, those that make an estimate weak, and that make it fail.
+_AIMED_AT = np.array([1e-4, 2e-3])
+_WEAK_FROM = np.array([5e-3, 0.1])
+_FAILS_FROM = 0.05
+_DISTANCES = np.geomspace(1e-2, 1e4, 600)  # in rough σ, at which those shares are found
 
-def masked(scheme: Spatial, buffer: float, spacing: float) -> Spatial:
-    """The scheme with a square lattice of centres, wherever a trap is within the buffer."""
-    points = scheme.data.traps.points
-    origin = points.mean(axis=0)
-    steps = int(np.ceil(buffer / spacing)) + 1
-    # Only squares near a trap are listed, so that widely scattered traps cost no more than a grid.
-    trap_squares = np.unique(np.round((points - origin) / spacing), axis=0)
-    offsets = np.indices((2 * steps + 1, 2 * steps + 1)).reshape(2, -1).T - steps
-    nearby_squares = trap_squares[:, None] + offsets
-    # As complex numbers x + iy, repeated squares are far quicker to drop than as rows.
-    squares = np.unique(nearby_squares @ [1, 1j])
-    centres = origin + spacing * np.column_stack([squares.real, squares.imag])
-    to_nearest_trap, _ = KDTree(points).query(centres)
-    return replace(scheme, mask=centres[to_nearest_trap <= buffer], spacing=spacing)
+_UNSETTLED = {
+    False: "the animals range too widely for these traps to measure. Use a larger grid.",
+    True: "the hazard rate function's tail is too long. Use another function, or give a mask.",
+}
 
 
-def choose_mask(data: Detections, detector: str) -> tuple[Spatial, str]:
-    """The scheme, and a note if its estimate or interval would depend on the mask."""
-    one_of(detector, DETECTORS, "the detector")
-    if detector == "multi" and sum(data.histories().summary().caught) < len(data.trap):
-        raise InputError(
-            "an animal is at two traps on one occasion; use the detector 'proximity', or keep one "
-            "capture"
-        )
-    moves = paths(data)
-    rough_sigma = _pooled_spread(moves)
-    # An animal caught c times has its centre known to σ/√c, and the lattice must resolve that.
-    most_captures = max(map(len, moves))
-    spacing_per_sigma = min(_COARSEST_SPACING, _SPACING_PER_CENTRE_ERROR / np.sqrt(most_captures))
-    counts = np.ones((1, data.animals))
-    scheme = Spatial(data, detector, np.empty((0, 2)), 0.0, rough_sigma)
-    sigma_low = rough_sigma
-    sigma_high = _FIRST_SIGMA_MARGIN * rough_sigma
+class Prepared(NamedTuple):
+    """A scheme with what is doubtful about it, or else the status and note that say why not.
+
+    A ``doubt`` makes an estimate weak, and a ``caveat`` only adds to its note.
+    """
+
+    scheme: Spatial | None
+    caught: int
+    status: str = "ok"
+    doubt: str = ""
+    caveat: str = ""
+
+
+def prepared(data: Any, model: SpatialModel, mask: Any = None) -> Prepared:
+    """The scheme for one session or several, on a user's mask or on one that is wide enough."""
+    sessions = sessions_of(data)
+    habitat = _masks_by_session(mask, sessions, model)
+    caught = sum(x.animals for x in sessions.values())
+    if not caught:
+        return Prepared(None, 0, "empty", EMPTY_NOTE)
+    check_detector(sessions, model.detector)
+    moves = [path for x in sessions.values() for path in paths(x)]
+    if not any(np.ptp(path, axis=0).any() for path in moves if len(path) > 1):
+        return Prepared(None, caught, "unbounded", NO_MOVEMENT)
+    try:
+        scheme, sigma, beyond = _settled(data, model, habitat, moves)
+    except TooLarge as error:
+        return Prepared(None, caught, "failed", f"Not fitted: {error}.")
+
+    unsettled = f"The estimate depends on the buffer: {_UNSETTLED[model.function.has_shoulder]}"
+    if beyond[0] > _FAILS_FROM:
+        return Prepared(None, caught, "failed", unsettled)
+    doubts, caveats = cautions_of(scheme, sigma)
+    if (beyond > _WEAK_FROM).any():
+        doubts.append(unsettled)
+    return Prepared(scheme, caught, "ok", " ".join(doubts), " ".join(caveats))
+
+
+def _settled(
+    data: Any, model: SpatialModel, habitat: tuple[Mask, ...] | None, moves: list[Array]
+) -> tuple[Spatial, float, Array]:
+    """The scheme, its least σ, and the shares of the catch that come from beyond its reach."""
+    function, sessions = model.function, sessions_of(data)
+    spread, recaptures = _pooled_spread(moves)
+    rough_sigma = spread / function.spread
+    if habitat:
+        check_overlap(sessions, habitat, spread)
+    # An animal caught c times has its centre known to about 1/√c of the spread.
+    centre_error = function.spread / np.sqrt(_many_captures(sessions, model))
+    fineness = np.clip(_SPACING_PER_CENTRE_ERROR * centre_error, _FINEST, function.coarsest)
+    doubt = np.exp(min(_PLAUSIBLE / 2 / np.sqrt(recaptures), 1))  # of σ, as a factor
+    reach = _FIRST_REACH * function.spread**0.7 * spread * doubt
+    spacing = fineness * rough_sigma / doubt
+
+    counts, free = np.ones((1, len(moves))), None
     for _ in range(_MOST_ATTEMPTS):
-        buffer = _BUFFER * sigma_high
-        spacing = max(spacing_per_sigma * sigma_low, buffer / _MOST_STEPS_IN_BUFFER)
-        scheme = masked(scheme, buffer, spacing)
-        if len(scheme.mask) * max(len(data.traps.names), data.animals) > _MOST_PAIRS:
-            return (
-                scheme,
-                "The mask would be too large for these traps and movements. Split the study into "
-                "parts.",
-            )
-        free = mle_by_search(scheme, counts)[0]
-        error = np.linalg.pinv(
-            curvature(partial(conditional_log_likelihood, scheme, counts), free)
-        )[0]
-        along_sigma = error[1] / np.sqrt(max(error[1, 1], 1e-12))
-        # Three values of θ: two standard errors of log σ below the estimate, at it, and above.
-        shifts = np.outer([-2, 0, 2], along_sigma).clip(-_LONGEST_STEP, _LONGEST_STEP)
-        test_points = free + shifts
-        better_mask = masked(scheme, _WIDER * buffer, spacing / _FINER)
-        if _mask_sensitivity(scheme, better_mask, test_points) < 1:
-            return scheme, ""
-        log_sigma_limits = test_points[[0, 2], 1]
-        sigma_low, sigma_high = np.exp(log_sigma_limits) * _SIGMA_MARGINS
-    return (
-        scheme,
-        "The estimate depends on the buffer: the animals range too widely for these traps to "
-        "measure. Use a larger grid.",
-    )
+        spacing = max(spacing, reach / _MOST_STEPS_IN_REACH)
+        masks = habitat or _masks_around(sessions, reach, spacing)
+        scheme = Spatial(data, model, masks, reach, rough_sigma, habitat is not None)
+        log_likelihood = partial(conditional_log_likelihood, scheme, counts)
+        start = starting_point(scheme)[None] if free is None else free
+        free = maximize(log_likelihood, start, _ROUGH_FIT)[0]
+        plausible = _plausible(free[0], curvature(log_likelihood, free)[0])
+
+        distances, beyond = _catch_from_beyond(scheme, plausible)
+        _, sigma = scheme.by_condition(theta_at(scheme, plausible), NUMPY)
+        needed = distances[(beyond > _AIMED_AT[:, None]).sum(axis=1).max() - 1]
+        if habitat:  # whose cells are as they are, and beyond which nothing lives
+            beyond[:, distances >= _extent(sessions, habitat)] = 0
+            needed, widest = min(needed, _extent(sessions, habitat)), np.inf
+        else:
+            # The cells must suit the estimate, even if the reach must then fall short.
+            needed = min(needed, _MOST_STEPS_IN_REACH * function.coarsest * sigma[0].min() * _SLACK)
+            widest = max(fineness * sigma.min(), needed / _MOST_STEPS_IN_REACH)
+        beyond_reach = beyond[:, min(np.searchsorted(distances, reach), len(distances) - 1)]
+        if reach >= needed and spacing <= _SLACK**2 * widest:
+            break
+        reach, spacing = _SLACK * needed, min(spacing if habitat else widest, widest)
+    return scheme.narrowed(plausible), sigma[0].min(), beyond_reach
 
 
-def _pooled_spread(moves: list[Array]) -> float:
-    """A rough σ: the root pooled variance of x and y about each animal's mean place."""
-    sum_of_squares = sum(len(path) * path.var(axis=0).sum() for path in moves)
+def _pooled_spread(moves: list[Array]) -> tuple[float, int]:
+    """The root pooled variance of x and y about each animal's mean place, and the recaptures."""
+    sum_of_squares = sum(((path - path.mean(axis=0)) ** 2).sum() for path in moves if len(path) > 1)
     recaptures = sum(len(path) - 1 for path in moves)
-    return np.sqrt(sum_of_squares / (2 * recaptures))
+    return float(np.sqrt(sum_of_squares / (2 * recaptures))), recaptures
 
 
-def _mask_sensitivity(scheme: Spatial, finer: Spatial, points: Array) -> float:
-    """How much a wider and finer mask changes the fit at these points; 1 is the most allowed."""
-    log_areas = []
-    profiles = []
-    for each in (scheme, finer):
-        total, log_unseen = (
-            x[0] for x in log_likelihood_parts(each, points[None], np.ones((1, len(each.cells))))
+def _many_captures(sessions: Sessions, model: SpatialModel) -> float:
+    """The number of captures that few animals exceed."""
+    counts = model.detector == "count"
+    each = [np.bincount(x.animal, x.count if counts else None) for x in sessions.values()]
+    return float(np.quantile(np.concatenate(each), 0.95))
+
+
+def _plausible(free: Array, information: Array) -> Array:
+    """The estimate, and the ends of each parameter's interval with the others at their best."""
+    values, vectors = np.linalg.eigh(np.nan_to_num(information))
+    covariance = vectors / np.maximum(values, 1e-6) @ vectors.T
+    steps = _PLAUSIBLE * covariance / np.sqrt(covariance.diagonal())[:, None]
+    steps /= np.maximum(np.abs(steps).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
+    return free + np.vstack([np.zeros(len(free)), steps, -steps])
+
+
+def _catch_from_beyond(scheme: Spatial, plausible: Array) -> tuple[Array, Array]:
+    """Distances, and the share of a lone trap's catch that lives further away than each.
+
+    The first row of shares is at the estimate, and the second the most at any plausible value.
+    """
+    distances = scheme.rough_sigma * _DISTANCES
+    usage = max(x.usage.sum(axis=1).max() for x in scheme.sessions.values())
+    shares = []
+    for free in plausible:
+        log_hazard = scheme.log_hazard(theta_at(scheme, free), distances, NUMPY).max(axis=0)
+        caught = -np.expm1(-usage * hazard_from(log_hazard, NUMPY))
+        in_rings = (caught * distances**2)[::-1].cumsum()[::-1]  # whose widths grow as their radii
+        shares.append(in_rings / in_rings[0])
+    return distances, np.array([shares[0], np.max(shares, axis=0)])
+
+
+def _extent(sessions: Sessions, masks: tuple[Mask, ...]) -> float:
+    """A distance that no cell is further than from any trap."""
+    each = zip(sessions.values(), masks, strict=True)
+    return max(np.hypot(*np.ptp(np.vstack([x.traps.points, m.points]), axis=0)) for x, m in each)
+
+
+def _masks_around(sessions: Sessions, buffer: float, spacing: float) -> tuple[Mask, ...]:
+    return tuple(mask_around(x.traps.points, buffer, spacing) for x in sessions.values())
+
+
+def _masks_by_session(
+    mask: Any, sessions: Sessions, model: SpatialModel
+) -> tuple[Mask, ...] | None:
+    if mask is None:
+        if not set(OF_PLACES).isdisjoint(model.formula_of("D").covariates):
+            raise InputError("a trend in x or y would run on for ever; give a mask of the habitat")
+        return None
+    by_session = {str(k): x for k, x in mask.items()} if isinstance(mask, Mapping) else {}
+    masks = tuple(by_session.get(name, mask) for name in sessions)
+    if not all(isinstance(x, Mask) for x in masks):
+        raise InputError(
+            f"the mask is {show(mask)}; give a Mask, as density.read_mask does, or a dict with one "
+            "for each session"
         )
-        log_seen = log1mexp(log_unseen)
-        log_areas.append(log_seen + np.log(each.area))  # the effective sampling area
-        log_likelihood = total - len(each.cells) * log_seen  # conditional on capture
-        profiles.append(log_likelihood - log_likelihood[1])  # the middle point is the estimate
-    area_change = np.abs(log_areas[1] - log_areas[0]) / _LOG_AREA_TOLERANCE
-    profile_change = np.abs(profiles[1] - profiles[0]) / _LOG_LIKELIHOOD_TOLERANCE
-    return float(np.maximum(area_change, profile_change).max())
+    return masks
+
+
+def default_spacing(data: Any) -> float:
+    """The side of the cells that a polygon is cut into, which suits any detection function."""
+    sessions = sessions_of(data)
+    moves = [path for x in sessions.values() for path in paths(x)]
+    if any(np.ptp(path, axis=0).any() for path in moves):
+        return 0.4 * _pooled_spread(moves)[0]
+    traps = np.unique(np.vstack([x.traps.points for x in sessions.values()]), axis=0)
+    return float(np.median(KDTree(traps).query(traps, k=2)[0][:, 1]).clip(max=1e4))

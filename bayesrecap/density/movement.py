@@ -1,25 +1,20 @@
-"""How far the animals moved: measured, drawn and simulated."""
+"""How far the animals moved: measured and drawn."""
 
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.spatial import KDTree, distance
+from scipy.spatial import distance
 
-from bayesrecap.data.traps import Detections, Traps
-from bayesrecap.data.validation import InputError, one_of, positive, probability, show, whole
+from bayesrecap.data.traps import Detections
+from bayesrecap.data.validation import InputError, show
 from bayesrecap.frequentist.estimate import Estimate, estimate_of
-from bayesrecap.numerics.special import NUMPY, Array
+from bayesrecap.numerics.special import Array
 from bayesrecap.results.quantity import quantity
-from bayesrecap.schemes.spatial import DETECTORS, NO_MOVEMENT, detection
+from bayesrecap.schemes.spatial.scheme import NO_MOVEMENT
 from bayesrecap.schemes.status import EMPTY_NOTE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_SQUARE_METRES_PER_HECTARE = 1e4
-_BUFFER = 6  # in units of σ; further out, the chance of capture is under 2e-8 of g0
-_MOST_PAIRS = 5e7  # of a simulated animal and a trap; each array of them then takes 400 MB
-_MAX_OCCASIONS = 400  # as many as `Detections` takes
 
 
 def paths(data: Any) -> list[Array]:
@@ -73,7 +68,7 @@ def plot_map(data: Detections, *, ax: "Axes | None" = None) -> "Axes":
     Examples
     --------
     >>> import bayesrecap as br
-    >>> data = simulate_detections(br.Traps.grid(6, 6, 20), 8, g0=0.2, sigma=20, seed=1)
+    >>> data = br.density.simulate_detections(br.Traps.grid(6, 6, 20), 8, g0=0.2, sigma=20, seed=1)
     >>> plot_map(data).get_xlabel()
     'x (m)'
     """
@@ -84,89 +79,3 @@ def plot_map(data: Detections, *, ax: "Axes | None" = None) -> "Axes":
     catch = np.bincount(data.trap, minlength=len(points))
     title = f"{data.animals:,} animals, {len(data.trap):,} captures, {len(points):,} traps"
     return plot_traps(points, catch, moves, title=title, ax=ax)
-
-
-def simulate_detections(
-    traps: Traps,
-    density: float,
-    *,
-    g0: float,
-    sigma: float,
-    occasions: int = 5,
-    detector: str = "multi",
-    seed: int | None = None,
-) -> Detections:
-    """Simulate a spatial capture-recapture study.
-
-    Parameters
-    ----------
-    traps : Traps
-        Where the traps stand, and any usage.
-    density : float
-        Activity centres per hectare. They are scattered at random, as a Poisson process.
-    g0 : float
-        The chance that one trap alone, at an animal's centre, catches it on one occasion.
-    sigma : float
-        The scale σ of the half-normal detection function, in metres.
-    occasions : int, optional
-        How many there are. Traps that have a usage set this number themselves.
-    detector : {"multi", "proximity"}, optional
-        A "multi" trap holds an animal for the rest of the occasion, and can hold many. With
-        "proximity" detectors an animal may be recorded at several on one occasion.
-    seed : int, optional
-        The same seed gives the same study.
-
-    Returns
-    -------
-    Detections
-        The simulated captures.
-
-    Notes
-    -----
-    A trap at distance d from an animal's centre has the detection function and the hazard::
-
-        g(d) = g0·exp(−d²/2σ²)
-        h(d) = −log(1 − g(d))
-
-    Usage multiplies the hazard. The time until the animal meets each trap is exponential at that
-    rate, and an occasion has length 1. Of "multi" traps, only the first that it meets counts.
-
-    Examples
-    --------
-    >>> import bayesrecap as br
-    >>> simulate_detections(br.Traps.grid(6, 6, 20), 8, g0=0.2, sigma=20, seed=1).occasions
-    5
-    """
-    if not isinstance(traps, Traps):
-        raise InputError(f"the traps are {show(traps)}; give Traps(x, y), and then the density")
-    rng = np.random.default_rng(seed)
-    buffer = _BUFFER * positive(sigma, "sigma")
-    points = traps.points
-    south_west = points.min(axis=0) - buffer
-    north_east = points.max(axis=0) + buffer
-    square_metres = np.prod(north_east - south_west)
-    expected = positive(density, "the density") * square_metres / _SQUARE_METRES_PER_HECTARE
-    if expected * len(points) > _MOST_PAIRS:
-        raise InputError(
-            f"that would follow about {expected:,.0f} animals; use a lower density or fewer traps"
-        )
-    centres = rng.uniform(south_west, north_east, (rng.poisson(expected), 2))
-    to_nearest_trap, _ = KDTree(points).query(centres)
-    centres = centres[to_nearest_trap < buffer]
-    squared = distance.cdist(centres, points, "sqeuclidean")
-    hazard = detection(np.log(probability(g0, "g0")), np.float64(sigma), squared, NUMPY)
-    occasions = whole(occasions, "the number of occasions", least=1, most=_MAX_OCCASIONS)
-    usage = np.ones((len(points), occasions)) if traps.usage is None else np.array(traps.usage)
-    occasions = usage.shape[1]
-    traps_compete = one_of(detector, DETECTORS, "the detector") == "multi"
-    captures = []
-    for occasion in range(1, occasions + 1):
-        rate = hazard * usage[:, occasion - 1]
-        with np.errstate(divide="ignore"):  # the wait for a trap that is not set is infinite
-            wait = rng.standard_exponential(hazard.shape) / rate
-        met = wait < 1
-        if traps_compete:
-            met &= wait == wait.min(axis=1, keepdims=True)
-        captures += [(animal, occasion, traps.names[trap]) for animal, trap in np.argwhere(met)]
-    animal, when, trap = zip(*captures, strict=True) if captures else ((), (), ())
-    return Detections(traps, animal=animal, occasion=when, trap=trap, occasions=occasions)

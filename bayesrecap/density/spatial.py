@@ -1,58 +1,69 @@
 """Density by spatial capture-recapture, on the same engine as every other scheme."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+import math
+import warnings
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from bayesrecap.bayes.fitting import fit
-from bayesrecap.bayes.posterior import Posterior
-from bayesrecap.data.traps import Detections
-from bayesrecap.data.validation import InputError
-from bayesrecap.density.masks import choose_mask
-from bayesrecap.density.movement import no_estimate, without_movement
-from bayesrecap.frequentist.estimate import Estimate
-from bayesrecap.frequentist.likelihood import mle
-from bayesrecap.numerics.special import Array
-from bayesrecap.results.quantity import Quantity, quantity
-from bayesrecap.results.registry import saved_as
-from bayesrecap.results.result import Result, for_arviz, groups_of, with_status
-from bayesrecap.schemes.spatial import Spatial
+from bayesrecap.data.validation import DataWarning, InputError
+from bayesrecap.density.masks import Prepared, prepared
+from bayesrecap.density.results import SpatialEstimate, SpatialPosterior, mle_quantities
+from bayesrecap.frequentist.likelihood import mle_batch
+from bayesrecap.frequentist.parameters import quantities_at
+from bayesrecap.problem.likelihood import conditional_at
+from bayesrecap.problem.problem import bind
+from bayesrecap.results.lazy import Lazy, known
+from bayesrecap.results.quantity import quantity
+from bayesrecap.results.result import Result, headline_of
+from bayesrecap.schemes.spatial.model import SpatialModel
+from bayesrecap.schemes.status import with_doubt
+from bayesrecap.schemes.theta import dimension
 
-_REPORTED = ("density", "g0", "sigma")
-
-
-def spatial_scheme(data: Detections, detector: str) -> Spatial | Estimate:
-    """The scheme, or the result that says why there is none."""
-    if refusal := without_movement("spatial-mle", data):
-        return refusal
-    scheme, fault = choose_mask(data, detector)
-    return no_estimate("spatial-mle", data, "failed", fault) if fault else scheme
+_METHOD = "spatial-mle"
 
 
-def spatial_mle(data: Detections, *, detector: str = "multi") -> Estimate:
+def spatial_mle(
+    data: Any,
+    *,
+    detector: str = "multi",
+    detection: str | None = None,
+    formulas: str | Sequence[str] = (),
+    mask: Any = None,
+) -> SpatialEstimate:
     """The maximum likelihood density per hectare, with a profile interval.
 
     Parameters
     ----------
     data
-        The captures and the traps.
+        `Detections`, or a dict of them by session. Sessions are fitted together. They share
+        whatever no formula lets differ, but each has its own density unless D has a formula.
     detector
-        "multi" traps compete for an animal and hold it; "proximity" detectors, such as cameras, do
-        not.
+        "multi" traps compete for an animal and hold it. "proximity" detectors, such as hair snags,
+        record whether it came on an occasion, and "count" detectors how often.
+    detection
+        How detection falls with distance: "hn" (half-normal), "ex" (exponential) or "hr" (hazard
+        rate), which have a chance g0 at the centre; or "hhn" or "hex", which have a hazard λ0.
+        By default "hn", or for counts "hhn".
+    formulas
+        Such as ``["D ~ cover", "g0 ~ b", "sigma ~ sex"]``. Beside the covariates of the data and
+        the mask they may use ``b`` (caught before), ``bk`` (caught before at this trap), ``t`` and
+        ``session`` (categories), ``T`` and ``Session`` (trends), and the mask's ``x`` and ``y``.
+    mask
+        A `Mask` of the habitat, or a dict with one for each session. By default animals live
+        everywhere, and the status is "failed" if the answer would depend on a buffer.
 
     Returns
     -------
-    Estimate
-        Of "density", with "g0" and "sigma" (metres). The buffer and mask come from the data, and
-        the status is "failed" if a wider and finer one would change the answer.
+    SpatialEstimate
+        Of "density", which is the mean over the mask and the sessions, summed over any groups.
 
     Notes
     -----
-    An animal meets a trap at a distance d from its centre with probability g0·exp(−d²/2σ²) on each
-    occasion. The centres are a Poisson process, and are summed over a mask.
+    Each animal has an activity centre, and is less often caught in traps far from it. The centres
+    are a Poisson process with intensity D(x), and are summed over cells x of area A:
+
+        log L = Σ_i log Σ_x A·D(x)·Pr(history of i | x) − Σ_x A·D(x)·Pr(caught at all | x)
 
     References
     ----------
@@ -66,100 +77,50 @@ def spatial_mle(data: Detections, *, detector: str = "multi") -> Estimate:
     >>> lower, upper = spatial_mle(data).interval()
     >>> lower < 20 < upper
     True
+    >>> spatial_mle(data, formulas="g0 ~ b")["g0_effect"].coords
+    {'g0_term': ('b = 1',)}
     """
-    return mle_under(spatial_scheme(data, detector))
+    return mle_under(_announced(prepared(data, SpatialModel(detector, detection, formulas), mask)))
 
 
-def mle_under(scheme: Spatial | Estimate) -> Estimate:
-    """`spatial_mle`, given what `spatial_scheme` returned."""
-    if isinstance(scheme, Estimate):
-        return scheme
-    return replace(mle(scheme, scheme.data), method="spatial-mle")
+def mle_under(study: Prepared) -> SpatialEstimate:
+    """`spatial_mle`, of a study that is prepared."""
+    if (scheme := study.scheme) is None:
+        nothing = {}, quantity("density", math.nan), known([])
+        return SpatialEstimate(_METHOD, study.caught, study.status, study.doubt, *nothing)
+    problem = bind(scheme, scheme.data)
+    found = mle_batch(problem)
+    assert found.free is not None
+    estimate, free, caught = found.result(0), found.free[0], study.caught
 
-
-@saved_as("SpatialPosterior")
-@dataclass(frozen=True, eq=False, repr=False)
-class SpatialPosterior(Result):
-    """The posterior of "density" per hectare, "g0" and "sigma", from `fit_spatial`.
-
-    See `Result` for what it shares with every other result.
-
-    Attributes
-    ----------
-    caught
-        The number of different animals caught.
-    status, note
-        Whether the answer can be trusted, and if not, the cause and what to do.
-
-    Examples
-    --------
-    >>> import bayesrecap as br
-    >>> still = br.Detections(br.Traps.grid(3, 3, 20), animal=[7, 7], occasion=[1, 2], trap=[1, 1])
-    >>> fit_spatial(still).status
-    'unbounded'
-    """
-
-    caught: int
-    status: str
-    note: str
-    _fit: Posterior | None = None
-
-    @property
-    def _posterior(self) -> Posterior:
-        if self._fit is None:
-            raise InputError(f"there is no posterior. {self.note}")
-        return self._fit
-
-    @property
-    def _headline(self) -> Quantity:
-        return self._fit["density"] if self._fit else quantity("density", np.nan, prior="1/D")
-
-    def _others(self) -> Sequence[Quantity]:
-        return [self._fit[x] if self._fit else quantity(x, np.nan) for x in _REPORTED[1:]]
-
-    @cached_property
-    def draws(self) -> dict[str, Array]:
-        """Draws of ``density``, ``g0`` and ``sigma``, each of shape (chain, draw)."""
-        return {name: self._posterior.draws[name] for name in _REPORTED}
-
-    def _groups(self) -> dict[str, Any]:
-        return {} if self._fit is None else self._sampled()
-
-    def _sampled(self) -> dict[str, Any]:
-        groups = groups_of(self._posterior)
-        return {**groups, "posterior": groups["posterior"][list(_REPORTED)]}
-
-    @cached_property
-    def idata(self) -> Any:
-        """The draws in ArviZ's container."""
-        return for_arviz({name: group.copy(deep=True) for name, group in self._sampled().items()})
-
-    @cached_property
-    def model(self) -> Any:
-        """The PyMC model, with ``g0``, ``sigma`` and ``density`` free, and no data augmentation."""
-        import pymc as pm
-
-        from bayesrecap.bayes.model import build_model
-
-        scheme = self._posterior.scheme
-        with build_model(scheme, scheme.data, marginal=True) as model:
-            # Given detection, under the prior 1/D: a gamma whose rate is the effective area.
-            pm.Gamma("density", self.caught, scheme.area * (1 - model["p_unseen"]))
-        return model
-
-    def __repr__(self) -> str:
-        lower, upper = self.interval()
-        text = (
-            f"spatial posterior: {self.estimate:.3g} per hectare, 95% interval {lower:.3g} to "
-            f"{upper:.3g}, from {self.caught:,} caught"
-        )
-        return with_status(text, self)
+    # At its peak the Poisson likelihood is that given capture, times n^n·exp(−n).
+    given_capture, _ = conditional_at(scheme, problem.counts[0], free)
+    log_likelihood = float(given_capture) + caught * (math.log(caught) - 1)
+    size = 1 + dimension(scheme)
+    correction = 2 * size * (size + 1) / (caught - size - 1) if caught > size + 1 else math.inf
+    own = Lazy(quantities_at, problem, free, estimate.status != "unbounded")
+    return SpatialEstimate(
+        _METHOD,
+        caught,
+        *_verdict(estimate, study),
+        {x.name: estimate.parameters[x.name] for x in scheme.parameters if not x.dim},
+        headline_of(estimate),
+        Lazy(mle_quantities, problem, free, own),
+        log_likelihood,
+        -2 * log_likelihood + 2 * size + correction,
+        problem,
+        free,
+    )
 
 
 def fit_spatial(
-    data: Detections,
+    data: Any,
     *,
     detector: str = "multi",
+    detection: str | None = None,
+    formulas: str | Sequence[str] = (),
+    mask: Any = None,
+    priors: Mapping[str, Any] | None = None,
     sampler: str = "auto",
     draws: int = 4000,
     seed: int | None = None,
@@ -169,15 +130,19 @@ def fit_spatial(
 
     Parameters
     ----------
-    data, detector
+    data, detector, detection, formulas, mask
         As for `spatial_mle`.
+    priors
+        These override the defaults by name: "g0" (uniform), "lambda0" (``LogNormal(-2, 2.5)``),
+        "sigma" (log-normal with SD 1.5, about the moves' spread), "z" (log-normal about 5), and
+        the slopes "D_slope", "g0_slope", "lambda0_slope" and "sigma_slope" (``Normal(0, 1.5)``,
+        for a category or one standard deviation of a number). Density's prior is always 1/D.
     sampler, draws, seed, log_likelihood
         As for `fit`.
 
     Returns
     -------
     SpatialPosterior
-        The priors are 1/D, uniform on g0, and log-normal on σ, with SD 1.5 about the moves' spread.
 
     Examples
     --------
@@ -186,13 +151,28 @@ def fit_spatial(
     >>> list(fit_spatial(data, draws=1000, seed=1).summary().index)
     ['density', 'g0', 'sigma']
     """
+    if isinstance(priors, Mapping) and not {"N", "D", "density"}.isdisjoint(priors):
+        raise InputError("density's prior is always 1/D; for another, extend the result's model")
+    study = _announced(prepared(data, SpatialModel(detector, detection, formulas), mask))
     options = {"sampler": sampler, "draws": draws, "seed": seed, "log_likelihood": log_likelihood}
-    return posterior_under(spatial_scheme(data, detector), **options)
+    return posterior_under(study, priors=priors, **options)
 
 
-def posterior_under(scheme: Spatial | Estimate, **options: Any) -> SpatialPosterior:
-    """`fit_spatial`, given what `spatial_scheme` returned."""
-    if isinstance(scheme, Estimate):
-        return SpatialPosterior(scheme.caught, scheme.status, scheme.note)
-    post = fit(scheme, scheme.data, **options)
-    return SpatialPosterior(post.caught, post.status, post.note, post)
+def posterior_under(study: Prepared, **options: Any) -> SpatialPosterior:
+    """`fit_spatial`, of a study that is prepared."""
+    if study.scheme is None:
+        return SpatialPosterior(study.caught, study.status, study.doubt)
+    post = fit(study.scheme, study.scheme.data, **options)
+    return SpatialPosterior(post.caught, *_verdict(post, study), post)
+
+
+def _verdict(result: Result, study: Prepared) -> tuple[str, str]:
+    status, note = with_doubt(result.status, result.note, study.doubt)
+    return status, f"{note} {study.caveat}".strip()
+
+
+def _announced(study: Prepared) -> Prepared:
+    """A caveat leaves the status "ok", and so could be overlooked."""
+    if study.caveat and study.scheme is not None and study.scheme.is_habitat:
+        warnings.warn(study.caveat, DataWarning, stacklevel=3)
+    return study

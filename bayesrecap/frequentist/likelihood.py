@@ -10,6 +10,7 @@ import numpy as np
 from bayesrecap.data.validation import InputError, one_of
 from bayesrecap.frequentist.estimate import Estimate, Estimates, scatter, status_of
 from bayesrecap.frequentist.information import standard_error
+from bayesrecap.frequentist.intensity import PoissonProfile
 from bayesrecap.frequentist.profile import LIKELIHOODS, Profile, conditional_fit
 from bayesrecap.numerics.special import NUMPY, Array
 from bayesrecap.problem.likelihood import conditional_log_likelihood
@@ -19,7 +20,7 @@ from bayesrecap.results.registry import saved_as
 from bayesrecap.results.uncertainty import Clamped, Limits, LogNormalLimits
 from bayesrecap.schemes.base import Family
 from bayesrecap.schemes.candidates import is_nested
-from bayesrecap.schemes.forms import PerAnimal
+from bayesrecap.schemes.forms import Density, PerAnimal
 from bayesrecap.schemes.theta import dimension, theta_at
 
 _LARGEST_CV = 10  # beyond which a search has run off towards p = 0, where the likelihood is flat
@@ -82,9 +83,12 @@ class ProfileLimits:
     known: dict[float, Limits] = field(default_factory=dict)
 
     @cached_property
-    def profile(self) -> Profile:
+    def profile(self) -> Profile | PoissonProfile:
         """Of the data sets that caught something."""
-        return Profile(self.problem.where(self.problem.caught > 0), self.likelihood)
+        problem = self.problem.where(self.problem.caught > 0)
+        if isinstance(problem.scheme.abundance_rule, Density):  # whose two likelihoods agree
+            return PoissonProfile(problem)
+        return Profile(problem, self.likelihood)
 
     def limits(self, level: float) -> Limits:
         if level not in self.known:

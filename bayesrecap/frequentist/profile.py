@@ -18,7 +18,6 @@ from bayesrecap.numerics.search import find_root
 from bayesrecap.numerics.special import Array, log_rising, log_rising_slope
 from bayesrecap.problem.likelihood import stirling_ways
 from bayesrecap.problem.problem import Problem
-from bayesrecap.schemes.forms import Density
 from bayesrecap.schemes.status import is_unbounded
 
 LIKELIHOODS = ("conditional", "full")
@@ -52,8 +51,6 @@ class Profile:
         self._rows = np.arange(len(problem))
         self._engine = engine_for(problem)
         self._speed = "general" if self._engine.is_general else "fast"
-        rule = problem.scheme.abundance_rule
-        self._enlargement = rule.enlargement if isinstance(rule, Density) else 1
 
         shortcut = self._engine.conditional_mle()
         self._scan(self._must_pass(shortcut))
@@ -91,28 +88,21 @@ class Profile:
         missed = shortcut[0]
         if not self._engine.is_general:
             return np.nan_to_num(missed, posinf=0.0)
-        has_run_off = ~(missed < 10 * self._enlargement * self._largest_plausible)
+        has_run_off = ~(missed < 10 * self._largest_plausible)
         return np.where(has_run_off, 0, missed)
 
-    def _make_grid(self, must_pass: Array) -> Array:
+    def _make_grid(self) -> Array:
         """The numbers missed at which to scan."""
-        if self._enlargement == 1:
-            step = 2 if self._engine.is_general else 1
-            return np.append(0, 2.0 ** np.arange(_FIRST_POWER, _LAST_POWER, step))
-        # A density's N is far above the catch, so step out from the peak in standard errors.
-        standard_errors = np.array([-16, -4, 0, 4, 10, *(20 + 12 * np.arange(43))])
-        log_steps = standard_errors / np.sqrt(self.caught.min() + 16)
-        log_steps = np.minimum(log_steps, 3 * np.arange(1, len(log_steps) + 1))
-        return max(must_pass.max(), self._enlargement) * np.exp(log_steps)
+        step = 2 if self._engine.is_general else 1
+        return np.append(0, 2.0 ** np.arange(_FIRST_POWER, _LAST_POWER, step))
 
     def _scan(self, must_pass: Array) -> None:
         """Go up the grid until the likelihood has fallen away, or N is beyond all reason."""
-        self._grid = grid = self._make_grid(must_pass)
+        self._grid = grid = self._make_grid()
         self._without_ways = np.full((len(self._rows), len(grid)), -np.inf)
         self._profile = self._without_ways.copy()
         self._scan_end = np.full(len(self._rows), grid[-1])
         reach = _REACH[self._speed] * np.maximum(self._largest_plausible, must_pass)
-        reach *= self._enlargement
 
         rows, stride = self._rows, self._stride(reach)
         for first in range(0, len(grid), stride):

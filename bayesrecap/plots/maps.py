@@ -1,17 +1,19 @@
-"""A map of traps and of the animals' moves."""
+"""Maps of traps, of the animals' moves, and of where they live."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.collections import LineCollection, PatchCollection, PolyCollection
+from matplotlib.patches import Circle
 from numpy.typing import NDArray
 
 from bayesrecap.plots.style import BLUE, GREY, ORANGE, PLAIN, axes
 
 _JITTER = 0.006  # as a share of the map's extent, so that equal moves do not hide one another
 _LARGEST_MARKER = 120  # its area in square points
+_CROWDED_SIZE = 30  # over the root of their number, the most points that a trap's marker takes
 _LEAST_FULL_CATCH = 4  # a smaller catch never gets the largest marker, even if it is the best
 
 
@@ -52,9 +54,56 @@ def plot_traps(
     size = _LARGEST_MARKER * catch[catch > 0] / max(catch.max(), _LEAST_FULL_CATCH)
     x, y = points[catch > 0].T
     ax.scatter(x, y, s=size, color=BLUE, zorder=3, label="captures")
+    _as_map(ax, title)
+    ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
+    return ax
+
+
+def plot_surface(
+    cells: NDArray[Any],
+    spacing: float,
+    values: NDArray[Any],
+    traps: NDArray[Any],
+    *,
+    title: str,
+    key: str,
+    ax: Axes | None = None,
+) -> Axes:
+    """Colour square cells, given as rows of (x, y), by their values. ``key`` names those."""
+    ax = axes(ax, (7, 5.5))
+    corners = cells[:, None] + spacing / 2 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
+    squares = PolyCollection(
+        list(corners), array=values, cmap="viridis", edgecolors="face", linewidths=0.3
+    )
+    squares.set_rasterized(True)
+    top = np.nanmax(values, initial=0) or 1
+    is_flat = not np.ptp(values) > 1e-6 * top
+    squares.set_clim(0, 2 * top if is_flat else top)
+    ax.add_collection(squares)
+    ax.figure.colorbar(squares, ax=ax, shrink=0.8).set_label(key, **PLAIN)
+    size = min(5, _CROWDED_SIZE / np.sqrt(len(traps)))
+    ax.plot(*traps.T, "o", color="white", markeredgecolor="black", mew=size / 8, markersize=size)
+    _as_map(ax, f"{title}\n{'The same everywhere. ' * is_flat}Dots are traps.")
+    return ax
+
+
+def plot_centres(
+    traps: NDArray[Any], circles: NDArray[Any], *, title: str, ax: Axes | None = None
+) -> Axes:
+    """Draw a point in a circle for each row of (x, y, radius)."""
+    ax = axes(ax, (7, 5.5))
+    rings = [Circle((x, y), radius) for x, y, radius in circles]
+    ax.add_collection(PatchCollection(rings, facecolor=(BLUE, 0.04), edgecolor=(BLUE, 0.3), lw=0.6))
+    ax.plot(*traps.T, "+", color=ORANGE, markersize=min(5, 2 * _CROWDED_SIZE / np.sqrt(len(traps))))
+    ax.plot(*circles[:, :2].T, "o", color=BLUE, markersize=3)
+    _as_map(ax, f"{title}\nEach circle holds its centre with a chance of 95%. Crosses are traps.")
+    return ax
+
+
+def _as_map(ax: Axes, title: str) -> None:
+    ax.autoscale_view()
     ax.set(xlabel="x (m)", ylabel="y (m)")
     ax.set_aspect("equal", adjustable="datalim")
     ax.ticklabel_format(useOffset=False, style="plain")
+    ax.locator_params(nbins=6)
     ax.set_title(title, loc="left", fontsize="medium", **PLAIN)
-    ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
-    return ax

@@ -14,7 +14,8 @@ from bayesrecap.priors.population import Between, Flat, Reciprocal
 from bayesrecap.schemes.closed import Closed
 from bayesrecap.schemes.removal import Removal
 from bayesrecap.schemes.self_marking import SelfMarking
-from bayesrecap.schemes.spatial import Spatial
+from bayesrecap.schemes.spatial.model import SpatialModel
+from bayesrecap.schemes.spatial.scheme import Spatial, uniform_scheme
 
 T = TypeVar("T", bound=type)
 
@@ -59,13 +60,13 @@ def saved_as(name: str) -> Callable[[T], T]:
     return decorate
 
 
-def _by_arguments(cls: type, arguments: str) -> None:
+def _by_arguments(cls: type, arguments: str, saved_name: str = "") -> None:
     """Data, priors and schemes are made again by their public constructors, which check them."""
 
     def take_apart(value: Any) -> dict[str, Any]:
         return {name: getattr(value, name) for name in arguments.split()}
 
-    register(cls, SavedClass(cls.__name__, take_apart, cls))
+    register(cls, SavedClass(saved_name or cls.__name__, take_apart, cls))
 
 
 def _arguments_of_detections(data: Detections) -> dict[str, Any]:
@@ -86,7 +87,9 @@ def _arguments_of_detections(data: Detections) -> dict[str, Any]:
 _by_arguments(SelfMarking, "marks attractiveness times open fading")
 _by_arguments(Closed, "model heterogeneity covariates p occasions")
 _by_arguments(Removal, "k passes")
-_by_arguments(Spatial, "data detector mask spacing reach")
+_by_arguments(SpatialModel, "detector detection formulas groups")
+_by_arguments(Spatial, "data model masks reach rough_sigma is_habitat plausible", "SpatialScheme")
+BY_NAME["Spatial"] = SavedClass("Spatial", vars, uniform_scheme)  # which is only ever read
 _by_arguments(Checks, "catches stations")
 _by_arguments(Histories, "captures frequency dead covariates effort occasion_covariates")
 _by_arguments(Summary, "caught new frequencies dead effort")

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _OTHER_NAMES = {"D": "density"}
-_REMADE = ("idata", "model", "quantities", "draws")  # caches, which a pickle leaves out
+_REMADE = ("idata", "model", "quantities", "draws", "_spread")  # caches, which a pickle leaves out
 _MOST_ROWS_SHOWN = 60
 
 

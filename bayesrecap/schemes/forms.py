@@ -146,17 +146,14 @@ class Density:
     ----------
     area
         Of that region.
-    enlargement
-        How many times as large as the sampled one it is. Searches for N start from there.
 
     Examples
     --------
-    >>> Density(area=2.5e5, enlargement=1e5).area
+    >>> Density(area=2.5e5).area
     250000.0
     """
 
     area: float
-    enlargement: float
 
 
 LikelihoodForm = Binomials | Regression

@@ -1,0 +1,1 @@
+"""Spatial capture-recapture. `scheme` has the likelihood, and the other files its parts."""
