@@ -46,6 +46,24 @@ def add_log_options(group: Any) -> None:
     group.add_argument("--effort", metavar="FILE", help="a row for each occasion that was sampled")
 
 
+def add_spatial_options(parser: Any) -> None:
+    parser.add_argument(
+        "--crs", metavar="EPSG:32633", help="the system of x and y, for a mask in degrees"
+    )
+    parser.add_argument(
+        "--occasion-length",
+        type=float,
+        metavar="DAYS",
+        help="into which dated records are cut (default: 1)",
+    )
+    parser.add_argument(
+        "--independence",
+        type=float,
+        metavar="MINUTES",
+        help="with --detector count, records of an animal at a camera that are closer are one visit",
+    )
+
+
 def add_grouping(group: Any) -> None:
     group.add_argument(
         "--by",

@@ -6,6 +6,7 @@ from bayesrecap.io.cells import label_key
 from bayesrecap.io.roles import canonical
 from bayesrecap.io.table import Table
 
+DEGREES = "degrees"
 METRES = {
     "metres": 1.0,
     "feet": 0.3048,
@@ -25,7 +26,7 @@ _SPELLINGS = {
     "yards": r"yds?|yards?",
     "inches": r"inch(es)?",
     "miles": r"mi|miles?",
-    "degrees": r"°|deg|degrees?",
+    DEGREES: r"°|deg|degrees?",
     "steps": r"paces?|steps?|cells?|squares?",
     "pixels": r"px|pixels?",
 }
@@ -45,6 +46,8 @@ def unit_of(table: Table, x: str, y: str) -> str | None:
         _refuse_unit_in_title(table)
         return None
     (unit,) = units
+    if unit == DEGREES:
+        return unit
     if unit not in METRES:
         raise table.error(f"the coordinates {x} and {y} are in {unit}; project them to metres")
     if asked not in (None, unit):
@@ -57,7 +60,7 @@ def unit_of(table: Table, x: str, y: str) -> str | None:
 
 def scale_of(table: Table, unit: str | None) -> float:
     """What turns coordinates in this unit into those of --units, or else into metres."""
-    if unit in (None, "metres", table.options.units):
+    if unit in (None, "metres", DEGREES, table.options.units):
         return 1.0
     table.remark(
         f"The coordinates are in {unit}, and were converted to metres; give any --width in metres."

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 from unicodedata import normalize
 
-from bayesrecap.data.validation import InputError, hold, one_of, show, whole
+from bayesrecap.data.validation import InputError, hold, one_of, positive, show, whole
 from bayesrecap.io.cells import as_text
 from bayesrecap.io.roles import ROLES
 from bayesrecap.schemes.closed import MAX_OCCASIONS
@@ -15,6 +15,7 @@ MAX_BYTES = 200 * 10**6
 MAX_ROWS = 5 * 10**6
 MAX_COLUMNS = 2000
 MAX_GROUPS = 10**5
+UNITS = ("metres", "feet", "kilometres", "degrees")
 LAYOUTS = (
     "self-marking",
     "histories",
@@ -35,7 +36,8 @@ class ReadOptions:
     ``per_group`` are columns with one value for each group. With ``keeps_going``, a group whose
     counts contradict each other does not stop the rest. ``dyes`` are the colours that were out
     before each self-marking check, if they changed, and ``needs_checks`` says that the rows must
-    be such checks.
+    be such checks. ``terms`` are all the covariates of a spatial study, including any column with
+    a role of its own, such as the year. ``opened`` keeps second tables, which may be read only once.
     """
 
     layout: str | None = None
@@ -49,7 +51,10 @@ class ReadOptions:
     effort: Any = None
     traps: Any = None
     units: str | None = None
+    crs: str | None = None
     detector: str | None = None
+    occasion_length: float | None = None
+    independence: float | None = None
     time: str | None = None
     start: Any = None
     dates: str | None = None
@@ -62,6 +67,8 @@ class ReadOptions:
     keeps_going: bool = False
     dyes: Sequence[Sequence[str]] = ()
     needs_checks: bool = False
+    terms: Sequence[str] = ()
+    opened: dict[int, Any] = field(default_factory=dict, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         for name in ("by", "occasion_columns", "covariates", "colours"):
@@ -70,8 +77,8 @@ class ReadOptions:
         choices = {
             "layout": LAYOUTS,
             "dates": ("day-first", "month-first"),
-            "units": ("metres", "feet", "kilometres"),
-            "detector": ("multi", "proximity"),
+            "units": UNITS,
+            "detector": ("multi", "proximity", "count"),
             "decimal": ("point", "comma"),
         }
         for name, known in choices.items():
@@ -87,6 +94,13 @@ class ReadOptions:
         if self.occasions is not None:
             what = "the number of occasions"
             hold(self, occasions=whole(self.occasions, what, least=1, most=MAX_OCCASIONS))
+        if self.crs is not None:
+            hold(self, crs=f"EPSG:{self.crs}" if str(self.crs).isdecimal() else str(self.crs))
+        if self.occasion_length is not None:
+            hold(self, occasion_length=positive(self.occasion_length, "the occasions' length"))
+        if self.independence is not None:
+            what = "the minutes between independent records"
+            hold(self, independence=positive(self.independence, what, or_zero=True))
         if self.inp_groups is not None:
             what = "the number of groups"
             hold(self, inp_groups=whole(self.inp_groups, what, least=1, most=MAX_COLUMNS))
@@ -111,6 +125,6 @@ def options_for_marking(scheme: SelfMarking) -> dict[str, Any]:
     return {"colours": scheme.colours, "dyes": dyes, "needs_checks": needs_checks}
 
 
-_ADDED = ("per_group", "keeps_going", "dyes", "needs_checks")
+_ADDED = ("per_group", "keeps_going", "dyes", "needs_checks", "terms", "opened")
 OPTIONS = tuple(field.name for field in fields(ReadOptions) if field.name not in _ADDED)
 """Those that users can give."""

@@ -85,7 +85,7 @@ ROLES = {
         "type status night nights day days effort check set x y",
     ),
     "x": Role(
-        "x xm xft xkm xcoord easting east utme utmx lon long longitude",
+        "x xm xft xkm xcoord easting east utme utmx lon long lng longitude",
         "x easting east lon longitude",
     ),
     "y": Role(

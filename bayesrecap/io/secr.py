@@ -111,6 +111,14 @@ def _captures(
     return table
 
 
+def commented_names(source: Source, fields: int | None = None) -> list[str]:
+    """The words of the last comment above the data, if it can be a header of so many fields."""
+    lines = (line.strip() for line in (source.text or "").split("\n", _SAMPLE)[:_SAMPLE])
+    comments = list(takewhile(lambda line: line.startswith("#"), filter(None, lines)))
+    words = re.findall(r'/|[^\s,;/"#]+', comments[-1]) if comments else []
+    return words if fields in (None, len(words)) and len(set(words)) == len(words) else []
+
+
 def _check_width(
     source: Source, rows: list[list[str]], lines: list[int], least: int, form: str
 ) -> None:
