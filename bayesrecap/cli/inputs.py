@@ -60,7 +60,7 @@ def add_spatial_options(parser: Any) -> None:
         "--independence",
         type=float,
         metavar="MINUTES",
-        help="with --detector count, records of an animal at a camera that are closer are one visit",
+        help="with --detector count, closer records of an animal at a camera are one visit",
     )
 
 

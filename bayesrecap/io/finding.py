@@ -15,7 +15,7 @@ from bayesrecap.io.selection import describes_animals, selected
 from bayesrecap.io.sources import Source, named_sheets, open_sources
 from bayesrecap.io.table import Table
 
-_ROLES_OF = {"effort": ("effort", "occasion"), "traps": ("trap", "x", "y", "usage")}
+_ROLES_OF = {"effort": ("effort", "occasion"), "traps": ("trap", "x", "y", "usage", "start", "end")}
 
 
 def tables_in(source: Source, options: ReadOptions) -> Iterator[Table]:
@@ -52,7 +52,9 @@ def companion(given: Any, main: Table, what: str, fits: Callable[[Table], bool])
     if what == "traps":  # they were set for every kind of animal
         where = {name: x for name, x in options.where.items() if not describes_animals(name)}
         options = replace(options, where=where)
-    sources = open_sources(given, options, is_main=False)
+    if id(given) not in options.opened:
+        options.opened[id(given)] = open_sources(given, options, is_main=False)
+    sources = options.opened[id(given)]
     own_sheet = (main.source.name, main.source.sheet)
     sources = [x for x in sources if (x.name, x.sheet) != own_sheet] or sources
     fitting = _fitting(sources, options, fits)

@@ -15,8 +15,15 @@ from bayesrecap.io.cells import MISSING, as_text, brief, counted, is_number
 from bayesrecap.io.headers import UNNAMED, headed_tables, is_comment, table_of
 from bayesrecap.io.lengths import METRES, unit_of
 from bayesrecap.io.options import UNITS, ReadOptions
-from bayesrecap.io.polygons import Polygons, in_metres, is_near, needs_projection, opened
-from bayesrecap.io.projection import are_degrees, described, look_like_degrees, points_in, projected
+from bayesrecap.io.polygons import Polygons, in_metres, is_near, opened
+from bayesrecap.io.projection import (
+    are_degrees,
+    described,
+    look_like_degrees,
+    needs_projection,
+    points_in,
+    projected,
+)
 from bayesrecap.io.secr import commented_names
 from bayesrecap.io.sources import Source
 from bayesrecap.io.table import Table

@@ -9,7 +9,7 @@ _DESCRIBING = ("trap", "x", "y", "date", "day", "start", "tag", "detected")
 def _in_second_table(table: Table) -> tuple[str, ...]:
     """The roles that a table of effort or of traps takes, which may have the same column."""
     of_effort = () if table.options.effort is None else ("effort", "occasion")
-    return of_effort + (() if table.options.traps is None else ("trap", "x", "y"))
+    return of_effort + (() if table.options.traps is None else ("trap", "x", "y", "start", "end"))
 
 
 def check_named_columns(table: Table, layout: str) -> None:

@@ -37,10 +37,10 @@ def _minute(text: str) -> int | None:
 
 def join_times(table: Table, column: str, *, is_known: bool = False) -> None:
     """Add a column of times to the dates, if it shows work by night or that ``is_known``."""
-    name = next((x for x in table.free if x != column and _holds_times(table, x)), None)
+    name = time_column(table, column)
     if name is None or any(":" in label for label in table.values(column)):
         return
-    minutes = {text: _minute(_with_colon(text)) for text in table.values(name)}
+    minutes = {text: _minute(with_colon(text)) for text in table.values(name)}
     if not is_known and _daytime_cut({at for at in minutes.values() if at is not None}) is None:
         return
     pairs = list(zip(table.columns[column], table.columns[name], strict=True))
@@ -52,14 +52,19 @@ def join_times(table: Table, column: str, *, is_known: bool = False) -> None:
     table.columns[column] = list(map(stamps.__getitem__, pairs))
 
 
+def time_column(table: Table, dates: str) -> str | None:
+    """The column of times of day that goes with these dates."""
+    return next((x for x in table.free if x != dates and _holds_times(table, x)), None)
+
+
 def _holds_times(table: Table, name: str) -> bool:
     if _TIME_NAMES.isdisjoint(words_in(name)):
         return False
     values = table.values(name)
-    return 2 * sum(_minute(_with_colon(text)) is not None for text in values) > len(values)
+    return 2 * sum(_minute(with_colon(text)) is not None for text in values) > len(values)
 
 
-def _with_colon(text: str) -> str:
+def with_colon(text: str) -> str:
     """A time such as 2230 or 115, as it is written on a 24-hour clock."""
     is_bare = re.fullmatch(r"([01]?\d|2[0-3])[0-5]\d", text)
     return f"{text[:-2]}:{text[-2:]}" if is_bare else text

@@ -37,7 +37,7 @@ class ReadOptions:
     counts contradict each other does not stop the rest. ``dyes`` are the colours that were out
     before each self-marking check, if they changed, and ``needs_checks`` says that the rows must
     be such checks. ``terms`` are all the covariates of a spatial study, including any column with
-    a role of its own, such as the year. ``opened`` keeps second tables, which may be read only once.
+    a role of its own, such as the year. ``opened`` keeps second tables, so each is read once.
     """
 
     layout: str | None = None

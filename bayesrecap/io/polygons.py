@@ -15,7 +15,7 @@ from bayesrecap.data.validation import InputError, show
 from bayesrecap.io.cells import counted
 from bayesrecap.io.lengths import DEGREES, METRES
 from bayesrecap.io.options import ReadOptions
-from bayesrecap.io.projection import WGS84, described, system, transformed
+from bayesrecap.io.projection import WGS84, described, needs_projection, system, transformed
 from bayesrecap.io.sources import Source, open_sources
 from bayesrecap.numerics.special import Array
 
@@ -140,13 +140,6 @@ def is_near(points: Array, traps: Traps) -> bool:
     margin = (high - low).max()
     return bool(
         ((points.min(axis=0) <= high + margin) & (points.max(axis=0) >= low - margin)).all()
-    )
-
-
-def needs_projection(source: Source, what: str = "longitude and latitude") -> InputError:
-    return source.error(
-        f"this is in {what}, but the system of the traps' x and y is not known; name it, as in "
-        "--crs EPSG:32633, or give both in the same coordinates"
     )
 
 

@@ -11,6 +11,7 @@ from bayesrecap.data.validation import InputError, show
 from bayesrecap.io.cells import MISSING
 from bayesrecap.io.lengths import DEGREES, unit_of
 from bayesrecap.io.roles import words_in
+from bayesrecap.io.sources import Source
 from bayesrecap.io.table import Rows, Table
 from bayesrecap.numerics.special import Array
 
@@ -38,7 +39,7 @@ def system(name: str) -> Any:
     return crs
 
 
-def check_crs(name: str) -> None:
+def check_crs(name: str, units: str | None) -> None:
     """The traps' own system must be in metres or degrees."""
     unit = system(name).axis_info[0].unit_name
     if not unit.startswith(("metre", "degree")):
@@ -46,6 +47,8 @@ def check_crs(name: str) -> None:
             f"the unit of {name} is the {unit}; give the coordinates in a system of metres, or as "
             "longitude and latitude"
         )
+    if units not in (None, "metres", DEGREES):
+        raise InputError(f"{name} is not in {units}; leave out --units or --crs")
 
 
 def transformed(points: Array, source: str, target: str) -> Array:
@@ -74,6 +77,13 @@ def described(projection: str) -> str:
     if projection.startswith("+proj=aeqd"):
         return f"an azimuthal equidistant projection centred on the traps ({projection})"
     return projection
+
+
+def needs_projection(source: Source, what: str = "longitude and latitude") -> InputError:
+    return source.error(
+        f"this is in {what}, but the system of the traps' x and y is not known; name it, as in "
+        "--crs EPSG:32633, or give both in the same coordinates"
+    )
 
 
 def look_like_degrees(points: Array) -> bool:

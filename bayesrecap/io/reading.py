@@ -16,8 +16,11 @@ from bayesrecap.io.cells import counted
 from bayesrecap.io.groups import groups_of
 from bayesrecap.io.guess import guesses
 from bayesrecap.io.layouts.base import Label, Layout
+from bayesrecap.io.layouts.covariates import with_terms
+from bayesrecap.io.layouts.detections import detections
 from bayesrecap.io.named import check_named_columns
 from bayesrecap.io.options import OPTIONS, ReadOptions
+from bayesrecap.io.projection import check_crs
 from bayesrecap.io.recognition import Unrecognised, recognise
 from bayesrecap.io.sources import Source, open_sources
 from bayesrecap.io.table import Contradiction, Rows, Table
@@ -79,10 +82,16 @@ def read(source: Any, **options: Any) -> Any:
         - ``time``: the column that makes self-marking rows into `Checks`, in days or dates. Dates
           need ``start``, the date on which the traps were set or a column of such dates. A
           column of the stations that were out, such as "red=3", is read with them.
-        - ``traps``: a table of trap, x, y and any usage, or a list or dict of one for each
-          session. It makes a capture log into `Detections`. Its ``units`` are "metres", "feet" or
-          "kilometres". With the ``detector`` "proximity", an animal may be at several traps on
-          one occasion.
+        - ``traps``: a table of trap, x, y and any usage or deployment dates, or a list or dict of
+          one for each session. It makes a capture log into `Detections`. Its ``units`` are
+          "metres", "feet", "kilometres" or "degrees", and ``crs`` names the system of x and y, as
+          in "EPSG:32633". Longitude and latitude are projected. With the ``detector``
+          "proximity", an animal may be at several traps on one occasion, and with "count" every
+          record counts.
+        - ``occasion_length``: the days in each occasion, where records with dates are cut to span
+          the deployments. By default 1.
+        - ``independence``: with "count" detectors, the minutes within which records of one animal
+          at one trap are one visit.
         - ``colours``: those of the marks, where they are no ordinary colours or one was never
           caught.
         - ``pool``: make one data set of a file that holds several surveys or studies.
@@ -174,6 +183,7 @@ def _without_collection() -> Iterator[None]:
 @_without_collection()
 def read_file(source: Any, options: ReadOptions) -> Reading:
     """`read_groups`, with its account and no warning raised."""
+    options = _for_traps(options)
     sources = open_sources(source, options)
     if options.effort is not None:  # opened once, since standard input cannot be read again
         options = replace(options, effort=open_sources(options.effort, options, is_main=False))
@@ -181,6 +191,19 @@ def read_file(source: Any, options: ReadOptions) -> Reading:
         return _read(sources, options)
     except Unrecognised as error:
         raise _with_best_guess(error, options) from None
+
+
+def _for_traps(options: ReadOptions) -> ReadOptions:
+    """The options, once those of a spatial study are checked."""
+    options = replace(options, opened={})
+    if options.crs is not None:
+        check_crs(options.crs, options.units)
+    if options.traps is not None:
+        return with_terms(options)
+    for name in ("occasion_length", "independence"):
+        if getattr(options, name) is not None:
+            raise InputError(f"--{name.replace('_', '-')} is for density; give the traps too")
+    return options
 
 
 def _with_best_guess(error: Unrecognised, options: ReadOptions) -> InputError:
@@ -216,8 +239,6 @@ def _read(sources: Sequence[Source], options: ReadOptions) -> Reading:
                 f"this reads as {layout.name}, but density needs a row for each capture, with its "
                 "tag, occasion and trap"
             )
-        from bayesrecap.io.layouts.detections import detections
-
         layout = detections(table)
     if options.effort is not None and layout.row not in ("capture", "animal"):
         raise table.error(

@@ -7,6 +7,7 @@ from bayesrecap.data.validation import InputError
 from bayesrecap.io.cells import brief
 from bayesrecap.io.finding import first_table, several_sheets, tables_in
 from bayesrecap.io.layouts.base import Layout
+from bayesrecap.io.layouts.cameras import prepare_cameras
 from bayesrecap.io.layouts.checks import checks
 from bayesrecap.io.layouts.dyes import prepare_checks
 from bayesrecap.io.layouts.frequencies import frequencies
@@ -106,6 +107,7 @@ def _recognise(source: Source, options: ReadOptions) -> tuple[Table, Layout]:
     for table in filter(_has_what_is_named, tables_in(source, options)):
         table = selected(as_log(table))
         prepare_checks(table)
+        prepare_cameras(table)
         for reader, layouts in _READERS:
             if table.options.layout in (None, *layouts) and (layout := _read(reader, table)):
                 return table, _split_into_studies(reader, table, layout)
@@ -118,7 +120,8 @@ def _recognise(source: Source, options: ReadOptions) -> tuple[Table, Layout]:
 def _named_by(options: ReadOptions) -> list[str]:
     """The columns that the options say the captures have. Dates can supply some others."""
     has_second_table = options.effort is not None or options.traps is not None
-    shared = ("effort", "occasion", "trap", "x", "y", "usage") if has_second_table else ()
+    shared = ["effort", "occasion", "trap", "x", "y", "usage"] if has_second_table else []
+    shared += [] if options.traps is None else ["start", "end"]
     roles = [name for role, name in options.columns.items() if role not in shared]
     names = [*options.by, *options.where, *roles, *options.occasion_columns]
     return [name for name in names if canonical(name) not in ("year", "date", *PAUSES)]

@@ -59,7 +59,7 @@ ROLES = {
         "publication first last previous end uid total per count catch effort length age since",
     ),
     "date": Role(
-        "date fecha datum datetime timestamp",
+        "date fecha datum datetime timestamp eventstart",
         "date",
         "birth hatch death release released entered entry modified identified edited publication "
         "first last previous end",
@@ -135,6 +135,7 @@ ROLES = {
     ),
     "stations": Role("stationsout"),
     "start": Role("start set dateset setdate"),
+    "end": Role("end"),
     "nights": Role("trapnights effort traps trapdays tn trapsset", "traps"),
     "duration": Role(
         "nights days duration cameradays trapdays trapnights", "nights days duration", "since"

@@ -7,6 +7,7 @@ from itertools import takewhile, zip_longest
 from bayesrecap.io.cells import MISSING, is_number
 from bayesrecap.io.headers import is_comment
 from bayesrecap.io.options import ReadOptions
+from bayesrecap.io.roles import canonical
 from bayesrecap.io.sources import Source
 from bayesrecap.io.table import Table
 from bayesrecap.io.text import SPACES
@@ -83,8 +84,13 @@ def _traps(source: Source, options: ReadOptions, rows: list[list[str]], lines: l
     for j, cells in enumerate(zip(*usage, strict=True), start=1):
         columns["usage" if len(usage[0]) == 1 else f"usage {j}"] = cells
     covariates = ([x for x in words[len(usage[0]) :] if x != "/"] for words in rest)
-    for j, cells in enumerate(zip_longest(*covariates, fillvalue=""), start=1):
-        columns[f"covariate ({chr(ord('a') + (j - 1) % 26)})"] = cells
+    extras = list(zip_longest(*covariates, fillvalue=""))
+    header = commented_names(source)
+    names = header[header.index("/") + 1 :] if "/" in header else header[3 + bool(usage[0]) :]
+    for j, cells in enumerate(extras):
+        unnamed = f"covariate ({chr(ord('a') + j % 26)})"
+        name = names[j] if len(names) == len(extras) else unnamed
+        columns[_as_asked(options, f"T{j + 1}", name)] = cells
     return Table(source, replace(options, layout="traps", decimal="point"), dict(columns), lines)
 
 
@@ -97,7 +103,10 @@ def _captures(
     occasion = table.counts("occasion", table.every, least=-MAX_OCCASIONS, most=MAX_OCCASIONS)
     if 0 in occasion:
         raise table.error("the occasion is 0; they are numbered from 1", occasion.index(0))
-    table.columns |= {f"field {k}": cells for k, cells in enumerate(rest, start=4)}
+    if options.traps is None:
+        table.columns |= {f"field {k}": cells for k, cells in enumerate(rest, start=4)}
+    else:
+        _add_places_and_covariates(table, list(zip_longest(*rows, fillvalue="")))
     has_sessions = len(set(session)) > 1
     by = ["session"] if has_sessions and "session" not in options.by else []
     table.options = replace(
@@ -109,6 +118,21 @@ def _captures(
     )
     table.used["session"] = None
     return table
+
+
+def _add_places_and_covariates(table: Table, fields: list[tuple[str, ...]]) -> None:
+    """The fourth field is a trap or its x. Those after it are V5, V6... or as a comment has it."""
+    header = commented_names(table.source, len(fields))
+    table.columns["field 4"] = fields[3]
+    for k, cells in enumerate(fields[4:], start=5):
+        name = header[k - 1] if header and not table.has(header[k - 1]) else f"V{k}"
+        table.columns[_as_asked(table.options, f"V{k}", name)] = cells
+
+
+def _as_asked(options: ReadOptions, numbered: str, name: str) -> str:
+    """A field's name, or its number in secr's style if the covariates use that."""
+    asked = set(map(canonical, (*options.terms, *options.covariates)))
+    return numbered if canonical(numbered) in asked else name
 
 
 def commented_names(source: Source, fields: int | None = None) -> list[str]:

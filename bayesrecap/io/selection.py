@@ -7,6 +7,7 @@ from typing import Any
 
 from bayesrecap.io.cells import MISSING, brief, counted, label_key
 from bayesrecap.io.dates import add_year, join_date_parts
+from bayesrecap.io.moments import deployment_columns
 from bayesrecap.io.roles import canonical, is_named
 from bayesrecap.io.table import Rows, Table
 
@@ -21,8 +22,9 @@ def describes_animals(column: str) -> bool:
 def selected(table: Table, *, is_main: bool = True) -> Table:
     """The rows that --where asks for. A second table is narrowed by the columns that it has."""
     join_date_parts(table)
-    asked = [*table.options.where, *table.options.by]
-    if "year" in map(canonical, asked) and not table.has("year"):
+    asked = [*table.options.where, *table.options.by, *(table.options.terms if is_main else ())]
+    lacks_year = "year" in map(canonical, asked) and not table.has("year")
+    if lacks_year and (is_main or not deployment_columns(table)):  # which may span two years
         add_year(table)
     where = {
         table.named(name): values
@@ -59,8 +61,13 @@ def _matching(table: Table, column: str, values: Sequence[str]) -> set[int]:
 
 
 def tidy_labels(table: Table, column: str) -> None:
-    """Give each label of a grouping column one spelling, and say if any had several."""
+    """Give every row of a grouping column its label, in one spelling."""
     fill_down(table, column)
+    one_spelling(table, column)
+
+
+def one_spelling(table: Table, column: str) -> None:
+    """Give each label of a column one spelling, and say if any had several."""
     cells = table.parse(column, table.every, str)
     spellings = defaultdict(list)
     for text, _ in Counter(cells).most_common():

@@ -18,7 +18,7 @@ LONGEST_CLOSED = 90
 """Days, beyond which a population is unlikely to stay closed."""
 
 _YEAR = 365
-_NEW_YEAR_PAUSE = 30  # trapping that pauses for fewer days than this runs on over New Year
+NEW_YEAR_PAUSE = 30  # trapping that pauses for fewer days than this runs on over New Year
 _FEWEST_WITHIN = 0.1  # the share of recaptures that fall within their own session
 _TIMES_OF_DAY = {"am", "pm", "morning", "afternoon", "evening", "day", "night", "dawn", "dusk"}
 
@@ -114,7 +114,7 @@ class Splitter:
         if starts_again or shortest <= 0:
             return shortest > 0
         if is_named(column, "year"):
-            return shortest > _NEW_YEAR_PAUSE
+            return shortest > NEW_YEAR_PAUSE
         return not is_month and (shortest > LONGEST_CLOSED or self._keeps_recaptures(column))
 
     def _keeps_recaptures(self, column: str) -> bool:

@@ -46,13 +46,15 @@ def studies_of_animals(
     animals_per_row
         On average, where a row may stand for several.
     """
-    splitter = Splitter(table, rows, when)
+    splitter = Splitter(table, rows, when if table.stamps is None else None)
     splitter.animal = animal
     if table.options.pool or not len(rows):
         return splitter.finish(occasion)
     for column in splitter.named("species"):
         splitter.add(column)
         break  # other such columns are other names for the same species
+    if table.stamps is not None:  # the deployments part camera records, and not their own dates
+        return splitter.added
     is_spatial = table.options.traps is not None  # one map holds all the places
     for column in () if is_spatial else splitter.named("site", keep=[occasion]):
         if _are_populations(splitter, column, animal, animals_per_row) or _reuses_tags(

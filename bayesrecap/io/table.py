@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import count
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -29,6 +29,21 @@ class Contradiction(InputError):
     """Counts of one group that cannot all be true. The other groups may be sound."""
 
 
+class Moments(NamedTuple):
+    """For each row, the seconds since the calendar began, as written; NaN for a blank.
+
+    ``zone`` is the offset from UTC in seconds, or NaN if none is written.
+    """
+
+    at: Array
+    zone: Array
+    is_timed: Array
+
+    def in_zone(self, zone: float) -> Array:
+        """On the clock of another zone. Times with no zone, or none to go to, stay as written."""
+        return self.at + np.nan_to_num(zone - self.zone)
+
+
 @dataclass
 class Table:
     """A file's columns, and a record of what has been made of them.
@@ -45,6 +60,9 @@ class Table:
         The columns that were found to separate studies, though --by did not name them.
     unselected
         Rows that --where left out for being of other animals. They show when traps were set.
+    stamps, spells
+        For camera records that are to be cut into occasions: their column and their times, and
+        any column of seasons that was made for them, with each season's start and end.
     used
         The columns that were looked at, with the role of those whose name left some doubt.
     remarks, warnings
@@ -63,6 +81,8 @@ class Table:
     units: dict[str, str] = field(default_factory=dict)
     split_by: Sequence[str] = ()
     unselected: "Table | None" = None
+    stamps: tuple[str, Moments] | None = None
+    spells: tuple[str, dict[str, tuple[float, float]]] | None = None
     used: dict[str, str | None] = field(default_factory=dict)
     remarks: dict[str, str] = field(default_factory=dict)
     warnings: dict[str, str] = field(default_factory=dict)

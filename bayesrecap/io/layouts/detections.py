@@ -3,57 +3,106 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from bayesrecap.data.traps import Detections, Traps
-from bayesrecap.data.validation import InputError, show
-from bayesrecap.io.cells import brief, counted, is_number, label_key
+from bayesrecap.data.validation import InputError
+from bayesrecap.io.cells import brief, counted
+from bayesrecap.io.groups import groups_of
 from bayesrecap.io.layouts.base import Label, Layout
+from bayesrecap.io.layouts.cameras import Calendar
+from bayesrecap.io.layouts.covariates import Covariates
 from bayesrecap.io.layouts.log import Captures, Log
+from bayesrecap.io.layouts.places import traps_of
 from bayesrecap.io.layouts.positions import TrapList, grids_in
 from bayesrecap.io.layouts.tags import NO_ANIMAL
 from bayesrecap.io.layouts.trap_files import TrapFiles
 from bayesrecap.io.layouts.usage import occasions_under
+from bayesrecap.io.layouts.visits import Visits
+from bayesrecap.io.lengths import DEGREES
 from bayesrecap.io.lengths import METRES as METRES
-from bayesrecap.io.lengths import scale_of, unit_of
+from bayesrecap.io.moments import DAY
 from bayesrecap.io.selection import Key, describes_animals, rows_by
 from bayesrecap.io.table import Rows, Table
 from bayesrecap.numerics.special import Array
 
-_AT_THE_TRAP = 0.05  # of the traps' spacing
-
 
 def detections(table: Table) -> Layout:
     files = TrapFiles(table)
-    log, unit = Log(table), METRES[table.options.units or "metres"]
-
+    log, options = Log(table), table.options
+    _check_options(table)
+    visits = Visits(log) if options.detector == "count" else None
     grids = _own_grids(log, files)
+    layout = log.layout()
+    layout = replace(layout, more=[*layout.more, *_sessions_with_traps(log, files)])
+    labels = [label for label, _ in groups_of(table, layout)]
+    lists = {tuple(x.values()): grids.get(tuple(x.values())) or files.of(x) for x in labels}
+    calendar = Calendar(log, files, lists) if table.stamps else None
+    covariates = Covariates(log, files, labels, list(lists.values()))
 
     def build(rows: Rows, label: Label) -> Detections:
-        listed = grids.get(tuple(label.values())) or files.of(label)
+        listed = lists[tuple(label.values())]
         tagged = [row for row in rows if log.animal[row] != NO_ANIMAL]
         trap = np.zeros(len(table.lines), dtype=int)
-        trap[tagged] = _traps_of(table, tagged, listed)
-        is_proximity = table.options.detector == "proximity"
-        captures = log.captures(rows, label, trap if is_proximity else None)
-        if not is_proximity:
+        trap[tagged] = traps_of(table, tagged, listed)
+        sampled, usage = calendar.cut(rows, label, trap, listed) if calendar else (None, None)
+        holds_animals = options.detector in (None, "multi")
+        captures = log.captures(
+            visits.independent(rows, trap) if visits else rows,
+            label,
+            None if holds_animals else trap,
+            visits=visits.count if visits else None,
+            sampled=sampled,
+        )
+        if holds_animals:
             _check_detector(log, tagged, trap, captures)
-        order, usage = _occasions(log, captures, trap, listed)
+        order, usage = (
+            (sampled.order, usage) if sampled else _occasions(log, captures, trap, listed)
+        )
         if usage is None:
             _check_trap_nights(log, rows, listed.traps, len(order))
         table.remark(
             f"Traps: {len(listed.traps.names):,}{' in the first group' if label else ''}.", "traps"
         )
+        if label and not rows:
+            table.remark(f"There are traps but no captures for {' '.join(label.values())}.")
+        scale = 1.0 if listed.unit == DEGREES else METRES.get(options.units or "", 1.0)
+        tags = np.array([log.tags[animal] for animal in log.animal[captures.rows]], dtype=str)
         return Detections(
-            Traps(*(unit * listed.traps.points.T), names=listed.traps.names, usage=usage),
-            animal=captures.animal,
+            listed.with_usage(usage, scale),
+            animal=tags.tolist(),
             occasion=np.searchsorted(order, log.when[captures.rows]) + 1,
             trap=[listed.traps.names[k] for k in trap[captures.rows]],
             occasions=max(len(order), 1),
-            dead=np.flatnonzero(captures.dead),
+            dead=tags[captures.dead[captures.animal]].tolist(),
+            count=captures.count,
+            **covariates.of(rows, label, captures, order),
         )
 
-    return replace(log.layout(), build=build)
+    return replace(layout, build=build)
+
+
+def _check_options(table: Table) -> None:
+    options = table.options
+    if options.occasion_length is not None and table.stamps is None:
+        raise table.error(
+            "--occasion-length needs a date for each record, and no --effort; add the dates, or "
+            "leave it out"
+        )
+    if options.independence and options.detector != "count":
+        table.remark("Only --detector count needs --independence; an occasion counts once here.")
+
+
+def _sessions_with_traps(log: Log, files: TrapFiles) -> list[Label]:
+    """The labels of groups that had traps set, whether or not they caught anything."""
+    table, sessions = log.table, files.sessions()
+    if table.spells is not None and all(map(describes_animals, table.options.where)):
+        sessions = [{table.spells[0]: season} for season in table.spells[1]]
+    keys = [table.named(name) for name in table.options.by]
+    kinds = [key for key in keys if describes_animals(key)]
+    if not sessions or set(keys) != {*kinds, *sessions[0]}:
+        return []
+    caught = rows_by(table, kinds, np.flatnonzero(log.animal != NO_ANIMAL).tolist())
+    return [{**dict(zip(kinds, x, strict=True)), **own} for x in caught for own in sessions]
 
 
 def _own_grids(log: Log, files: TrapFiles) -> dict[Key, TrapList]:
@@ -65,9 +114,9 @@ def _own_grids(log: Log, files: TrapFiles) -> dict[Key, TrapList]:
         return {}
     listed = files.of({})
     grid = grids_in(listed.traps)
-    used = {key: set(grid[_traps_of(table, rows, listed)]) for key, rows in sessions.items()}
+    used = {key: set(grid[traps_of(table, rows, listed)]) for key, rows in sessions.items()}
     if (
-        listed.usage
+        (listed.usage and not listed.deployments)
         or any(len(own) > 1 for own in used.values())
         or len(set.union(*used.values())) < 2
     ):
@@ -101,7 +150,9 @@ def _occasions(
     """The number or day of each occasion, and each trap's usage on it if that is known."""
     table, usage = log.table, listed.usage
     order = [at for at, effort in zip(*captures.sampled[:2], strict=True) if effort > 0]
-    if usage is None or not order:
+    if not order:
+        return _with_no_captures(log, listed)
+    if usage is None:
         if len(set(captures.sampled.effort) - {0}) > 1:
             raise table.error(
                 "density needs to know which traps were set, not how many; give each trap's usage "
@@ -109,6 +160,12 @@ def _occasions(
             )
         return order, None
     source = f"{listed.name} ({brief(usage.columns, 4)})"
+    if listed.deployments is not None and log.occasions.are_dates:  # those of an effort table
+        days = listed.deployments.seconds(DAY * np.array(order), DAY, len(usage.matrix)) / DAY
+        occasion = np.searchsorted(order, log.when[captures.rows])
+        _refuse_unset(table, days[trap[captures.rows], occasion], captures, source)
+        table.remark(f"Usage is from {source}.", "usage")
+        return order, days
     if usage.places is None:
         return order, _spread(
             table, usage.matrix, len(order), source, trap[captures.rows], captures
@@ -126,6 +183,24 @@ def _occasions(
         return order, None
     table.remark(f"Usage is from {source}.", "usage")
     return under, usage.matrix
+
+
+def _with_no_captures(log: Log, listed: TrapList) -> tuple[list[int], Array | None]:
+    """The occasions and usage of a session that has only its traps to show how long it ran."""
+    table, usage = log.table, listed.usage
+    if usage is not None and usage.places is not None and usage.is_sure:
+        return list(usage.places), usage.matrix
+    sessions = rows_by(table, [table.named(name) for name in table.options.by])
+    longest = max((len(set(log.when[rows])) for rows in sessions.values()), default=0)
+    if longest:
+        table.warn(
+            f"A session with no captures was taken to have {counted(longest, 'occasion')}, as the "
+            "longest has; if not, give its traps' usage on each occasion, or --effort."
+        )
+    order = list(range(1, longest + 1))
+    if usage is None or usage.places is not None or not order:
+        return order, None
+    return order, np.tile(usage.matrix / (usage.matrix.max() if longest > 1 else 1), longest)
 
 
 def _spread(
@@ -167,74 +242,3 @@ def _check_trap_nights(log: Log, rows: Rows, traps: Traps, occasions: int) -> No
             "Most trap nights have a row, but some have none, and those traps were taken as set; "
             "if they were not, give each trap's usage in the table of traps."
         )
-
-
-def _traps_of(table: Table, rows: Rows, listed: TrapList) -> Array:
-    """The number of the trap in each of these rows."""
-    traps = listed.traps
-    number = {label_key(name): k for k, name in enumerate(traps.names)}
-    number |= {name: k for k, name in enumerate(traps.names)}
-    name = _name_column(table, rows, set(number))
-    x, y = table.find("x"), table.find("y")
-    if "field 4" in table.columns:  # a secr file does not say which it has
-        name, x, y = (
-            ("field 4", None, None)
-            if _names_traps(table, rows, traps)
-            else (None, "field 4", "field 5")
-        )
-    if name is None and x and y:
-        return _nearest(table, rows, listed, x, y)
-
-    def convert(text: str) -> int:
-        if (key := text if text in number else label_key(text)) not in number:
-            raise InputError(
-                f"the trap {show(text)} is not among the traps; correct it, or add the trap"
-            )
-        return number[key]
-
-    column = name if name == "field 4" else table.take(name or table.require("trap"), "trap")
-    return np.array(table.parse(column, rows, convert), dtype=int)
-
-
-def _name_column(table: Table, rows: Rows, names: set[str]) -> str | None:
-    """The column that names each capture's trap: by its own name, or by holding only such names."""
-
-    def share_known(column: str) -> float:
-        cells = table.columns[column]
-        written = {cells[row] for row in rows}
-        return sum(label_key(text) in names for text in written) / len(written) if written else 1
-
-    named = table.candidates("trap")
-    has_coordinates = bool(table.find("x") and table.find("y"))
-    if named and (share_known(best := max(named, key=share_known)) > 0 or not has_coordinates):
-        return best
-    others = [x for x in table.spare if len(table.values(x)) > 1 and share_known(x) == 1]
-    return others[0] if len(others) == 1 and not has_coordinates else None
-
-
-def _nearest(table: Table, rows: Rows, listed: TrapList, x: str, y: str) -> Array:
-    traps, scale = listed.traps, scale_of(table, unit_of(table, x, y) or listed.unit)
-    points = np.transpose([table.numbers(x, rows), table.numbers(y, rows)]).reshape(-1, 2)
-    tree = KDTree(traps.points)
-    gaps, nearest = tree.query(scale * points)
-    spacing = np.median(tree.query(traps.points, k=2)[0][:, 1])
-    for i in np.flatnonzero(gaps > _AT_THE_TRAP * spacing)[:1]:
-        raise table.error(
-            f"there is no trap at ({points[i, 0]:.10g}, {points[i, 1]:.10g}); correct it, or add "
-            "the trap",
-            rows[i],
-        )
-    return nearest
-
-
-def _names_traps(table: Table, rows: Rows, traps: Traps) -> bool:
-    """Whether the fourth field of a secr file is a trap's name, and not its x."""
-    if "field 5" not in table.columns:
-        return True
-    pairs = [(table.columns["field 4"][row], table.columns["field 5"][row]) for row in rows]
-    if not all(is_number(text) for pair in set(pairs) for text in pair):
-        return True
-    known = set(traps.names)
-    points = {(float(x), float(y)) for x, y in pairs}
-    mostly_names = 2 * sum(x in known for x, _ in pairs) > len(pairs)
-    return mostly_names and not points <= set(zip(traps.x, traps.y, strict=True))

@@ -15,7 +15,7 @@ from bayesrecap.io.layouts.fates import (
     recapture_column,
     recaptures_in,
 )
-from bayesrecap.io.layouts.sampled import Occasions, Sampled
+from bayesrecap.io.layouts.sampled import Occasions, Sampled, Stamped
 from bayesrecap.io.layouts.tags import (
     NO_ANIMAL,
     acts_as_tags,
@@ -38,7 +38,8 @@ _MOST_CELLS = 5 * 10**8
 class Captures:
     """One group's captures that count: each one's row, animal and occasion, both from 0.
 
-    ``dead`` says of each animal whether it died at its last capture.
+    ``dead`` says of each animal whether it died at its last capture. ``count`` has the visits in
+    each capture, if they were counted.
     """
 
     rows: Array
@@ -46,6 +47,7 @@ class Captures:
     occasion: Array
     sampled: Sampled
     dead: Array
+    count: Array | None = None
 
 
 class Log:
@@ -53,16 +55,33 @@ class Log:
 
     def __init__(self, table: Table) -> None:
         self.table = table
-        self.occasions = Occasions(table, _times(table) or [table.require("occasion")])
+        self.occasions = (
+            Stamped(table)
+            if table.stamps
+            else Occasions(table, _times(table) or [table.require("occasion")])
+        )
         self.when = self.occasions.when
         tag = tag_column(table, self.occasions.column) or table.require("tag")
         self.animal = animals_in(table, table.take(tag, "tag"), self._samples())
+        self.tag_columns = [tag]
         if other := other_side(table, tag):
+            self.tag_columns.append(other)
             second = animals_in(table, other, self._samples())
             self.animal = joined_by_second_tag(table, other, self.animal, second)
         self.is_absence = self._absences()
         self.animal[self.is_absence] = NO_ANIMAL
         self.fate = fate_column(table)
+
+    @cached_property
+    def tags(self) -> dict[int, str]:
+        """Each animal's tag as it is first written, with its row if another's is the same."""
+        tags: dict[str, int] = {}
+        for animal, row in zip(*np.unique(self.animal, return_index=True), strict=True):
+            cells = (self.table.columns[name][row] for name in self.tag_columns)
+            tag = next((text for text in cells if text not in MISSING), "")
+            if animal != NO_ANIMAL:
+                tags[f"{tag} (row {self.table.lines[row]})" if tag in tags else tag] = animal
+        return {animal: tag for tag, animal in tags.items()}
 
     def layout(self, name: str = "capture log") -> Layout:
         effort, by = self.occasions.effort, self.table.options.by
@@ -115,10 +134,22 @@ class Log:
                 return np.array(table.parse(column, table.every, _says_absent), dtype=bool)
         return np.zeros(len(self.when), dtype=bool)
 
-    def captures(self, given: Rows, label: Label, trap: Array | None = None) -> Captures:
-        """One group's captures. Given each row's ``trap``, an animal may be at several at once."""
+    def captures(
+        self,
+        given: Rows,
+        label: Label,
+        trap: Array | None = None,
+        *,
+        visits: Array | None = None,
+        sampled: Sampled | None = None,
+    ) -> Captures:
+        """One group's captures, on the occasions of the table unless others were ``sampled``.
+
+        Given each row's ``trap``, an animal may be at several at once. Given its ``visits``, rows
+        that repeat a capture are added to it.
+        """
         table, rows = self.table, np.array(given, dtype=int)
-        sampled = self.occasions.of(rows, label)
+        sampled = sampled or self.occasions.of(rows, label)
         is_tagged = self.animal[rows] != NO_ANIMAL
         table.skip("with no tag", rows[~is_tagged & ~self.is_absence[rows]].tolist())
         rows = rows[is_tagged]
@@ -127,10 +158,12 @@ class Log:
         key = animal * len(sampled.order) + occasion
         if trap is not None:
             key = key * (trap.max(initial=0) + 1) + trap[rows]
-        first = np.unique(key, return_index=True)[1]
-        table.skip("a tag seen again on the same occasion", np.delete(rows, first).tolist())
+        _, first, capture = np.unique(key, return_index=True, return_inverse=True)
+        count = None if visits is None else np.bincount(capture, visits[rows]).astype(int)
+        if visits is None:
+            table.skip("a tag seen again on the same occasion", np.delete(rows, first).tolist())
         dead = self._dead(rows, animal)
-        return Captures(rows[first], animal[first], occasion[first], sampled, dead)
+        return Captures(rows[first], animal[first], occasion[first], sampled, dead, count)
 
     @cached_property
     def _died(self) -> Array:
@@ -220,6 +253,8 @@ def _says_absent(text: str) -> bool:
 
 def _times(table: Table) -> list[str]:
     """The columns that could be a log's occasions. With nothing finer, months or years are."""
+    if table.stamps:
+        return [table.stamps[0]]
     coarse = [*table.candidates("month"), *table.candidates("year")]
     return occasion_columns(table) or (coarse if len(coarse) == 1 else [])
 

@@ -203,3 +203,15 @@ class Occasions:
             [sampled.effort[j] for j in kept],
             {name: [values[j] for j in kept] for name, values in sampled.conditions.items()},
         )
+
+
+class Stamped(Occasions):
+    """Camera records, whose ``when`` is in seconds, and whose occasions come from deployments."""
+
+    def __init__(self, table: Table) -> None:
+        assert table.stamps is not None
+        column, stamps = table.stamps
+        self.table, self.column = table, table.take(column, "date")
+        self.when = np.nan_to_num(stamps.at).astype(int)
+        self.last_capture = np.zeros(len(self.when), dtype=bool)
+        self.effort, self.cut, self.are_dates, self.name_of = None, None, True, {}

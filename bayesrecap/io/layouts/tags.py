@@ -176,7 +176,7 @@ def _placeholders(
 def _is_common(table: Table, column: str, times: list[int]) -> bool:
     """Whether a tag that comes twice in one sample is also far commoner than the usual tag."""
     usual = len(table.lines) / len(table.values(column))
-    return table.options.detector != "proximity" and len(times) > 2 * usual
+    return table.options.detector not in ("proximity", "count") and len(times) > 2 * usual
 
 
 def other_side(table: Table, column: str) -> str | None:

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from bayesrecap.data.traps import Traps
 from bayesrecap.data.validation import InputError
-from bayesrecap.io.cells import brief, label_key
+from bayesrecap.io.cells import MISSING, brief, label_key
 from bayesrecap.io.finding import companion
 from bayesrecap.io.frames import is_frame
 from bayesrecap.io.layouts.base import Label
@@ -30,11 +30,10 @@ from bayesrecap.io.layouts.usage import Usage
 from bayesrecap.io.layouts.wide import binary_share
 from bayesrecap.io.lengths import unit_of
 from bayesrecap.io.occasions import are_dates
-from bayesrecap.io.roles import is_named, words_in
-from bayesrecap.io.selection import describes_animals, rows_by, tidy_labels
+from bayesrecap.io.projection import look_like_degrees, projection_of
+from bayesrecap.io.roles import canonical, is_named, words_in
+from bayesrecap.io.selection import Key, describes_animals, rows_by, tidy_labels
 from bayesrecap.io.table import Table
-
-_LEAST_SPACING = 0.5  # traps closer than this, at coordinates within ±180, are in degrees
 
 
 class TrapFiles:
@@ -42,23 +41,42 @@ class TrapFiles:
 
     def __init__(self, main: Table) -> None:
         self.main = main
-        given = main.options.traps
-        several = _by_session(given)
-        self.names = [name for name, _ in several]
-        self.tables = [self._opened(source) for _, source in several]
+        self.names = [name for name, _ in _by_session(main.options.traps)]
+        self.tables = trap_tables(main)
+        self.files = [table for table in self.tables if isinstance(table, Table)]
+        self.projection = projection_of(self.files, main)
         x, y = main.find("x"), main.find("y")
         self.unit = unit_of(main, x, y) if x and y else None
         self.shared = self._shared_columns()
-        self.session_of = self._match_sessions() if len(several) > 1 else {}
-        self.are_for_all = not (self.shared or self.session_of)
+        self.session_of = self._match_sessions() if len(self.tables) > 1 else {}
+        self.keys = [self.session] if self.session_of else list(self.shared)
+        self.are_for_all = not self.keys
+        self._lists: dict[Key, TrapList] = {}
 
-    def _opened(self, given: Any) -> Table | Traps:
-        if isinstance(given, Traps):
-            return given
-        table = companion(given, self.main, "traps", has_positions)
-        if not has_positions(table):
-            raise no_positions(table)
-        return table
+    @property
+    def columns(self) -> list[str]:
+        """The names of the traps' columns, for messages."""
+        each = (x.covariates if isinstance(x, Traps) else x.columns for x in self.tables)
+        return list(dict.fromkeys(name for names in each for name in names))
+
+    def all_have(self, column: str) -> bool:
+        return all(isinstance(table, Table) and table.has(column) for table in self.tables)
+
+    def key_named(self, name: str) -> str | None:
+        """The captures' grouping column that the table of traps calls by this name."""
+        alike = (key for key, own in self.shared.items() if canonical(own) == canonical(name))
+        return next(alike, None)
+
+    def sessions(self) -> list[Label]:
+        """The labels of all that have traps, unless --where may have left some out on purpose."""
+        chosen = (name for name in self.main.options.where if not describes_animals(name))
+        if self.are_for_all or not all(self.shared and self.all_have(name) for name in chosen):
+            return []
+        if self.session_of:
+            return [{self.session: name} for name in self.session_of]
+        keys = rows_by(self.files[0], list(self.shared.values()))
+        filled = (key for key in keys if MISSING.isdisjoint(key))
+        return [dict(zip(self.shared, key, strict=True)) for key in filled]
 
     def _group_by(self, column: str) -> None:
         main = self.main
@@ -120,7 +138,10 @@ class TrapFiles:
             )
         pairs = [f"{session} in {Path(self.names[i]).name}" for session, i in chosen.items()]
         main.remark(f"The traps of each {self.session}: {brief(pairs, 6)}.")
-        return chosen
+        unmatched = (i for i in range(len(self.names)) if i not in chosen.values())
+        is_named_by_user = isinstance(main.options.traps, Mapping)
+        names = self.names if is_named_by_user else [Path(name).stem for name in self.names]
+        return {names[i]: i for i in unmatched} | chosen
 
     def _holding_traps_of(self, session: str) -> list[int]:
         """The tables that list the most of the traps at which a session has captures."""
@@ -139,11 +160,14 @@ class TrapFiles:
 
     def of(self, label: Label) -> TrapList:
         """The traps of the group with this label."""
-        table = self.tables[self.session_of[label[self.session]] if self.session_of else 0]
-        listed = _as_list(table) if isinstance(table, Traps) else self._listed(table, label)
-        if self.main.options.units is None and listed.unit is None:
-            _refuse_degrees(listed)
-        return listed
+        key = tuple(label[name] for name in self.keys)
+        if key not in self._lists:
+            table = self.tables[self.session_of[key[0]] if self.session_of else 0]
+            listed = _as_list(table) if isinstance(table, Traps) else self._listed(table, label)
+            if self.main.options.units is None and listed.unit is None:
+                _refuse_degrees(listed)
+            self._lists[key] = listed
+        return self._lists[key]
 
     def _listed(self, table: Table, label: Label) -> TrapList:
         wanted = tuple(label_key(label[name]) for name in self.shared)
@@ -158,7 +182,9 @@ class TrapFiles:
             where = ", ".join(f"{name} {label[name]!r}" for name in self.shared)
             raise table.error(f"there are no traps for {where}; add them")
         table.used.update(dict.fromkeys(self.shared.values()))
-        listed = trap_list(table, rows, self.unit)
+        listed = trap_list(table, rows, self.unit, self.projection)
+        for warning in table.source.warnings:
+            self.main.warn(f"In {table.source.name}: {warning}")
         self.main.remarks |= table.remarks
         if is_a_log(table):
             self.main.warn(
@@ -199,6 +225,20 @@ class TrapFiles:
             main.remark(f"Not used in {name}: {brief(others)}.", "spare columns of traps")
 
 
+def trap_tables(main: Table) -> list[Table | Traps]:
+    """Each table of traps that the options give."""
+
+    def opened(given: Any) -> Table | Traps:
+        if isinstance(given, Traps):
+            return given
+        table = companion(given, main, "traps", has_positions)
+        if not has_positions(table):
+            raise no_positions(table)
+        return table
+
+    return [opened(source) for _, source in _by_session(main.options.traps)]
+
+
 def _by_session(given: Any) -> list[tuple[str, Any]]:
     """Each table of traps, with a name. A dict or list may also be a single table."""
 
@@ -233,12 +273,12 @@ def _as_list(traps: Traps) -> TrapList:
 
 def _refuse_degrees(listed: TrapList) -> None:
     traps, points = listed.traps, listed.traps.points
-    gap = np.median(KDTree(points).query(points, k=2)[0][:, 1])
-    if np.abs(points).max() <= 180 and gap < _LEAST_SPACING:
+    if look_like_degrees(points):
+        gap = np.median(KDTree(points).query(points, k=2)[0][:, 1])
         error = InputError(
             f"{listed.name}: traps such as ({traps.x[0]:g}, {traps.y[0]:g}) are {gap:.2g} apart, "
-            "which looks like degrees; project them to metres, or if they are lengths, give their "
-            "--units"
-        )
+            "which looks like degrees; if x is the longitude and y the latitude, say --units "
+            "degrees, and if they are lengths, give their --units"
+        ).advising("--units", "degrees")
         error.place = listed.name
         raise error

@@ -13,7 +13,7 @@ from bayesrecap.io.layouts.base import occasion_column, places_in
 from bayesrecap.io.layouts.states import state_column, states_in
 from bayesrecap.io.layouts.wide import binary_share, in_order, series_in
 from bayesrecap.io.occasions import are_dates
-from bayesrecap.io.roles import is_named
+from bayesrecap.io.roles import canonical, is_named
 from bayesrecap.io.table import Rows, Table
 from bayesrecap.numerics.special import Array
 
@@ -78,24 +78,31 @@ def _amounts(table: Table, column: str, rows: Rows) -> list[float]:
     return [value or 0.0 for value in table.numbers(column, rows, least=0, blanks=True)]
 
 
+def has_usage_by_occasion(table: Table) -> bool:
+    """Whether a table plainly has a column or a row for each occasion."""
+    if any(_means_usage(stem) for stem in series_in(table)):
+        return True
+    return any(canonical(name) in ("occasion", "occ", "night") for name in table.free)
+
+
+def _means_usage(stem: str) -> bool:
+    return stem in (*_PLAIN_STEMS, "set") or is_named(
+        stem, "usage", "occasion", "effort", "duration"
+    )
+
+
 def _column_for_each_occasion(table: Table, rows: Rows) -> Usage | None:
     series = series_in(table)
     unnamed = [
         name for name in table.free if name.startswith(UNNAMED) and table.holds_numbers(name)
     ]
-
-    def is_sure(stem: str) -> bool:
-        return stem in (*_PLAIN_STEMS, "set") or is_named(
-            stem, "usage", "occasion", "effort", "duration"
-        )
-
-    for stem in sorted(series, key=lambda stem: (not is_sure(stem), -len(series[stem]))):
+    for stem in sorted(series, key=lambda stem: (not _means_usage(stem), -len(series[stem]))):
         are_binary = all(states_in(table, name) is not None for name in series[stem])
         are_numbers = all(table.holds_numbers(x) or not table.values(x) for x in series[stem])
-        if are_binary or (is_sure(stem) and are_numbers):
+        if are_binary or (_means_usage(stem) and are_numbers):
             place = in_order(table, series[stem])
             matrix = np.transpose([_amounts(table, name, rows) for name in place])
-            return Usage(matrix, list(place), list(place.values()), is_sure(stem))
+            return Usage(matrix, list(place), list(place.values()), _means_usage(stem))
     if state_column(table):
         return None
     others = [
