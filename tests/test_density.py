@@ -7,10 +7,11 @@ from scipy.special import logit
 
 import bayesrecap as br
 from bayesrecap import density
-from bayesrecap.density.masks import choose_mask, masked
+from bayesrecap.data.mask import mask_around
 from bayesrecap.density.strips import _fit_subgrids
 from bayesrecap.numerics.special import NUMPY
-from bayesrecap.schemes.spatial import Spatial
+from bayesrecap.schemes.spatial.model import SpatialModel
+from bayesrecap.schemes.spatial.scheme import Spatial
 from bayesrecap.schemes.theta import theta_from
 
 GRID = br.Traps.grid(6, 6, 20)
@@ -65,8 +66,9 @@ def test_the_likelihood_and_the_simulator_match_a_list_of_histories(detector):
     data = br.Detections(
         traps, **dict(zip(("animal", "occasion", "trap"), zip(*events, strict=True), strict=True))
     )
-    scheme = masked(Spatial(data, detector, None, 0, 15), 90, 5)
-    g = 0.6 * np.exp(-((scheme.mask[:, None] - traps.points) ** 2).sum(axis=-1) / (2 * 15**2))
+    mask = mask_around(traps.points, 90, 5)
+    scheme = Spatial(data, SpatialModel(detector), (mask,), math.inf, 15)
+    g = 0.6 * np.exp(-((mask.points[:, None] - traps.points) ** 2).sum(axis=-1) / (2 * 15**2))
     hazard, neither = -np.log1p(-g), (1 - g).prod(axis=1)
     chance = {(): neither, (0, 1): g.prod(axis=1)}
     for k in (0, 1):
@@ -89,8 +91,8 @@ def test_the_likelihood_and_the_simulator_match_a_list_of_histories(detector):
 
 
 def test_neither_the_estimate_nor_its_interval_depends_on_the_mask():
-    found, scheme = density.spatial_mle(SMALL), choose_mask(SMALL, "multi")[0]
-    wider = masked(scheme, 150, scheme.spacing / 1.2)
+    found = density.spatial_mle(SMALL)
+    wider = Spatial(SMALL, SpatialModel(), (mask_around(GRID.points, 150, 6),), math.inf, 15)
     other = br.frequentist.mle(wider, SMALL)
     assert np.array([other.estimate, other.se, *other.interval()]) == pytest.approx(
         [found.estimate, found.se, *found.interval()], rel=2e-3

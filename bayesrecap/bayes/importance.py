@@ -16,9 +16,9 @@ from bayesrecap.bayes.missed import log_odds_missed
 from bayesrecap.numerics.optimize import curvature, maximize
 from bayesrecap.numerics.special import Array, log1mexp, logsumexp, softplus
 from bayesrecap.problem.likelihood import conditional_at
-from bayesrecap.problem.peaks import local_peaks
+from bayesrecap.problem.peaks import first_guess, local_peaks
 from bayesrecap.problem.problem import Problem
-from bayesrecap.schemes.theta import log_prior_at, starting_point
+from bayesrecap.schemes.theta import log_prior_at
 
 _SLICES = np.array([-4, -2.8, -1.8, -0.9, 0, 0.9, 1.8, 2.8, 4, 5.5, 7.5])  # in SDs of z
 _PATIENCE = 40  # proposals for each effective draw, before giving up
@@ -141,9 +141,8 @@ def _first_proposal(problem: Problem) -> Proposal:
         return log_posterior(problem, free)[0]
 
     if not problem.scheme.needs_restarts:
-        return _slices(
-            problem, maximize(log_density, starting_point(problem.scheme)[None], 1e-3)[0]
-        )
+        start = first_guess(problem.scheme, problem.counts[:1])
+        return _slices(problem, maximize(log_density, start, 1e-3)[0])
     (peaks,), (values,) = local_peaks(log_density, problem.scheme, 1)
     modes: list[tuple[Array, Array, float]] = []
     for k in np.argsort(-values)[: np.sum(values > values.max() - _NEGLIGIBLE_MODE)]:

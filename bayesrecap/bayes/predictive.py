@@ -103,7 +103,7 @@ def predictive_check(
 def compared(
     labels: list[str], observed: Array, expected: Array, predicted: Array
 ) -> PredictiveCheck:
-    """The check of some counts, given a row of expected and of predicted ones for each replicate."""
+    """The check of some counts, given rows of expected and of predicted ones."""
     import pandas as pd
 
     observed_distance = ((observed**0.5 - expected**0.5) ** 2).sum(axis=1)

@@ -14,8 +14,8 @@ from bayesrecap.data.validation import InputError
 from bayesrecap.io.display import paragraph, parameters_table
 from bayesrecap.io.formats import FORMATS, as_csv, as_json
 
-_INPUTS = ("file", "effort", "pilot", "station_counts", "rates")
-_TARGETS = ("output", "report", "plot", "save")
+_INPUTS = ("file", "effort", "pilot", "station_counts", "rates", "mask", "region")
+_TARGETS = ("output", "report", "plot", "save", "map", "centres")
 
 
 def add_arguments(parser: argparse.ArgumentParser, report: bool = False) -> None:

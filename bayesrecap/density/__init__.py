@@ -1,6 +1,7 @@
 """From captures and trap positions to animals per hectare."""
 
 from bayesrecap.density.compare import compare_intervals
+from bayesrecap.density.habitat import read_mask
 from bayesrecap.density.movement import plot_map
 from bayesrecap.density.results import SpatialEstimate, SpatialPosterior
 from bayesrecap.density.selection import compare_models
@@ -17,6 +18,7 @@ __all__ = [
     "fit_spatial",
     "nested_subgrids",
     "plot_map",
+    "read_mask",
     "simulate_detections",
     "spatial_mle",
 ]

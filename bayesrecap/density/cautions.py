@@ -25,7 +25,8 @@ def check_detector(sessions: Sessions, detector: str) -> None:
             visit = visits[times.argmax()]
             raise InputError(
                 f"an animal is at two traps on one occasion ({data.tags[int(visit.real)]!r}, on "
-                f"occasion {int(visit.imag) + 1}); use the detector 'proximity', or keep one capture"
+                f"occasion {int(visit.imag) + 1}); use the detector 'proximity', or keep one "
+                "capture"
             )
 
 
@@ -37,7 +38,7 @@ def check_overlap(sessions: Sessions, masks: tuple[Mask, ...], spread: float) ->
         if away.max(initial=0) > _FURTHEST_FROM_HABITAT * spread + mask.spacing:
             raise InputError(
                 f"the trap {data.traps.names[traps[away.argmax()]]!r} caught animals, but is "
-                f"{away.max():,.0f} m from the mask; give a mask that surrounds the traps, in their "
+                f"{away.max():,.0f} m from the mask; give a mask around the traps, in their "
                 "coordinates and units"
             )
 
@@ -69,7 +70,7 @@ def cautions_of(scheme: Spatial, sigma: float) -> tuple[list[str], list[str]]:
         )
     if (chance := _chance_at_edge(scheme)) > _SMALL_CHANCE:
         caveats.append(
-            f"An animal at the mask's outer edge has a chance of up to {chance:.0%} of being caught. "
+            f"An animal at the mask's outer edge is caught with a chance of up to {chance:.0%}. "
             "Unless the habitat really ends there, density is overstated: widen the mask."
         )
     return doubts, caveats

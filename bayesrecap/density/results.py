@@ -91,8 +91,8 @@ class Mapped(Result):
         -------
         pandas.DataFrame
             With ``x`` and ``y``; the ``density`` that the formula predicts, with its ``lower`` and
-            ``upper`` limit and its ``cv``; and the ``realised`` density, which puts the animals that
-            were caught where they probably live, and adds those that were probably missed.
+            ``upper`` limit and its ``cv``; and the ``realised`` density, which puts the animals
+            that were caught where they probably live, and adds those that were probably missed.
         """
         number = session_number(self._spread.scheme, session)
         return surface_of(self._spread, number, probability(level, "the level"))

@@ -106,7 +106,7 @@ def _link(function: DetectionFunction, g0: float | None, lambda0: float | None) 
 
 
 def _buffer(function: DetectionFunction, z: float) -> float:
-    """In units of σ. Beyond a distance d, a hazard rate function makes a share of about d^(2 − z)."""
+    """In units of σ. Beyond a distance d, a hazard rate function has a share near d^(2 − z)."""
     if not function.has_shoulder:
         return _BUFFER * function.spread**2
     if z <= 2.1:

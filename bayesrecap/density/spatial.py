@@ -86,8 +86,10 @@ def spatial_mle(
 def mle_under(study: Prepared) -> SpatialEstimate:
     """`spatial_mle`, of a study that is prepared."""
     if (scheme := study.scheme) is None:
-        nothing = {}, quantity("density", math.nan), known([])
-        return SpatialEstimate(_METHOD, study.caught, study.status, study.doubt, *nothing)
+        nothing = quantity("density", math.nan)
+        return SpatialEstimate(
+            _METHOD, study.caught, study.status, study.doubt, {}, nothing, known([])
+        )
     problem = bind(scheme, scheme.data)
     found = mle_batch(problem)
     assert found.free is not None

@@ -1,7 +1,7 @@
 """The uncertainty of anything that follows from a spatial fit, for a posterior and an MLE alike.
 
-Each holds some values of density and θ. A quantity is worked out at all of them, and then summed up:
-by the quantiles of a posterior's draws, or by the delta method about an MLE.
+Each holds some values of density and θ. A quantity is worked out at all of them, and is then
+summed up by the quantiles of a posterior's draws, or by the delta method about an MLE.
 """
 
 from abc import ABC, abstractmethod

@@ -52,8 +52,8 @@ class PoissonProfile:
         """Of N in each data set."""
         if level not in self._intervals:
             each = [self.limits(row, _whole, level) for row in range(len(self.caught))]
-            lower, upper = np.reshape(each, (-1, 2)).T
-            self._intervals[level] = lower, upper
+            table = np.array(each).reshape(-1, 2)
+            self._intervals[level] = table[:, 0], table[:, 1]
         return self._intervals[level]
 
     def limits(self, row: int, log_share: LogShare, level: float) -> tuple[Array, Array]:

@@ -1,6 +1,13 @@
 """The units of area in which a density can be given."""
 
-HECTARES_IN = {"ha": 1, "km2": 100, "100km2": 1e4, "m2": 1e-4, "acre": 0.40468564224, "mi2": 258.9988110336}
+HECTARES_IN = {
+    "ha": 1,
+    "km2": 100,
+    "100km2": 1e4,
+    "m2": 1e-4,
+    "acre": 0.40468564224,
+    "mi2": 258.9988110336,
+}
 
 NAME_OF = {
     "ha": "hectare",

@@ -6,7 +6,7 @@ from scipy.special import ndtri
 from bayesrecap.numerics.optimize import Objective, maximize
 from bayesrecap.numerics.special import Array
 from bayesrecap.problem.likelihood import conditional_log_likelihood
-from bayesrecap.schemes.base import Scheme
+from bayesrecap.schemes.base import BoundScheme, Scheme
 from bayesrecap.schemes.theta import dimension, starting_point
 
 _GRID = np.arange(-12, 12.1, 1 / 8)  # for one parameter
@@ -28,10 +28,17 @@ def search_start(scheme: Scheme, counts: Array) -> Array:
         points = middle[:, None] + _GRID[:, None]
         return points[rows, _values(log_likelihood, points).argmax(axis=1)]
     if not scheme.needs_restarts:
-        return middle
+        return first_guess(scheme, counts)
     peaks, values = local_peaks(log_likelihood, scheme, len(counts))
     # Among peaks as high as each other, that from the middle comes first.
     return peaks[rows, (values > values.max(axis=1, keepdims=True) - _TOLERANCE).argmax(axis=1)]
+
+
+def first_guess(scheme: Scheme, counts: Array) -> Array:
+    """For a scheme with one peak: its own guess for each data set, or the middle of the priors."""
+    if isinstance(scheme, BoundScheme):
+        return scheme.first_guess(counts)
+    return np.tile(starting_point(scheme), (len(counts), 1))
 
 
 def local_peaks(f: Objective, scheme: Scheme, data_sets: int) -> tuple[Array, Array]:

@@ -16,7 +16,7 @@ from bayesrecap.data.validation import InputError
 from bayesrecap.numerics.special import NUMPY, Array, Tensor
 from bayesrecap.schemes.audit import audit, sums_to_one
 from bayesrecap.schemes.forms import AbundanceRule, LikelihoodForm, OnePopulation
-from bayesrecap.schemes.theta import Parameter, Theta
+from bayesrecap.schemes.theta import Parameter, Theta, starting_point
 
 
 class Family(ABC):
@@ -392,3 +392,7 @@ class BoundScheme(Scheme):
 
     def bind(self, data: Any = None) -> Scheme:
         return self
+
+    def first_guess(self, counts: Array) -> Array:
+        """A free θ near the peak for each row of counts, from which searches start."""
+        return np.tile(starting_point(self), (len(counts), 1))

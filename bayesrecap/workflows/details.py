@@ -10,6 +10,7 @@ from bayesrecap.bayes.posterior import Posterior, plot_title, population_edges
 from bayesrecap.bayes.predictive import PredictiveCheck
 from bayesrecap.frequentist.goodness import FitTest
 from bayesrecap.frequentist.likelihood import ProfileLimits
+from bayesrecap.frequentist.profile import Profile
 from bayesrecap.numerics.special import Array
 from bayesrecap.priors.choice import describe
 from bayesrecap.problem.openness import can_test_closure
@@ -57,7 +58,7 @@ def comparison_of(results: Mapping[str, Any], level: float) -> Comparison:
     intervals = {method: (x.estimate, *x.interval(level)) for method, x in results.items()}
     edges, profile = population_edges(post, list(intervals.values())), None
     limits = uncertainty_of(headline_of(results["mle"])) if "mle" in results else None
-    if isinstance(limits, ProfileLimits):
+    if isinstance(limits, ProfileLimits) and isinstance(limits.profile, Profile):
         population = np.geomspace(max(edges[0], post.caught), edges[-1], _PROFILE_POINTS)
         missed = np.maximum(population - post.caught, 0)
         drop = limits.profile.drop(missed, np.zeros(len(missed), dtype=int))

@@ -46,10 +46,10 @@ class Stratum(NamedTuple):
     session: int
     group: int
     animals: Array
+    habitat: Array
     conditions: Array
     trap_kind: Array
     occasion_kind: Array
-    habitat: Array
 
     def condition(self, b: Array, bk: Array, trap: Array, occasion: Array) -> Array:
         """The row of detection, for an animal caught before (b), and at that very trap (bk)."""
@@ -80,7 +80,7 @@ class Designs:
         habitats = self._add_density(strata)
         conditions = self._add_detection(model, strata)
         self.strata = [
-            Stratum(session, group, np.flatnonzero(group_of_animals[session] == group), *own, rows)
+            Stratum(session, group, np.flatnonzero(group_of_animals[session] == group), rows, *own)
             for (session, group), own, rows in zip(strata, conditions, habitats, strict=True)
         ]
 

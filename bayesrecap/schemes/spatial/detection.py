@@ -15,7 +15,7 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from bayesrecap.numerics.special import Tensor
+from bayesrecap.numerics.special import Tensor, log1mexp_of_tiny
 
 _LEAST_LOG = -200  # far below any chance that matters, and clear of slow subnormal numbers
 _SUREST = 1 - 1e-12  # a chance of 1 would have an infinite hazard
@@ -34,8 +34,10 @@ def _exponential(distance: Tensor, z: Tensor, xp: Any) -> Tensor:
 
 def _hazard_rate(distance: Tensor, z: Tensor, xp: Any) -> Tensor:
     """log(1 − exp(−(d/σ)^−z))."""
-    log_power = xp.clip(-z * xp.log(distance + _NEAREST), _LEAST_LOG, 5)  # exp(−e⁵) is as good as 0
-    return xp.log(math.exp(_LEAST_LOG) - xp.expm1(-xp.exp(log_power)))
+    log_power = xp.clip(
+        -z * xp.log(xp.maximum(distance, _NEAREST)), _LEAST_LOG, 5
+    )  # exp(−e⁵) is as good as 0
+    return log1mexp_of_tiny(-xp.exp(log_power), xp)
 
 
 class DetectionFunction(NamedTuple):

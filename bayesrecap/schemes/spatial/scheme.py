@@ -119,6 +119,11 @@ class Spatial(BoundScheme):
         # Matrix products gain more from large batches than they lose by leaving the cache.
         return (len(sums.cell) + len(sums.exposure) + habitats + table) // 8
 
+    def first_guess(self, counts: Array) -> Array:
+        if self.plausible is None:
+            return super().first_guess(counts)
+        return np.tile(self.plausible[0], (len(counts), 1))
+
     # What is worked out once
 
     @cached_property

@@ -77,7 +77,7 @@ class _Animal(NamedTuple):
     number: int
     trap: Array
     occasion: Array
-    count: Array
+    records: Array
     last_at_risk: int
     cells: Array
 
@@ -147,19 +147,20 @@ def sums_of(
         for occasion in animal.occasion.tolist() if model.detector == "multi" else ():
             competition.add(*usage.on(occasion, animal, near[stratum.session]), animal.cells, rows)
         centres = trees[stratum.session].data[animal.cells]
-        for (trap, *effort), times in usage.of_captures(animal).items():
+        for (trap, condition, used), times in usage.of_captures(animal).items():
             away = np.hypot(*(centres - usage.points[trap]).T)
-            captures.append((rows, away, efforts.setdefault(tuple(effort), len(efforts)), times))
+            effort = efforts.setdefault((condition, used), len(efforts))
+            captures.append((rows, away, effort, times))
 
     to_exposure, own_exposure = exposure.matrices(places)
     to_competition, own_competition = competition.matrices(places)
-    condition, usage_at_capture = np.array(list(efforts)).T
+    condition_at_capture, usage_at_capture = np.array(list(efforts)).T
     return Sums(
         distances=table.nodes,
         exposure=to_exposure,
         sampled=tuple(np.hstack(sampled)),
         competition=to_competition,
-        efforts=(condition.astype(int), usage_at_capture),
+        efforts=(condition_at_capture.astype(int), usage_at_capture),
         places=Runs(np.concatenate([np.full(len(x.cells), x.number) for _, x in animals])),
         cell=np.concatenate([x.cells for _, x in animals]),
         habitat=np.concatenate([designs.strata[k].habitat[x.cells] for k, x in animals]),
@@ -202,7 +203,7 @@ class _Usage:
         usage = self._usage[animal.trap, animal.occasion] ** self._is_bernoulli
         tally: dict[tuple[int, int, float], int] = {}
         kinds = zip(animal.trap.tolist(), condition.tolist(), usage.tolist(), strict=True)
-        for kind, count in zip(kinds, animal.count.tolist(), strict=True):
+        for kind, count in zip(kinds, animal.records.tolist(), strict=True):
             tally[kind] = tally.get(kind, 0) + (count if self._counts else 1)
         return tally
 
@@ -216,7 +217,7 @@ class _Usage:
 
     def _condition(self, animal: _Animal | None, trap: Array, occasion: Array) -> Array:
         first_at_trap = np.full(len(self.points), np.inf)
-        if animal is not None:
+        if animal is not None and (self._has_b or self._has_bk):
             np.minimum.at(first_at_trap, animal.trap, animal.occasion)
         b, bk = occasion > first_at_trap.min(), occasion > first_at_trap[trap]
         return self._stratum.condition(b, bk, trap, occasion)
@@ -235,13 +236,15 @@ def _animals(
     first_number = np.cumsum([0, *(data.animals for data in sessions)])
     for number, stratum in enumerate(designs.strata):
         data, tree = sessions[stratum.session], trees[stratum.session]
-        points = data.traps.points
-        for animal in stratum.animals.tolist():
+        captures = np.maximum(np.bincount(data.animal), 1)
+        places = data.traps.points[data.trap].T
+        middles = np.column_stack([np.bincount(data.animal, x) / captures for x in places])
+        middles = middles[stratum.animals]
+        radius = np.maximum(reach, 2 * tree.query(middles)[0])  # which holds at least one cell
+        each = tree.query_ball_point(middles, radius, return_sorted=True) if len(middles) else []
+        for animal, cells in zip(stratum.animals.tolist(), each, strict=True):
             own = data.animal == animal
             trap, occasion = data.trap[own], data.occasion[own]
-            middle = points[trap].mean(axis=0)
-            to_habitat, _ = tree.query(middle)
-            cells = tree.query_ball_point(middle, max(reach, 2 * to_habitat), return_sorted=True)
             last = occasion.max() if data.dead[animal] else data.occasions - 1
             in_study = first_number[stratum.session] + animal
             yield number, _Animal(in_study, trap, occasion, data.count[own], last, np.array(cells))
