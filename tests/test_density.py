@@ -186,7 +186,7 @@ def test_names_coordinates_feet_and_secr_files_agree(write):
         ("tag,night,x,y\na,1,7,7\n", TRAPS, "row 2: there is no trap at (7, 7)"),
         (
             "tag,night,trap\na,1,A\n",
-            "trap,lon,lat\nA,-105.1,40.2\nB,-105.1002,40.2\n",
+            "trap,x,y\nA,-105.1,40.2\nB,-105.1002,40.2\n",
             "looks like degrees",
         ),
         ("y1,y2\n1,0\n", TRAPS, "a row for each capture"),

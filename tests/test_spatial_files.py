@@ -62,7 +62,7 @@ def test_every_repeated_row_of_a_real_file_counts(real_data):
 @pytest.mark.parametrize("name", ["count", "n", "detections", "photos", "No. of photos"])
 @pytest.mark.parametrize("last", ["a,2,B,1", "c,2,B,1"])
 def test_a_column_of_counts(name, last):
-    log = f"tag,occasion,trap,{name}\na,1,A,3\na,1,A,2\nb,1,C,0\nb,2,A,4\n{last}\n"
+    log = f"tag,occasion,trap,{name}\na,1,A,3\na,1,A,2\nb,1,A,0\nb,2,A,4\n{last}\n"
     found = reading(log, TRAPS, detector="count")
     assert captures_in(found.groups[0][1]) == {
         ("a", 1, "A"): 5,
@@ -141,6 +141,18 @@ def test_each_export_gives_the_same_study(name):
     assert data.usage.tolist() == [[1] * 10, [0, 0, 1, 1, 1, 1, 0, 0, 0, 0]]
 
 
+def test_species_with_no_known_individual_form_no_group():
+    log = "species,tag,trap,date\nlynx,u,A,2026-06-02\ncat,v,A,2026-06-03\nboar,,A,2026-06-04\n"
+    assert [label["species"] for label, _ in reading(log, CAMERAS).groups] == ["lynx", "cat"]
+
+
+def test_frames_are_read_as_files_are():
+    photos, cameras = (pd.read_csv(io.StringIO(text)) for text in EXPORTS["Camtrap DP"])
+    photos["eventStart"] = pd.to_datetime(photos["eventStart"])
+    expected = one(*EXPORTS["Camtrap DP"], detector="count")
+    assert captures_in(one(photos, cameras, detector="count")) == captures_in(expected)
+
+
 def test_a_workbook_holds_both_tables(tmp_path):
     path = tmp_path / "survey.xlsx"
     with pd.ExcelWriter(path) as book:
@@ -196,7 +208,7 @@ def test_seasons_come_from_the_deployments_and_may_be_empty():
         ("2027", 3, 1),
         ("2028", 2, 0),
     ]
-    assert one(LATER, SEASONS, detector="count", pool=True, occasion_length=1 * 2).animals == 2
+    assert one(LATER, SEASONS, detector="count", pool=True, occasion_length=2).animals == 2
 
 
 def test_choosing_a_year_leaves_out_the_other_deployments():

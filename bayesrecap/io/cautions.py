@@ -111,7 +111,9 @@ def _may_part_studies(table: Table, name: str) -> bool:
         return False
     if any(is_named(key, "species") for key in table.options.by) and is_named(name, "species"):
         return False
-    roles = ("species", "session") if table.options.traps else ("species", "site", "session")
+    if table.stamps and "event" in words_in(name):  # at a camera, one visit
+        return False
+    roles = ["species", "session", *(["site"] if table.options.traps is None else [])]
     is_year = is_named(name, "year") and not table.has("date")
     is_measure = any("." in text for text in table.values(name)) and table.holds_numbers(name)
     is_month = is_named(name, "month")

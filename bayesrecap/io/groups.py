@@ -42,6 +42,8 @@ def _labelled(table: Table, layout: Layout, keys: Sequence[str]) -> dict[Key, li
     """The rows under each label. An empty trap has no species, and so is in no such group."""
     members, empty = rows_by(table, keys), set(layout.empty_rows)
     unlabelled = []
+    kinds = [j for j, name in enumerate(keys) if describes_animals(name) and table.stamps]
+    known = [[key[j] for j in kinds] for key, rows in members.items() if not empty.issuperset(rows)]
     for key, rows in members.items():
         absent = [
             name
@@ -49,7 +51,8 @@ def _labelled(table: Table, layout: Layout, keys: Sequence[str]) -> dict[Key, li
             if text in MISSING or label_key(text) in NO_CATCH
         ]
         is_empty = empty.issuperset(rows)
-        if is_empty and any(map(describes_animals, absent)):
+        is_bycatch = kinds and [key[j] for j in kinds] not in known  # cameras record every species
+        if is_empty and (is_bycatch or any(map(describes_animals, absent))):
             unlabelled.append(key)
         elif blank := [name for name, text in zip(keys, key, strict=True) if not text]:
             row = next((row for row in rows if row not in empty), rows[0])

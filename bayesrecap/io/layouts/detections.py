@@ -9,7 +9,7 @@ from bayesrecap.data.validation import InputError
 from bayesrecap.io.cells import brief, counted
 from bayesrecap.io.groups import groups_of
 from bayesrecap.io.layouts.base import Label, Layout
-from bayesrecap.io.layouts.cameras import Calendar
+from bayesrecap.io.layouts.calendar import Calendar
 from bayesrecap.io.layouts.covariates import Covariates
 from bayesrecap.io.layouts.log import Captures, Log
 from bayesrecap.io.layouts.places import traps_of
