@@ -153,6 +153,18 @@ def test_frames_are_read_as_files_are():
     assert captures_in(one(photos, cameras, detector="count")) == captures_in(expected)
 
 
+@pytest.mark.parametrize("name", ["individualID", "animalID"])
+def test_many_deployments_are_not_taken_for_the_animals(name):
+    log = [f"d{k},2026-06-0{day} 10:00,u{k % 2}\n" for k in range(40) for day in (1, 2)]
+    cameras = [f"d{k},{50 * k},0,2026-06-01,2026-06-02\n" for k in range(40)]
+    data = one(
+        f"deploymentID,eventStart,{name}\n" + "".join(log),
+        "deploymentID,x,y,start,end\n" + "".join(cameras),
+        detector="count",
+    )
+    assert data.tags == ("u0", "u1")
+
+
 def test_a_workbook_holds_both_tables(tmp_path):
     path = tmp_path / "survey.xlsx"
     with pd.ExcelWriter(path) as book:

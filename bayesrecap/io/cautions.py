@@ -25,6 +25,9 @@ _ROWS_WITH = {
 
 def warn_of_spare_columns(table: Table, layout: Layout, groups: Sequence[Rows]) -> None:
     """Name each such column in a warning, which takes it off the list of those not used."""
+    if table.stamps:  # cameras record much else, and only the known animals matter
+        empty = set(layout.empty_rows)
+        groups = [[row for row in rows if row not in empty] for rows in groups]
     for name in table.spare:
         if doubt := _doubt(table, layout, groups, name):
             table.used[name] = None

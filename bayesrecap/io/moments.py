@@ -19,6 +19,7 @@ DAY = 86_400
 
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 _SERIAL_DATES = (25_569, 73_051)  # 1970 to 2100
+_TIME_OF_DAY = re.compile(r"[ T,]+\d{1,2}:\d\d.*")
 _STAMPS = ("datetimeoriginal", "eventstart", "timestamp", "datetime")
 _EDGES = {
     "start": frozenset(
@@ -83,14 +84,15 @@ def deployment_columns(table: Table) -> tuple[str, str] | None:
 
 
 def shared_order(columns: Iterable[tuple[Table, str]]) -> str | None:
-    """Whether the day or the month is first, if these columns together leave only one way."""
-    labels = {_as_date(text) for table, name in columns for text in table.values(name)}
-    possible = []
+    """Whether the day or the month is first, if these columns together leave no doubt."""
+    texts = (text for table, name in columns for text in table.values(name))
+    days = {_TIME_OF_DAY.sub("", _as_date(text)) for text in texts}  # far fewer than the times
+    readings = {}
     for order in ("day-first", "month-first"):
         with suppress(Unordered):
-            dates_of(labels, order)
-            possible.append(order)
-    return possible[0] if len(possible) == 1 else None
+            readings[order] = dates_of(days, order)
+    first = next(iter(readings), None)
+    return first if all(dates == readings[str(first)] for dates in readings.values()) else None
 
 
 def moments_in(table: Table, column: str, others: Sequence[str] = ()) -> Moments:

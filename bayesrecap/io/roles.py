@@ -39,7 +39,7 @@ _NOT_AN_ANIMAL = (
     "survey occasion pass night date day year time taxon species observer collector recorder "
     "project photo image capture encounter observation obs entry type colour color status lost "
     "loss replaced length size count total new old previous mother father parent dna by "
-    "recap recapture"
+    "recap recapture deployment media sequence"
 )
 _TRAITS = "sex male female adult juvenile age stage total sum weight mass length gender"
 

@@ -43,7 +43,8 @@ def tag_column(table: Table, occasion: str) -> str | None:
     acting = [name for name in named if acts_as_tags(table, name, occasion)]
     most = max((len(table.values(name)) for name in acting), default=0)
     for name in acting:  # "pit" may be a PIT tag, or one of a few pitfall traps
-        if _MANY_TIMES * len(table.values(name)) > most or canonical(name) == "tag":
+        is_plain_name = canonical(name) in ("tag", "individual", "individualid")
+        if _MANY_TIMES * len(table.values(name)) > most or is_plain_name:
             return name
     sure = [x for x in named if is_surely(x, "tag") and not _is_vague(x)]
     return next((name for name in sure if not _numbers_the_catch(table, name, occasion)), None)

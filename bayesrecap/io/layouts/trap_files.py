@@ -16,6 +16,7 @@ from bayesrecap.io.cells import MISSING, brief, label_key
 from bayesrecap.io.finding import companion
 from bayesrecap.io.frames import is_frame
 from bayesrecap.io.layouts.base import Label
+from bayesrecap.io.layouts.deployments import deployed_in
 from bayesrecap.io.layouts.positions import (
     TrapList,
     has_positions,
@@ -215,6 +216,7 @@ class TrapFiles:
                 "throughout; if not, give its usage as a column for each occasion."
             )
         flags = [x for x in varied if binary_share(table, x) == 1 or says_unset(table, x)]
+        flags = [] if deployed_in(table) else flags
         for column in flags:
             main.warn(
                 f"In {name}, column {column!r} was not used, but it may say which traps were set; "
