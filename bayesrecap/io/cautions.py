@@ -25,6 +25,9 @@ _ROWS_WITH = {
 
 def warn_of_spare_columns(table: Table, layout: Layout, groups: Sequence[Rows]) -> None:
     """Name each such column in a warning, which takes it off the list of those not used."""
+    if table.stamps:  # cameras record much else, and only the known animals matter
+        empty = set(layout.empty_rows)
+        groups = [[row for row in rows if row not in empty] for rows in groups]
     for name in table.spare:
         if doubt := _doubt(table, layout, groups, name):
             table.used[name] = None
@@ -111,7 +114,9 @@ def _may_part_studies(table: Table, name: str) -> bool:
         return False
     if any(is_named(key, "species") for key in table.options.by) and is_named(name, "species"):
         return False
-    roles = ("species", "session") if table.options.traps else ("species", "site", "session")
+    if table.stamps and "event" in words_in(name):  # at a camera, one visit
+        return False
+    roles = ["species", "session", *(["site"] if table.options.traps is None else [])]
     is_year = is_named(name, "year") and not table.has("date")
     is_measure = any("." in text for text in table.values(name)) and table.holds_numbers(name)
     is_month = is_named(name, "month")
