@@ -375,7 +375,7 @@ def feature(shape, **properties):
 
 def test_a_real_mask(real_data):
     path = real_data / "spatial" / "mask.csv"
-    mask, _ = read_mask(path, GRID, default_spacing=1)
+    mask, *_ = read_mask(path, GRID, default_spacing=1)
     table = pd.read_csv(path)
     assert (mask.spacing, mask_columns(path)) == (12, ["cover"])
     assert mask.covariates["cover"] == pytest.approx(table["cover"].to_numpy())
@@ -384,7 +384,7 @@ def test_a_real_mask(real_data):
 @pytest.mark.parametrize("header", ["x y wet note\n", "# x y wet note\n"])
 def test_only_the_covariates_asked_for_must_be_complete(write, header):
     path = write(header + "0 0 1 a\n20 0 2 NA\n0 20 3 b\n", "mask.txt")
-    mask, account = read_mask(path, GRID, default_spacing=1)
+    mask, account, _ = read_mask(path, GRID, default_spacing=1)
     assert (mask.area, list(mask.covariates), "note" in account) == (0.12, ["wet"], True)
     with pytest.raises(InputError, match=r"row 3.*'note'"):
         read_mask(path, GRID, default_spacing=1, covariates=["note"])
@@ -394,7 +394,7 @@ def test_polygons_keep_their_holes_and_properties(write):
     wood = shapely.box(-100, -100, 100, 200).difference(shapely.box(0, 0, 50, 50))
     features = [feature(wood, cover="wood"), feature(shapely.box(100, 0, 200, 100), cover="heath")]
     path = write(json.dumps({"type": "FeatureCollection", "features": features}), "a.geojson")
-    mask, _ = read_mask(path, GRID, default_spacing=10)
+    mask, *_ = read_mask(path, GRID, default_spacing=10)
     assert Counter(mask.covariates["cover"].tolist()) == {"wood": 575, "heath": 100}
     assert (mask_columns(path), read_region(path, GRID).area) == (["cover"], 67_500)
 
@@ -419,7 +419,7 @@ def test_a_polygon_in_degrees_has_its_area_on_the_ground(lon):
 
 def test_a_lattice_in_degrees_has_its_area_on_the_ground():
     lon, lat = np.meshgrid(15.18 + 0.002 * np.arange(25), 60.08 + 0.002 * np.arange(20))
-    mask, _ = read_mask(
+    mask, *_ = read_mask(
         {"lon": lon.ravel(), "lat": lat.ravel()}, br.read(ON_EARTH), default_spacing=1
     )
     area = EARTH.polygon_area_perimeter(
@@ -441,7 +441,7 @@ def test_a_crs_brings_traps_and_polygons_together():
 
 
 def test_a_large_polygon_gets_wider_cells():
-    mask, account = read_mask(shapely.box(0, 0, 1e4, 1e4), GRID, default_spacing=1)
+    mask, account, _ = read_mask(shapely.box(0, 0, 1e4, 1e4), GRID, default_spacing=1)
     assert (200_000 < len(mask.x) < 250_000, "widened" in account) == (True, True)
     with pytest.raises(InputError, match="too many"):
         read_mask(shapely.box(0, 0, 1e4, 1e4), GRID, spacing=1, default_spacing=1)

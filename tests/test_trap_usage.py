@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 
 import bayesrecap as br
-from bayesrecap.density.masks import masked
+from bayesrecap.data.mask import mask_around
 from bayesrecap.numerics.special import NUMPY
-from bayesrecap.schemes.spatial import Spatial
+from bayesrecap.schemes.spatial.model import SpatialModel
+from bayesrecap.schemes.spatial.scheme import Spatial
 from bayesrecap.schemes.theta import theta_from
 
 USAGE = [[1, 1, 0, 1], [0, 1, 1, 1], [1, 0, 0, 1]]
@@ -27,8 +28,9 @@ def test_the_likelihood_is_the_product_over_occasions_and_traps(detector):
     animal, occasion, trap = zip(*events, strict=True)
     grid = br.Traps([0, 20, 0], [0, 0, 20], usage=usage)
     data = br.Detections(grid, animal=animal, occasion=occasion, trap=trap, dead=["c"])
-    scheme = masked(Spatial(data, detector, None, 0, 15), 90, 6)
-    g = 0.4 * np.exp(-((scheme.mask[:, None] - grid.points) ** 2).sum(axis=-1) / (2 * 15**2))
+    mask = mask_around(grid.points, 90, 6)
+    scheme = Spatial(data, SpatialModel(detector), (mask,), np.inf, 15)
+    g = 0.4 * np.exp(-((mask.points[:, None] - grid.points) ** 2).sum(axis=-1) / (2 * 15**2))
 
     def chance(own, occasions=4):
         product = np.ones(len(g))

@@ -49,7 +49,7 @@ def read_mask(
 def mask_for(source: Any, data: Any, **options: Any) -> tuple[Mask, str, list[str]]:
     """`read_mask`, with an account of what was read, and any doubts."""
     fallback = default_spacing(data)
-    return (*masks.read_mask(source, traps_of(data), default_spacing=fallback, **options), [])
+    return masks.read_mask(source, traps_of(data), default_spacing=fallback, **options)
 
 
 def traps_of(data: Any) -> Traps:

@@ -31,14 +31,13 @@ _PLAUSIBLE = 2.5  # standard errors to each side of the estimate,
 _LONGEST_STEP = 1.5  # but no more than this on a link scale, where a flat likelihood has no limit
 _SLACK = 1.1  # in the reach and the spacing, since the fit moves a little on the next mask
 
-_FIRST_REACH = 5.0  # in usual distances of a capture from the centre
 _SPACING_PER_CENTRE_ERROR = 1.7  # in standard errors of a well-known animal's centre
 _FINEST = 0.2  # in units of σ; finer cells change nothing, however often an animal is caught
-_MOST_STEPS_IN_REACH = 45  # which limits the size of the mask when σ is very uncertain
+_MOST_STEPS_IN_REACH = 50  # which limits the size of the mask when σ is very uncertain
 
 # The shares of a trap's catch that may come from beyond the reach, at the estimate and at the
 # plausible values: those aimed at, those that make an estimate weak, and that make it fail.
-_AIMED_AT = np.array([1e-4, 2e-3])
+_AIMED_AT = np.array([2e-4, 5e-3])
 _WEAK_FROM = np.array([5e-3, 0.1])
 _FAILS_FROM = 0.05
 _DISTANCES = np.geomspace(1e-2, 1e4, 600)  # in rough σ, at which those shares are found
@@ -100,8 +99,8 @@ def _settled(
     centre_error = function.spread / np.sqrt(_many_captures(sessions, model))
     fineness = np.clip(_SPACING_PER_CENTRE_ERROR * centre_error, _FINEST, function.coarsest)
     doubt = np.exp(min(_PLAUSIBLE / 2 / np.sqrt(recaptures), 1))  # of σ, as a factor
-    reach = _FIRST_REACH * function.spread**0.7 * spread * doubt
-    spacing = fineness * rough_sigma / doubt
+    reach = function.reach * rough_sigma * doubt
+    spacing = fineness * rough_sigma / np.sqrt(doubt)
 
     counts, free = np.ones((1, len(moves))), None
     for _ in range(_MOST_ATTEMPTS):
@@ -122,11 +121,12 @@ def _settled(
         else:
             # The cells must suit the estimate, even if the reach must then fall short.
             needed = min(needed, _MOST_STEPS_IN_REACH * function.coarsest * sigma[0].min() * _SLACK)
-            widest = max(fineness * sigma.min(), needed / _MOST_STEPS_IN_REACH)
+            fine_enough = fineness * np.sqrt(sigma.min() * sigma[0].min())
+            widest = max(fine_enough, needed / _MOST_STEPS_IN_REACH)
         beyond_reach = beyond[:, min(np.searchsorted(distances, reach), len(distances) - 1)]
         if reach >= needed and spacing <= _SLACK**2 * widest:
             break
-        reach, spacing = _SLACK * needed, min(spacing if habitat else widest, widest)
+        reach, spacing = _SLACK * needed, min(_SLACK * widest, needed)
     return scheme.narrowed(plausible), sigma[0].min(), beyond_reach
 
 

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -235,7 +235,9 @@ def mle_quantities(problem: Problem, free: Array, parameters: Any) -> list[Quant
     """All but the density. ``parameters`` is a function that gives the scheme's own."""
     found = [x for x in parameters() if not x.dims] + model_quantities(spread_about(problem, free))
     return [
-        replace(x, _uncertainty=PartLimits(problem, x.dims[0])) if "_density" in x.name else x
+        quantity(x.name, x.estimate, PartLimits(problem, x.dims[0]), se=x.se, coords=x.coords)
+        if x.name.endswith("_density")
+        else x
         for x in found
     ]
 

@@ -43,8 +43,8 @@ def read_mask(
     default_spacing: float,
     units: str | None = None,
     covariates: Sequence[str] | None = None,
-) -> tuple[Mask, str]:
-    """The mask in the metres of the traps, and an account of it in sentences.
+) -> tuple[Mask, str, list[str]]:
+    """The mask in the metres of the traps, an account of it in sentences, and any warnings.
 
     Parameters
     ----------
@@ -74,8 +74,8 @@ def read_mask(
         f"{mask.spacing:.4g} m, {mask.area:,.6g} ha."
     )
     kept = [f"Covariates: {brief(list(mask.covariates))}."] if mask.covariates else []
-    notes = [*table.source.remarks, *table.remarks.values(), *table.source.warnings]
-    return mask, " ".join([opening, *kept, *notes])
+    notes = [*table.source.remarks, *table.remarks.values()]
+    return mask, " ".join([opening, *kept, *notes]), list(table.source.warnings)
 
 
 def mask_columns(source: Any) -> list[str]:

@@ -18,9 +18,10 @@ from bayesrecap import __version__
 from bayesrecap.data.files import write_atomically
 from bayesrecap.results.record import Encoder
 
-FORMAT = 3
-"""Format 2 differs only in lacking some fields, which have defaults: a closed model's formula,
-whether a posterior has a log likelihood, and the counts, formula and priors of many sites."""
+FORMAT = 4
+"""Formats 2 and 3 lack some fields, which have defaults: a closed model's formula, whether a
+posterior has a log likelihood, the counts, formula and priors of many sites, and the covariates of
+traps and detections. Their spatial scheme is read by `uniform_scheme`."""
 
 SEAL_MARK = b"\nbayesrecap sha256 "
 

@@ -78,7 +78,7 @@ def load(path: str | Path, *, scheme: Family | None = None) -> Any:
             version = file.attrs.get("bayesrecap_format")
             if version == 1:
                 return read_format_1(file.load(), scheme)
-            if version in (2, FORMAT):
+            if version in range(2, FORMAT + 1):
                 if not is_sealed:
                     raise ValueError("its checksum is missing, so it was cut short or rewritten")
                 return _read_record(file.load(), scheme)

@@ -44,14 +44,15 @@ class DetectionFunction(NamedTuple):
     """One of `DETECTION_FUNCTIONS`.
 
     ``height`` names its parameter: "g0" for a chance and "lambda0" for a hazard. ``spread`` is the
-    usual distance of a capture from the centre along one axis, and ``coarsest`` the widest cells
-    that follow the shape. Both are in units of σ.
+    usual distance of a capture from the centre along one axis, ``reach`` a first guess at the
+    furthest that matters, and ``coarsest`` the widest cells that follow the shape, in units of σ.
     """
 
     name: str
     height: str
     log_shape: Callable[[Tensor, Tensor, Any], Tensor]
     spread: float
+    reach: float
     coarsest: float
 
     @property
@@ -70,11 +71,11 @@ class DetectionFunction(NamedTuple):
 
 
 DETECTION_FUNCTIONS = {
-    "hn": DetectionFunction("half-normal", "g0", _half_normal, 1, 0.8),
-    "hhn": DetectionFunction("hazard half-normal", "lambda0", _half_normal, 1, 0.8),
-    "ex": DetectionFunction("exponential", "g0", _exponential, math.sqrt(3), 0.6),
-    "hex": DetectionFunction("hazard exponential", "lambda0", _exponential, math.sqrt(3), 0.6),
-    "hr": DetectionFunction("hazard rate", "g0", _hazard_rate, 1, 0.4),
+    "hn": DetectionFunction("half-normal", "g0", _half_normal, 1, 4.8, 0.8),
+    "hhn": DetectionFunction("hazard half-normal", "lambda0", _half_normal, 1, 4.8, 0.8),
+    "ex": DetectionFunction("exponential", "g0", _exponential, math.sqrt(3), 12, 0.7),
+    "hex": DetectionFunction("hazard exponential", "lambda0", _exponential, math.sqrt(3), 12, 0.7),
+    "hr": DetectionFunction("hazard rate", "g0", _hazard_rate, 1, 14, 0.3),
 }
 
 
