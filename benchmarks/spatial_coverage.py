@@ -2,7 +2,7 @@
 
     python benchmarks/spatial_coverage.py [TRIALS]
 
-Each study is also fitted on a mask that is half as wide again and twice as fine, in its first 20
+Each study is also fitted on a mask that is half as wide again and twice as fine, in its first 10
 trials, to show what the choice of mask costs.
 """
 
@@ -23,13 +23,13 @@ from bayesrecap.schemes.spatial.model import SpatialModel
 CELLS = mask_around(br.Traps.grid(7, 7, 30).points, 110, 13)
 COVER = np.sin(CELLS.x / 45) + np.cos(CELLS.y / 60)
 HABITAT = br.Mask(CELLS.x, CELLS.y, spacing=13, covariates={"cover": COVER})
-MASK_TRIALS = 20
+MASK_TRIALS = 10
 
 # The grid's side and spacing, the density in each session, the model, and its true parameters.
 SETTINGS = {
     "live traps": (8, 30, [6], SpatialModel(), {"g0": 0.2, "sigma": 25}),
     "hair snags, exponential": (
-        7, 30, [7], SpatialModel("proximity", "ex"), {"g0": 0.3, "sigma": 14},
+        6, 30, [7], SpatialModel("proximity", "ex"), {"g0": 0.4, "sigma": 14},
     ),
     "counts, D ~ cover": (
         7, 30, [5 * np.exp(0.7 * COVER)], SpatialModel("count", "hhn", "D ~ cover"),
@@ -38,7 +38,7 @@ SETTINGS = {
     "two sessions": (6, 30, [5, 9], SpatialModel(), {"g0": 0.2, "sigma": 22}),
     "sparse live traps": (6, 30, [2.8], SpatialModel(), {"g0": 0.15, "sigma": 24}),
     "sparse cameras": (
-        6, 1500, [0.0009], SpatialModel("count"), {"lambda0": 0.02, "sigma": 1100, "occasions": 30},
+        6, 1500, [0.0015], SpatialModel("count"), {"lambda0": 0.03, "sigma": 1100, "occasions": 30},
     ),
 }  # fmt: skip
 
@@ -72,7 +72,7 @@ def trial(name, seed):
 
 if __name__ == "__main__":
     trials = int(sys.argv[1]) if sys.argv[1:] else 300
-    for name in SETTINGS:
+    for name in reversed(SETTINGS):
         rows = pd.DataFrame([trial(name, seed) for seed in range(trials)])
         means = rows[["animals", "posterior", "profile", "weak", "no answer", "seconds"]].mean()
         figures = means.to_dict() | {"median bias": rows["bias"].median()}

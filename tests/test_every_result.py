@@ -41,6 +41,17 @@ def grid():
     return br.density.simulate_detections(traps, 14, g0=0.25, sigma=14, occasions=4, seed=1)
 
 
+def sessions_on_a_mask():
+    traps = br.Traps(
+        [0, 20, 40] * 3, np.repeat([0, 20, 40], 3), covariates={"bait": "a b c".split() * 3}
+    )
+    x, y = np.indices((13, 13)).reshape(2, -1) * 12 - 52
+    how = {"lambda0": 0.5, "sigma": 14, "occasions": 3, "detector": "count"}
+    data = {k: br.density.simulate_detections(traps, 30, seed=k, **how) for k in (1, 2)}
+    model = {"detector": "count", "formulas": ["D ~ session + cover"]}
+    return {"data": data, "mask": br.Mask(x, y, covariates={"cover": x / 50}), **model}
+
+
 MAKERS = {
     "posterior": lambda: br.fit(A, CATCH, draws=100, seed=1),
     "empty": lambda: br.fit(A, {"unmarked": 0, "red": 0}, seed=1),
@@ -61,6 +72,8 @@ MAKERS = {
     "subgrids": lambda: br.density.nested_subgrids(grid()),
     "spatial-mle": lambda: br.density.spatial_mle(grid()),
     "spatial": lambda: br.density.fit_spatial(grid(), draws=100, seed=1),
+    "spatial-sessions": lambda: br.density.spatial_mle(**sessions_on_a_mask()),
+    "spatial-formulas": lambda: br.density.fit_spatial(**sessions_on_a_mask(), draws=100, seed=1),
     "no-movement": lambda: br.density.fit_spatial(STILL),
     "index": lambda: br.indices.fit_density({"vole": 20, "shrew": 6}, 100, sprung=4),
     "clumping": lambda: br.indices.fit_clumping([0] * 62 + [1] * 19 + [2] * 9 + [4, 5, 6, 8]),
@@ -133,7 +146,7 @@ def test_quantities_and_display(name):
 
 @pytest.mark.parametrize(
     ("version", "name"),
-    [(k, x) for k in (2, 3) for x in MAKERS if (SAVED / f"format-{k}-{x}.nc").exists()],
+    [(k, x) for k in (2, 3, 4) for x in MAKERS if (SAVED / f"format-{k}-{x}.nc").exists()],
 )
 def test_files_of_each_format_still_open(version, name):
     result = br.load(SAVED / f"format-{version}-{name}.nc")
