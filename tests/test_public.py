@@ -19,7 +19,7 @@ from helpers import ROOT
 RESULTS = (
     "Analysis Average Calibration Clumping Contrast Estimate Example FitTest GridPlan "
     "OccasionsPlan Plan Posterior PredictiveCheck Quantity Result SelfMarkingPlan Sensitivity "
-    "Sites SpatialPosterior SteadyState TrappingPlan Variability"
+    "Sites SpatialEstimate SpatialPosterior SteadyState TrappingPlan Variability"
 )
 """Only the package makes these, so their attributes are public and their constructors are not."""
 
@@ -97,6 +97,10 @@ def still_works(old, new):
     if "(" not in old or "(" not in new:
         return False
     (before, keywords_before), (after, keywords_after) = parameters(old), parameters(new)
+    may_now_be_left_out = {x for x in keywords_after if x.partition("=")[0] in keywords_before}
+    keywords_after = keywords_after - may_now_be_left_out | {
+        x.partition("=")[0] for x in may_now_be_left_out
+    }
     added = [*after[len(before) :], *(keywords_after - keywords_before)]
     pairs = zip(before, after, strict=False)  # a parameter that was required may gain a default
     is_kept = len(before) <= len(after) and all(x in (y, y.partition("=")[0]) for x, y in pairs)

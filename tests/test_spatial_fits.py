@@ -92,15 +92,15 @@ def test_centres_maps_and_regions_match_bayes_rule():
 def test_a_region_may_reach_beyond_the_buffer_and_the_posterior_agrees():
     square, post = shapely.box(-450, -450, 550, 550), density.fit_spatial(SMALL, draws=800, seed=1)
     mle = density.spatial_mle(SMALL)
-    for result in (mle, post):
-        counts = result.abundance(square)
-        assert counts["N_expected"].estimate == pytest.approx(100 * result.estimate, rel=0.01)
+    assert mle.abundance(square)["N_expected"].estimate == pytest.approx(100 * mle.estimate)
+    counts = post.abundance(square)
+    assert counts["N_expected"].estimate == pytest.approx(100 * np.median(post.draws["density"]))
     assert counts["N_realised"].interval() == pytest.approx(
         np.multiply(100, mle.interval()), rel=0.06
     )
     with pytest.raises(br.InputError, match="give a region"):
         mle.abundance()
-    with pytest.raises(br.InputError, match="nowhere near"):
+    with pytest.raises(br.InputError, match="far from the traps"):
         mle.abundance(shapely.box(9000, 9000, 9100, 9100))
 
 

@@ -125,10 +125,21 @@ def test_formulas_sessions_groups_and_deaths_match_plain_sums(detector):
     np.testing.assert_allclose(each, np.array(listed) * 0.0081 / overall, rtol=1e-4)
     assert in_all == pytest.approx(seen * 0.0081 / overall, rel=1e-5)
 
+
+@pytest.mark.parametrize("detector", OUTCOMES)
+def test_pytensor_gives_the_same_likelihood(detector):
+    histories = list(product(OUTCOMES[detector][:3], repeat=2))[1:]
+    model = SpatialModel(detector, "hr", ["D ~ x", "g0 ~ bk", "sigma ~ t"])
+    scheme = Spatial(as_detections(PAIR, histories), model, (CELLS,), 30, 15)
+    values = {"g0": 0.3, "sigma": 15, "z": 3} | {f"{x}_slope": [0.4] for x in ("D", "g0", "sigma")}
     symbols = {name: pt.as_tensor(np.array(x, dtype=float)) for name, x in values.items()}
+    theta = theta_from(scheme, symbols, pt)
+    both = pt.concatenate([scheme.log_cells(theta, pt), scheme.log_unseen(theta, pt)[None]])
     with pytensor.config.change_flags(mode="FAST_COMPILE"):
-        by_pytensor = scheme.log_cells(theta_from(scheme, symbols, pt), pt).eval()
-    np.testing.assert_allclose(np.exp(by_pytensor) * scheme.area, each)
+        *log_cells, log_unseen = both.eval()
+    each, in_all = hectares_of(scheme, **values)
+    np.testing.assert_allclose(np.exp(log_cells) * scheme.area, each)
+    assert -np.expm1(log_unseen) * scheme.area == pytest.approx(in_all)
 
 
 @pytest.mark.parametrize(("detector", "detection"), [("count", "hex"), ("proximity", "hr")])

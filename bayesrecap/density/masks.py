@@ -15,7 +15,7 @@ from bayesrecap.data.mask import Mask, mask_around
 from bayesrecap.data.validation import InputError, show
 from bayesrecap.density.cautions import cautions_of, check_detector, check_overlap
 from bayesrecap.density.movement import paths
-from bayesrecap.numerics.optimize import curvature, maximize
+from bayesrecap.numerics.optimize import curvature, maximize, positive_inverse
 from bayesrecap.numerics.special import NUMPY, Array
 from bayesrecap.problem.likelihood import conditional_log_likelihood
 from bayesrecap.schemes.spatial.detection import hazard_from
@@ -146,8 +146,7 @@ def _many_captures(sessions: Sessions, model: SpatialModel) -> float:
 
 def _plausible(free: Array, information: Array) -> Array:
     """The estimate, and the ends of each parameter's interval with the others at their best."""
-    values, vectors = np.linalg.eigh(np.nan_to_num(information))
-    covariance = vectors / np.maximum(values, 1e-6) @ vectors.T
+    covariance = positive_inverse(information)
     steps = _PLAUSIBLE * covariance / np.sqrt(covariance.diagonal())[:, None]
     steps /= np.maximum(np.abs(steps).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
     return free + np.vstack([np.zeros(len(free)), steps, -steps])

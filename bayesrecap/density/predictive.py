@@ -52,7 +52,7 @@ def _simulated(scheme: Spatial, theta: Theta, rng: np.random.Generator) -> Itera
         [density[x.habitat[cell_of[stratum_of == k]]] for k, x in enumerate(strata)]
     )
     session_of = np.array([x.session for x in strata])[stratum_of]
-    seen = -np.expm1(-np.maximum(scheme.exposure(theta), 0))
+    seen = -np.expm1(-scheme.exposure(theta))
     for session, data in enumerate(scheme.sessions.values()):
         weight = in_cells * (session_of == session)
         # Enough animals are followed that, all but surely, as many are caught as really were.

@@ -93,8 +93,8 @@ def abundance_in(spread: Spread, region: Any) -> dict[str, Quantity]:
             "this fit has no mask of the habitat; give a region to count the animals in"
         )
     shares = [_share_in(region, mask) for mask in scheme.masks]
-    if not (scheme.is_habitat and any(x.any() for x in shares)) and not _is_near(region, scheme):
-        raise InputError("the region is nowhere near the traps; check its coordinates and units")
+    if scheme.is_habitat and not any(share.any() for share in shares):
+        raise InputError("no cell of the mask lies in the region; check its coordinates and units")
     each = [_abundance_parts(piece, shares, region) for piece in spread.in_pieces()]
     expected, caught, missed = (np.concatenate(part) for part in zip(*each, strict=True))
     coords: Coords = {"session": list(scheme.sessions)} if len(scheme.sessions) > 1 else {}
@@ -155,11 +155,3 @@ def _share_in(region: Any, mask: Mask) -> Array:
     is_cut = shapely.intersects(region, cells) & (share == 0)
     share[is_cut] = shapely.area(shapely.intersection(region, cells[is_cut])) / mask.spacing**2
     return share
-
-
-def _is_near(region: Any, scheme: Spatial) -> bool:
-    """Whether uniform density could be meant to hold there: no further off than it is wide."""
-    import shapely
-
-    cells = shapely.multipoints(np.vstack([mask.points for mask in scheme.masks]))
-    return not scheme.is_habitat and region.distance(cells) <= np.sqrt(region.area)

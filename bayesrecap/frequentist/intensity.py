@@ -15,10 +15,10 @@ import numpy as np
 from scipy.special import chdtri
 
 from bayesrecap.frequentist.conditional import missed_at, mle_by_search
-from bayesrecap.numerics.optimize import maximize
+from bayesrecap.numerics.optimize import curvature, maximize, positive_inverse
 from bayesrecap.numerics.search import find_root
 from bayesrecap.numerics.special import Array
-from bayesrecap.problem.likelihood import log_likelihood_parts
+from bayesrecap.problem.likelihood import conditional_log_likelihood, log_likelihood_parts
 from bayesrecap.problem.problem import Problem
 
 LogShare = Callable[[Array], Array]
@@ -40,7 +40,9 @@ class PoissonProfile:
     def __init__(self, problem: Problem) -> None:
         self._scheme, self._counts = problem.scheme, problem.counts
         self.caught = problem.caught.astype(float)
-        self.free, self._inverse = mle_by_search(self._scheme, self._counts)
+        self.free, _ = mle_by_search(self._scheme, self._counts)
+        given_capture = partial(conditional_log_likelihood, self._scheme, self._counts)
+        self._covariance = positive_inverse(curvature(given_capture, self.free))
         self.missed = missed_at(self._scheme, self._counts, self.free)
         self._intervals: dict[float, tuple[Array, Array]] = {}
 
@@ -83,10 +85,13 @@ class PoissonProfile:
         at_peak = total[0] + caught * log_population - caught
         log_ratio = log_share(around) - np.log(p_seen)[:, None]
         gradient = ((log_ratio[1:] - log_ratio[0]) / _STEP).T[multiple]
-        covariance = gradient @ self._inverse[row]
+        covariance = gradient @ self._covariance[row]
         variance = 1 / caught + np.vecdot(covariance, gradient)
         se = np.sqrt(np.clip(variance, 1 / caught, 1))
         drift = side[:, None] * covariance / variance[:, None]  # of the best θ, along the profile
+        inverse = (
+            self._covariance[row] - side[:, None, None] * drift[:, None] * covariance[..., None]
+        )
         solved, solved_at = np.tile(peak, (len(side), 1)), np.zeros(len(side))
         critical = np.sqrt(chdtri(1, 1 - level))
 
@@ -96,7 +101,7 @@ class PoissonProfile:
             start = solved[searches] + np.clip(step, -1, 1)
             target = origin[searches] + side[searches] * away
             f = partial(log_likelihood, searches, target)
-            solved[searches], highest, _ = maximize(f, start, _TOLERANCE)
+            solved[searches], highest, _ = maximize(f, start, _TOLERANCE, inverse[searches])
             solved_at[searches] = away
             return np.sqrt(2 * np.maximum(at_peak - highest, 0)) - critical
 

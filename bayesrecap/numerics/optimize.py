@@ -154,6 +154,13 @@ def curvature(f: Objective, x: Array, step: float = 2e-3) -> Array:
     return matrix
 
 
+def positive_inverse(curvatures: Array) -> Array:
+    """The inverse of each matrix, with a direction that is flat or convex taken as nearly flat."""
+    values, vectors = np.linalg.eigh(np.nan_to_num(curvatures))
+    scaled = vectors / np.maximum(values, LEAST_CURVATURE)[..., None, :]
+    return scaled @ vectors.swapaxes(-1, -2)
+
+
 def _bfgs(
     f: Objective, x: Array, rows: Array, tolerance: Array, inverse: Array | None
 ) -> tuple[Array, _Derivatives, Array]:

@@ -220,7 +220,8 @@ class Spatial(BoundScheme):
     def exposure(self, theta: Theta) -> Array:
         """Σ u·h over the whole study, for an animal never caught, in each cell that is sampled."""
         hazard = hazard_from(self.log_hazard(theta, self.sums.distances, NUMPY), NUMPY)
-        return self.sums.exposure(_flat(hazard), NUMPY)[..., : len(self.sums.sampled[1])]
+        exposure = np.maximum(self.sums.exposure(_flat(hazard), NUMPY), _LEAST_HAZARD)
+        return exposure[..., : len(self.sums.sampled[1])]
 
     def at_places(self, theta: Theta, xp: Any, sums: Sums) -> tuple[Tensor, Tensor]:
         """log D(x)·Pr(history | x) at each animal's places, up to a constant; and the exposures.
@@ -241,7 +242,7 @@ class Spatial(BoundScheme):
         if self.model.detector == "proximity":
             used = usage[:, None] * hazard[..., condition, :]
             log_odds = log_odds + _log_odds_per_hazard(used, xp) + np.log(usage[:, None])
-        exposure = sums.exposure(_flat(hazard), xp)
+        exposure = xp.maximum(sums.exposure(_flat(hazard), xp), _LEAST_HAZARD)
         log_chance = sums.own_captures(_flat(log_odds), xp) - sums.own_exposure(exposure, xp)
         if self.model.detector == "multi":
             total_hazard = xp.maximum(sums.competition(_flat(hazard), xp), _LEAST_HAZARD)
