@@ -124,6 +124,7 @@ def test_groups_that_share_nothing_add_up_to_their_own_fits():
         apart[0].estimate / apart[1].estimate, 3e-3
     )
     ranks = density.compare_models(both, ["hn", "sigma ~ sex"])
+    assert ranks.estimate["hn"] == pytest.approx(density.spatial_mle(both).estimate, rel=1e-3)
     assert (list(ranks.index), list(ranks.parameters)) == (["hn; sigma ~ sex", "hn"], [5, 4])
 
 

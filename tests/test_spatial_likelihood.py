@@ -187,6 +187,22 @@ def test_profile_intervals_of_sessions_match_a_plain_search():
     assert found.log_likelihood == pytest.approx(-best.fun / 2, abs=0.01)
 
 
+@pytest.mark.parametrize("detector", OUTCOMES)
+def test_a_sigma_beyond_the_reach_does_not_seem_to_fit(detector):
+    grid = br.Traps.grid(8, 8, 20)
+    data = br.density.simulate_detections(grid, 15, g0=0.2, sigma=15, detector=detector, seed=1)
+    scheme = Spatial(
+        data, SpatialModel(detector, "hn"), (mask_around(grid.points, 80, 10),), 80, 15
+    )
+
+    def given_capture(g0, sigma):
+        each, in_all = hectares_of(scheme, g0=g0, sigma=sigma)
+        return np.log(each / in_all).sum()
+
+    far_off = max(given_capture(g0, sigma) for g0 in (0.003, 0.01, 0.03) for sigma in (60, 1e4))
+    assert far_off < given_capture(0.2, 15) - 30
+
+
 @settings(max_examples=25, derandomize=True, deadline=None)
 @given(st.floats(0.3, 3), st.floats(0, 30))
 def test_a_table_reads_a_half_normal_between_its_nodes(sigma, distance):

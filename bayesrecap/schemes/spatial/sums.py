@@ -245,9 +245,21 @@ def _animals(
         for animal, cells in zip(stratum.animals.tolist(), each, strict=True):
             own = data.animal == animal
             trap, occasion = data.trap[own], data.occasion[own]
+            places = _in_reach(np.array(cells), tree.data, data.traps.points[trap], reach)
             last = occasion.max() if data.dead[animal] else data.occasions - 1
             in_study = first_number[stratum.session] + animal
-            yield number, _Animal(in_study, trap, occasion, data.count[own], last, np.array(cells))
+            yield number, _Animal(in_study, trap, occasion, data.count[own], last, places)
+
+
+def _in_reach(cells: Array, centres: Array, traps: Array, reach: float) -> Array:
+    """Those of these cells that are in reach of every trap that caught an animal.
+
+    From any other, a capture would count but the risk of it would not, and a vast σ would seem to
+    fit. The rare animal that moved as far as the reach itself keeps them all.
+    """
+    is_near = distance.cdist(centres[cells], traps).max(axis=1) <= reach
+    has_moved_far = np.hypot(*np.ptp(traps, axis=0)) > reach
+    return cells if has_moved_far or not is_near.any() else cells[is_near]
 
 
 def _table_for(
