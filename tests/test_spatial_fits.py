@@ -200,8 +200,9 @@ def test_a_mask_that_is_tight_coarse_or_elsewhere_is_not_passed_over():
         density.spatial_mle(SMALL, mask=br.Mask(WIDE.x + 5000, WIDE.y))
 
 
-def test_animals_that_range_over_the_whole_grid_get_no_confident_answer():
-    rng, grid = np.random.default_rng(1), br.Traps.grid(4, 4, 10)
+@pytest.mark.parametrize("seed", [1, 2, 4])
+def test_animals_that_range_over_the_whole_grid_get_no_confident_answer(seed):
+    rng, grid = np.random.default_rng(seed), br.Traps.grid(4, 4, 10)
     animal, night = np.nonzero(rng.random((15, 5)) < 0.6)
     data = br.Detections(
         grid, animal=animal, occasion=night + 1, trap=rng.integers(1, 17, len(night))

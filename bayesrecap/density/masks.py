@@ -33,6 +33,8 @@ _SLACK = 1.1  # in the reach and the spacing, since the fit moves a little on th
 
 _SPACING_PER_CENTRE_ERROR = 1.7  # in standard errors of a well-known animal's centre
 _FINEST = 0.2  # in units of σ; finer cells change nothing, however often an animal is caught
+_TOO_COARSE = 1.6  # times the widest cells that are aimed at, for a mask that never settled
+_WIDEST_RANGE = 0.5  # the usual distance of a capture from the centre, over the array's width
 _MOST_STEPS_IN_REACH = 50  # which limits the size of the mask when σ is very uncertain
 
 # The shares of a trap's catch that may come from beyond the reach, at the estimate and at the
@@ -42,10 +44,13 @@ _WEAK_FROM = np.array([5e-3, 0.1])
 _FAILS_FROM = 0.05
 _DISTANCES = np.geomspace(1e-2, 1e4, 600)  # in rough σ, at which those shares are found
 
-_UNSETTLED = {
-    False: "the animals range too widely for these traps to measure. Use a larger grid.",
-    True: "the hazard rate function's tail is too long. Use another function, or give a mask.",
-}
+_UNSETTLED = "The estimate depends on the buffer: {}"
+_RANGE_TOO_WIDE = _UNSETTLED.format(
+    "the animals range too widely for these traps to measure. Use a larger grid."
+)
+_TAIL_TOO_LONG = _UNSETTLED.format(
+    "the hazard rate function's tail is too long. Use another function, or give a mask."
+)
 
 
 class Prepared(NamedTuple):
@@ -77,19 +82,23 @@ def prepared(data: Any, model: SpatialModel, mask: Any = None) -> Prepared:
     except TooLarge as error:
         return Prepared(None, caught, "failed", f"Not fitted: {error}.")
 
-    unsettled = f"The estimate depends on the buffer: {_UNSETTLED[model.function.has_shoulder]}"
-    if beyond[0] > _FAILS_FROM:
+    unsettled = _TAIL_TOO_LONG if model.function.has_shoulder else _RANGE_TOO_WIDE
+    is_rough = scheme.masks[0].spacing > _TOO_COARSE * model.function.coarsest * sigma[0].min()
+    outranging = _outranging(scheme, sigma)
+    if outranging[0] > _WIDEST_RANGE:
+        return Prepared(None, caught, "failed", _RANGE_TOO_WIDE)
+    if beyond[0] > _FAILS_FROM or (is_rough and not habitat):
         return Prepared(None, caught, "failed", unsettled)
-    doubts, caveats = cautions_of(scheme, sigma)
-    if (beyond > _WEAK_FROM).any():
+    doubts, caveats = cautions_of(scheme, sigma[0].min())
+    if (beyond > _WEAK_FROM).any() or outranging.max() > 2 * _WIDEST_RANGE:
         doubts.append(unsettled)
     return Prepared(scheme, caught, "ok", " ".join(doubts), " ".join(caveats))
 
 
 def _settled(
     data: Any, model: SpatialModel, habitat: tuple[Mask, ...] | None, moves: list[Array]
-) -> tuple[Spatial, float, Array]:
-    """The scheme, its least σ, and the shares of the catch that come from beyond its reach."""
+) -> tuple[Spatial, Array, Array]:
+    """The scheme, σ by plausible value and condition, and the shares of catch beyond its reach."""
     function, sessions = model.function, sessions_of(data)
     spread, recaptures = _pooled_spread(moves)
     rough_sigma = spread / function.spread
@@ -124,10 +133,21 @@ def _settled(
             fine_enough = fineness * np.sqrt(sigma.min() * sigma[0].min())
             widest = max(fine_enough, needed / _MOST_STEPS_IN_REACH)
         beyond_reach = beyond[:, min(np.searchsorted(distances, reach), len(distances) - 1)]
-        if reach >= needed and spacing <= _SLACK**2 * widest:
+        is_settled = reach >= needed and spacing <= _SLACK**2 * widest
+        if is_settled or _outranging(scheme, sigma)[0] > 4 * _WIDEST_RANGE:
             break
         reach, spacing = _SLACK * needed, min(_SLACK * widest, needed)
-    return scheme.narrowed(plausible), sigma[0].min(), beyond_reach
+    return scheme.narrowed(plausible), sigma, beyond_reach
+
+
+def _outranging(scheme: Spatial, sigma: Array) -> Array:
+    """How far animals range at each plausible value, over the width of the widest array of traps.
+
+    Beyond a half, every trap is about as likely as any other, and the area trapped is unknown. A
+    mask of the habitat bounds it.
+    """
+    width = max(np.hypot(*np.ptp(x.traps.points, axis=0)) for x in scheme.sessions.values())
+    return sigma.max(axis=1) * scheme.model.function.spread / width * (not scheme.is_habitat)
 
 
 def _pooled_spread(moves: list[Array]) -> tuple[float, int]:
