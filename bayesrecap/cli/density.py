@@ -165,7 +165,13 @@ def _read(arguments: argparse.Namespace, choices: Any) -> tuple[Any, Any]:
         named = dict.fromkeys(name for model in models for name in model.covariates)
         covariates = [name for name in named if name not in (*BUILT_IN, *of_mask)]
         chosen = inputs.read_options(arguments, traps=_traps(arguments), covariates=covariates)
-        reading = read_file(arguments.file, chosen)
+        try:
+            reading = read_file(arguments.file, chosen)
+        except InputError as error:
+            if not (arguments.mask and any(repr(x) in str(error) for x in of_density)):
+                raise
+            held = ", ".join(mask_columns(arguments.mask)) or "no covariates"
+            raise InputError(f"{error}. The mask has {held}") from None
     everything = {str(place): data for place, (_, data) in enumerate(reading.groups)}
     if arguments.mask:
         how = {"spacing": arguments.spacing, "units": arguments.units, "covariates": of_mask}

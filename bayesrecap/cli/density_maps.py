@@ -51,9 +51,19 @@ def write(arguments: argparse.Namespace, reading: Any, outcomes: Sequence[Any]) 
     if is_picture:
         results.save_plot(arguments.map, lambda: _panels(fitted[0].answer, arguments.per))
     elif arguments.map:
-        _write(arguments.map, fitted, lambda answer: _cells(answer, arguments.level, arguments.per))
+        _write(
+            arguments.map,
+            arguments.units,
+            fitted,
+            lambda answer: _cells(answer, arguments.level, arguments.per),
+        )
     if arguments.centres:
-        _write(arguments.centres, fitted, lambda answer: answer.centres(arguments.level))
+        _write(
+            arguments.centres,
+            arguments.units,
+            fitted,
+            lambda answer: answer.centres(arguments.level),
+        )
 
 
 def _panels(answer: Any, per: str) -> Any:
@@ -81,9 +91,10 @@ def _cells(answer: Any, level: float, per: str) -> Any:
     return table
 
 
-def _write(path: str, fitted: Sequence[Any], table_of: Any) -> None:
-    """With each place's longitude and latitude, if the traps were on a known projection."""
+def _write(path: str, units: str | None, fitted: Sequence[Any], table_of: Any) -> None:
+    """In the units of the traps, and with longitude and latitude if their projection is known."""
     from bayesrecap.density.results import scheme_of
+    from bayesrecap.io.layouts.detections import METRES
 
     rows = []
     for outcome in fitted:
@@ -96,6 +107,7 @@ def _write(path: str, fitted: Sequence[Any], table_of: Any) -> None:
 
             to_degrees = Transformer.from_crs(projection, "EPSG:4326", always_xy=True)
             table["longitude"], table["latitude"] = to_degrees.transform(table["x"], table["y"])
+        table[table.columns.intersection(["x", "y", "radius"])] /= METRES.get(units or "", 1)
         if len(sessions) == 1:
             table = table.drop(columns="session")
         rows += [{"group": outcome.label, **row} for row in table.to_dict("records")]

@@ -10,11 +10,14 @@ from bayesrecap.data.counts import Summary, efforts
 from bayesrecap.data.validation import (
     InputError,
     counts,
+    finite,
     hold,
     is_categorical,
+    listed,
     matched,
     one_each,
     show,
+    whole,
 )
 from bayesrecap.numerics.special import Array
 
@@ -40,6 +43,12 @@ class Histories:
         The effort on each occasion, in any unit, and 0 where it was not sampled. By default 1.
     occasion_covariates : dict or DataFrame, optional
         For each name, a number or a category for each occasion.
+    times : list of float, optional
+        When each occasion was, for open models. Survival is then per unit of these.
+    time_unit : str, optional
+        That unit in words, such as "year" or "30 days".
+    periods : list of int, optional
+        For the robust design, the number of occasions in each primary period.
 
     Notes
     -----
@@ -58,6 +67,9 @@ class Histories:
     covariates: Mapping[str, Array]
     effort: tuple[float, ...]
     occasion_covariates: Mapping[str, Array]
+    times: tuple[float, ...] | None
+    time_unit: str | None
+    periods: tuple[int, ...] | None
 
     def __init__(
         self,
@@ -68,6 +80,9 @@ class Histories:
         covariates: Mapping[str, Iterable[Any]] | None = None,
         effort: Iterable[float] | None = None,
         occasion_covariates: Mapping[str, Iterable[Any]] | None = None,
+        times: Iterable[float] | None = None,
+        time_unit: str | None = None,
+        periods: Iterable[int] | None = None,
     ) -> None:
         frequency, dead = (matched(x, captures, "the histories") for x in (frequency, dead))
         if covariates is not None and hasattr(covariates, "items"):
@@ -101,6 +116,9 @@ class Histories:
             covariates={name: _frozen(values[rows]) for name, values in traits.items()},
             effort=tuple(effort_by_occasion.tolist()),
             occasion_covariates=checked_covariates(occasion_covariates, occasions, "occasion"),
+            times=None if times is None else _checked_times(times, occasions),
+            time_unit=None if time_unit is None else str(time_unit),
+            periods=None if periods is None else checked_periods(periods, occasions),
         )
 
     @property
@@ -213,6 +231,24 @@ def checked_covariates(given: Any, size: int, unit: str) -> dict[str, Array]:
         is_numeric = array.dtype.kind in "biuf"  # boolean, integer, unsigned or float
         covariates[str(name)] = _frozen(array.astype(float if is_numeric else str))
     return covariates
+
+
+def _checked_times(given: Iterable[float], occasions: int) -> tuple[float, ...]:
+    times = tuple(finite(x, "a time") for x in one_each(given, occasions, "time", "occasion"))
+    if not np.all(np.diff(times) > 0):
+        raise InputError(f"the times are {show(times)}; each must be later than the one before")
+    return times
+
+
+def checked_periods(given: Iterable[int], occasions: int | None = None) -> tuple[int, ...]:
+    """The number of occasions in each primary period of a robust design."""
+    periods = tuple(whole(x, "a period's occasions", least=1) for x in listed(given, "periods"))
+    if occasions not in (None, sum(periods)):
+        raise InputError(
+            f"the periods {show(periods)} hold {sum(periods)} occasions, but the data have "
+            f"{occasions}; give the number of occasions in each period"
+        )
+    return periods
 
 
 def as_labels(column: Any) -> Any:

@@ -52,7 +52,7 @@ def how_full(sessions: Sessions) -> tuple[float, bool]:
 
 def cautions_of(scheme: Spatial, sigma: float) -> tuple[list[str], list[str]]:
     """Notes that make an estimate weak, and notes that do not."""
-    doubts, caveats = [], []
+    doubts, caveats, sessions = [], [], list(scheme.sessions.values())
     full, held_two = how_full(scheme.sessions)
     if scheme.model.detector == "multi" and not held_two and full > _NOTABLY_FULL:
         seen = f"No trap held two animals, and {full:.0%} were full. If they catch only one,"
@@ -60,9 +60,18 @@ def cautions_of(scheme: Spatial, sigma: float) -> tuple[list[str], list[str]]:
             doubts.append(f"{seen} density may be biased. Set more traps at each place.")
         else:
             caveats.append(f"{seen} density is still sound, but detection is understated.")
+    if scheme.model.detector != "count" and any(x.count.max(initial=1) > 1 for x in sessions):
+        caveats.append("Repeats on one occasion count once; the detector 'count' would use them.")
     if not scheme.is_habitat:
         return doubts, caveats
 
+    each = zip(sessions, scheme.masks, strict=True)
+    away = np.concatenate([KDTree(m.points).query(x.traps.points)[0] - m.spacing for x, m in each])
+    if (is_outside := away > sigma * scheme.model.function.spread).any():
+        doubts.append(
+            f"{is_outside.sum()} of {len(away)} traps lie well outside the mask, where no animal is "
+            "taken to live. Unless that is so, extend or move the mask."
+        )
     if (spacing := max(mask.spacing for mask in scheme.masks)) > sigma:
         doubts.append(
             f"The mask's cells, of {spacing:.3g} m, are wider than sigma ({sigma:.3g} m), so the "

@@ -23,12 +23,13 @@ from bayesrecap.schemes.spatial.model import OF_PLACES, Sessions, SpatialModel, 
 from bayesrecap.schemes.spatial.scheme import NO_MOVEMENT, Spatial
 from bayesrecap.schemes.spatial.sums import TooLarge
 from bayesrecap.schemes.status import EMPTY_NOTE
-from bayesrecap.schemes.theta import starting_point, theta_at
+from bayesrecap.schemes.theta import split, starting_point, theta_at
 
 _MOST_ATTEMPTS = 4
 _ROUGH_FIT = 0.01  # the tolerance of its log likelihood
 _PLAUSIBLE = 2.5  # standard errors to each side of the estimate,
 _LONGEST_STEP = 1.5  # but no more than this on a link scale, where a flat likelihood has no limit
+_UNDETERMINED = 3**2  # a variance on a link scale
 _SLACK = 1.1  # in the reach and the spacing, since the fit moves a little on the next mask
 
 _SPACING_PER_CENTRE_ERROR = 1.7  # in standard errors of a well-known animal's centre
@@ -78,7 +79,7 @@ def prepared(data: Any, model: SpatialModel, mask: Any = None) -> Prepared:
     if not any(np.ptp(path, axis=0).any() for path in moves if len(path) > 1):
         return Prepared(None, caught, "unbounded", NO_MOVEMENT)
     try:
-        scheme, sigma, beyond = _settled(data, model, habitat, moves)
+        scheme, sigma, beyond, variances = _settled(data, model, habitat, moves)
     except TooLarge as error:
         return Prepared(None, caught, "failed", f"Not fitted: {error}.")
 
@@ -92,13 +93,19 @@ def prepared(data: Any, model: SpatialModel, mask: Any = None) -> Prepared:
     doubts, caveats = cautions_of(scheme, sigma[0].min())
     if (beyond > _WEAK_FROM).any() or outranging.max() > 2 * _WIDEST_RANGE:
         doubts.append(unsettled)
+    each = (x for x, variance in split(scheme, variances) if np.max(variance) > _UNDETERMINED)
+    if names := [x.name.replace("_slope", "_effect") for x in each if x.name != "D_slope"]:
+        doubts.append(f"These data hardly determine {' or '.join(names)}. Try a simpler model.")
     return Prepared(scheme, caught, "ok", " ".join(doubts), " ".join(caveats))
 
 
 def _settled(
     data: Any, model: SpatialModel, habitat: tuple[Mask, ...] | None, moves: list[Array]
-) -> tuple[Spatial, Array, Array]:
-    """The scheme, σ by plausible value and condition, and the shares of catch beyond its reach."""
+) -> tuple[Spatial, Array, Array, Array]:
+    """The scheme, σ, the shares of the catch beyond its reach, and the variances of the free θ.
+
+    σ has a row for each plausible value of θ, and a column for each condition.
+    """
     function, sessions = model.function, sessions_of(data)
     spread, recaptures = _pooled_spread(moves)
     rough_sigma = spread / function.spread
@@ -119,7 +126,8 @@ def _settled(
         log_likelihood = partial(conditional_log_likelihood, scheme, counts)
         start = starting_point(scheme)[None] if free is None else free
         free = maximize(log_likelihood, start, _ROUGH_FIT)[0]
-        plausible = _plausible(free[0], curvature(log_likelihood, free)[0])
+        covariance = positive_inverse(curvature(log_likelihood, free)[0])
+        plausible = _plausible(free[0], covariance)
 
         distances, beyond = _catch_from_beyond(scheme, plausible)
         _, sigma = scheme.by_condition(theta_at(scheme, plausible), NUMPY)
@@ -137,7 +145,7 @@ def _settled(
         if is_settled or _outranging(scheme, sigma)[0] > 4 * _WIDEST_RANGE:
             break
         reach, spacing = _SLACK * needed, min(_SLACK * widest, needed)
-    return scheme.narrowed(plausible), sigma, beyond_reach
+    return scheme.narrowed(plausible), sigma, beyond_reach, covariance.diagonal()
 
 
 def _outranging(scheme: Spatial, sigma: Array) -> Array:
@@ -164,9 +172,8 @@ def _many_captures(sessions: Sessions, model: SpatialModel) -> float:
     return float(np.quantile(np.concatenate(each), 0.95))
 
 
-def _plausible(free: Array, information: Array) -> Array:
+def _plausible(free: Array, covariance: Array) -> Array:
     """The estimate, and the ends of each parameter's interval with the others at their best."""
-    covariance = positive_inverse(information)
     steps = _PLAUSIBLE * covariance / np.sqrt(covariance.diagonal())[:, None]
     steps /= np.maximum(np.abs(steps).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
     return free + np.vstack([np.zeros(len(free)), steps, -steps])

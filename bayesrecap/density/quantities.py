@@ -9,7 +9,7 @@ from bayesrecap.data.validation import InputError, show
 from bayesrecap.density.spread import Spread
 from bayesrecap.numerics.special import NUMPY, Array
 from bayesrecap.results.quantity import Coords, Quantity
-from bayesrecap.schemes.spatial.model import OF_SESSIONS
+from bayesrecap.schemes.spatial.design import session_covariates
 from bayesrecap.schemes.spatial.scheme import Spatial
 from bayesrecap.schemes.theta import Theta
 
@@ -39,8 +39,8 @@ def parts_of(scheme: Spatial) -> dict[str, list[str]]:
 
 def differs_by_session(scheme: Spatial) -> bool:
     """Whether the formula for density tells the sessions apart."""
-    names = {*OF_SESSIONS, *next(iter(scheme.sessions.values())).session_covariates}
-    return not names.isdisjoint(scheme.designs.density_formula.covariates)
+    named = scheme.designs.density_formula.covariates
+    return any(name in named for name in session_covariates(scheme.sessions))
 
 
 def relative_by(part: str, scheme: Spatial, theta: Theta) -> Array:

@@ -17,7 +17,6 @@ from bayesrecap.density.spread import Spread, about_mle, draws_of
 from bayesrecap.density.surfaces import centres_of, session_number, surface_of
 from bayesrecap.frequentist.estimate import Estimate
 from bayesrecap.frequentist.intensity import PoissonProfile
-from bayesrecap.frequentist.parameters import covariance_at
 from bayesrecap.numerics.special import Array
 from bayesrecap.problem.problem import Problem
 from bayesrecap.results.quantity import Quantity, quantity
@@ -147,8 +146,10 @@ def draw_map(
     if what == "centres":
         circles = result.centres()
         circles = circles.loc[circles["session"] == name, ["x", "y", "radius"]].to_numpy()
+        mask = scheme.masks[number]
+        habitat = (mask.points, mask.spacing) if scheme.is_habitat else None
         title = f"Where each animal caught probably lives{of_session}"
-        return plot_centres(data.traps.points, circles, title=title, ax=ax)
+        return plot_centres(data.traps.points, circles, habitat, title=title, ax=ax)
     title, key, factor = {
         "density": ("Density predicted by the model", f"Animals per {unit}", hectares),
         "cv": ("Uncertainty of the predicted density", "Coefficient of variation", 1),
@@ -228,7 +229,7 @@ class SpatialEstimate(Estimate, Mapped):
 
 def spread_about(problem: Problem, free: Array) -> Spread:
     assert isinstance(problem.scheme, Spatial)
-    return about_mle(problem.scheme, free, covariance_at(problem, free))
+    return about_mle(problem.scheme, free)
 
 
 def mle_quantities(problem: Problem, free: Array, parameters: Any) -> list[Quantity]:

@@ -7,19 +7,23 @@ summed up by the quantiles of a posterior's draws, or by the delta method about 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
+from bayesrecap.numerics.optimize import curvature, positive_inverse
 from bayesrecap.numerics.special import Array
 from bayesrecap.priors.parameters import range_of
 from bayesrecap.priors.ranges import PROBABILITY
+from bayesrecap.problem.likelihood import conditional_log_likelihood
 from bayesrecap.results.quantity import Coords, Quantity, from_draws, quantity
 from bayesrecap.results.uncertainty import LogNormalLimits, Wald
 from bayesrecap.schemes.spatial.scheme import Spatial
 from bayesrecap.schemes.theta import Theta, theta_at
 
 _STEP = 1e-3  # of the delta method's derivatives, in standard errors
+_UNDETERMINED = 20  # a standard error on a link scale, of what is at an end of its range
 _NUMBERS_AT_ONCE = 2**19
 _TO_LINK: dict[str, Any] = {
     "identity": np.asarray,
@@ -114,8 +118,12 @@ class Delta(Spread):
     def quantity(self, name: str, values: Array, link: str, coords: Coords) -> Quantity:
         with np.errstate(all="ignore"):
             on_link = _TO_LINK[link](values)
-            limits = Wald(on_link[0], np.sqrt(self._variance(on_link)), link)
-        return quantity(name, values[0], limits, se=np.sqrt(self._variance(values)), coords=coords)
+            link_se, se = np.sqrt(self._variance(on_link)), np.sqrt(self._variance(values))
+            is_known = link_se < _UNDETERMINED * (
+                np.abs(values[0]) + 1 if link == "identity" else 1
+            )
+        limits = Wald(on_link[0], np.where(is_known, link_se, np.nan), link)
+        return quantity(name, values[0], limits, se=np.where(is_known, se, np.nan), coords=coords)
 
     def count(self, name: str, caught: Array, missed: Array, coords: Coords) -> Quantity:
         """Its variance is that of its estimated mean, plus that about the mean."""
@@ -126,11 +134,14 @@ class Delta(Spread):
         return quantity(name, mean[0], limits, se=se, coords=coords)
 
 
-def about_mle(scheme: Spatial, free: Array, covariance: Array) -> Delta:
+def about_mle(scheme: Spatial, free: Array) -> Delta:
     """The density is n over the effective area at θ, and log n has the variance 1/n."""
-    caught, is_known = len(scheme.cells), np.isfinite(covariance.diagonal())
-    root = np.zeros(covariance.shape) if is_known.any() else np.full(covariance.shape, np.nan)
-    root[np.ix_(is_known, is_known)] = np.linalg.cholesky(covariance[np.ix_(is_known, is_known)])
+    caught = len(scheme.cells)
+    given_capture = partial(conditional_log_likelihood, scheme, np.ones((1, caught)))
+    variances, directions = np.linalg.eigh(
+        positive_inverse(curvature(given_capture, free[None])[0])
+    )
+    root = directions * np.sqrt(variances)
     points = free + _STEP * np.vstack([np.zeros((2, len(free))), root.T])
     _, log_unseen = scheme.log_likelihood_parts(theta_at(scheme, points), np.ones(caught))
     density = caught / (-np.expm1(log_unseen) * scheme.area)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from bayesrecap.data.traps import Detections
 from bayesrecap.data.validation import InputError
 from bayesrecap.io.roles import is_named
+from bayesrecap.schemes.spatial.design import constant_in
 from bayesrecap.schemes.spatial.model import OF_SESSIONS, SpatialModel
 from bayesrecap.workflows.analysis import Label
 
@@ -31,7 +32,8 @@ def studies_of(
     joining = []
     if any(model.formulas for model in models):
         joining = [x for x in columns if x in named or is_named(x, "session", "year")]
-    if not set(named).isdisjoint(OF_SESSIONS) or set(named) & set(groups[0][1].session_covariates):
+    of_sessions = set.intersection(*(set(constant_in(data)) for _, data in groups))
+    if not set(named).isdisjoint([*OF_SESSIONS, *of_sessions]):
         if len(groups) == 1:
             raise InputError(
                 "a formula tells sessions apart, but there is only one; name their column with --by"

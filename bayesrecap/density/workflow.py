@@ -30,7 +30,7 @@ SPATIAL = ("spatial-mle", "spatial-posterior")
 METHODS = ("strip", "subgrids", *SPATIAL)
 _BY_TRUST = ("subgrids", "strip", *SPATIAL)  # from the least
 _OTHER_COLUMNS = ("width", "g0", "sigma")
-_EMPTY_SESSION = "Nothing was caught in this session. Its limit rests on the others' detection."
+_EMPTY_SESSION = "Nothing was caught in this session. Its figures rest on the other sessions."
 
 
 @dataclass(frozen=True)

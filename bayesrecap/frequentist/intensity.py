@@ -92,7 +92,8 @@ class PoissonProfile:
         inverse = (
             self._covariance[row] - side[:, None, None] * drift[:, None] * covariance[..., None]
         )
-        solved, solved_at = np.tile(peak, (len(side), 1)), np.zeros(len(side))
+        solved = peak + (side * (origin - log_estimates[multiple]))[:, None] * drift
+        solved_at = np.zeros(len(side))
         critical = np.sqrt(chdtri(1, 1 - level))
 
         def excess(away: Array, searches: Array) -> Array:
@@ -108,6 +109,6 @@ class PoissonProfile:
         is_rare = origin > log_estimates[multiple]
         furthest = _FURTHEST - is_rare * (side > 0) * np.log(_RARE)
         away = find_root(excess, 0, furthest, critical * se, 1 / se, _TOLERANCE)
-        away[away >= furthest - _TOLERANCE] = np.inf
+        away[(away >= furthest - _TOLERANCE) | (is_rare & (side < 0))] = np.inf
         lower, upper = np.exp(origin + side * away).reshape(2, -1)
         return lower, upper

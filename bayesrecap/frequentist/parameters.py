@@ -28,7 +28,7 @@ def quantities_at(problem: Problem, free: Array, has_limits: bool) -> list[Quant
     quantiles over evenly spread values of θ from that same normal distribution.
     """
     scheme, size = problem.scheme, len(free)
-    covariance = covariance_at(problem, free) if has_limits else np.full((size, size), np.nan)
+    covariance = _covariance(problem, free) if has_limits else np.full((size, size), np.nan)
     centres = on_link_scale(scheme, free)
     axes = (on_link_scale(scheme, np.eye(size)) - on_link_scale(scheme, np.zeros(size))).T
     variances = np.einsum("ia,ab,ib->i", axes, np.nan_to_num(covariance), axes)
@@ -50,7 +50,7 @@ def quantities_at(problem: Problem, free: Array, has_limits: bool) -> list[Quant
     )
 
 
-def covariance_at(problem: Problem, free: Array) -> Array:
+def _covariance(problem: Problem, free: Array) -> Array:
     """The inverse of the observed information, with NaN for what it does not determine."""
     log_likelihood = partial(conditional_log_likelihood, problem.scheme, problem.counts)
     with np.errstate(all="ignore"):

@@ -71,11 +71,7 @@ def plot_surface(
 ) -> Axes:
     """Colour square cells, given as rows of (x, y), by their values. ``key`` names those."""
     ax = axes(ax, (7, 5.5))
-    corners = cells[:, None] + spacing / 2 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
-    squares = PolyCollection(
-        list(corners), array=values, cmap="viridis", edgecolors="face", linewidths=0.3
-    )
-    squares.set_rasterized(True)
+    squares = _squares(cells, spacing, array=values, cmap="viridis")
     top = np.nanmax(values, initial=0) or 1
     is_flat = not np.ptp(values) > 1e-6 * top
     squares.set_clim(0, 2 * top if is_flat else top)
@@ -87,11 +83,23 @@ def plot_surface(
     return ax
 
 
+def _squares(cells: NDArray[Any], spacing: float, **look: Any) -> PolyCollection:
+    corners = cells[:, None] + spacing / 2 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
+    return PolyCollection(list(corners), edgecolors="face", linewidths=0.3, rasterized=True, **look)
+
+
 def plot_centres(
-    traps: NDArray[Any], circles: NDArray[Any], *, title: str, ax: Axes | None = None
+    traps: NDArray[Any],
+    circles: NDArray[Any],
+    habitat: tuple[NDArray[Any], float] | None,
+    *,
+    title: str,
+    ax: Axes | None = None,
 ) -> Axes:
-    """Draw a point in a circle for each row of (x, y, radius)."""
+    """Draw a point in a circle for each row of (x, y, radius), over any cells of habitat."""
     ax = axes(ax, (7, 5.5))
+    if habitat:
+        ax.add_collection(_squares(*habitat, facecolors="#EEF2E6"))
     rings = [Circle((x, y), radius) for x, y, radius in circles]
     ax.add_collection(PatchCollection(rings, facecolor=(BLUE, 0.04), edgecolor=(BLUE, 0.3), lw=0.6))
     ax.plot(*traps.T, "+", color=ORANGE, markersize=min(5, 2 * _CROWDED_SIZE / np.sqrt(len(traps))))

@@ -91,7 +91,10 @@ _by_arguments(SpatialModel, "detector detection formulas groups")
 _by_arguments(Spatial, "data model masks reach rough_sigma is_habitat plausible", "SpatialScheme")
 BY_NAME["Spatial"] = SavedClass("Spatial", vars, uniform_scheme)  # which is only ever read
 _by_arguments(Checks, "catches stations")
-_by_arguments(Histories, "captures frequency dead covariates effort occasion_covariates")
+_by_arguments(
+    Histories,
+    "captures frequency dead covariates effort occasion_covariates times time_unit periods",
+)
 _by_arguments(Summary, "caught new frequencies dead effort")
 _by_arguments(Frequencies, "individuals")
 _by_arguments(Passes, "catch effort")

@@ -6,7 +6,7 @@ animals with some experience. Density has a row for each session, group and kind
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -69,7 +69,7 @@ class Designs:
 
     def __init__(self, model: SpatialModel, sessions: Sessions, masks: Sequence[Mask]) -> None:
         self._sessions, self._masks = list(sessions.values()), masks
-        self._of_sessions = _session_covariates(sessions)
+        self._of_sessions = session_covariates(sessions)
         traits = traits_of(model.covariates, self._sessions)
         self._of_groups, group_of_animals = _groups(traits, self._sessions)
         self.groups = _labels(self._of_groups) or [""]
@@ -138,15 +138,21 @@ class Designs:
         return [(x.reshape(shape), *own) for x, (shape, *own) in zip(each, kinds, strict=True)]
 
 
-def _session_covariates(sessions: Sessions) -> Columns:
+def session_covariates(sessions: Sessions) -> Columns:
     """With "session" as a category, and "Session" counting them from 0, for a trend."""
     columns = {
         "session": np.array(list(sessions)),
         "Session": np.arange(len(sessions), dtype=float),
     }
-    each = [data.session_covariates for data in sessions.values()]
+    each = list(map(constant_in, sessions.values()))
     shared = [name for name in each[0] if all(name in own for own in each)]
     return {name: np.array([own[name] for own in each]) for name in shared} | columns
+
+
+def constant_in(data: Detections) -> dict[str, Any]:
+    """A session's own covariates, and those that all its traps share."""
+    of_traps = {name: x[0] for name, x in data.traps.covariates.items() if len(set(x)) == 1}
+    return of_traps | data.session_covariates
 
 
 def _occasion_covariates(data: Detections) -> Columns:

@@ -101,7 +101,9 @@ def response_of(text: Any) -> str:
 
 
 def sessions_of(data: Any) -> Sessions:
-    """One session, or a dict of several, as a dict by name."""
+    """One session or several, as a dict by name. The list from `read_groups` will do."""
+    if isinstance(data, list) and all(isinstance(x, tuple) and len(x) == 2 for x in data):
+        data = {", ".join(x.values()) if isinstance(x, Mapping) else x: own for x, own in data}
     sessions = dict(data) if isinstance(data, Mapping) else {"1": data}
     if not sessions or not all(isinstance(x, Detections) for x in sessions.values()):
         raise InputError(
