@@ -128,6 +128,15 @@ def test_groups_that_share_nothing_add_up_to_their_own_fits():
     assert (list(ranks.index), list(ranks.parameters)) == (["hn; sigma ~ sex", "hn"], [5, 4])
 
 
+def test_codes_in_a_mask_are_not_taken_for_habitat_or_for_values():
+    cells = pd.DataFrame({"x": WIDE.x, "y": WIDE.y, "habitat": (WIDE.x > 0) * 1, "height": 5.0})
+    with pytest.warns(br.DataWarning, match="even where habitat is 0"):
+        density.read_mask(cells, SMALL)
+    cells.loc[3, "height"] = -9999
+    with pytest.raises(br.InputError, match="-9999, a code for no data"):
+        density.read_mask(cells, SMALL)
+
+
 @pytest.mark.parametrize("name", ["a", "z"])
 def test_an_empty_session_gets_an_upper_limit(name):
     empty = br.Detections(GRID, animal=[], occasion=[], trap=[], occasions=5)
@@ -140,6 +149,7 @@ def test_an_empty_session_gets_an_upper_limit(name):
     assert (some, lower[1], upper[1]) == pytest.approx(
         (alone.estimate, *alone.interval()), rel=3e-3
     )
+    assert np.isnan([*found.ratio(name, "m").interval(), *found["D_effect"].interval()[0]]).all()
     assert upper[0] == pytest.approx(1.92 * alone.estimate / SMALL.animals, rel=0.03)
 
 
@@ -196,6 +206,9 @@ def test_a_mask_that_is_tight_coarse_or_elsewhere_is_not_passed_over():
         assert density.spatial_mle(SMALL, mask=mask_around(GRID.points, 15, 5)).status == "ok"
     coarse = density.spatial_mle(SMALL, mask=mask_around(GRID.points, 90, 22))
     assert (coarse.status, "wider than sigma" in coarse.note) == ("weak", True)
+    with pytest.warns(br.DataWarning, match="outer edge"):
+        moved = density.spatial_mle(SMALL, mask=br.Mask(WIDE.x + 95, WIDE.y))
+    assert (moved.status, "well outside the mask" in moved.note) == ("weak", True)
     with pytest.raises(br.InputError, match="m from the mask"):
         density.spatial_mle(SMALL, mask=br.Mask(WIDE.x + 5000, WIDE.y))
 

@@ -67,7 +67,7 @@ def cautions_of(scheme: Spatial, sigma: float) -> tuple[list[str], list[str]]:
 
     each = zip(sessions, scheme.masks, strict=True)
     away = np.concatenate([KDTree(m.points).query(x.traps.points)[0] - m.spacing for x, m in each])
-    if (is_outside := away > sigma * scheme.model.function.spread).any():
+    if (is_outside := away > min(sigma, scheme.rough_sigma) * scheme.model.function.spread).any():
         doubts.append(
             f"{is_outside.sum()} of {len(away)} traps lie well outside the mask, where no animal is "
             "taken to live. Unless that is so, extend or move the mask."

@@ -30,6 +30,7 @@ _ROUGH_FIT = 0.01  # the tolerance of its log likelihood
 _PLAUSIBLE = 2.5  # standard errors to each side of the estimate,
 _LONGEST_STEP = 1.5  # but no more than this on a link scale, where a flat likelihood has no limit
 _UNDETERMINED = 3**2  # a variance on a link scale
+_NEVER_CAUGHT = 1e-4  # a chance of capture, in the best cell, of a search that has run off
 _SLACK = 1.1  # in the reach and the spacing, since the fit moves a little on the next mask
 
 _SPACING_PER_CENTRE_ERROR = 1.7  # in standard errors of a well-known animal's centre
@@ -49,6 +50,7 @@ _UNSETTLED = "The estimate depends on the buffer: {}"
 _RANGE_TOO_WIDE = _UNSETTLED.format(
     "the animals range too widely for these traps to measure. Use a larger grid."
 )
+_MISFIT = "No animal in the mask could have given these captures. Check where the mask lies."
 _TAIL_TOO_LONG = _UNSETTLED.format(
     "the hazard rate function's tail is too long. Use another function, or give a mask."
 )
@@ -86,6 +88,8 @@ def prepared(data: Any, model: SpatialModel, mask: Any = None) -> Prepared:
     unsettled = _TAIL_TOO_LONG if model.function.has_shoulder else _RANGE_TOO_WIDE
     is_rough = scheme.masks[0].spacing > _TOO_COARSE * model.function.coarsest * sigma[0].min()
     outranging = _outranging(scheme, sigma)
+    if scheme.exposure(theta_at(scheme, scheme.first_guess(np.ones(1))[0])).max() < _NEVER_CAUGHT:
+        return Prepared(None, caught, "failed", _MISFIT)
     if outranging[0] > _WIDEST_RANGE:
         return Prepared(None, caught, "failed", _RANGE_TOO_WIDE)
     if beyond[0] > _FAILS_FROM or (is_rough and not habitat):
