@@ -167,6 +167,11 @@ def draw_map(
     )
 
 
+def count_in(result: Mapped, region: Any) -> list[Quantity]:
+    """`Mapped.abundance`, of a region that is already in the traps' metres."""
+    return list(abundance_in(result._spread, region).values())
+
+
 def scheme_of(result: Mapped) -> Spatial | None:
     """That which was fitted, if there is an estimate."""
     return None if np.isnan(result.estimate) else result._spread.scheme

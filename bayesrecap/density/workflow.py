@@ -12,7 +12,7 @@ from bayesrecap.data.validation import InputError, one_of, probability
 from bayesrecap.density.cautions import how_full
 from bayesrecap.density.masks import prepared
 from bayesrecap.density.quantities import differs_by_session
-from bayesrecap.density.results import Mapped, SpatialPosterior, scheme_of
+from bayesrecap.density.results import Mapped, SpatialPosterior, count_in, scheme_of
 from bayesrecap.density.selection import fit_candidates, ranked
 from bayesrecap.density.spatial import mle_under, posterior_under
 from bayesrecap.density.strips import boundary_strip, nested_subgrids
@@ -126,7 +126,7 @@ def outcome_of(study: Study, choices: DensityChoices, wanted: Wanted) -> Outcome
         if wanted.parameters:
             parameters += _other_rows(lead, list(result.quantities.values())[1:], choices)
         if choices.region is not None and isinstance(result, Mapped) and scheme_of(result):
-            counts = _other_rows(lead, list(result.abundance(choices.region).values()), choices)
+            counts = _other_rows(lead, count_in(result, choices.region), choices)
             in_region += [row | {"at": row["at"] | {"in": "region"}} for row in counts]
 
     lead = max(leads, key=trust)

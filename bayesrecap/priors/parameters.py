@@ -29,6 +29,9 @@ class Prior(ABC):
     def _middle(self) -> float:
         return 0.0
 
+    def _underlying(self, name: str, drawn: Array) -> dict[str, Array]:
+        return {}
+
     def __str__(self) -> str:
         arguments = ", ".join(f"{x:.3g}" for x in vars(self).values())
         return f"{type(self).__name__}({arguments})"
@@ -56,11 +59,7 @@ def add_to_model(prior: Prior, name: str, dims: str | None, size: int) -> Tensor
 
 def underlying_draws(prior: Prior, name: str, draws: Mapping[str, Array]) -> dict[str, Array]:
     """From the draws of a vector, those of the free variables that `add_to_model` makes it of."""
-    if not isinstance(prior, LogitNormal):
-        return {}
-    logits = special.logit(PROBABILITY.inside(draws[name]))
-    level = logits.mean(axis=-1)
-    return {f"{name}_level": level, f"{name}_about_level": logits - level[..., None]}
+    return prior._underlying(name, draws[name])
 
 
 def _log_normal_density(x: Array, mu: float, sigma: float) -> Array:
@@ -240,3 +239,8 @@ class LogitNormal(Normal):
         level = pm.Normal(f"{name}_level", self.mu, math.hypot(self.sigma, self.spread / size**0.5))
         about = pm.ZeroSumNormal(f"{name}_about_level", self.spread, dims=dims)
         return pm.Deterministic(name, pm.math.sigmoid(level + about), dims=dims)
+
+    def _underlying(self, name: str, drawn: Array) -> dict[str, Array]:
+        logits = special.logit(PROBABILITY.inside(drawn))
+        level = logits.mean(axis=-1)
+        return {f"{name}_level": level, f"{name}_about_level": logits - level[..., None]}

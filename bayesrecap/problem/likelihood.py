@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import xlog1py, xlogy
 
 from bayesrecap.numerics.special import Array, keep_temporaries, log1mexp
-from bayesrecap.schemes.base import Scheme
+from bayesrecap.schemes.base import BoundScheme, Scheme
 from bayesrecap.schemes.forms import Binomials
 from bayesrecap.schemes.theta import theta_at
 
@@ -49,7 +49,9 @@ def conditional_at(scheme: Scheme, counts: Array, free: Array) -> tuple[Array, A
 def animals_per_count(scheme: Scheme) -> Array:
     """What each count adds to the number caught."""
     size = len(scheme.cells)
-    return np.ones(size) if scheme.is_table else scheme.caught(np.eye(size))
+    if scheme.is_table:
+        return np.ones(size)
+    return scheme.animals_per_count if isinstance(scheme, BoundScheme) else scheme.caught(np.eye(size))
 
 
 def binomial_outcomes(form: Binomials, counts: Array, missed: Array) -> tuple[Array, Array]:

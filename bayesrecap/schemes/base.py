@@ -393,6 +393,11 @@ class BoundScheme(Scheme):
     def bind(self, data: Any = None) -> Scheme:
         return self
 
+    @property
+    def animals_per_count(self) -> Array:
+        """What each count adds to the number caught."""
+        return self.caught(np.eye(len(self.cells)))
+
     def first_guess(self, counts: Array) -> Array:
         """A free θ near the peak for each row of counts, from which searches start."""
         return np.tile(starting_point(self), (len(counts), 1))

@@ -1,9 +1,9 @@
 """What a scheme may say about itself: the form of its likelihood, and what "abundance" means."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -156,5 +156,59 @@ class Density:
     area: float
 
 
+class Reported(NamedTuple):
+    """A quantity's labels by dimension, and the scale on which an MLE's error is normal.
+
+    ``is_estimable`` says which of its entries any data of this design could determine.
+    """
+
+    coords: Mapping[str, tuple[Any, ...]]
+    link: str
+    is_estimable: Tensor = True
+
+
+class ThroughTime(ABC):
+    """The abundance rule of marked animals that come and go, whose results are mostly by period.
+
+    If it ``has_population``, N counts every animal ever present. Otherwise the likelihood is
+    conditional on first capture: p0 is 0, there is no N, and results lead with the first quantity
+    that is `reported`. Numbers of animals are drawn afterwards, or for an MLE are expected values.
+    """
+
+    has_population: bool
+
+    @property
+    @abstractmethod
+    def reported(self) -> dict[str, Reported]:
+        """All that results give but N: the `rates`, and the numbers that are `expected`."""
+
+    @abstractmethod
+    def rates(self, theta: Theta, xp: Any) -> dict[str, Tensor]:
+        """What depends on θ alone."""
+
+    @abstractmethod
+    def expected(self, theta: Theta, counts: Tensor, population: Tensor, xp: Any) -> dict[str, Tensor]:
+        """The mean of each number of animals."""
+
+    @abstractmethod
+    def chance_variance(self, theta: Theta, counts: Array) -> dict[str, Array]:
+        """What the chance of who is caught adds to the variance of those, as estimates."""
+
+    @abstractmethod
+    def least_abundance(self, counts: Array) -> Array:
+        """The number caught in each period."""
+
+    @abstractmethod
+    def draw(
+        self, theta: Theta, counts: Array, missed: Array, rng: np.random.Generator
+    ) -> dict[str, Array]:
+        """Each number of animals at random, given the counts and the number never caught."""
+
+
+def has_population(rule: "AbundanceRule") -> bool:
+    """Whether results have an N, or a density."""
+    return not isinstance(rule, ThroughTime) or rule.has_population
+
+
 LikelihoodForm = Binomials | Regression
-AbundanceRule = OnePopulation | PerAnimal | Density
+AbundanceRule = OnePopulation | PerAnimal | Density | ThroughTime

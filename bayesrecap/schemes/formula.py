@@ -97,12 +97,14 @@ def parse_formula(text: object, *responses: str, may_have_offsets: bool = False)
 
 @lru_cache(maxsize=64)
 def _parsed(text: str) -> Formula:
-    import formulaic
-
     factors: list[Factor] = []
     words = _with_placeholders(text, factors)
     if len(factors) > _MOST_NAMES or words.count("*") > _MOST_CROSSINGS:
         raise ValueError(f"give at most {_MOST_NAMES} names and {_MOST_CROSSINGS} signs *")
+    if words == ["1"]:
+        return Formula()  # with no need to wait for formulaic's import
+    import formulaic
+
     try:
         expanded = [[x.expr for x in term.factors] for term in formulaic.Formula(" ".join(words))]
     except (formulaic.errors.FormulaicError, RecursionError):

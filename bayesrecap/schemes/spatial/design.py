@@ -14,26 +14,12 @@ from bayesrecap.data.mask import Mask
 from bayesrecap.data.traps import Detections
 from bayesrecap.data.validation import InputError
 from bayesrecap.numerics.special import Array
-from bayesrecap.schemes.design_matrix import DesignMatrix
+from bayesrecap.schemes.effects import Columns, Design, as_label, kinds_of, labels_of_rows
 from bayesrecap.schemes.formula import Factor, Formula
 from bayesrecap.schemes.spatial.model import BUILT_IN, OF_EXPERIENCE, Sessions, SpatialModel
 
-Columns = dict[str, Array]
-
 _MOST_GROUPS = 12
 _MOST_CONDITIONS = 200_000
-
-
-class Design(NamedTuple):
-    """A formula's columns. They are 0 at the first level of a category and the mean of a number.
-
-    ``matrix`` has numbers in standard deviations, so that one prior suits every slope. Dividing a
-    slope by its ``units`` gives the effect of one unit of the covariate.
-    """
-
-    matrix: Array
-    labels: tuple[str, ...]
-    units: Array
 
 
 class Stratum(NamedTuple):
@@ -72,7 +58,7 @@ class Designs:
         self._of_sessions = session_covariates(sessions)
         traits = traits_of(model.covariates, self._sessions)
         self._of_groups, group_of_animals = _groups(traits, self._sessions)
-        self.groups = _labels(self._of_groups) or [""]
+        self.groups = labels_of_rows(self._of_groups) or [""]
         strata = list(product(range(len(sessions)), range(len(self.groups))))
 
         self.of: dict[str, Design] = {}
@@ -95,12 +81,12 @@ class Designs:
             mask, fixed = self._masks[session], self._fixed_in(session, group)
             of_cells = {"x": mask.x, "y": mask.y, **mask.covariates}
             _require(names, [*fixed, *of_cells], "density", "the mask, of sessions and of animals")
-            of_habitats, habitat = _kinds(_chosen(of_cells, names, fixed), len(mask.x))
+            of_habitats, habitat = kinds_of(_chosen(of_cells, names, fixed), len(mask.x))
             tables.append(_table(fixed | of_habitats, names, (habitat.max() + 1,)))
             habitats.append(first_row + habitat)
             first_row += habitat.max() + 1
         cells = np.bincount(np.concatenate(habitats))
-        self.of["D"] = _design(self.density_formula, _stacked(tables), cells)
+        self.of["D"] = Design(self.density_formula, _stacked(tables), cells)
         return habitats
 
     def _add_detection(self, model: SpatialModel, strata: list[tuple[int, int]]) -> list[tuple]:
@@ -115,8 +101,8 @@ class Designs:
             of_occasions = _occasion_covariates(data)
             held = [*fixed, *of_experience, *of_occasions, *of_traps]
             _require(names, held, "detection", "traps, occasions, sessions and animals")
-            of_traps, trap_kind = _kinds(_chosen(of_traps, names, fixed), len(data.traps.names))
-            of_occasions, occasion_kind = _kinds(
+            of_traps, trap_kind = kinds_of(_chosen(of_traps, names, fixed), len(data.traps.names))
+            of_occasions, occasion_kind = kinds_of(
                 _chosen(of_occasions, names, fixed), data.occasions
             )
             shape = 2, 2, trap_kind.max() + 1, occasion_kind.max() + 1
@@ -125,15 +111,15 @@ class Designs:
             kinds.append((shape, trap_kind, occasion_kind))
 
         sizes = [np.prod(shape) for shape, _, _ in kinds]
-        distinct, condition = _kinds(_stacked(tables), sum(sizes))
+        distinct, condition = kinds_of(_stacked(tables), sum(sizes))
         if condition.max() >= _MOST_CONDITIONS:
             raise InputError(
                 f"detection would differ among {condition.max() + 1:,} kinds of trap and occasion; "
                 "round their covariates, or leave one out"
             )
-        self.conditions = _labels(distinct) or [""]
+        self.conditions = labels_of_rows(distinct) or [""]
         for response, formula in formulas.items():
-            self.of[response] = _design(formula, distinct, np.bincount(condition))
+            self.of[response] = Design(formula, distinct, np.bincount(condition))
         each = np.split(condition, np.cumsum(sizes)[:-1])
         return [(x.reshape(shape), *own) for x, (shape, *own) in zip(each, kinds, strict=True)]
 
@@ -176,13 +162,13 @@ def _groups(traits: Sequence[str], sessions: Sequence[Detections]) -> tuple[Colu
         name: np.concatenate([data.covariates[name] for data in sessions if data.animals])
         for name in traits
     }
-    of_groups, group = _kinds(columns, sum(animals))
+    of_groups, group = kinds_of(columns, sum(animals))
     if group.max() >= _MOST_GROUPS:
         raise InputError(
             f"{' and '.join(traits)} would make {group.max() + 1} groups of animals, each with its "
             f"own density; put the values in classes, to make at most {_MOST_GROUPS}"
         )
-    as_text = {name: np.array(list(map(_as_text, x))) for name, x in of_groups.items()}
+    as_text = {name: np.array(list(map(as_label, x))) for name, x in of_groups.items()}
     return as_text, np.split(group, np.cumsum(animals)[:-1])
 
 
@@ -208,51 +194,9 @@ def _chosen(columns: Columns, names: Sequence[str], fixed: Columns) -> Columns:
     return {name: x for name, x in columns.items() if name in names and name not in fixed}
 
 
-def _kinds(columns: Columns, rows: int) -> tuple[Columns, Array]:
-    """The distinct rows of a table, and which of those each row is."""
-    kind, first = np.zeros(rows, dtype=int), np.zeros(1, dtype=int)
-    for values in columns.values():
-        levels, level = np.unique(values, return_inverse=True)
-        _, first, kind = np.unique(kind * len(levels) + level, True, True)
-    return {name: values[first] for name, values in columns.items()}, kind
-
-
 def _table(columns: Columns, names: Sequence[str], shape: tuple[int, ...]) -> Columns:
     return {name: np.broadcast_to(columns[name], shape).ravel() for name in names}
 
 
 def _stacked(tables: Sequence[Columns]) -> Columns:
     return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
-
-
-def _labels(columns: Columns) -> list[str]:
-    named = ([f"{name} = {_as_text(x)}" for x in values] for name, values in columns.items())
-    return [", ".join(row) for row in zip(*named, strict=True)]
-
-
-def _as_text(value: object) -> str:
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
-
-
-def _design(formula: Formula, covariates: Mapping[str, Array], weights: Array) -> Design:
-    if not formula.terms:
-        return Design(np.empty((len(weights), 0)), (), np.empty(0))
-    design = DesignMatrix(formula, covariates, weights, per_sd=False)
-    at_reference = design.at(
-        {x: _reference(x, formula, covariates[x], weights) for x in covariates}
-    )
-    matrix = np.column_stack([x - at_reference[label] for label, x in design.columns.items()])
-    mean = np.average(matrix, axis=0, weights=weights)
-    spread = np.sqrt(np.average((matrix - mean) ** 2, axis=0, weights=weights))
-    is_indicator = np.isin(matrix.round(9), (0, 1)).all(axis=0)
-    units = np.where(is_indicator, 1, spread)
-    return Design(matrix / units, tuple(design.columns), units)
-
-
-def _reference(name: str, formula: Formula, values: Array, weights: Array) -> Array:
-    """The first level of a category or of two numbers, and otherwise the mean."""
-    levels = np.unique(values)
-    is_factor = any(Factor(name, "factor") in term for term in formula.terms)
-    if values.dtype.kind != "f" or is_factor or len(levels) == 2:
-        return levels[:1]
-    return np.array([np.average(values, weights=weights)])

@@ -25,6 +25,7 @@ from bayesrecap.numerics.linear import LinearMap
 from bayesrecap.numerics.special import NUMPY, Array, Tensor, log1mexp_of_tiny
 from bayesrecap.priors.parameters import Beta, LogNormal, Normal
 from bayesrecap.schemes.base import BoundScheme
+from bayesrecap.schemes.effects import SLOPE_PRIOR
 from bayesrecap.schemes.forms import Density
 from bayesrecap.schemes.spatial.design import Designs
 from bayesrecap.schemes.spatial.detection import hazard_from
@@ -37,7 +38,6 @@ _ENLARGEMENT = 1e5  # of the region over the masks, at which a binomial is as go
 _UNLIKELY = 10  # a place this far below an animal's best in log chance is left out of its sum
 _LEAST_HAZARD = 1e-100  # since an interpolated hazard next to 0 may fall just below it
 _PRIORS = {"g0": Beta(1, 1), "lambda0": LogNormal(-2, 2.5), "z": LogNormal(math.log(5), 0.5)}
-_SLOPE_PRIOR = Normal(0, 1.5)
 
 NO_MOVEMENT = (
     "No animal was caught at two different traps, so movement cannot be estimated. Set the traps "
@@ -102,7 +102,7 @@ class Spatial(BoundScheme):
         if function.has_shoulder:
             priors["z"] = _PRIORS["z"]
         slopes = [
-            Parameter(f"{name}_slope", _SLOPE_PRIOR, dim=f"{name}_term", labels=design.labels)
+            Parameter(f"{name}_slope", SLOPE_PRIOR, dim=f"{name}_term", labels=design.labels)
             for name, design in self.designs.of.items()
             if design.labels
         ]

@@ -1,0 +1,1 @@
+"""Marked animals that come and go. `families` has the models, and `scheme` their likelihood."""
