@@ -6,6 +6,9 @@ from bayesrecap.design.grids import GridPlan, plan_grid
 from bayesrecap.design.occasions import OccasionsPlan, plan_occasions
 from bayesrecap.design.scenarios import Scenario
 from bayesrecap.design.search import Plan
+from bayesrecap.design.spatial import SpatialDesign
+from bayesrecap.design.spatial_beliefs import DensityBelief
+from bayesrecap.design.spatial_plans import DensityPlan, plan_density
 from bayesrecap.design.stations import Costs, SelfMarkingPlan, plan_self_marking
 from bayesrecap.design.study import simulate
 from bayesrecap.design.trapping import TrappingPlan, plan_trapping
@@ -14,12 +17,16 @@ __all__ = [
     "Belief",
     "BrokenAssumptions",
     "Costs",
+    "DensityBelief",
+    "DensityPlan",
     "GridPlan",
     "OccasionsPlan",
     "Plan",
     "Scenario",
     "SelfMarkingPlan",
+    "SpatialDesign",
     "TrappingPlan",
+    "plan_density",
     "plan_grid",
     "plan_occasions",
     "plan_self_marking",

@@ -40,7 +40,7 @@ _FINE_SHARES_UP_TO = 12  # devices, where one trap more or fewer matters
 
 @dataclass(frozen=True, kw_only=True)
 class Costs:
-    """The prices of a study, in any one currency, for `plan_self_marking` and `plan_trapping`.
+    """The prices of a study, in any one currency, for the planners.
 
     Parameters
     ----------

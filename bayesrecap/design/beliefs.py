@@ -20,9 +20,8 @@ from bayesrecap.data.validation import (
 from bayesrecap.numerics.special import Array
 
 # Two successive Fibonacci numbers make a lattice that fills the unit square evenly.
-_POINTS = 377
-_STRIDE = 233
-_FURTHER_STRIDES = (61, 167)  # for two more dimensions; neither shares a factor with the points
+POINTS = 377
+_STRIDES = (1, 233, 61, 167)  # along each axis; the last two share no factor with the points either
 
 _LARGEST_POPULATION = 10**12  # keeps the tail of a vague belief within 64-bit integers
 _P_UNSEEN_LIMITS = (1e-300, 1 - 1e-15)  # keep a pilot's rate finite and above zero
@@ -66,17 +65,16 @@ class Belief:
     def __init__(
         self, population: Any, rate: Any, *, arrivals_per_day: Any = 0, loss_rate: Any = 0
     ) -> None:
-        order = np.arange(_POINTS)
-        sizes = _lognormal_quantiles(population, "the population", order)
+        sizes = values_in_range(population, "the population", 0)
         if not 1 <= np.median(sizes) <= MAX_COUNT:
             raise InputError(f"the population is {show(population)}; give 1 to {MAX_COUNT:,}")
-        rates = _lognormal_quantiles(rate, "the trapping rate", order * _STRIDE % _POINTS)
+        rates = values_in_range(rate, "the trapping rate", 1)
         turnover = {"arrivals_per_day": arrivals_per_day, "loss_rate": loss_rate}
         others = [
-            np.zeros(_POINTS)
+            np.zeros(POINTS)
             if np.isscalar(given) and given == 0
-            else _lognormal_quantiles(given, name, order * stride % _POINTS)
-            for (name, given), stride in zip(turnover.items(), _FURTHER_STRIDES, strict=True)
+            else values_in_range(given, name, axis)
+            for axis, (name, given) in enumerate(turnover.items(), start=2)
         ]
         self._hold(sizes, rates, *others)
 
@@ -150,9 +148,7 @@ class Belief:
         draws = {name: values.ravel() for name, values in pilot.draws.items()}
         sizes = draws.get("N_start", draws["N"])
         unseen = draws["p" if "N_start" in draws else "p_unseen"]
-        # Take the middle draw from each of `_POINTS` equal slices of the draws, sorted by N.
-        middle_ranks = (np.arange(_POINTS) * 2 + 1) * sizes.size // (2 * _POINTS)
-        picked = sizes.argsort(kind="stable")[middle_ranks]
+        picked = evenly_through(sizes, POINTS)
         rates = -np.log(np.clip(unseen[picked], *_P_UNSEEN_LIMITS)) / effort
         belief = object.__new__(cls)
         turnover = (draws.get(name, 0 * unseen) for name in ("arrivals_per_day", "loss_rate"))
@@ -202,13 +198,20 @@ def typical(belief: Belief) -> Belief:
     return Belief(size, rate, arrivals_per_day=arrivals, loss_rate=loss)
 
 
-def _lognormal_quantiles(given: Any, what: str, order: Array) -> Array:
-    """Log-normal quantiles between the ends of a range, in the given order."""
+def evenly_through(values: Array, count: int) -> Array:
+    """The index of the middle one in each of ``count`` equal slices of the sorted values."""
+    middle_ranks = (np.arange(count) * 2 + 1) * values.size // (2 * count)
+    return values.argsort(kind="stable")[middle_ranks]
+
+
+def values_in_range(given: Any, what: str, axis: int) -> Array:
+    """Log-normal quantiles between the ends of a range, in the order of an axis of the lattice."""
+    order = np.arange(POINTS) * _STRIDES[axis] % POINTS
     ends = list(given) if isinstance(given, tuple | list) else [given, given]
     if len(ends) != 2 or positive(ends[0], what) > positive(ends[1], what):
         raise InputError(f"{what} is {show(given)}; give a number, or a range as (low, high)")
     low, high = ends
-    z_scores = ndtri((order + 0.5) / _POINTS)
+    z_scores = ndtri((order + 0.5) / POINTS)
     # On a log scale, the low end (z = −1.96) is at position 0 and the high end at 1.
     position = 0.5 + z_scores / (2 * ndtri(0.975))
     return low * (high / low) ** position

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesrecap.design.target import Target, precision_of
+from bayesrecap.design.target import Precision, Target, precision_of
 from bayesrecap.numerics.special import Array
 
 MEASURES = {
@@ -17,7 +17,7 @@ MEASURES = {
 }
 
 
-def measure(outcomes: Array, method: int, population: int) -> dict[str, tuple[float, float]]:
+def measure(outcomes: Array, method: int, population: float) -> dict[str, tuple[float, float]]:
     """Each of `MEASURES` and its error.
 
     A trial with no answer at all counts as a miss and as useless, and is left out of the rest. One
@@ -45,14 +45,24 @@ def measure(outcomes: Array, method: int, population: int) -> dict[str, tuple[fl
 
 
 def chance_of(target: Target, outcomes: Array, method: int, level: float) -> tuple[float, float]:
-    """Of meeting the target. A method's CV is from its standard error, if it has one."""
+    """Of meeting the target."""
+    return average(target.is_met(precision_in(outcomes, method, level)))
+
+
+def median_cv(outcomes: Array, method: int, level: float) -> tuple[float, float]:
+    """Over all the trials. That of a useless one is infinite."""
+    return _median(precision_in(outcomes, method, level).cv)
+
+
+def precision_in(outcomes: Array, method: int, level: float) -> Precision:
+    """A method's CV is from its standard error, if it has one."""
     estimate, se, lower, upper = (
         outcomes[x][:, method] for x in ("estimate", "se", "lower", "upper")
     )
     precision = precision_of(estimate, lower, upper, outcomes["useless"], level)
     with np.errstate(invalid="ignore"):
         cv = np.where(np.isfinite(se), se / estimate, precision.cv)
-    return average(target.is_met(precision._replace(cv=cv)))
+    return precision._replace(cv=cv)
 
 
 def average(values: Array) -> tuple[float, float]:

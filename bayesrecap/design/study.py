@@ -14,8 +14,9 @@ from bayesrecap import __version__
 from bayesrecap.bayes.fitting import choose_seed
 from bayesrecap.data.validation import InputError, positive, whole
 from bayesrecap.design.cluster import PATIENCE
-from bayesrecap.design.measures import MEASURES, average, chance_of, measure
+from bayesrecap.design.measures import MEASURES, average, chance_of, measure, median_cv
 from bayesrecap.design.processes import Process, columns_for, is_useless, process_of
+from bayesrecap.design.spatial import SpatialDesign, spatial_analyst
 from bayesrecap.design.target import Target
 from bayesrecap.design.trials import Analyst, analyse
 from bayesrecap.design.truths import truths
@@ -69,9 +70,11 @@ def simulate(
     Parameters
     ----------
     schemes
-        A scheme, `BrokenAssumptions` or `Scenario`, a list of them, or a dict that names them.
+        A scheme, `BrokenAssumptions`, `Scenario` or `SpatialDesign`, a list of them, or a dict that
+        names them.
     population
         The true N, or a list of values. For an open scheme it is the number ever present.
+        For a `SpatialDesign` it is the true density per hectare.
     parameters
         The true value of each parameter by name, or a list of values. Every combination is run. One
         value of a vector parameter is a list inside the list.
@@ -112,7 +115,8 @@ def simulate(
         method (xarray keeps the word "method" for itself in ``sel``). It holds ``mean``, ``bias``,
         ``rmse``, ``median``, ``width``, ``median_width``, ``coverage`` and ``useless``, each with
         its Monte Carlo error as ``<name>_mcse``. The method "average" adds ``selected_M0`` and so
-        on: how often each model had the most weight.
+        on: how often each model had the most weight. A `SpatialDesign` has the dimension
+        ``density`` in place of population, and adds ``cv``, the median CV of its estimates.
 
     Notes
     -----
@@ -145,8 +149,12 @@ def simulate(
     options = Options(level, likelihood, priors)
     seed = choose_seed(seed)
     grid = truths(schemes, population, parameters)
-    analysts = [
-        _analyst(process, analyse_as, methods, options, test_fit) for process in grid.processes
+    of_counts = {"analyse_as": analyse_as, "require_marked": require_marked, "test_fit": test_fit}
+    analysts: list[Any] = [
+        spatial_analyst(process, methods, options, **of_counts)
+        if isinstance(process, SpatialDesign)
+        else _analyst(process, analyse_as, methods, options, test_fit)
+        for process in grid.processes
     ]
     estimators = list(dict.fromkeys(method for analyst in analysts for method in analyst.methods))
 
@@ -156,19 +164,24 @@ def simulate(
     target, patience = Target.of(cv, within, None), positive(patience, "the patience")
     if target.kind:
         measures["chance"] = np.full_like(measures["mean"], np.nan)
+    if is_spatial := "density" in grid.coords:
+        measures["cv"] = np.full_like(measures["mean"], np.nan)
     powers: dict[str, Array] = defaultdict(lambda: np.full((*shape, 2), np.nan))
 
     trials = math.prod(shape) * replicates
     with tqdm(total=trials, unit=" trials", delay=2, mininterval=0.5, disable=not progress) as bar:
         for i, (process, analyst) in enumerate(zip(grid.processes, analysts, strict=True)):
             settings = grid.settings[i]
-            draws = _draws(process, analyst, settings, replicates, require_marked, (seed, i))
+            if isinstance(process, SpatialDesign):
+                draws = analyst.draws(settings, replicates, (seed, i, _FOR_DATA))
+            else:
+                draws = _draws(process, analyst, settings, replicates, require_marked, (seed, i))
             run = partial(
                 analyse, analyst, executor=executor, advance=bar.update, patience=patience
             )
             for j, outcomes in _outcomes(run, draws, (seed, i)):
                 true_population, _ = settings[j]
-                if test_fit:
+                if test_fit and isinstance(process, Process):
                     rng = np.random.default_rng([seed, i, j, _FOR_TESTS])
                     by_test = _powers(process, analyst, outcomes, true_population, replicates, rng)
                     for name, value_and_error in by_test.items():
@@ -180,6 +193,8 @@ def simulate(
                     found = measure(outcomes, column, true_population)
                     if target.kind:
                         found["chance"] = chance_of(target, outcomes, column, level)
+                    if is_spatial:
+                        found["cv"] = median_cv(outcomes, column, level)
                     for name, value_and_error in found.items():
                         measures[name][i, j, estimators.index(method)] = value_and_error
 
@@ -311,6 +326,10 @@ def _dataset(
         value, error = array[..., 0], array[..., 1]
         if name in MEASURES:
             dims, meaning = (*coords, "estimator"), MEASURES[name]
+            if "density" in coords:
+                meaning = meaning.replace("true N", "true density")
+        elif name == "cv":
+            dims, meaning = (*coords, "estimator"), "median coefficient of variation"
         elif name == "chance":
             dims, meaning = (*coords, "estimator"), "share of trials that meet the target"
         elif name.startswith("selected"):

@@ -1,7 +1,7 @@
 """The planner for live trapping and removal: how many occasions, and how much effort on each."""
 
 import shlex
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
@@ -63,10 +63,6 @@ class TrappingPlan(Plan):
 class _Design(NamedTuple):
     traps: int
     occasions: int
-
-    def cost(self, costs: Costs) -> float:
-        each_occasion = costs.day + costs.check + costs.device_day * self.traps
-        return costs.trap * self.traps + each_occasion * self.occasions
 
     def p(self, belief: Belief) -> Array:
         return np.clip(-np.expm1(-belief.rate * self.traps), *_P_LIMITS)
@@ -260,13 +256,21 @@ def _affordable(
         fewest = FEWEST_PASSES if removal else FEWEST_OCCASIONS
         numbers = list(range(min(fewest, numbers[0]), numbers[0] + 1))
     efforts = [whole(x, "the number of traps", least=1) for x in each(traps)]
-
-    if costs is not None and not isinstance(costs, Costs):
-        raise InputError(f"the costs are {show(costs)}; give Costs(trap=..., day=...)")
-    if costs is not None and (costs.station or costs.colour):
-        raise InputError("this study has no stations or colours; price a trap, day or device_day")
     designs = [_Design(effort, number) for effort in efforts for number in numbers]
-    prices = {design: design.cost(costs or Costs(device_day=1)) for design in designs}
+    return within_budget(designs, budget, Costs(device_day=1) if costs is None else costs)
+
+
+def within_budget(designs: Iterable[Any], budget: Any, costs: Costs) -> dict[Any, float]:
+    """Of designs that have ``traps`` and ``occasions``, those that can be paid for, and the cost."""
+    if not isinstance(costs, Costs):
+        raise InputError(f"the costs are {show(costs)}; give Costs(trap=..., day=...)")
+    if costs.station or costs.colour:
+        raise InputError("this study has no stations or colours; price a trap, day or device_day")
+    prices = {
+        x: costs.trap * x.traps
+        + (costs.day + costs.check + costs.device_day * x.traps) * x.occasions
+        for x in designs
+    }
     most = np.inf if budget is None else positive(budget, "the budget")
     if most < min(prices.values()):
         raise InputError(

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -34,6 +35,35 @@ _SIGNIFICANCE = 0.05
 _BOOTSTRAP = 199  # with the data themselves that makes 200, of which 5% is a whole number
 
 
+def outcome_for(methods: Sequence[str]) -> np.dtype:
+    """The record of one trial, with each method's answers."""
+    answers = [(name, float, (len(methods),)) for name in _ANSWERS]
+    return np.dtype([*answers, ("useless", bool), ("rejected", bool), ("selected", int)])
+
+
+def blank_outcomes(trials: int, outcome: np.dtype) -> Array:
+    """Records that have no answers yet."""
+    outcomes = np.zeros(trials, outcome)
+    for name in _ANSWERS:
+        outcomes[name] = np.nan
+    return outcomes
+
+
+class Analyses(Protocol):
+    """What `analyse` runs: it turns rows that describe trials into their outcomes."""
+
+    @property
+    def outcome(self) -> np.dtype:
+        """The record of one trial."""
+
+    @property
+    def chunk(self) -> int:
+        """The number of trials in one piece of work."""
+
+    def __call__(self, rows: Array, seed: Sequence[int], /) -> Array:
+        """The `outcome` of each row."""
+
+
 @dataclass(frozen=True)
 class Analyst:
     """What is done to each data set, and the ``quantity`` that is then judged."""
@@ -47,9 +77,7 @@ class Analyst:
     @property
     def outcome(self) -> np.dtype:
         """The record of one trial."""
-        one_per_method = (len(self.methods),)
-        answers = [(name, float, one_per_method) for name in _ANSWERS]
-        return np.dtype([*answers, ("useless", bool), ("rejected", bool), ("selected", int)])
+        return outcome_for(self.methods)
 
     @property
     def chunk(self) -> int:
@@ -70,9 +98,7 @@ class Analyst:
         rng = np.random.default_rng(seed)
         options = replace(self.options, seed=int(rng.integers(2**31)), nodes=NODES, draws=_DRAWS)
 
-        outcomes = np.zeros(len(counts), self.outcome)
-        for name in _ANSWERS:
-            outcomes[name] = np.nan
+        outcomes = blank_outcomes(len(counts), self.outcome)
         for column, method in enumerate(self.methods):
             if method == AVERAGE:
                 fits: Fits = (averages := self._averaged(counts, options))
@@ -105,7 +131,7 @@ class Analyst:
 
 
 def analyse(
-    analyst: Analyst,
+    analyst: Analyses,
     counts: Array,
     seed: Sequence[int],
     executor: Executor | None = None,

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesrecap.data.validation import InputError, show, whole
+from bayesrecap.data.validation import InputError, positive, show, whole
 from bayesrecap.design.processes import Process, process_of
+from bayesrecap.design.spatial import SpatialDesign
 from bayesrecap.numerics.special import Array
 from bayesrecap.priors.parameters import range_of
 from bayesrecap.schemes.theta import Parameter
@@ -15,28 +16,39 @@ from bayesrecap.schemes.theta import Parameter
 
 @dataclass(frozen=True, eq=False)
 class Truths:
-    """Labelled processes, each with the (N, parameter values) of every setting, in grid order."""
+    """Labelled processes, each with the (N or density, parameter values) of every setting, in grid order."""
 
     coords: dict[str, list[Any]]
-    processes: list[Process]
-    settings: list[list[tuple[int, dict[str, Array]]]]
+    processes: Sequence[Process | SpatialDesign]
+    settings: list[list[tuple[Any, dict[str, Array]]]]
 
 
 def truths(schemes: Any, population: Any, parameters: Mapping[str, Any]) -> Truths:
     """Every combination of the schemes, populations and parameter values given to `simulate`."""
-    given = _listed(list(schemes.values()) if isinstance(schemes, Mapping) else schemes, "scheme")
-    processes = [process_of(scheme) for scheme in given]
+    given = one_or_more(
+        list(schemes.values()) if isinstance(schemes, Mapping) else schemes, "scheme"
+    )
+    processes = [x if isinstance(x, SpatialDesign) else process_of(x) for x in given]
+    is_spatial = [isinstance(x, SpatialDesign) for x in given]
+    if any(is_spatial) != all(is_spatial):
+        raise InputError("a spatial design gives a density and the others N; simulate them apart")
     labels = list(schemes) if isinstance(schemes, Mapping) else [s._label for s in processes]
-    sizes = [whole(size, "the population", least=1) for size in _listed(population, "population")]
+    abundance = "density" if all(is_spatial) else "population"
+    sizes = [
+        float(positive(x, "the density"))
+        if all(is_spatial)
+        else whole(x, "the population", least=1)
+        for x in one_or_more(population, abundance)
+    ]
     wanted = {p.name for process in processes for p in process._parameters}
     if not isinstance(parameters, Mapping) or set(parameters) != wanted:
         raise InputError(
             f"the true parameters are {show(parameters)}; give a value, or a list of values, "
             f"for exactly these: {', '.join(sorted(wanted)) or 'none'}"
         )
-    axes = {name: _listed(values, name) for name, values in parameters.items()}
+    axes = {name: one_or_more(values, name) for name, values in parameters.items()}
     settings = [_settings(process, sizes, axes) for process in processes]
-    coords: dict[str, list[Any]] = {"scheme": labels, "population": sizes}
+    coords: dict[str, list[Any]] = {"scheme": labels, abundance: sizes}
     coords |= {name: _labels(values) for name, values in axes.items()}
     for name, values in coords.items():
         repeated = [value for value in values if values.count(value) > 1]
@@ -46,9 +58,9 @@ def truths(schemes: Any, population: Any, parameters: Mapping[str, Any]) -> Trut
 
 
 def _settings(
-    process: Process, sizes: list[int], axes: dict[str, list[Any]]
-) -> list[tuple[int, dict[str, Array]]]:
-    """N and the parameters that this process uses, at each point of the grid."""
+    process: Process | SpatialDesign, sizes: list[Any], axes: dict[str, list[Any]]
+) -> list[tuple[Any, dict[str, Array]]]:
+    """N or the density, and the parameters that this process uses, at each point of the grid."""
     grid_shape = [len(values) for values in axes.values()]
     settings = []
     for size in sizes:
@@ -59,14 +71,14 @@ def _settings(
     return settings
 
 
-def _is_list(value: Any) -> bool:
+def is_list(value: Any) -> bool:
     is_sequence = isinstance(value, Sequence) and not isinstance(value, str)
     is_array = bool(getattr(value, "ndim", 0))
     return is_sequence or is_array
 
 
-def _listed(values: Any, what: str) -> list[Any]:
-    given = list(values) if _is_list(values) else [values]
+def one_or_more(values: Any, what: str) -> list[Any]:
+    given = list(values) if is_list(values) else [values]
     if not given:
         raise InputError(f"no {what} was given; give at least one")
     return given
@@ -74,14 +86,14 @@ def _listed(values: Any, what: str) -> list[Any]:
 
 def _labels(values: list[Any]) -> list[Any]:
     """Numbers as they are; text if any value is a vector."""
-    if not any(map(_is_list, values)):
+    if not any(map(is_list, values)):
         return [float(value) for value in values]
     return [" ".join(f"{entry:g}" for entry in np.ravel(value)) for value in values]
 
 
 def _true(parameter: Parameter, value: Any) -> Array:
     check = range_of(parameter.prior).check
-    entries = [check(v, parameter.name) for v in _listed(value, parameter.name)]
+    entries = [check(v, parameter.name) for v in one_or_more(value, parameter.name)]
     if len(entries) not in (1, parameter.size):
         remedy = "give one number"
         if parameter.dim:
