@@ -2,9 +2,11 @@
 
 python benchmarks/plans.py speed
 python benchmarks/plans.py promises [NUMBER ...]
+python benchmarks/plans.py density [NUMBER ...]
 
 The studies are analysed by `fit` and `average_models`, as a user would. A plan for live trapping or
-removal is tried with the animals, alike or not, for which it promises less.
+removal is tried with the animals, alike or not, for which it promises less. A plan for density
+is tried in fresh studies, whose truths are drawn at random from the belief, with `spatial_mle`.
 """
 
 import sys
@@ -15,7 +17,14 @@ from scipy.optimize import brentq
 from single_animals import follow_animals
 
 import bayesrecap as br
-from bayesrecap.design import Belief, Costs, plan_self_marking, plan_trapping
+from bayesrecap.design import (
+    Belief,
+    Costs,
+    DensityBelief,
+    plan_density,
+    plan_self_marking,
+    plan_trapping,
+)
 
 Z, ACTIVITY_CV = 1.959964, 0.5
 PRICES = Costs(trap=12, station=8, day=40)
@@ -45,6 +54,19 @@ PLANS = [
     ("live", (40, 80), (0.3, 0.5), {"occasions": 6, "within": 0.35}),
     ("live", (300, 600), 0.2, {"occasions": [3, 4], "traps": [1, 2], "cv": 0.1}),
 ]
+
+# The detector, the belief, and the planner's other arguments.
+DENSITY_PLANS = [
+    ("multi", {"density": (5, 15), "g0": (0.1, 0.3), "sigma": (15, 25)}, {}),
+    ("multi", {"density": 20, "g0": 0.1, "sigma": 15}, {"occasions": 5, "cv": 0.15}),
+    ("proximity", {"density": 0.001, "g0": 0.1, "sigma": 1500}, {"occasions": 8}),
+    (
+        "count",
+        {"density": (5e-5, 15e-5), "lambda0": (0.005, 0.02), "sigma": (1500, 2500)},
+        {"occasions": 120},
+    ),
+]
+FRESH_STUDIES = 100
 
 
 def planned(kind, population, rate, options):
@@ -112,6 +134,42 @@ def promises(plans):
         )
 
 
+def density_study(plan, detector, belief, rng):
+    """Its CV, and whether its interval holds the true density."""
+    truth = {name: drawn(value, rng) for name, value in belief.items() if name != "g0"}
+    if "g0" in belief:
+        truth["g0"] = -np.expm1(-drawn(-np.log1p(-np.array(belief["g0"])), rng))
+    traps = br.Traps.grid(plan.rows, plan.columns, plan.spacing)
+    data = br.density.simulate_detections(
+        traps, occasions=plan.occasions, detector=detector, seed=rng.integers(2**31), **truth
+    )
+    result = br.density.spatial_mle(data, detector=detector)
+    lower, upper = result.interval()
+    cv = result["density"].se / result.estimate
+    return cv if np.isfinite(cv) else np.inf, lower <= truth["density"] <= upper
+
+
+def density(plans):
+    for detector, belief, options in plans:
+        began = time.process_time()
+        plan = plan_density(DensityBelief(detector=detector, **belief), seed=1, **options)
+        seconds, row, rng = (
+            time.process_time() - began,
+            plan.table.iloc[0],
+            np.random.default_rng(2),
+        )
+        studies = [density_study(plan, detector, belief, rng) for _ in range(FRESH_STUDIES)]
+        cvs, covered = np.transpose(studies)
+        print(
+            f"{detector}, {belief}: {plan.rows} x {plan.columns}, {plan.spacing:g} m, "
+            f"{plan.occasions} occasions, in {seconds:.0f} s of this process. CV {row.cv:.3f} by "
+            f"formula, {row.median_cv:.3f} promised, {np.median(cvs):.3f} found; chance "
+            f"{row.chance:.2f}, {np.mean(cvs <= options.get('cv', 0.2)):.2f}; coverage found "
+            f"{covered.mean():.2f}",
+            flush=True,
+        )
+
+
 def speed(plans):
     for kind, population, rate, options in plans:
         began = time.perf_counter()
@@ -120,5 +178,6 @@ def speed(plans):
 
 
 if __name__ == "__main__":
-    chosen = [PLANS[int(number) - 1] for number in sys.argv[2:]] or PLANS
-    {"promises": promises, "speed": speed}[sys.argv[1]](chosen)
+    plans = DENSITY_PLANS if sys.argv[1] == "density" else PLANS
+    chosen = [plans[int(number) - 1] for number in sys.argv[2:]] or plans
+    {"promises": promises, "speed": speed, "density": density}[sys.argv[1]](chosen)

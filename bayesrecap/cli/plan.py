@@ -6,7 +6,8 @@ import math
 from functools import partial
 from typing import Any
 
-from bayesrecap.cli import inputs, options, results
+from bayesrecap.cli import inputs, options, plan_density, results
+from bayesrecap.cli.planning import add_target, costs_in, presented, range_in, read_pilot, sides_of
 from bayesrecap.cli.progress import progress
 from bayesrecap.data.marks import marks_in
 from bayesrecap.data.validation import InputError
@@ -18,6 +19,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ("self-marking", "traps, stations, colours and days", _add_self_marking, _self_marking),
         ("live-trapping", "occasions and traps", _add_trapping, partial(_trapping, removal=False)),
         ("removal", "passes and effort", _add_trapping, partial(_trapping, removal=True)),
+        (
+            "density",
+            "spatial: how many traps or cameras, how far apart, for how long",
+            plan_density.add_arguments,
+            plan_density.planned,
+        ),
         ("occasions", "by formula: the least occasions or p", _add_occasions, _occasions),
         ("grid", "live trapping: spacing, size and least density", _add_grid, _grid),
     ):
@@ -57,20 +64,7 @@ def _add_self_marking(parser: argparse.ArgumentParser) -> None:
         "--checks", type=options.names, metavar="1,2", help="numbers to choose from"
     )
     options.add_attractiveness(belief)
-    _add_target(parser)
-
-
-def _add_target(parser: argparse.ArgumentParser) -> None:
-    target = parser.add_argument_group("target")
-    target.add_argument("--cv", type=options.share)
-    target.add_argument("--within", type=options.share, metavar="25%", help="interval, each way")
-    target.add_argument(
-        "--probability", type=options.share, help="of meeting it (default: CV 0.5, interval 0.8)"
-    )
-    parser.add_argument("--replicates", metavar="N", help="simulated studies of each design tried")
-    parser.add_argument("--plot", metavar="FILE.png", help="draw precision against cost")
-    parser.add_argument("--report", metavar="FILE.html", help="also write a page")
-    options.add_level_and_seed(parser)
+    add_target(parser)
 
 
 def _self_marking(arguments: argparse.Namespace) -> tuple[list[dict[str, Any]], str]:
@@ -85,31 +79,13 @@ def _self_marking(arguments: argparse.Namespace) -> tuple[list[dict[str, Any]], 
             if "," in days
             else days,
             attractiveness=options.attractiveness_of(arguments.attractiveness),
-            costs=_costs(arguments.costs),
+            costs=costs_in(arguments.costs),
             **options.given(
                 arguments, "devices", "budget", "colours", "cv", "within", "probability"
             ),
             **options.given(arguments, "checks", "replicates", "level", "seed"),
         )
-    return _presented(arguments, plan, belief)
-
-
-def _presented(arguments: argparse.Namespace, plan: Any, belief: Any) -> tuple[list[Any], str]:
-    """A plan's rows and text, once any plot and report are written."""
-    from bayesrecap.report.plans import plan_text, write_plan
-
-    if arguments.plot:
-        results.save_plot(arguments.plot, plan.plot)
-    if arguments.report:
-        write_plan(arguments.report, plan, repr(belief).strip("<>"), arguments.words)
-    rows = plan.table.to_dict("records")
-    said = " ".join([plan.note, *getattr(plan, "warnings", ())])
-    for rank, row in enumerate(rows):
-        if "stations" in row:
-            row["stations"] = "+".join(map(str, row["stations"]))
-        row |= {"chosen": rank == 0, "met": plan.met if rank == 0 else None}
-        row |= {"note": said, "command": plan.command} if rank == 0 else {"note": "", "command": ""}
-    return rows, plan_text(plan)
+    return presented(arguments, plan, repr(belief).strip("<>"))
 
 
 def _add_trapping(parser: argparse.ArgumentParser) -> None:
@@ -135,7 +111,7 @@ def _add_trapping(parser: argparse.ArgumentParser) -> None:
     )
     limits.add_argument("--budget", type=float)
     limits.add_argument("--costs", metavar="trap=12,day=40", help="of a trap, day, device_day")
-    _add_target(parser)
+    add_target(parser)
 
 
 def _trapping(arguments: argparse.Namespace, removal: bool) -> tuple[list[dict[str, Any]], str]:
@@ -153,11 +129,11 @@ def _trapping(arguments: argparse.Namespace, removal: bool) -> tuple[list[dict[s
             simplest=arguments.simplest,
             occasions=occasions,
             traps=arguments.traps or arguments.pilot_traps or 1,
-            costs=_costs(arguments.costs),
+            costs=costs_in(arguments.costs),
             **options.given(arguments, "budget", "activity_cv", "deaths", "cv", "within"),
             **options.given(arguments, "probability", "replicates", "level", "seed"),
         )
-    return _presented(arguments, plan, belief)
+    return presented(arguments, plan, repr(belief).strip("<>"))
 
 
 def _belief_of_trapping(arguments: argparse.Namespace) -> Any:
@@ -166,10 +142,10 @@ def _belief_of_trapping(arguments: argparse.Namespace) -> Any:
 
     stated, traps = options.given(arguments, "population", "p"), arguments.pilot_traps or 1
     if len(stated) == 2 and not arguments.pilot:
-        return br.design.Belief.from_chance(*map(_range, stated, stated.values()), traps=traps)
+        return br.design.Belief.from_chance(*map(range_in, stated, stated.values()), traps=traps)
     if stated or not arguments.pilot:
         raise InputError("say what is believed: either --population and --p, or --pilot")
-    data = only_data_set(_read_pilot(arguments))
+    data = only_data_set(read_pilot(arguments))
     if not hasattr(data, "occasions"):
         raise InputError(
             f"{arguments.pilot}: this is no live trapping or removal; see plan self-marking"
@@ -179,16 +155,6 @@ def _belief_of_trapping(arguments: argparse.Namespace) -> Any:
     return br.design.Belief.from_pilot(post, traps=traps, days=data.occasions)
 
 
-def _read_pilot(arguments: argparse.Namespace, **more: Any) -> Any:
-    from bayesrecap.io.options import ReadOptions
-    from bayesrecap.io.reading import read_file
-
-    names = ("where", "columns", "dates", "decimal", "encoding", "sheet")
-    reading = read_file(arguments.pilot, ReadOptions(**options.given(arguments, *names), **more))
-    results.tell(reading.account, reading.warnings)
-    return reading
-
-
 def _belief(arguments: argparse.Namespace) -> Any:
     import bayesrecap as br
 
@@ -196,7 +162,7 @@ def _belief(arguments: argparse.Namespace) -> Any:
     turnover = options.given(arguments, "arrivals_per_day", "loss_rate")
     pilot = options.given(arguments, "pilot", "marks", "pilot_traps", "pilot_days")
     if (len(stated), len(pilot)) == (2, 0):
-        return br.design.Belief(**{k: _range(k, text) for k, text in (stated | turnover).items()})
+        return br.design.Belief(**{k: range_in(k, text) for k, text in (stated | turnover).items()})
     if turnover and pilot:
         raise InputError("a pilot's one catch says nothing of an open population; state the belief")
     if (len(stated), len(pilot)) != (0, 4):
@@ -206,28 +172,9 @@ def _belief(arguments: argparse.Namespace) -> Any:
         )
     factor = options.attractiveness_of(arguments.attractiveness)
     scheme = br.SelfMarking(marks_in(arguments.marks), attractiveness=factor)
-    reading = _read_pilot(arguments, pool=True, colours=scheme.colours)
+    reading = read_pilot(arguments, pool=True, colours=scheme.colours)
     post = br.fit(scheme, reading.groups[0][1], seed=arguments.seed)
     return br.design.Belief.from_pilot(post, traps=arguments.pilot_traps, days=arguments.pilot_days)
-
-
-def _range(name: str, text: str) -> Any:
-    ends = [options.real(x, f"--{name.replace('_', '-')}") for x in text.split(":")]
-    return ends if len(ends) > 1 else ends[0]
-
-
-def _costs(text: str | None) -> Any:
-    from bayesrecap.design import Costs
-
-    if text is None:
-        return None
-    known, prices = [field.name for field in dataclasses.fields(Costs)], {}
-    for part in text.split(","):
-        name, _, price = (piece.strip() for piece in part.partition("="))
-        if name not in known or name in prices:
-            raise InputError(f"--costs has {part!r}; price each of {', '.join(known)} at most once")
-        prices[name] = options.real(price, f"the cost of a {name}")
-    return Costs(**prices)
 
 
 def _add_occasions(parser: argparse.ArgumentParser) -> None:
@@ -271,7 +218,7 @@ def _grid(arguments: argparse.Namespace) -> tuple[list[dict[str, Any]], str]:
     from bayesrecap.design import plan_grid
 
     names = ("radius", "density", "spacing", "population", "caught", "p", "occasions", "units")
-    grid = None if arguments.grid is None else arguments.grid.lower().replace("×", "x").split("x")
+    grid = None if arguments.grid is None else sides_of(arguments.grid)
     plan = plan_grid(grid=grid, **options.given(arguments, *names))
     area = "hectare" if plan.units == "metres" else "acre"
     side = f"The grid needs a side of at least {plan.least_side:,.0f} {plan.units}. "

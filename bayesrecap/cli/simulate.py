@@ -5,7 +5,7 @@ import math
 from contextlib import nullcontext
 from typing import Any
 
-from bayesrecap.cli import options, results
+from bayesrecap.cli import options, results, simulate_spatial
 from bayesrecap.data.marks import marks_in
 from bayesrecap.data.validation import InputError
 
@@ -17,6 +17,10 @@ _DEPARTURES = {
     "attractiveness": "of a station, relative to a trap",
     "activity_cv": "how much animals differ in activity; for M0 and removal too",
 }
+_OF_COUNTS = (
+    *("population", "p", "times", "time_factors", "behaviour", "analyse_as", "prior_n", "prior_p"),
+    *("require_marked", "test_fit", *_ASSUMPTIONS, *_DEPARTURES),
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="0.1=20,0.6=37",
         help="a CAPTURE scenario: each chance of capture, and the animals that have it",
     )
+    simulate_spatial.add_arguments(parser, scheme)
     parser.add_argument(
         "--time-factors", type=options.names, metavar="1,0.8,1", help="of a scenario"
     )
@@ -36,9 +41,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--behaviour", type=float, metavar="1.4", help="a scenario's factor after first capture"
     )
     parser.add_argument(
-        "--occasions", type=options.names, metavar="3,4,5", help="of a closed-population study"
+        "--occasions", type=options.names, metavar="3,4,5", help="of a closed or spatial study"
     )
-    parser.add_argument("--population", type=options.names, required=True, metavar="250,1000")
+    parser.add_argument("--population", type=options.names, metavar="250,1000")
     parser.add_argument(
         "--p",
         metavar="0.8,0.9",
@@ -89,17 +94,25 @@ def run(arguments: argparse.Namespace) -> None:
     from bayesrecap.design.cluster import dask_executor
     from bayesrecap.design.study import simulate
 
-    each = {number: _schemes(arguments, number) for number in arguments.occasions or [None]}
-    processes, analysts = zip(*each.values(), strict=True)
     parameters, priors = _parameters(arguments), options.priors_of(arguments)
+    each: dict[Any, Any]
+    if is_spatial := simulate_spatial.is_asked_for(arguments, _OF_COUNTS):
+        each, analyst = simulate_spatial.designs(arguments), None
+        abundance = simulate_spatial.densities(arguments)
+    elif (abundance := arguments.population) is None:
+        raise InputError("give the true number of animals, as in --population 250")
+    else:
+        pairs = {number: _schemes(arguments, number) for number in arguments.occasions or [None]}
+        each = {number: process for number, (process, _) in pairs.items()}
+        _, analyst = next(iter(pairs.values()))
     with dask_executor(arguments.scheduler) if arguments.scheduler else nullcontext() as executor:
         study = simulate(
-            dict(zip(each, processes, strict=True)) if len(each) > 1 else processes[0],
-            arguments.population,
+            {str(key): x for key, x in each.items()} if len(each) > 1 else list(each.values()),
+            abundance,
             parameters,
             replicates=arguments.replicates,
             methods=arguments.method,
-            analyse_as=analysts[0],
+            analyse_as=analyst,
             require_marked=arguments.require_marked,
             test_fit=arguments.test_fit,
             level=arguments.level,
@@ -113,11 +126,15 @@ def run(arguments: argparse.Namespace) -> None:
     results.remark(
         f"Simulated: {study.replicates:,} trials{what} in each setting, with seed {study.seed}."
     )
+    if is_spatial:
+        rows = simulate_spatial.rows_of(study, list(each), arguments)
+        results.emit(arguments, rows, lambda: simulate_spatial.table(rows, arguments.per))
+        return
     keys, study = ["population", *parameters, "method"], study.rename(estimator="method")
     if len(each) > 1:
         keys.insert(0, "occasions")
         study = study.rename(scheme="occasions").assign_coords(
-            occasions=[int(float(x or 0)) for x in each]
+            occasions=[int(float(x or 0)) for x in pairs]
         )
     else:
         study = study.squeeze("scheme", drop=True)
@@ -175,7 +192,8 @@ def _schemes(arguments: argparse.Namespace, occasions: str | None) -> tuple[Any,
 
 def _parameters(arguments: argparse.Namespace) -> dict[str, list[Any]]:
     found: dict[str, list[Any]] = {}
-    for entry in [f"p={arguments.p}"] * (arguments.p is not None) + arguments.set:
+    named = options.given(arguments, "p", "g0", "lambda0", "sigma", "z")
+    for entry in [f"{name}={text}" for name, text in named.items()] + arguments.set:
         name, equals, text = entry.partition("=")
         if not equals or name in found:
             raise InputError(f"--set is {entry!r}; name each parameter once, as in c=0.3,0.5")

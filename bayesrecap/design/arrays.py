@@ -19,7 +19,7 @@ from bayesrecap.data.validation import InputError, positive, whole
 from bayesrecap.design.spatial import MOST_OCCASIONS
 from bayesrecap.design.spatial_beliefs import DensityBelief, middle_of, model_of
 from bayesrecap.design.truths import is_list, one_or_more
-from bayesrecap.numerics.special import NUMPY
+from bayesrecap.numerics.special import NUMPY, Array
 from bayesrecap.schemes.spatial.detection import hazard_from
 from bayesrecap.schemes.spatial.model import SpatialModel
 
@@ -35,7 +35,7 @@ _WIDEST_IF_SMALL = 3  # the widest spacing, if σ is as small as...
 _SMALL_SIGMA = 0.1  # ...this quantile of the belief
 _NARROWEST_GRID = 4  # nearly a home range. On a smaller grid the formula is far too hopeful.
 
-_REACH, _REACH_OF_HAZARD_RATE = 5, 15  # of the sums, in σ; the first grows as the spread squared
+_REACH, _LONG_REACH = 5, 15  # of the sums, in σ: times the spread squared, and for a hazard rate
 _CELL = 0.7  # of the coarsest cells that follow the detection function
 _CLOSEST = 0.02  # a spacing below this share of σ is a slip in the units
 
@@ -83,9 +83,7 @@ def expected_catch(
     and H for "count". The cells divide the spacing, so each sum over traps is a convolution.
     """
     function, sigma = model.function, truth["sigma"]
-    reach = sigma * (
-        _REACH_OF_HAZARD_RATE if function.has_shoulder else _REACH * function.spread**2
-    )
+    reach = sigma * (_LONG_REACH if function.has_shoulder else _REACH * function.spread**2)
     spacing = min(spacing, 2 * reach)  # traps further apart share no animal
     cells_per_gap = math.ceil(spacing / (_CELL * function.coarsest * sigma))
     cell = spacing / cells_per_gap
@@ -105,6 +103,13 @@ def expected_catch(
     in_a_cell = truth["density"] * cell**2 / SQUARE_METRES_PER_HECTARE
     animals = in_a_cell * np.array([-np.expm1(-s * total_hazard).sum() for s in occasions])
     return Catch(animals, (in_a_cell * captures * np.array(occasions) - animals).clip(min=0))
+
+
+def formula_cvs(layout: Layout, model: SpatialModel, truths: Mapping[str, Array]) -> Array:
+    """Of one design, under each set of true values."""
+    shape, lengths = (layout.rows, layout.columns), [layout.occasions]
+    each = (dict(zip(truths, row, strict=True)) for row in zip(*truths.values(), strict=True))
+    return np.hstack([expected_catch(shape, layout.spacing, lengths, model, x).cv for x in each])
 
 
 def best_layouts(

@@ -103,7 +103,8 @@ class DensityBelief:
         Examples
         --------
         >>> import bayesrecap as br
-        >>> data = br.density.simulate_detections(br.Traps.grid(6, 6, 30), 8, g0=0.2, sigma=20, seed=1)
+        >>> traps = br.Traps.grid(6, 6, 30)
+        >>> data = br.density.simulate_detections(traps, 8, g0=0.2, sigma=20, seed=1)
         >>> list(DensityBelief.from_pilot(br.density.fit_spatial(data, draws=800, seed=1)).values)
         ['density', 'g0', 'sigma']
         """

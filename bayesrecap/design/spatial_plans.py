@@ -13,12 +13,12 @@ from bayesrecap.bayes.fitting import choose_seed
 from bayesrecap.data.traps import Traps
 from bayesrecap.data.validation import InputError, show, whole
 from bayesrecap.design.allocations import Costs
-from bayesrecap.design.arrays import Catch, Layout, best_layouts
+from bayesrecap.design.arrays import Catch, Layout, best_layouts, formula_cvs
 from bayesrecap.design.guidelines import FEWEST_ANIMALS
 from bayesrecap.design.measures import measure, precision_in
 from bayesrecap.design.search import Offer, Plan, efficient_frontier, shortlist
 from bayesrecap.design.spatial import SpatialAnalyst, SpatialDesign
-from bayesrecap.design.spatial_beliefs import DensityBelief, for_trials, middle_of
+from bayesrecap.design.spatial_beliefs import DensityBelief, for_trials, middle_of, model_of
 from bayesrecap.design.target import Target
 from bayesrecap.design.trapping import MOST_USELESS, within_budget
 from bayesrecap.design.trials import analyse
@@ -28,8 +28,8 @@ from bayesrecap.workflows.methods import Options
 _USUAL_CV = 0.2
 _USUAL_COSTS = Costs(trap=10, device_day=1)
 _MOST_NIGHTS, _MOST_CAMERA_DAYS = 10, 90
-_REPLICATES = 40  # few, since each is a spatial fit. They give the median CV to about 3%.
-_SCREENING = 12  # trials for a first look
+_REPLICATES = 30  # few, since each is a spatial fit
+_USUAL_EXCESS = 1.12  # of the simulated CV over the formula's, which decides only where to start
 _RUNG = 0.96  # each design that may be simulated has at most this share of the last one's CV
 _LONGEST_JUMP = 1.5  # in CV, from one simulated design to the next
 _OTHER_LENGTH = 1.5  # the least factor by which an alternative is longer or shorter
@@ -142,27 +142,28 @@ def plan_density(
     prices = within_budget(catches, budget, _USUAL_COSTS if costs is None else costs)
     offers = {layout: Offer(price, float(catches[layout].cv)) for layout, price in prices.items()}
 
+    truth = for_trials(belief, replicates)
+
     @cache
-    def outcomes_of(layout: Layout, trials: int) -> Array:
+    def outcomes_of(layout: Layout) -> Array:
         """With the answers as multiples of each trial's true density."""
         analyst = SpatialAnalyst(_design(layout, belief), ["mle"], options)
-        truth = for_trials(belief, trials)
-        rows = analyst.trials(truth["density"], truth, np.random.default_rng([seed, trials]))
-        outcomes = analyse(analyst, rows, [seed])
+        rows = analyst.trials(truth["density"], truth, np.random.default_rng([seed, 1]))
+        outcomes = analyse(analyst, rows, [seed, 2])
         for name in ("estimate", "se", "lower", "upper"):
             outcomes[name] /= truth["density"][:, None]
         return outcomes
 
-    def shortfall(layout: Layout, trials: int = replicates) -> float:
+    def shortfall(layout: Layout) -> float:
         """The factor by which the CV must fall, if it is to meet the target just often enough."""
-        precision = precision_in(outcomes_of(layout, trials), 0, level)
+        precision = precision_in(outcomes_of(layout), 0, level)
         each = precision.cv if target.kind == "cv" else precision.within
         reached = np.quantile(each, target.probability, method="inverted_cdf")
         return _as_cv(target.kind, reached, level) / _as_cv(target.kind, target.value, level)
 
     @cache
     def row_of(layout: Layout) -> dict[str, Any]:
-        outcomes = outcomes_of(layout, replicates)
+        outcomes = outcomes_of(layout)
         precision, found = precision_in(outcomes, 0, level), measure(outcomes, 0, 1)
         return {
             "traps": layout.traps,
@@ -181,9 +182,13 @@ def plan_density(
 
     ladder = _ladder(offers)
     cvs = np.array([offers[layout].cv for layout in ladder])
-    rung = _rung_for(cvs, _as_cv(target.kind, target.value, level))
-    if rung < len(ladder) - 1 and replicates > _SCREENING:
-        rung = _rung_for(cvs, cvs[rung] / _limited(shortfall(ladder[rung], _SCREENING)))
+    wanted = _as_cv(target.kind, target.value, level) / _USUAL_EXCESS
+    rung = _rung_for(cvs, wanted)
+    # That is in the middle of the belief. Allow for the rest of it.
+    over_belief = formula_cvs(ladder[rung], model_of(belief), truth)
+    reached = np.quantile(over_belief, target.probability, method="inverted_cdf")
+    if np.isfinite(reached):
+        rung = _rung_for(cvs, wanted * cvs[rung] / reached)
     tried = _climb(ladder, cvs, rung, shortfall, meets_target)
     simulated = {layout: offers[layout] for layout in tried}
     layouts = shortlist(simulated, meets_target, lambda x: row_of(x)["chance"], others=len(tried))
@@ -199,7 +204,7 @@ def plan_density(
         seed=seed,
         _target=target,
         _level=level,
-        _frontier=[offers[layout] for layout in ladder],
+        _frontier=[offers[layout] for layout in efficient_frontier(offers)],
         traps=chosen.traps,
         **chosen._asdict(),
         design=_design(chosen, belief),

@@ -261,7 +261,7 @@ def _affordable(
 
 
 def within_budget(designs: Iterable[Any], budget: Any, costs: Costs) -> dict[Any, float]:
-    """Of designs that have ``traps`` and ``occasions``, those that can be paid for, and the cost."""
+    """Of designs that have ``traps`` and ``occasions``, the affordable ones, with their costs."""
     if not isinstance(costs, Costs):
         raise InputError(f"the costs are {show(costs)}; give Costs(trap=..., day=...)")
     if costs.station or costs.colour:

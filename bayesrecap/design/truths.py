@@ -16,7 +16,7 @@ from bayesrecap.schemes.theta import Parameter
 
 @dataclass(frozen=True, eq=False)
 class Truths:
-    """Labelled processes, each with the (N or density, parameter values) of every setting, in grid order."""
+    """Labelled processes, each with every setting's (N or density, parameters), in grid order."""
 
     coords: dict[str, list[Any]]
     processes: Sequence[Process | SpatialDesign]
