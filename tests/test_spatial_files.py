@@ -62,7 +62,7 @@ def test_every_repeated_row_of_a_real_file_counts(real_data):
 @pytest.mark.parametrize("name", ["count", "n", "detections", "photos", "No. of photos"])
 @pytest.mark.parametrize("last", ["a,2,B,1", "c,2,B,1"])
 def test_a_column_of_counts(name, last):
-    log = f"tag,occasion,trap,{name}\na,1,A,3\na,1,A,2\nb,1,C,0\nb,2,A,4\n{last}\n"
+    log = f"tag,occasion,trap,{name}\na,1,A,3\na,1,A,2\nb,1,A,0\nb,2,A,4\n{last}\n"
     found = reading(log, TRAPS, detector="count")
     assert captures_in(found.groups[0][1]) == {
         ("a", 1, "A"): 5,
@@ -141,6 +141,30 @@ def test_each_export_gives_the_same_study(name):
     assert data.usage.tolist() == [[1] * 10, [0, 0, 1, 1, 1, 1, 0, 0, 0, 0]]
 
 
+def test_species_with_no_known_individual_form_no_group():
+    log = "species,tag,trap,date\nlynx,u,A,2026-06-02\ncat,v,A,2026-06-03\nboar,,A,2026-06-04\n"
+    assert [label["species"] for label, _ in reading(log, CAMERAS).groups] == ["lynx", "cat"]
+
+
+def test_frames_are_read_as_files_are():
+    photos, cameras = (pd.read_csv(io.StringIO(text)) for text in EXPORTS["Camtrap DP"])
+    photos["eventStart"] = pd.to_datetime(photos["eventStart"])
+    expected = one(*EXPORTS["Camtrap DP"], detector="count")
+    assert captures_in(one(photos, cameras, detector="count")) == captures_in(expected)
+
+
+@pytest.mark.parametrize("name", ["individualID", "animalID"])
+def test_many_deployments_are_not_taken_for_the_animals(name):
+    log = [f"d{k},2026-06-0{day} 10:00,u{k % 2}\n" for k in range(40) for day in (1, 2)]
+    cameras = [f"d{k},{50 * k},0,2026-06-01,2026-06-02\n" for k in range(40)]
+    data = one(
+        f"deploymentID,eventStart,{name}\n" + "".join(log),
+        "deploymentID,x,y,start,end\n" + "".join(cameras),
+        detector="count",
+    )
+    assert data.tags == ("u0", "u1")
+
+
 def test_a_workbook_holds_both_tables(tmp_path):
     path = tmp_path / "survey.xlsx"
     with pd.ExcelWriter(path) as book:
@@ -196,7 +220,7 @@ def test_seasons_come_from_the_deployments_and_may_be_empty():
         ("2027", 3, 1),
         ("2028", 2, 0),
     ]
-    assert one(LATER, SEASONS, detector="count", pool=True, occasion_length=1 * 2).animals == 2
+    assert one(LATER, SEASONS, detector="count", pool=True, occasion_length=2).animals == 2
 
 
 def test_choosing_a_year_leaves_out_the_other_deployments():
@@ -351,7 +375,7 @@ def feature(shape, **properties):
 
 def test_a_real_mask(real_data):
     path = real_data / "spatial" / "mask.csv"
-    mask, _ = read_mask(path, GRID, default_spacing=1)
+    mask, *_ = read_mask(path, GRID, default_spacing=1)
     table = pd.read_csv(path)
     assert (mask.spacing, mask_columns(path)) == (12, ["cover"])
     assert mask.covariates["cover"] == pytest.approx(table["cover"].to_numpy())
@@ -360,7 +384,7 @@ def test_a_real_mask(real_data):
 @pytest.mark.parametrize("header", ["x y wet note\n", "# x y wet note\n"])
 def test_only_the_covariates_asked_for_must_be_complete(write, header):
     path = write(header + "0 0 1 a\n20 0 2 NA\n0 20 3 b\n", "mask.txt")
-    mask, account = read_mask(path, GRID, default_spacing=1)
+    mask, account, _ = read_mask(path, GRID, default_spacing=1)
     assert (mask.area, list(mask.covariates), "note" in account) == (0.12, ["wet"], True)
     with pytest.raises(InputError, match=r"row 3.*'note'"):
         read_mask(path, GRID, default_spacing=1, covariates=["note"])
@@ -370,7 +394,7 @@ def test_polygons_keep_their_holes_and_properties(write):
     wood = shapely.box(-100, -100, 100, 200).difference(shapely.box(0, 0, 50, 50))
     features = [feature(wood, cover="wood"), feature(shapely.box(100, 0, 200, 100), cover="heath")]
     path = write(json.dumps({"type": "FeatureCollection", "features": features}), "a.geojson")
-    mask, _ = read_mask(path, GRID, default_spacing=10)
+    mask, *_ = read_mask(path, GRID, default_spacing=10)
     assert Counter(mask.covariates["cover"].tolist()) == {"wood": 575, "heath": 100}
     assert (mask_columns(path), read_region(path, GRID).area) == (["cover"], 67_500)
 
@@ -395,7 +419,7 @@ def test_a_polygon_in_degrees_has_its_area_on_the_ground(lon):
 
 def test_a_lattice_in_degrees_has_its_area_on_the_ground():
     lon, lat = np.meshgrid(15.18 + 0.002 * np.arange(25), 60.08 + 0.002 * np.arange(20))
-    mask, _ = read_mask(
+    mask, *_ = read_mask(
         {"lon": lon.ravel(), "lat": lat.ravel()}, br.read(ON_EARTH), default_spacing=1
     )
     area = EARTH.polygon_area_perimeter(
@@ -417,7 +441,7 @@ def test_a_crs_brings_traps_and_polygons_together():
 
 
 def test_a_large_polygon_gets_wider_cells():
-    mask, account = read_mask(shapely.box(0, 0, 1e4, 1e4), GRID, default_spacing=1)
+    mask, account, _ = read_mask(shapely.box(0, 0, 1e4, 1e4), GRID, default_spacing=1)
     assert (200_000 < len(mask.x) < 250_000, "widened" in account) == (True, True)
     with pytest.raises(InputError, match="too many"):
         read_mask(shapely.box(0, 0, 1e4, 1e4), GRID, spacing=1, default_spacing=1)

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -91,8 +91,8 @@ class Mapped(Result):
         -------
         pandas.DataFrame
             With ``x`` and ``y``; the ``density`` that the formula predicts, with its ``lower`` and
-            ``upper`` limit and its ``cv``; and the ``realised`` density, which puts the animals that
-            were caught where they probably live, and adds those that were probably missed.
+            ``upper`` limit and its ``cv``; and the ``realised`` density, which puts the animals
+            that were caught where they probably live, and adds those that were probably missed.
         """
         number = session_number(self._spread.scheme, session)
         return surface_of(self._spread, number, probability(level, "the level"))
@@ -235,7 +235,9 @@ def mle_quantities(problem: Problem, free: Array, parameters: Any) -> list[Quant
     """All but the density. ``parameters`` is a function that gives the scheme's own."""
     found = [x for x in parameters() if not x.dims] + model_quantities(spread_about(problem, free))
     return [
-        replace(x, _uncertainty=PartLimits(problem, x.dims[0])) if "_density" in x.name else x
+        quantity(x.name, x.estimate, PartLimits(problem, x.dims[0]), se=x.se, coords=x.coords)
+        if x.name.endswith("_density")
+        else x
         for x in found
     ]
 

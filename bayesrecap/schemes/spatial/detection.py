@@ -15,7 +15,7 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from bayesrecap.numerics.special import Tensor
+from bayesrecap.numerics.special import Tensor, log1mexp_of_tiny
 
 _LEAST_LOG = -200  # far below any chance that matters, and clear of slow subnormal numbers
 _SUREST = 1 - 1e-12  # a chance of 1 would have an infinite hazard
@@ -34,22 +34,25 @@ def _exponential(distance: Tensor, z: Tensor, xp: Any) -> Tensor:
 
 def _hazard_rate(distance: Tensor, z: Tensor, xp: Any) -> Tensor:
     """log(1 − exp(−(d/σ)^−z))."""
-    log_power = xp.clip(-z * xp.log(distance + _NEAREST), _LEAST_LOG, 5)  # exp(−e⁵) is as good as 0
-    return xp.log(math.exp(_LEAST_LOG) - xp.expm1(-xp.exp(log_power)))
+    log_power = xp.clip(
+        -z * xp.log(xp.maximum(distance, _NEAREST)), _LEAST_LOG, 5
+    )  # exp(−e⁵) is as good as 0
+    return log1mexp_of_tiny(-xp.exp(log_power), xp)
 
 
 class DetectionFunction(NamedTuple):
     """One of `DETECTION_FUNCTIONS`.
 
     ``height`` names its parameter: "g0" for a chance and "lambda0" for a hazard. ``spread`` is the
-    usual distance of a capture from the centre along one axis, and ``coarsest`` the widest cells
-    that follow the shape. Both are in units of σ.
+    usual distance of a capture from the centre along one axis, ``reach`` a first guess at the
+    furthest that matters, and ``coarsest`` the widest cells that follow the shape, in units of σ.
     """
 
     name: str
     height: str
     log_shape: Callable[[Tensor, Tensor, Any], Tensor]
     spread: float
+    reach: float
     coarsest: float
 
     @property
@@ -68,11 +71,11 @@ class DetectionFunction(NamedTuple):
 
 
 DETECTION_FUNCTIONS = {
-    "hn": DetectionFunction("half-normal", "g0", _half_normal, 1, 0.8),
-    "hhn": DetectionFunction("hazard half-normal", "lambda0", _half_normal, 1, 0.8),
-    "ex": DetectionFunction("exponential", "g0", _exponential, math.sqrt(3), 0.6),
-    "hex": DetectionFunction("hazard exponential", "lambda0", _exponential, math.sqrt(3), 0.6),
-    "hr": DetectionFunction("hazard rate", "g0", _hazard_rate, 1, 0.4),
+    "hn": DetectionFunction("half-normal", "g0", _half_normal, 1, 4.8, 0.8),
+    "hhn": DetectionFunction("hazard half-normal", "lambda0", _half_normal, 1, 4.8, 0.8),
+    "ex": DetectionFunction("exponential", "g0", _exponential, math.sqrt(3), 12, 0.7),
+    "hex": DetectionFunction("hazard exponential", "lambda0", _exponential, math.sqrt(3), 12, 0.7),
+    "hr": DetectionFunction("hazard rate", "g0", _hazard_rate, 1, 14, 0.3),
 }
 
 
