@@ -113,6 +113,8 @@ def test_a_study_is_the_same_on_any_executor_and_counts_empty_trials():
         (lambda: plan_density(br.design.Belief(100, 0.1)), "DensityBelief"),
         (lambda: plan_density(VOLES, traps=20, budget=5), "cheapest design"),
         (lambda: plan_density(VOLES, spacing=0.03), "both in metres"),
+        (lambda: plan_density(VOLES, occasions=1), "from 2"),
+        (lambda: plan_density(DensityBelief(2, g0=0.02, sigma=2000), traps=20), "unit of area"),
     ],
 )
 def test_bad_input(call, message):

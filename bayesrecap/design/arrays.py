@@ -117,7 +117,7 @@ def best_layouts(
 ) -> dict[Layout, Catch]:
     """Each grid and length of study within the limits, at the spacing that the formula favours."""
     model, middle = model_of(belief), middle_of(belief)
-    lengths, spacings = _lengths(occasions), _spacings(belief, spacing)
+    lengths, spacings = _lengths(occasions, model), _spacings(belief, spacing)
     narrowest = _NARROWEST_GRID * model.function.spread * middle["sigma"]
     layouts = {}
     for shape in _shapes(traps):
@@ -147,9 +147,10 @@ def _spacings(belief: DensityBelief, given: Any) -> list[float]:
     return sorted({float(f"{x:.2g}") for x in spacings})
 
 
-def _lengths(given: Any) -> list[int]:
+def _lengths(given: Any, model: SpatialModel) -> list[int]:
+    least = 2 if model.detector == "multi" else 1  # that allow a recapture
     each = one_or_more(given, "number of occasions")
-    numbers = [whole(x, "the number of occasions", least=1, most=MOST_OCCASIONS) for x in each]
+    numbers = [whole(x, "the number of occasions", least=least, most=MOST_OCCASIONS) for x in each]
     return sorted(set(numbers)) if is_list(given) else _up_to(numbers[0], _FEWEST_OCCASIONS)
 
 

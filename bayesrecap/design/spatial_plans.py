@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from bayesrecap.bayes.fitting import choose_seed
+from bayesrecap.data.mask import SQUARE_METRES_PER_HECTARE
 from bayesrecap.data.traps import Traps
 from bayesrecap.data.validation import InputError, show, whole
 from bayesrecap.design.allocations import Costs
@@ -33,6 +34,8 @@ _USUAL_EXCESS = 1.12  # of the simulated CV over the formula's, which decides on
 _RUNG = 0.96  # each design that may be simulated has at most this share of the last one's CV
 _LONGEST_JUMP = 1.5  # in CV, from one simulated design to the next
 _OTHER_LENGTH = 1.5  # the least factor by which an alternative is longer or shorter
+_RANGE_IN_SIGMAS = 2.45  # the radius that holds 95% of a half-normal's activity
+_MOST_IN_RANGE, _MOST_IN_LEAST_CATCH = 1000, 300  # animals; more of both is a slip in the units
 _CROWDED = 0.5  # captures for each trap and occasion
 
 
@@ -139,6 +142,7 @@ def plan_density(
     if occasions is None:
         occasions = _MOST_NIGHTS if belief.detector == "multi" else _MOST_CAMERA_DAYS
     catches = best_layouts(belief, traps, occasions, spacing)
+    _check_units(belief, catches)
     prices = within_budget(catches, budget, _USUAL_COSTS if costs is None else costs)
     offers = {layout: Offer(price, float(catches[layout].cv)) for layout, price in prices.items()}
 
@@ -210,6 +214,19 @@ def plan_density(
         design=_design(chosen, belief),
         warnings=_warnings(chosen, catches[chosen], belief.detector),
     )
+
+
+def _check_units(belief: DensityBelief, catches: Mapping[Layout, Catch]) -> None:
+    """A density per km² that is taken for one per hectare would take very long to simulate."""
+    middle = middle_of(belief)
+    hectares = np.pi * (_RANGE_IN_SIGMAS * middle["sigma"]) ** 2 / SQUARE_METRES_PER_HECTARE
+    in_range, fewest = middle["density"] * hectares, min(x.animals for x in catches.values())
+    if in_range > _MOST_IN_RANGE and fewest > _MOST_IN_LEAST_CATCH:
+        raise InputError(
+            f"{middle['density']:.3g} per hectare with a sigma of {middle['sigma']:,.0f} m puts "
+            f"{in_range:,.0f} animals in each home range, and the smallest design would catch "
+            f"{fewest:,.0f}; check the unit of area (--per), or allow a smaller study"
+        )
 
 
 def _design(layout: Layout, belief: DensityBelief) -> SpatialDesign:
@@ -285,7 +302,9 @@ def _of_another_length(chosen: Layout, offers: Mapping[Layout, Offer]) -> list[L
 def _in_words(best: Mapping[str, Any], target: Target, met: bool, replicates: int) -> str:
     design = (
         f"{best['traps']} traps in a grid of {best['rows']} x {best['columns']}, "
-        f"{best['spacing']:,g} m apart, for {best['occasions']} occasions"
+        f"{best['spacing']:,g} m apart, for {best['occasions']} occasion"
+        + "s"
+        * (best["occasions"] > 1)
     )
     text = target.verdict(design, best["chance"], met, "traps, occasions or money")
     if np.isfinite(best["median_cv"]):
