@@ -88,8 +88,8 @@ def designs(arguments: argparse.Namespace) -> dict[tuple[float | None, int], Any
     for spacing, traps in _traps(arguments).items():
         if arguments.mask:
             how = {"default_spacing": cell, "units": arguments.units, "covariates": ()}
-            model["mask"], account = read_mask(arguments.mask, traps, **how)
-            results.remark(account)
+            model["mask"], account, doubts = read_mask(arguments.mask, traps, **how)
+            results.tell(account, doubts)
         if arguments.occasions is None and traps.usage is None:
             raise InputError("give the number of occasions, as in --occasions 5")
         for occasions in arguments.occasions or [None]:

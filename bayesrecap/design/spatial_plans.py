@@ -53,9 +53,11 @@ class DensityPlan(Plan):
     spacing : float
         The distance between neighbours, in metres.
     occasions : int
+        How long they run.
     design : SpatialDesign
         The same, for `simulate`.
     warnings : tuple of str
+        If few captures are expected, or the traps would fill.
 
     Examples
     --------
