@@ -60,6 +60,9 @@ if TYPE_CHECKING:
     from bayesrecap.saved.loading import load as load
     from bayesrecap.schemes.base import Scheme as Scheme
     from bayesrecap.schemes.closed import Closed as Closed
+    from bayesrecap.schemes.open_population.families import CJS as CJS
+    from bayesrecap.schemes.open_population.families import JollySeber as JollySeber
+    from bayesrecap.schemes.open_population.families import RobustDesign as RobustDesign
     from bayesrecap.schemes.removal import Removal as Removal
     from bayesrecap.schemes.self_marking import SelfMarking as SelfMarking
     from bayesrecap.schemes.theta import Parameter as Parameter
@@ -75,6 +78,7 @@ _HOMES = {
     "Average": "workflows.blend",
     "Beta": "priors.parameters",
     "Between": "priors.population",
+    "CJS": "schemes.open_population.families",
     "Checks": "data.catch",
     "Closed": "schemes.closed",
     "Contrast": "bayes.contrast",
@@ -85,6 +89,7 @@ _HOMES = {
     "HalfNormal": "priors.parameters",
     "Histories": "data.captures",
     "InputError": "data.validation",
+    "JollySeber": "schemes.open_population.families",
     "LogNormal": "priors.parameters",
     "LogitNormal": "priors.parameters",
     "Mask": "data.mask",
@@ -97,6 +102,7 @@ _HOMES = {
     "Reciprocal": "priors.population",
     "Removal": "schemes.removal",
     "Result": "results.result",
+    "RobustDesign": "schemes.open_population.families",
     "Scheme": "schemes.base",
     "SelfMarking": "schemes.self_marking",
     "Sensitivity": "bayes.sensitivity",

@@ -20,7 +20,7 @@ from bayesrecap.bayes.distributions import (
     SimulatedCounts,
     population_prior,
 )
-from bayesrecap.bayes.model_draws import COUNTS_DATA, as_data, expected_turnover
+from bayesrecap.bayes.model_draws import COUNTS_DATA, as_data, coords_of_draws, expected_turnover
 from bayesrecap.bayes.step import mark_population
 from bayesrecap.bayes.summed_out import SummedOut, mark_summed_out
 from bayesrecap.data.validation import InputError
@@ -31,7 +31,7 @@ from bayesrecap.priors.population import PopulationPrior
 from bayesrecap.problem.likelihood import animals_per_count
 from bayesrecap.problem.problem import Problem
 from bayesrecap.schemes.base import Scheme
-from bayesrecap.schemes.forms import PerAnimal, Turnover
+from bayesrecap.schemes.forms import PerAnimal, ThroughTime, Turnover, has_population
 from bayesrecap.schemes.theta import Parameter, theta_from
 
 _OTHER_ANIMALS = (
@@ -59,10 +59,14 @@ def model_of(problem: Problem, marginal: bool, name: str = "") -> pm.Model:
         values = {p.name: add_parameter(model, p, priors[p.name]) for p in scheme.parameters}
         theta = theta_from(scheme, values, pt)
         log_unseen = scheme.log_unseen(theta, pt)
-        for label, value in {**scheme.derived(theta, pt), "p_unseen": pt.exp(log_unseen)}.items():
-            pm.Deterministic(label, pt.as_tensor(value))
+        for label, value in scheme.derived(theta, pt).items():
+            pm.Deterministic(label, pt.as_tensor(value), dims=_dims_of(model, scheme, label))
+        if has_population(rule):
+            pm.Deterministic("p_unseen", pt.exp(log_unseen))
 
-        if marginal:
+        if not has_population(rule):
+            population = caught = n
+        elif marginal:
             caught = _marginal_catch(priors["N"], log_unseen, n)
             population = _expected_population(priors["N"], log_unseen, n)
             pm.Deterministic("N_expected", population)
@@ -79,8 +83,18 @@ def model_of(problem: Problem, marginal: bool, name: str = "") -> pm.Model:
         if isinstance(rule, Turnover):
             for label, value in expected_turnover(rule, theta, n, population, pt).items():
                 pm.Deterministic(label, value)
+        if isinstance(rule, ThroughTime):
+            for label, value in rule.expected(theta, counts, population, pt).items():
+                pm.Deterministic(f"{label}_expected", value, dims=_dims_of(model, scheme, label))
         _counts(model, scheme, values, caught, counts)
     return model
+
+
+def _dims_of(model: pm.Model, scheme: Scheme, name: str) -> tuple[str, ...] | None:
+    """Those of a derived quantity, if it has labels, which are added to the model."""
+    coords = {model.name_for(dim): x for dim, x in coords_of_draws(scheme, name).items()}
+    model.add_coords(coords)
+    return tuple(coords) or None
 
 
 def _observed_counts(model: pm.Model, scheme: Scheme, counts: Array) -> Tensor:

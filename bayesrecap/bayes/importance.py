@@ -13,11 +13,13 @@ import numpy as np
 from scipy.special import gammaln
 
 from bayesrecap.bayes.missed import log_odds_missed
+from bayesrecap.bayes.pooling import at_each_spread, pooled_in, with_fixed_spreads
 from bayesrecap.numerics.optimize import curvature, maximize
 from bayesrecap.numerics.special import Array, log1mexp, logsumexp, softplus
 from bayesrecap.problem.likelihood import conditional_at
 from bayesrecap.problem.peaks import first_guess, local_peaks
 from bayesrecap.problem.problem import Problem
+from bayesrecap.schemes.forms import has_population
 from bayesrecap.schemes.theta import log_prior_at
 
 _SLICES = np.array([-4, -2.8, -1.8, -0.9, 0, 0.9, 1.8, 2.8, 4, 5.5, 7.5])  # in SDs of z
@@ -140,6 +142,8 @@ def _first_proposal(problem: Problem) -> Proposal:
     def log_density(free: Array, _: Array) -> Array:
         return log_posterior(problem, free)[0]
 
+    if pooled_in(problem) or not has_population(problem.scheme.abundance_rule):
+        return _by_spreads(problem)
     if not problem.scheme.needs_restarts:
         start = first_guess(problem.scheme, problem.counts[:1])
         return _slices(problem, maximize(log_density, start, 1e-3)[0])
@@ -158,6 +162,21 @@ def _first_proposal(problem: Problem) -> Proposal:
         np.vstack([part.root for part in parts]),
         np.hstack([part.share * share for part, share in zip(parts, shares, strict=True)]),
     )
+
+
+def _by_spreads(problem: Problem) -> Proposal:
+    """A component for each likely spread of any pooled logits, or else one at the peak."""
+    fixed = with_fixed_spreads(problem)
+
+    def log_density(free: Array, _: Array) -> Array:
+        return log_posterior(fixed, free)[0]
+
+    mode = maximize(log_density, first_guess(problem.scheme, problem.counts[:1]), 1e-3)[0]
+    precision = curvature(log_density, mode)
+    if not pooled_in(problem):
+        return Proposal(mode, inverse_root(precision), np.ones(1))
+    centres, precisions, log_mass = at_each_spread(problem, mode[0], precision[0])
+    return Proposal(centres, inverse_root(precisions), np.exp(0.8 * log_mass))
 
 
 def _slices(problem: Problem, mode: Array) -> Proposal:

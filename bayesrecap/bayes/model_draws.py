@@ -10,7 +10,8 @@ from bayesrecap.numerics.special import NUMPY, Array, Tensor, log1mexp
 from bayesrecap.priors.choice import is_plain
 from bayesrecap.priors.parameters import underlying_draws
 from bayesrecap.problem.problem import Problem
-from bayesrecap.schemes.forms import PerAnimal, Turnover
+from bayesrecap.schemes.base import Scheme
+from bayesrecap.schemes.forms import PerAnimal, ThroughTime, Turnover
 from bayesrecap.schemes.theta import Theta, theta_drawn
 
 COUNTS_DATA = "observed_counts"
@@ -23,6 +24,14 @@ _MOST_TERMS = 2**28  # 2 GB
 def as_data(counts: Array) -> Array:
     """Counts as a ``pm.Data`` holds them. Its integers have 32 bits, and would overflow."""
     return counts.astype(np.int32 if counts.max(initial=0) < 2**31 else float)
+
+
+def coords_of_draws(scheme: Scheme, name: str) -> dict[str, tuple[Any, ...]]:
+    """The labels of a quantity through time. Among draws each has dimensions of its own."""
+    rule = scheme.abundance_rule
+    if not isinstance(rule, ThroughTime) or name not in rule.reported:
+        return {}
+    return {f"{name}_{dim}": labels for dim, labels in rule.reported[name].coords.items()}
 
 
 def other_free_variables(problem: Problem, draws: Draws, seed: int) -> dict[str, tuple]:
@@ -43,6 +52,9 @@ def other_free_variables(problem: Problem, draws: Draws, seed: int) -> dict[str,
         theta, caught = theta_drawn(scheme, draws), problem.caught[0]
         expected = expected_turnover(rule, theta, caught, draws["N"], NUMPY)
         others |= {name: ((), values) for name, values in expected.items()}
+    if isinstance(rule := scheme.abundance_rule, ThroughTime):
+        means = rule.expected(theta_drawn(scheme, draws), problem.counts[0], draws["N"], NUMPY)
+        others |= {f"{name}_expected": ((f"{name}_time",), x) for name, x in means.items()}
     return others
 
 

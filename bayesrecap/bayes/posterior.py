@@ -14,6 +14,7 @@ from bayesrecap.bayes.model_draws import (
     COUNTS_DATA,
     animal_log_likelihood,
     as_data,
+    coords_of_draws,
     other_free_variables,
 )
 from bayesrecap.bayes.predictive import PredictiveCheck, predictive_check
@@ -22,13 +23,17 @@ from bayesrecap.data.validation import InputError, probability
 from bayesrecap.numerics.special import Array
 from bayesrecap.priors.choice import describe
 from bayesrecap.problem.problem import Problem, private_copy
+from bayesrecap.results.periods import plot_through_time
 from bayesrecap.results.quantity import Coords, Quantity, divided, from_draws, quantity, unlabelled
 from bayesrecap.results.registry import saved_as
 from bayesrecap.results.result import Result, for_arviz, start_and_end, with_status
-from bayesrecap.schemes.forms import Density, PerAnimal, Turnover
+from bayesrecap.schemes.forms import Density, PerAnimal, ThroughTime, Turnover, has_population
+from bayesrecap.schemes.open_population.scheme import OpenLikelihood
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_OF_POPULATION = ("N", "p_unseen")  # which the engines draw even for a scheme that has none
 
 
 @saved_as("Posterior")
@@ -77,7 +82,11 @@ class Posterior(Result):
     @property
     def priors(self) -> Mapping[str, Any]:
         """The prior of N and of each parameter, by name."""
-        return dict(self._problem.priors)
+        return {k: x for k, x in self._problem.priors.items() if k != "N" or self._has_population}
+
+    @property
+    def _has_population(self) -> bool:
+        return has_population(self._problem.scheme.abundance_rule)
 
     @property
     def sampler(self) -> str:
@@ -91,18 +100,30 @@ class Posterior(Result):
 
     @property
     def _population(self) -> Population:
+        if not self._has_population:
+            raise InputError(f"{self.scheme.name} has no N; see summary() and plot_over_time()")
         return Population(self.caught, self._solution.missed)
 
     @cached_property
     def _headline(self) -> Quantity:
+        if not self._has_population:
+            return self._through_time(self._problem.headline[0])
         (name, area), prior = self._problem.headline, describe(self.priors["N"])
         prior = prior if name == "N" else prior.replace("1/N", "1/D")
         median = self.caught + self._solution.median_missed
         return divided(quantity("N", median, self._population, prior=prior), name, area)
 
+    def _through_time(self, name: str) -> Quantity:
+        draws, rule = self._solution.even_draws()[name], self._problem.scheme.abundance_rule
+        assert isinstance(rule, ThroughTime)
+        prior = describe(self.priors.get(name, self.priors.get(f"{name}_base", "")))
+        coords, is_whole = rule.reported[name].coords, draws.dtype.kind == "i"
+        return from_draws(name, np.concatenate(draws), coords=coords, prior=prior, whole=is_whole)
+
     def _others(self) -> Sequence[Quantity]:
+        if isinstance(rule := self._problem.scheme.abundance_rule, ThroughTime):
+            return [self._through_time(x) for x in rule.reported if x != self._headline.name]
         scheme, draws, others = self._problem.scheme, self._solution.even_draws(), []
-        rule = scheme.abundance_rule
         numbers = list(rule.divisors) if isinstance(rule, Turnover) else []
         names = [*numbers, *(x.name for x in scheme.parameters), *draws, "p_unseen"]
         is_density = isinstance(rule, Density)  # whose p0 is of a vast region
@@ -123,7 +144,8 @@ class Posterior(Result):
         for parameter in self._problem.scheme.parameters:
             if parameter.name == name and parameter.dim:
                 return {parameter.dim: parameter.labels}
-        return unlabelled(name, draws[name].shape[2:] if name in draws else ())
+        labelled = coords_of_draws(self._problem.scheme, name)
+        return labelled or unlabelled(name, draws[name].shape[2:] if name in draws else ())
 
     def quantile(self, q: Any) -> Any:
         """The least whole N whose distribution function reaches q.
@@ -161,6 +183,8 @@ class Posterior(Result):
         """Draws of N, the parameters and ``p_unseen`` by name, each of shape (chain, draw, ...)."""
         self._require_posterior()
         draws = {name: values.copy() for name, values in self._solution.draws().items()}
+        if not self._has_population:
+            return {name: x for name, x in draws.items() if name not in _OF_POPULATION}
         name, area = self._problem.headline
         return draws if name == "N" else {name: draws.pop("N") / area, **draws}
 
@@ -202,7 +226,7 @@ class Posterior(Result):
         return predictive_check(self._problem, self._solution.draws(), rng)
 
     def plot(self, level: float = 0.95, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw the posterior of N, with its median and interval.
+        """Draw the posterior of N, with its median and interval; with no N, `plot_over_time`.
 
         Parameters
         ----------
@@ -217,6 +241,8 @@ class Posterior(Result):
         """
         from bayesrecap.plots.intervals import plot_population
 
+        if not self._has_population:
+            return self.plot_over_time(level, ax=ax)
         interval = self.interval(level)
         edges = population_edges(self, interval)
         return plot_population(
@@ -228,7 +254,10 @@ class Posterior(Result):
         )
 
     def plot_over_time(self, level: float = 0.95, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw the population through repeated self-marking checks, above their catches.
+        """Draw an open population through time.
+
+        Marked animals get their abundance, survival and capture. Repeated self-marking checks get
+        the population, above their catches.
 
         Parameters
         ----------
@@ -247,6 +276,8 @@ class Posterior(Result):
         self._require_posterior()
         rng = np.random.default_rng([self.seed, 4])
         level = probability(level, "the level")
+        if isinstance(scheme := self._problem.scheme, OpenLikelihood):
+            return plot_through_time(self, scheme, level, ax)
         course = course_of(self._problem, self._solution.draws(), level, rng)
         return plot_over_time(*course, title=plot_title(self, level), ax=ax)
 
@@ -278,13 +309,15 @@ class Posterior(Result):
         if self._solution.missed is None:
             return {}
         draws = self._solution.draws()
-        if self._headline.name != "N":  # a density, beside the N of the model
+        if self._headline.name == "density":  # a density, beside the N of the model
             draws = {**self.draws, "N": draws["N"]}
         chains, length = draws["p_unseen"].shape
         sample = {"chain": np.arange(chains), "draw": np.arange(length)}
         variables = {}
         labels: dict[str, list[Any]] = {}
         for name, values in draws.items():
+            if name in _OF_POPULATION and not self._has_population:
+                continue
             own = self._coords(name, draws)
             variables[_for_xarray(name)] = (*sample, *map(_for_xarray, own)), values
             labels |= {_for_xarray(dim): list(each) for dim, each in own.items()}

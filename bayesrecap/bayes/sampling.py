@@ -32,6 +32,7 @@ from bayesrecap.numerics.special import Array
 from bayesrecap.priors.choice import is_plain
 from bayesrecap.problem.problem import Problem
 from bayesrecap.results.lazy import known
+from bayesrecap.schemes.forms import has_population
 from bayesrecap.schemes.theta import theta_drawn
 
 MAX_RHAT = 1.01
@@ -67,7 +68,10 @@ def _thinned(trace: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
 def _solution(problem: Problem, trace: Any, seed: int, least_ess: int) -> Solution:
     scheme, belief, (caught,) = problem.scheme, problem.priors["N"], problem.caught
     drawn = {str(name): x.to_numpy() for name, x in trace["posterior"].data_vars.items()}
-    if is_plain(belief):
+    if not has_population(scheme.abundance_rule):
+        shape = drawn[scheme.parameters[0].name].shape[:2]
+        drawn |= {"N": np.full(shape, caught), "p_unseen": np.zeros(shape)}
+    elif is_plain(belief):
         drawn |= SummedOut(scheme, belief)(drawn, stream_of_missed(seed))
 
     values = {p.name: drawn[p.name] for p in scheme.parameters}

@@ -17,7 +17,7 @@ from bayesrecap.problem.problem import Problem
 from bayesrecap.results.lazy import Lazy, known
 from bayesrecap.results.registry import saved_as
 from bayesrecap.schemes.base import Scheme
-from bayesrecap.schemes.forms import PerAnimal, Turnover
+from bayesrecap.schemes.forms import PerAnimal, ThroughTime, Turnover, has_population
 from bayesrecap.schemes.theta import Theta, dimension, theta_at, theta_drawn, values_at
 
 Draws = dict[str, Array]
@@ -108,6 +108,8 @@ def _missed_of(problem: Problem, sample: Weighted, rng: np.random.Generator) -> 
     if isinstance(problem.scheme.abundance_rule, PerAnimal):
         free = sample.free[sample.resample(_DRAWS_OF_N, rng)]
         return tabulate(_missed_in_all(problem, free, rng))
+    if not has_population(problem.scheme.abundance_rule):
+        return tabulate(np.zeros(1))
     order = sample.odds.argsort()
     weight = sample.weight[order]
     below = (1 - np.cos(np.pi * np.linspace(0, 1, _QUANTILES_OF_ODDS))) / 2  # closer in the tails
@@ -132,10 +134,12 @@ def turnover_draws(
     problem: Problem, theta: Theta, population: Array, rng: np.random.Generator
 ) -> Draws:
     """Of an open population, the numbers that go with draws of N. ``theta`` has them in one row."""
-    if not isinstance(rule := problem.scheme.abundance_rule, Turnover):
+    if not isinstance(rule := problem.scheme.abundance_rule, Turnover | ThroughTime):
         return {}
     missed = population.ravel() - float(problem.caught[0])
     drawn = rule.draw(theta, problem.counts[0], missed, rng)
+    if isinstance(rule, ThroughTime):
+        return {name: x.reshape(*population.shape, -1) for name, x in drawn.items()}
     counts = {name: drawn[name].reshape(population.shape) for name in rule.divisors}
     return {
         name: whole_numbers(counts[name]) if name.startswith("N_") else counts[name] / divisor

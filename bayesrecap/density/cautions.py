@@ -69,8 +69,8 @@ def cautions_of(scheme: Spatial, sigma: float) -> tuple[list[str], list[str]]:
     away = np.concatenate([KDTree(m.points).query(x.traps.points)[0] - m.spacing for x, m in each])
     if (is_outside := away > min(sigma, scheme.rough_sigma) * scheme.model.function.spread).any():
         doubts.append(
-            f"{is_outside.sum()} of {len(away)} traps lie well outside the mask, where no animal is "
-            "taken to live. Unless that is so, extend or move the mask."
+            f"{is_outside.sum()} of {len(away)} traps lie well outside the mask, where no animal "
+            "is taken to live. Unless that is so, extend or move the mask."
         )
     if (spacing := max(mask.spacing for mask in scheme.masks)) > sigma:
         doubts.append(

@@ -3,6 +3,7 @@
 from bayesrecap.design.beliefs import Belief
 from bayesrecap.design.broken import BrokenAssumptions
 from bayesrecap.design.grids import GridPlan, plan_grid
+from bayesrecap.design.histories import simulate_histories
 from bayesrecap.design.occasions import OccasionsPlan, plan_occasions
 from bayesrecap.design.scenarios import Scenario
 from bayesrecap.design.search import Plan
@@ -32,4 +33,5 @@ __all__ = [
     "plan_self_marking",
     "plan_trapping",
     "simulate",
+    "simulate_histories",
 ]

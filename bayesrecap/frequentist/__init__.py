@@ -6,6 +6,7 @@ from bayesrecap.frequentist.classical_fit import classical
 from bayesrecap.frequentist.estimate import Estimate
 from bayesrecap.frequentist.goodness import FitTest, closure_test, goodness_of_fit
 from bayesrecap.frequentist.likelihood import mle
+from bayesrecap.frequentist.ranking import compare_models
 from bayesrecap.frequentist.removal_table import generalized_removal
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "classical",
     "closed_form",
     "closure_test",
+    "compare_models",
     "generalized_removal",
     "goodness_of_fit",
     "jackknife",

@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 
 from bayesrecap.frequentist.parameters import quantities_at
+from bayesrecap.frequentist.through_time import quantities_through_time
 from bayesrecap.frequentist.turnover import turnover_quantities
 from bayesrecap.numerics.special import Array
 from bayesrecap.problem.problem import Problem
 from bayesrecap.results.lazy import Lazy, known
 from bayesrecap.results.quantity import Quantity, divided, quantity
 from bayesrecap.results.registry import saved_as
-from bayesrecap.results.result import Result, start_and_end, with_status
+from bayesrecap.results.result import Result, headline_of, start_and_end, with_status
 from bayesrecap.results.uncertainty import Limits, Uncertainty, one_row
-from bayesrecap.schemes.forms import Turnover
+from bayesrecap.schemes.base import with_ties
+from bayesrecap.schemes.forms import ThroughTime, Turnover, has_population
 from bayesrecap.schemes.status import EMPTY_NOTE, with_doubt
 from bayesrecap.schemes.theta import values_at
 
@@ -79,7 +81,8 @@ class Estimate(Result):
         may_be_open = not {"entering", "survival"}.isdisjoint(self.parameters)
         if may_be_open and "N_start" in self.quantities:
             text += start_and_end(self)
-        return text if self.status == "ok" else with_status(text, self)
+        is_through_time = "phi" in self.parameters  # whose notes say what is missing
+        return text if self.status == "ok" and not is_through_time else with_status(text, self)
 
 
 def estimate_of(
@@ -116,6 +119,7 @@ class Estimates:
         caveat = self.caveat or self.problem.scheme.caveat
         fixed = {"ok": caveat, "empty": EMPTY_NOTE, "failed": self.failure}
         note = fixed[status] if status in fixed else self.problem.scheme.note(status)
+        note = with_ties(self.problem.scheme, status, note)
         return with_doubt(status, note, self.problem.doubts[row])
 
     def result(self, row: int) -> Estimate:
@@ -126,12 +130,25 @@ class Estimates:
         result = estimate_of(self.method, int(problem.caught[0]), *self.verdict(row), first)
         if self.free is None:
             return result
+        if isinstance(problem.scheme.abundance_rule, ThroughTime):
+            return _through_time(
+                result, problem, self.free[row], self.estimate[row] - result.caught
+            )
         values = values_at(problem.scheme, self.free[row])
         parameters = {name: x if np.ndim(x) else float(x) for name, x in values.items()}
         has_limits = self.method == "mle" and result.status != "unbounded"
         missed = self.estimate[row] - problem.caught[0]
         rest = Lazy(_other_quantities, problem, self.free[row], missed, has_limits)
         return replace(result, parameters=parameters, _rest=rest)
+
+
+def _through_time(result: Estimate, problem: Problem, free: Array, missed: float) -> Estimate:
+    """With an open population's quantities after N, or in its place."""
+    has_peak = problem.scheme.status(problem.counts[0]) != "unbounded"
+    quantities = quantities_through_time(problem, free, missed if has_peak else np.inf)
+    if has_population(problem.scheme.abundance_rule):
+        quantities.insert(0, headline_of(result))
+    return estimate_of(result.method, result.caught, result.status, result.note, *quantities)
 
 
 def _other_quantities(

@@ -12,7 +12,7 @@ from bayesrecap.problem.curve import conditional_form
 from bayesrecap.problem.likelihood import conditional_log_likelihood
 from bayesrecap.problem.problem import Problem
 from bayesrecap.schemes.base import Scheme
-from bayesrecap.schemes.forms import Binomials, PerAnimal, Regression
+from bayesrecap.schemes.forms import Binomials, PerAnimal, Regression, ThroughTime
 from bayesrecap.schemes.theta import theta_at
 
 _AT_AN_END = 50  # a free value beyond this is a probability of 0 or 1,
@@ -55,8 +55,10 @@ def _information(problem: Problem, free: Array, tabulate: bool) -> tuple[Array, 
 
     The expected score is zero at every θ, and its derivative gives the information from first
     derivatives alone. Where nothing can be expected, as after trap deaths, the observed serves.
+    So it does for open populations, as in other programs.
     """
     scheme, size = problem.scheme, free.shape[1]
+    can_expect = scheme.can_simulate and not isinstance(scheme.abundance_rule, ThroughTime)
     if tabulate and scheme.is_table and (curve := problem.curve) is not None:
         values, slopes = curve(free[:, 0]), curve.slope(free)
         expected_slopes = np.exp(values[:, None, :-1]) * slopes[..., :-1]
@@ -64,9 +66,9 @@ def _information(problem: Problem, free: Array, tabulate: bool) -> tuple[Array, 
         points = free[:, None] + _STEP * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
         around = conditional_form(scheme, points)
         values, slopes = around[:, 0], _central_differences(around)
-        if scheme.can_simulate:
+        if can_expect:
             expected_slopes = _central_differences(scheme.expected(theta_at(scheme, points)))
-    if scheme.can_simulate:
+    if can_expect:
         information = np.einsum("baj,bcj->bac", expected_slopes, slopes[..., :-1])
     else:
         information = curvature(partial(conditional_log_likelihood, scheme, problem.counts), free)

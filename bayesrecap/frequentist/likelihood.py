@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayesrecap.data.validation import InputError, one_of
+from bayesrecap.frequentist.dispersion import checked_c_hat, widened
 from bayesrecap.frequentist.estimate import Estimate, Estimates, scatter, status_of
 from bayesrecap.frequentist.information import standard_error
 from bayesrecap.frequentist.intensity import PoissonProfile
@@ -17,17 +18,19 @@ from bayesrecap.problem.likelihood import conditional_log_likelihood
 from bayesrecap.problem.limits import has_upper_limit
 from bayesrecap.problem.problem import Problem, prepare
 from bayesrecap.results.registry import saved_as
-from bayesrecap.results.uncertainty import Clamped, Limits, LogNormalLimits
+from bayesrecap.results.uncertainty import Clamped, Limits, LogNormalLimits, Unknown
 from bayesrecap.schemes.base import Family
 from bayesrecap.schemes.candidates import is_nested
-from bayesrecap.schemes.forms import Density, PerAnimal
+from bayesrecap.schemes.forms import Density, PerAnimal, has_population
 from bayesrecap.schemes.theta import dimension, theta_at
 
 _LARGEST_CV = 10  # beyond which a search has run off towards p = 0, where the likelihood is flat
 _LARGEST_FREE = 40  # stands in for the infinite logit of a probability of 0 or 1
 
 
-def mle(scheme: Family, data: Any, *, likelihood: str = "conditional") -> Estimate:
+def mle(
+    scheme: Family, data: Any, *, likelihood: str = "conditional", c_hat: float = 1
+) -> Estimate:
     """The maximum likelihood estimate of N, with a profile likelihood interval.
 
     Parameters
@@ -38,6 +41,8 @@ def mle(scheme: Family, data: Any, *, likelihood: str = "conditional") -> Estima
         The "conditional" likelihood (Wileyto, Rcapture, VGAM) is maximised given the number
         caught, and then N = n / (1 − p0). The "full" likelihood (CAPTURE, MARK) is maximised over
         a real N ≥ n.
+    c_hat
+        The overdispersion ĉ from a test of fit. Variances are multiplied by it.
 
     Returns
     -------
@@ -53,6 +58,9 @@ def mle(scheme: Family, data: Any, *, likelihood: str = "conditional") -> Estima
 
     With individual covariates there is no likelihood for N. The estimate is then Horvitz and
     Thompson's, Σ 1/(1 − p0_i), and the interval is log-normal.
+
+    `CJS` and `RobustDesign` have no N, and lead with survival. The rates of an open population use
+    the observed information, and have profile intervals where they lie at an end of their range.
 
     References
     ----------
@@ -70,7 +78,8 @@ def mle(scheme: Family, data: Any, *, likelihood: str = "conditional") -> Estima
     (24.0, 'boundary', 26.87)
     """
     one_of(likelihood, LIKELIHOODS, "the likelihood")
-    return mle_batch(prepare(scheme, data), likelihood).result(0)
+    c_hat = checked_c_hat(c_hat)
+    return widened(mle_batch(prepare(scheme, data), likelihood).result(0), c_hat)
 
 
 @saved_as("ProfileLimits")
@@ -112,6 +121,10 @@ def mle_batch(problem: Problem, likelihood: str = "conditional") -> Estimates:
     """`mle` for each of a problem's data sets."""
     if isinstance(problem.scheme.abundance_rule, PerAnimal):
         return _horvitz_thompson(problem, likelihood)
+    if not has_population(problem.scheme.abundance_rule):
+        free, status = conditional_fit(problem), problem.scheme.status(problem.counts)
+        no_error = np.full(len(problem), np.nan)
+        return Estimates("mle", problem, problem.caught, no_error, status, Unknown(), free)
     caught, limits = problem.caught, ProfileLimits(problem, likelihood)
     profile, has_catch = limits.profile, caught > 0
     estimate = caught + scatter(profile.missed, has_catch)

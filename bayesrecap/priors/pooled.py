@@ -51,7 +51,9 @@ class Pooled(Prior):
         u = _U[node] + _STEP * rng.uniform(-0.5, 0.5, node.shape)
         about = (logits - level[..., None]) / (LEAST_SPREAD * np.cosh(u))[..., None]
         values = level, LEAST_SPREAD * np.sinh(u), about
-        return dict(zip((f"{name}_{x}" for x in ("level", "spread", "about_level")), values, strict=True))
+        return dict(
+            zip((f"{name}_{x}" for x in ("level", "spread", "about_level")), values, strict=True)
+        )
 
 
 def log_density_of_level(free: Array) -> Array:

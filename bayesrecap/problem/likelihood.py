@@ -51,7 +51,9 @@ def animals_per_count(scheme: Scheme) -> Array:
     size = len(scheme.cells)
     if scheme.is_table:
         return np.ones(size)
-    return scheme.animals_per_count if isinstance(scheme, BoundScheme) else scheme.caught(np.eye(size))
+    return (
+        scheme.animals_per_count if isinstance(scheme, BoundScheme) else scheme.caught(np.eye(size))
+    )
 
 
 def binomial_outcomes(form: Binomials, counts: Array, missed: Array) -> tuple[Array, Array]:

@@ -18,7 +18,7 @@ from bayesrecap.problem.curve import Curve, curve_of
 from bayesrecap.problem.inputs import data_for
 from bayesrecap.problem.openness import doubts_of
 from bayesrecap.schemes.base import Family, Scheme
-from bayesrecap.schemes.forms import Binomials, Density, LikelihoodForm
+from bayesrecap.schemes.forms import Binomials, Density, LikelihoodForm, ThroughTime, has_population
 from bayesrecap.schemes.theta import default_priors, dimension
 
 Form = LikelihoodForm | Curve | None
@@ -83,6 +83,8 @@ class Problem:
     def headline(self) -> tuple[str, float]:
         """The name of the quantity that results lead with, and what N is divided by to give it."""
         rule = self.scheme.abundance_rule
+        if isinstance(rule, ThroughTime) and not rule.has_population:
+            return next(iter(rule.reported)), 1
         return ("density", rule.area) if isinstance(rule, Density) else ("N", 1)
 
     @property
@@ -148,7 +150,10 @@ def priors_for(scheme: Scheme, given: Any, *, shared: bool = False) -> dict[str,
     defaults = default_priors(scheme)
     if shared and isinstance(given, Mapping):
         given = {name: prior for name, prior in given.items() if name in defaults}
-    return choose(defaults, given)
+    priors = choose(defaults, given)
+    if not has_population(scheme.abundance_rule) and priors["N"] is not defaults["N"]:
+        raise InputError(f"{scheme.name} has no N, so leave out its prior; JollySeber has one")
+    return priors
 
 
 def _is_unchanging(family: Family) -> bool:

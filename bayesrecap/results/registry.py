@@ -10,8 +10,10 @@ from bayesrecap.data.counts import Frequencies, Passes, Summary
 from bayesrecap.data.mask import Mask
 from bayesrecap.data.traps import Detections, Traps
 from bayesrecap.priors.parameters import Beta, HalfNormal, LogitNormal, LogNormal, Normal
+from bayesrecap.priors.pooled import Pooled
 from bayesrecap.priors.population import Between, Flat, Reciprocal
 from bayesrecap.schemes.closed import Closed
+from bayesrecap.schemes.open_population.families import CJS, JollySeber, RobustDesign
 from bayesrecap.schemes.removal import Removal
 from bayesrecap.schemes.self_marking import SelfMarking
 from bayesrecap.schemes.spatial.model import SpatialModel
@@ -87,6 +89,9 @@ def _arguments_of_detections(data: Detections) -> dict[str, Any]:
 _by_arguments(SelfMarking, "marks attractiveness times open fading")
 _by_arguments(Closed, "model heterogeneity covariates p occasions")
 _by_arguments(Removal, "k passes")
+_by_arguments(CJS, "phi p intervals")
+_by_arguments(JollySeber, "phi p entry intervals")
+_by_arguments(RobustDesign, "periods phi p emigration intervals entry")
 _by_arguments(SpatialModel, "detector detection formulas groups")
 _by_arguments(Spatial, "data model masks reach rough_sigma is_habitat plausible", "SpatialScheme")
 BY_NAME["Spatial"] = SavedClass("Spatial", vars, uniform_scheme)  # which is only ever read
@@ -103,6 +108,7 @@ _by_arguments(Mask, "x y spacing covariates")
 register(Detections, SavedClass("Detections", _arguments_of_detections, Detections))
 _by_arguments(Reciprocal, "")
 _by_arguments(Flat, "")
+_by_arguments(Pooled, "")
 _by_arguments(Between, "lower upper level")
 _by_arguments(Beta, "alpha beta")
 _by_arguments(Normal, "mu sigma")

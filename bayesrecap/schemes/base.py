@@ -15,7 +15,7 @@ from bayesrecap.data.catch import counts_of
 from bayesrecap.data.validation import InputError
 from bayesrecap.numerics.special import NUMPY, Array, Tensor
 from bayesrecap.schemes.audit import audit, sums_to_one
-from bayesrecap.schemes.forms import AbundanceRule, LikelihoodForm, OnePopulation
+from bayesrecap.schemes.forms import AbundanceRule, LikelihoodForm, OnePopulation, ThroughTime
 from bayesrecap.schemes.theta import Parameter, Theta, starting_point
 
 
@@ -401,3 +401,9 @@ class BoundScheme(Scheme):
     def first_guess(self, counts: Array) -> Array:
         """A free θ near the peak for each row of counts, from which searches start."""
         return np.tile(starting_point(self), (len(counts), 1))
+
+
+def with_ties(scheme: Scheme, status: str, note: str) -> str:
+    """The note of any estimate through time also says what its design cannot separate."""
+    is_wanted = status in ("weak", "boundary") and isinstance(scheme.abundance_rule, ThroughTime)
+    return f"{note} {scheme.caveat}".strip() if is_wanted else note

@@ -32,7 +32,8 @@ class Design:
         self._design = DesignMatrix(formula, covariates, weights, per_sd=False)
         self.labels = tuple(self._design.columns)
         self.reference = {
-            name: _reference(name, formula, covariates[name], weights) for name in formula.covariates
+            name: _reference(name, formula, covariates[name], weights)
+            for name in formula.covariates
         }
         self.units = np.ones(len(self.labels))
         plain = self.at(covariates, len(weights))

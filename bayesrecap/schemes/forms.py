@@ -187,7 +187,9 @@ class ThroughTime(ABC):
         """What depends on θ alone."""
 
     @abstractmethod
-    def expected(self, theta: Theta, counts: Tensor, population: Tensor, xp: Any) -> dict[str, Tensor]:
+    def expected(
+        self, theta: Theta, counts: Tensor, population: Tensor, xp: Any
+    ) -> dict[str, Tensor]:
         """The mean of each number of animals."""
 
     @abstractmethod

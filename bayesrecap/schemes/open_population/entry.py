@@ -33,9 +33,9 @@ class Entry:
     ) -> None:
         if len(kinds.animals) > _MOST_GROUPS:
             raise InputError(
-                f"the covariates would make {len(kinds.animals)} groups, and those of animals never "
-                f"caught are unknown; put the values in classes, to make at most {_MOST_GROUPS}, or "
-                "fit CJS"
+                f"the covariates would make {len(kinds.animals)} groups, and those of animals "
+                "never caught are unknown; put the values in classes, to make at most "
+                f"{_MOST_GROUPS}, or fit CJS"
             )
         for unknown in (x for x in formula.covariates if x not in covariates.columns):
             raise InputError(
@@ -48,11 +48,15 @@ class Entry:
         self.is_free = "time" in formula.covariates
 
         of_time = [term for term in formula.terms if any(x.covariate not in named for x in term)]
-        if self.is_free and any(x != Factor("time") and x.covariate not in named for t in of_time for x in t):
+        if self.is_free and any(
+            x != Factor("time") and x.covariate not in named for t in of_time for x in t
+        ):
             raise InputError("entry has a value for each time, so leave out its other covariates")
         first_kind = np.unique(self._pattern, return_index=True)[1]
         self._shape = len(first_kind), calendar.periods - 1
-        in_full = {x: np.broadcast_to(v, covariates.weights.shape) for x, v in covariates.columns.items()}
+        in_full = {
+            x: np.broadcast_to(v, covariates.weights.shape) for x, v in covariates.columns.items()
+        }
         table = {name: values[first_kind].ravel() for name, values in in_full.items()}
         terms = Formula(() if self.is_free else tuple(of_time))
         self._design = Design(terms, table, np.ones(np.prod(self._shape)))
@@ -93,7 +97,9 @@ class Entry:
         else:
             later = xp.zeros_like(first.log[axes]) + np.log(self._calendar.intervals)
             if self._design.labels:
-                later = later + _unflattened(theta["entry_slope"] @ self._design.matrix.T, self._shape)
+                later = later + _unflattened(
+                    theta["entry_slope"] @ self._design.matrix.T, self._shape
+                )
             later = later - xp.logsumexp(later, axis=-1)[..., None]
         return xp.concatenate([first.log[axes], first.log1m[axes] + later], axis=-1)
 

@@ -14,7 +14,7 @@ from bayesrecap.schemes.open_population.entry import Entry
 from bayesrecap.schemes.open_population.rates import Rate
 from bayesrecap.schemes.open_population.reporting import OpenScheme
 from bayesrecap.schemes.open_population.scheme import GAMMAS
-from bayesrecap.schemes.open_population.study import Calendar, calendar_of, histories_of
+from bayesrecap.schemes.open_population.study import Calendar, calendar_of, collapsed, histories_of
 from bayesrecap.schemes.open_population.terms import (
     BUILT_IN,
     SINCE_MARKING,
@@ -67,14 +67,16 @@ class OpenFamily(Family):
     def name(self) -> str:
         parts = [f"{name}({' + '.join(x.labels) or '.'})" for name, x in self._formulas().items()]
         emigration = getattr(self, "emigration", "none")
-        return " ".join([self.title, *parts, *[f"{emigration} emigration"] * (emigration != "none")])
+        return " ".join(
+            [self.title, *parts, *[f"{emigration} emigration"] * (emigration != "none")]
+        )
 
     def _periods(self, data: Histories) -> Sequence[int]:
         return [1] * data.occasions
 
     def _as_given(self, data: Histories) -> Histories:
         """A model with one occasion in each period takes a robust design's periods as those."""
-        return data.by_period() if data.periods else data
+        return collapsed(data)
 
     def bind(self, data: Any = None) -> Scheme:
         """The scheme of this model for some capture histories.
@@ -110,11 +112,16 @@ class OpenFamily(Family):
         has_own_p = p.has_own_times and (not calendar.is_robust or "occasion" in p.coords)
         log_effort = np.log(effort / effort.mean()) if np.ptp(effort) and not has_own_p else None
         shared = " and ".join(f"on occasion {a} as on {b}" for a, b in tied.items())
-        ties = f"p is taken to be the same {shared}, since the data cannot give it; N and the figures there rest on that."
+        ties = (
+            f"p is taken to be the same {shared}, since the data cannot give it. N and the figures "
+            "there rest on that."
+        )
         parts = calendar, kinds, phi, p, entry, emigration, log_effort
         return OpenScheme(self.name, data, *parts, ties if tied else "")
 
-    def _check(self, data: Histories, calendar: Calendar, named: Sequence[str], has_entry: bool) -> None:
+    def _check(
+        self, data: Histories, calendar: Calendar, named: Sequence[str], has_entry: bool
+    ) -> None:
         least = 2 if calendar.is_robust and not has_entry else 3
         if not least <= calendar.periods <= _MOST_PERIODS:
             raise Unsupported(
@@ -166,7 +173,8 @@ class CJS(OpenFamily):
     "p" have a dimension for each category in their formula, and for time; an animal's numbers are
     at their means. "phi_effect" and "p_effect" are on the logit scale, for a category or one unit.
 
-    With ``time`` in both formulas, the last phi and p are known only as "phi_p_last", their product.
+    With ``time`` in both formulas, the last phi and p are known only as "phi_p_last", their
+    product.
 
     A constant has a uniform prior. Values by time have logits that are pooled: their mean is
     logistic, and their spread half-normal. Survival's prior is for the mean interval. Where a prior
@@ -180,7 +188,8 @@ class CJS(OpenFamily):
     Examples
     --------
     >>> import bayesrecap as br
-    >>> birds = br.Histories([[1, 1, 1], [1, 1, 0], [1, 0, 1], [1, 0, 0]], frequency=[18, 18, 6, 58])
+    >>> rows = [[1, 1, 1], [1, 1, 0], [1, 0, 1], [1, 0, 0]]
+    >>> birds = br.Histories(rows, frequency=[18, 18, 6, 58])
     >>> found = br.frequentist.mle(CJS(), birds)
     >>> round(found["phi"].estimate, 2), round(found["p"].estimate, 2)
     (0.56, 0.68)
@@ -196,8 +205,8 @@ class CJS(OpenFamily):
 class JollySeber(OpenFamily):
     """The Jolly-Seber model, in its POPAN form: abundance and recruits, as well as survival.
 
-    It takes unmarked animals to be as easily caught as marked ones. N is the *super-population*: all
-    that were present on any occasion.
+    It takes unmarked animals to be as easily caught as marked ones. N is the *super-population*:
+    all that were present on any occasion.
 
     Parameters
     ----------
@@ -213,8 +222,8 @@ class JollySeber(OpenFamily):
     "abundance"; "recruits", since the occasion before; and "growth", to the next. A posterior gives
     the numbers that were really there, and an MLE their expected values.
 
-    With ``time`` in p, its first value is tied to the second, and with ``time`` in phi too, its last
-    to the one before. N could not be estimated otherwise.
+    With ``time`` in p, its first value is tied to the second, and with ``time`` in phi too, its
+    last to the one before. N could not be estimated otherwise.
 
     The first entry has a uniform prior, and the others share the rest as Dirichlet(1).
 
@@ -251,7 +260,8 @@ class RobustDesign(OpenFamily):
         The number of occasions in each primary period. By default the data's own.
     phi, p
         As for `CJS`, where ``time`` is the period. p is for one occasion, and may also use
-        ``occasion``, a value for each, and ``b``, whether the animal was caught earlier in the period.
+        ``occasion``, a value for each, and ``b``, whether the animal was caught earlier in the
+        period.
     emigration
         Whether animals may be away for a period: "none"; "random", with the chance "gamma_leave";
         or "markov", in which one that is away stays so with the chance "gamma_stay_away".
@@ -263,7 +273,8 @@ class RobustDesign(OpenFamily):
     Notes
     -----
     Results lead with "survival". "abundance" is the number caught in a period over the chance of
-    being caught in it, so it leaves out animals that were away. With ``entry`` it is `JollySeber`'s.
+    being caught in it, so it leaves out animals that were away. With ``entry`` it is
+    `JollySeber`'s.
 
     References
     ----------
@@ -273,7 +284,7 @@ class RobustDesign(OpenFamily):
     Examples
     --------
     >>> import bayesrecap as br
-    >>> voles = br.design.simulate_histories([80, 20, 20], phi=0.7, p=0.4, periods=3, seed=1).data
+    >>> voles = br.design.simulate_histories([80, 20, 20], phi=0.7, p=0.4, occasions=3, seed=1).data
     >>> br.frequentist.mle(RobustDesign((3, 3, 3)), voles)["abundance"].coords
     {'time': (1, 2, 3)}
     """

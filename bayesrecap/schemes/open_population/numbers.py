@@ -32,7 +32,9 @@ def expected_from_catches(chances: Chances, tally: Tally, xp: Any) -> dict[str, 
     return {"abundance": (tally.caught * xp.exp(-chances.p_star.log)).sum(axis=-2)}
 
 
-def drawn_from_catches(chances: Chances, tally: Tally, rng: np.random.Generator) -> dict[str, Array]:
+def drawn_from_catches(
+    chances: Chances, tally: Tally, rng: np.random.Generator
+) -> dict[str, Array]:
     """Each animal caught stands for a geometric number that were present and missed."""
     size = tally.caught + _IF_NONE_CAUGHT * (tally.caught.sum(axis=0) == 0) / len(tally.caught)
     odds = np.exp(np.minimum(-chances.p_star.logit, 30))

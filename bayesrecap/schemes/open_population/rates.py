@@ -63,7 +63,9 @@ class Rate:
                 f"{', '.join(covariates.columns)}. Correct the name, or read that covariate"
             )
         is_used = covariates.weights > 0
-        clocks = dict.fromkeys(covariates.clocks[x] for x in formula.covariates if x in covariates.clocks)
+        clocks = dict.fromkeys(
+            covariates.clocks[x] for x in formula.covariates if x in covariates.clocks
+        )
         self._clock = "occasion" if "occasion" in clocks else next(iter(clocks), None)
         named = dict.fromkeys([*formula.covariates, *filter(None, [self._clock])])
         table = {x: np.broadcast_to(covariates.columns[x], is_used.shape)[is_used] for x in named}
@@ -98,9 +100,14 @@ class Rate:
         dims = [name for name in others if is_category(name, formula, rows[name]) or name == "Age"]
         levels = {name: np.unique(rows[name]) for name in [*dims, *filter(None, [self._clock])]}
         if np.prod(list(map(len, levels.values()))) > _MOST_REPORTED:
-            raise InputError(f"{self.name} would have over {_MOST_REPORTED:,} values; leave out a term")
+            raise InputError(
+                f"{self.name} would have over {_MOST_REPORTED:,} values; leave out a term"
+            )
         crossed = np.meshgrid(*levels.values(), indexing="ij")
-        shown = {**self._design.reference, **{x: v.ravel() for x, v in zip(levels, crossed, strict=True)}}
+        shown = {
+            **self._design.reference,
+            **{x: v.ravel() for x, v in zip(levels, crossed, strict=True)},
+        }
         if self._clock:
             _, first = np.unique(rows[self._clock], return_index=True)
             at = first[np.searchsorted(levels[self._clock], shown[self._clock])]
@@ -124,7 +131,11 @@ class Rate:
     def _base_name(self) -> str:
         """The rate's own, where the base is just what is reported."""
         is_plain = self._power == 1 and not self._tied and not len(self._slopes)
-        return self.name if is_plain and self._levels.size == np.prod(self.shape) else f"{self.name}_base"
+        return (
+            self.name
+            if is_plain and self._levels.size == np.prod(self.shape)
+            else f"{self.name}_base"
+        )
 
     def dim_of(self, dim: str) -> str:
         """Its name among the draws, where the times of φ and of p must be told apart."""
@@ -142,7 +153,9 @@ class Rate:
             base = Parameter(self._base_name, Pooled(), dim=dim, labels=labels)
         if not self._terms:
             return (base,)
-        slope = Parameter(f"{self.name}_slope", SLOPE_PRIOR, dim=self.dim_of("term"), labels=self._terms)
+        slope = Parameter(
+            f"{self.name}_slope", SLOPE_PRIOR, dim=self.dim_of("term"), labels=self._terms
+        )
         return base, slope
 
     @property
@@ -170,9 +183,13 @@ class Rate:
     def values(self, theta: Theta, xp: Any) -> dict[str, Tensor]:
         """What is `reported`."""
         flat = xp.sigmoid(self._logit(theta, *self._shown, xp))
-        values = {self.name: flat.reshape((*(flat.shape[i] for i in range(flat.ndim - 1)), *self.shape))}
+        values = {
+            self.name: flat.reshape((*(flat.shape[i] for i in range(flat.ndim - 1)), *self.shape))
+        }
         if self._terms:
-            values[f"{self.name}_effect"] = theta[f"{self.name}_slope"] / self._design.units[self._slopes]
+            values[f"{self.name}_effect"] = (
+                theta[f"{self.name}_slope"] / self._design.units[self._slopes]
+            )
         return values
 
 

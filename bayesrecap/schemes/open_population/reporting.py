@@ -2,7 +2,8 @@
 
 References
 ----------
-Catchpole, E. A. and Morgan, B. J. T. (1997). Detecting parameter redundancy. Biometrika 84, 187-196.
+Catchpole, E. A. and Morgan, B. J. T. (1997). Detecting parameter redundancy. Biometrika 84,
+187-196.
 """
 
 from dataclasses import dataclass
@@ -43,15 +44,19 @@ class OpenScheme(OpenLikelihood):
         names = []
         for name, each in self.abundance_rule.reported.items():
             is_estimable = np.broadcast_to(each.is_estimable, tuple(map(len, each.coords.values())))
-            for place, is_known in zip(product(*each.coords.values()), is_estimable.flat, strict=True):
-                names += [f"{name}[{', '.join(map(str, place))}]".removesuffix("[]")] * (not is_known)
+            for place, is_known in zip(
+                product(*each.coords.values()), is_estimable.flat, strict=True
+            ):
+                names += [f"{name}[{', '.join(map(str, place))}]".removesuffix("[]")] * (
+                    not is_known
+                )
         if not names:
             return self.ties
         listed = ", ".join(names[:_MOST_NAMED]) + " and others" * (len(names) > _MOST_NAMED)
         their_product = " Only the product phi_p_last is known." * self.abundance_rule.has_product
         return (
-            f"The data cannot separate {listed}: the MLE leaves them out, and their posterior rests "
-            f"on the prior.{their_product} {self.ties}"
+            f"The data cannot separate {listed}: the MLE leaves them out, and their posterior "
+            f"rests on the prior.{their_product} {self.ties}"
         ).strip()
 
 
@@ -92,7 +97,7 @@ class _Rule(ThroughTime):
     def has_product(self) -> bool:
         """Whether the last survival and the last p are known only as their product."""
         phi, p = self._scheme.phi.coords, self._scheme.p.coords
-        are_alike = "time" in phi and list(phi) == list(p) and not self._scheme.calendar.is_robust
+        are_alike = "time" in phi and list(phi) == list(p) and not self._has_numbers
         return are_alike and not (self._estimable["phi"] | self._estimable["p"])[..., -1].any()
 
     @cached_property
@@ -105,7 +110,9 @@ class _Rule(ThroughTime):
             if self.has_population:
                 reported["recruits"] = Reported({"time": times[1:]}, "log")
             reported["growth"] = Reported({"time": times[:-1]}, "log")
-        reported = {name: x._replace(is_estimable=self._estimable[name]) for name, x in reported.items()}
+        reported = {
+            name: x._replace(is_estimable=self._estimable[name]) for name, x in reported.items()
+        }
         if self.has_product:
             groups = {dim: x for dim, x in scheme.phi.coords.items() if dim != "time"}
             reported["phi_p_last"] = Reported(groups, "logit")
@@ -113,7 +120,9 @@ class _Rule(ThroughTime):
 
     # The numbers of animals
 
-    def expected(self, theta: Theta, counts: Tensor, population: Tensor, xp: Any) -> dict[str, Tensor]:
+    def expected(
+        self, theta: Theta, counts: Tensor, population: Tensor, xp: Any
+    ) -> dict[str, Tensor]:
         if not self._has_numbers:
             return {}
         scheme = self._scheme
@@ -129,14 +138,19 @@ class _Rule(ThroughTime):
         if self.has_population:  # Var N = n·p0/(1 − p0)², and each number is in proportion to N
             log_unseen, caught = scheme.log_unseen(theta, NUMPY), scheme.caught(counts)
             means = self.expected(theta, counts, np.array(caught / -np.expm1(log_unseen)), NUMPY)
-            return {x: means[x] ** 2 * np.exp(log_unseen) / caught for x in ("abundance", "recruits")}
+            return {
+                x: means[x] ** 2 * np.exp(log_unseen) / caught for x in ("abundance", "recruits")
+            }
         if not self._has_numbers:
             return {}
         p_star, caught = scheme.chances(theta, NUMPY).p_star, scheme.layout.tally(counts).caught
         variance = (caught * np.exp(p_star.log1m - 2 * p_star.log)).sum(axis=0)
         means = self.expected(theta, counts, None, NUMPY)
         relative = variance / np.maximum(means["abundance"], 1) ** 2
-        return {"abundance": variance, "growth": means["growth"] ** 2 * (relative[1:] + relative[:-1])}
+        return {
+            "abundance": variance,
+            "growth": means["growth"] ** 2 * (relative[1:] + relative[:-1]),
+        }
 
     def least_abundance(self, counts: Array) -> Array:
         return self._scheme.layout.tally(counts).caught.sum(axis=-2)
@@ -151,7 +165,9 @@ class _Rule(ThroughTime):
         if scheme.entry is None:
             return numbers.with_growth(numbers.drawn_from_catches(chances, tally, rng), NUMPY)
         shares = scheme.entry.log_shares(theta, NUMPY)
-        return numbers.with_growth(numbers.drawn_from_entries(shares, chances, tally, missed, rng), NUMPY)
+        return numbers.with_growth(
+            numbers.drawn_from_entries(shares, chances, tally, missed, rng), NUMPY
+        )
 
     # What can be estimated
 
@@ -180,7 +196,9 @@ class _Rule(ThroughTime):
         estimable = {}
         for name, each in values.items():
             along_flat = np.tensordot(flat.T, slopes(each), axes=1)
-            estimable[name] = np.asarray((np.abs(along_flat) <= _UNMOVED * (np.abs(each[0]) + 0.01)).all(axis=0))
+            estimable[name] = np.asarray(
+                (np.abs(along_flat) <= _UNMOVED * (np.abs(each[0]) + 0.01)).all(axis=0)
+            )
         return estimable
 
     @property

@@ -4,8 +4,8 @@ In the notation of `study` and `chances`, the captures after each animal's first
 
     log L = Σ_j [(r_j + z_j)·log φ_j + m_j·log p*_j + z_j·log q*_j + (R_j − r_j)·log χ_j]
 
-for m_j marked animals caught and R_j released. With emigration the first three terms give way to the
-m-array's Σ m_ij·log P_ij. That alone is Cormack-Jolly-Seber. A model of entry adds the first
+for m_j marked animals caught and R_j released. With emigration the first three terms give way to
+the m-array's Σ m_ij·log P_ij. That alone is Cormack-Jolly-Seber. A model of entry adds the first
 captures, Σ u_j·log(ψ_j·p*_j), and has p0 = Σ b_j·q*_j·χ_j. A robust design adds, for each animal in
 each period of capture, the chance of its history there, given that it was caught.
 
@@ -37,7 +37,7 @@ from bayesrecap.schemes.open_population.chances import (
 from bayesrecap.schemes.open_population.entry import Entry
 from bayesrecap.schemes.open_population.rates import Rate
 from bayesrecap.schemes.open_population.simulation import Binomial, counts_given_new
-from bayesrecap.schemes.open_population.study import Calendar, Layout, histories_of
+from bayesrecap.schemes.open_population.study import Calendar, Layout, collapsed, histories_of
 from bayesrecap.schemes.open_population.terms import Kinds
 from bayesrecap.schemes.status import FEW, status_by_recaptures
 from bayesrecap.schemes.theta import Parameter, Theta
@@ -77,7 +77,9 @@ class OpenLikelihood(BoundScheme):
     @cached_property
     def cells(self) -> tuple[str, ...]:
         kinds, names = len(self.kinds.animals), self.layout.names
-        return tuple(names if kinds == 1 else (f"kind {k + 1}: {x}" for k in range(kinds) for x in names))
+        return tuple(
+            names if kinds == 1 else (f"kind {k + 1}: {x}" for k in range(kinds) for x in names)
+        )
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -100,7 +102,9 @@ class OpenLikelihood(BoundScheme):
             log_q_star = p_star.log1m @ calendar.in_period
             p_star = Chance(log1mexp_of_tiny(log_q_star, xp), log_q_star)
         if not (gammas := GAMMAS[self.emigration]):
-            return Chances(log_phi, p, p_star, never_again(log_phi, p_star, calendar.periods, xp), None)
+            return Chances(
+                log_phi, p, p_star, never_again(log_phi, p_star, calendar.periods, xp), None
+            )
         leave, stay_away = theta[gammas[0]], theta[gammas[-1]]
         moving = with_emigration(log_phi, p_star, leave, stay_away, calendar.periods, xp)
         return Chances(log_phi, p, p_star, *moving)
@@ -131,7 +135,9 @@ class OpenLikelihood(BoundScheme):
             terms["new"] = terms["new"] + p_star.log if self.entry else nothing
         return terms
 
-    def _log_unseen(self, theta: Theta, chances: Chances, terms: dict[str, Tensor], xp: Any) -> Tensor:
+    def _log_unseen(
+        self, theta: Theta, chances: Chances, terms: dict[str, Tensor], xp: Any
+    ) -> Tensor:
         """p0 and 1 − p0 are each a sum of their own, and the smaller is the more precise."""
         if self.entry is None:
             return xp.zeros_like(chances.log_phi[..., 0, 0]) + _NONE_UNSEEN
@@ -162,6 +168,7 @@ class OpenLikelihood(BoundScheme):
 
     def counts_by_animal(self, data: Any) -> tuple[Any, Array]:
         data = histories_of(data, self.name)
+        data = data if self.data.periods or self.calendar.is_robust else collapsed(data)
         history, cell = np.nonzero(self.layout.of_each_history(data))
         width, kinds = len(self.layout.names), len(self.kinds.animals)
         kind = self.kinds.of_history[history] if kinds > 1 else 0

@@ -1,4 +1,4 @@
-"""The counts of an open study, drawn at random or replaced by their means, given the new animals."""
+"""The counts of an open study, given its new animals: at random, or their means."""
 
 from collections.abc import Callable
 
@@ -37,13 +37,23 @@ def counts_given_new(
         seen_again = caught - lost[..., j] - last_seen[..., j]
         awaited = skipped[..., j] + seen_again
         if chances.next_caught is not None:
-            row = chances.next_caught[..., np.triu_indices(periods, 1)[0] == j] * p_star[..., j + 1 :]
+            row = (
+                chances.next_caught[..., np.triu_indices(periods, 1)[0] == j] * p_star[..., j + 1 :]
+            )
             for step in range(periods - 1 - j):
-                next_caught.append(share_of(seen_again, row[..., step], row[..., step:].sum(axis=-1)))
+                next_caught.append(
+                    share_of(seen_again, row[..., step], row[..., step:].sum(axis=-1))
+                )
                 recaught[..., j + 1 + step] += next_caught[-1]
                 seen_again = seen_again - next_caught[-1]
 
-    blocks = {"new": new, "recaught": recaught, "skipped": skipped, "last_seen": last_seen, "lost": lost}
+    blocks = {
+        "new": new,
+        "recaught": recaught,
+        "skipped": skipped,
+        "last_seen": last_seen,
+        "lost": lost,
+    }
     if next_caught:
         blocks["next_caught"] = np.stack(next_caught, axis=-1)
     if calendar.is_robust:
@@ -63,7 +73,9 @@ def _within_periods(
         for place, s in enumerate(occasions):
             marked = caught[..., period] - unmarked
             now_or_later = -np.expm1(log_q[..., occasions[place:]].sum(axis=-1))
-            hits[..., 0, s] = unmarked if s == occasions[-1] else share_of(unmarked, p[..., 0, s], now_or_later)
+            hits[..., 0, s] = (
+                unmarked if s == occasions[-1] else share_of(unmarked, p[..., 0, s], now_or_later)
+            )
             hits[..., 1, s] = share_of(marked, p[..., 1, s])
             unmarked = unmarked - hits[..., 0, s]
             misses[..., 0, s], misses[..., 1, s] = unmarked, marked - hits[..., 1, s]

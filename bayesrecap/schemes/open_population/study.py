@@ -54,7 +54,7 @@ class Calendar:
 
 
 def calendar_of(data: Histories, periods: Any, intervals: Any) -> Calendar:
-    """``periods`` are the occasions in each. Without ``intervals``, the data's times serve, or 1."""
+    """``periods`` are the occasions in each. ``intervals`` default to the data's times, or 1."""
     sizes = checked_periods(periods, data.occasions)
     period = np.repeat(np.arange(len(sizes)), sizes)
     labels = np.arange(1, len(sizes) + 1)
@@ -82,6 +82,23 @@ def histories_of(data: Any, model: str) -> Histories:
             f"caught, and not {type(data).__name__}"
         )
     return Histories(data)
+
+
+def collapsed(data: Histories) -> Histories:
+    """With each of the data's periods as one occasion, whose covariates are those of its first."""
+    if not data.periods:
+        return data
+    starts = np.cumsum([0, *data.periods[:-1]])
+    return Histories(
+        np.add.reduceat(data.captures.astype(int), starts, axis=1) > 0,
+        frequency=data.frequency,
+        dead=data.dead,
+        covariates=data.covariates,
+        effort=np.add.reduceat(data.effort, starts),
+        occasion_covariates={name: x[starts] for name, x in data.occasion_covariates.items()},
+        times=data.times and np.add.reduceat(data.times, starts) / data.periods,
+        time_unit=data.time_unit,
+    )
 
 
 class Tally(NamedTuple):
@@ -116,7 +133,9 @@ class Layout:
 
     def __init__(self, calendar: Calendar, has_m_array: bool) -> None:
         self._calendar, labels = calendar, calendar.labels
-        names = {block: [f"{block.replace('_', ' ')} {j}" for j in labels] for block in Tally._fields}
+        names = {
+            block: [f"{block.replace('_', ' ')} {j}" for j in labels] for block in Tally._fields
+        }
         for block in ("hits", "misses") if calendar.is_robust else ():
             states = ("unmarked", "marked")
             names[block] = [f"{x} {block} {s + 1}" for x in states for s in calendar.occasions]
@@ -125,7 +144,9 @@ class Layout:
             names["next_caught"] = [f"released {labels[i]}, next {labels[j]}" for i, j in pairs]
         self.names = [name for own in names.values() for name in own]
         ends = np.cumsum(list(map(len, names.values())))
-        self.blocks = {x: slice(end - len(names[x]), end) for x, end in zip(names, ends, strict=True)}
+        self.blocks = {
+            x: slice(end - len(names[x]), end) for x, end in zip(names, ends, strict=True)
+        }
 
     def split(self, counts: Tensor) -> dict[str, Tensor]:
         """The counts of all kinds, as blocks of shape (..., kinds, entries)."""

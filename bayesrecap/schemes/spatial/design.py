@@ -4,7 +4,7 @@ Detection has a row for each distinct *condition*: a kind of trap and occasion, 
 animals with some experience. Density has a row for each session, group and kind of habitat.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import product
 from typing import Any, NamedTuple
 

@@ -23,7 +23,7 @@ from bayesrecap.data.mask import Mask, cell_area
 from bayesrecap.data.validation import InputError
 from bayesrecap.numerics.linear import LinearMap
 from bayesrecap.numerics.special import NUMPY, Array, Tensor, log1mexp_of_tiny
-from bayesrecap.priors.parameters import Beta, LogNormal, Normal
+from bayesrecap.priors.parameters import Beta, LogNormal
 from bayesrecap.schemes.base import BoundScheme
 from bayesrecap.schemes.effects import SLOPE_PRIOR
 from bayesrecap.schemes.forms import Density
