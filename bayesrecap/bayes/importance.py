@@ -7,13 +7,12 @@ where they are very uneven, more components are added at the heaviest draws.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
 
 from bayesrecap.bayes.missed import log_odds_missed
 from bayesrecap.bayes.pooling import at_each_spread, pooled_in, with_fixed_spreads
+from bayesrecap.bayes.proposal import Proposal, inverse_root
 from bayesrecap.numerics.optimize import curvature, maximize
 from bayesrecap.numerics.special import Array, log1mexp, logsumexp, softplus
 from bayesrecap.problem.likelihood import conditional_at
@@ -28,7 +27,8 @@ _STARVED = 0.3  # the share of draws that are effective, below which components 
 _HEAVIEST = [0, 1, 2, 4, 8, 16, 32, 64]  # the ranks of the draws at which they are
 _NEGLIGIBLE_MODE = 15  # the fall in log density, from the highest mode, at which one is ignored
 _SAME_MODE = 2  # standard deviations, within which two searches have found one mode
-_LEAST_PRECISION = 0.02  # so that no component is wider than about 7 on the free scale
+_PILOTS, _PILOT_DRAWS = 5, 4000  # to which the proposal of pooled logits is matched
+_HOPELESS, _HOPELESS_FROM = 0.01, 20_000  # a share of effective draws, and the draws that show it
 
 
 def log_posterior(problem: Problem, free: Array) -> tuple[Array, Array]:
@@ -65,43 +65,11 @@ class Weighted:
         return rng.permutation(rows)
 
 
-class Proposal(NamedTuple):
-    """Student t components: their centres, square roots of their covariances, and their shares."""
-
-    centre: Array
-    root: Array
-    share: Array
-
-    @property
-    def freedom(self) -> float:
-        """Heavy tails cost more in more dimensions."""
-        return 3 + self.centre.shape[1] / 2
-
-    def draw(self, each: Array, rng: np.random.Generator) -> Array:
-        """This many points from each component."""
-        points = []
-        for centre, root, number in zip(self.centre, self.root, each, strict=True):
-            normal = rng.standard_normal((number, len(centre)))
-            student = normal / np.sqrt(rng.chisquare(self.freedom, (number, 1)) / self.freedom)
-            points.append(centre + student @ root.T)
-        return np.concatenate(points)
-
-    def log_density(self, free: Array, drawn: Array) -> Array:
-        """Of all the components together, each times the number ``drawn`` from it."""
-        total, power = np.full(len(free), -np.inf), (self.freedom + free.shape[1]) / 2
-        log_constant = gammaln(power) - gammaln(self.freedom / 2)
-        log_constant -= free.shape[1] / 2 * np.log(np.pi * self.freedom)
-        for k in np.flatnonzero(drawn):
-            scores = (free - self.centre[k]) @ np.linalg.inv(self.root[k]).T
-            log_peak = np.log(drawn[k]) - np.linalg.slogdet(self.root[k])[1]
-            log_fall = power * np.log1p((scores**2).sum(axis=1) / self.freedom)
-            total = np.logaddexp(total, log_peak - log_fall)
-        return total + log_constant
-
-
 def importance_sample(problem: Problem, effective: int, rng: np.random.Generator) -> Weighted:
     """Draw until the weights are worth this many independent draws, or patience runs out."""
+    is_matched = bool(pooled_in(problem))
     proposal = _first_proposal(problem)
+    proposal = _matched(problem, proposal, rng) if is_matched else proposal
     wanted, drawn = max(effective / 2, 1000), np.zeros(len(proposal.share))
     free, log_density, odds = np.empty((0, proposal.centre.shape[1])), np.empty(0), np.empty(0)
     while True:
@@ -119,11 +87,29 @@ def importance_sample(problem: Problem, effective: int, rng: np.random.Generator
         sample = Weighted(free, odds, np.exp(log_weight - log_evidence), log_evidence)
         if sample.effective >= effective or drawn.sum() >= _PATIENCE * effective:
             return sample
+        if is_matched and len(free) > _HOPELESS_FROM and sample.effective < _HOPELESS * len(free):
+            return sample
         shortfall = 1.1 * effective / sample.effective - 1
         wanted = max(len(free) * min(shortfall, 1), 200)
-        if sample.effective < _STARVED * len(free):
+        if sample.effective < _STARVED * len(free) and not is_matched:
             proposal = _extended(problem, proposal, free[np.argsort(-sample.weight)[_HEAVIEST]])
             drawn = np.append(drawn, np.zeros(len(_HEAVIEST)))
+
+
+def _matched(problem: Problem, proposal: Proposal, rng: np.random.Generator) -> Proposal:
+    """With dozens of logits, each a little skewed, a curve at the peak misses the bulk."""
+    for pilot in range(_PILOTS):
+        size = _PILOT_DRAWS if pilot else _PILOT_DRAWS // 4
+        each = rng.multinomial(size, proposal.share / proposal.share.sum())
+        free = proposal.draw(each, rng)
+        with np.errstate(all="ignore"):
+            log_weight = log_posterior(problem, free)[0] - proposal.log_density(free, each)
+        log_weight[~np.isfinite(log_weight)] = -np.inf
+        weight = np.exp(log_weight - logsumexp(log_weight))
+        if 1 / (weight**2).sum() > _STARVED * size:
+            break
+        proposal = proposal.matched_to(free, weight)
+    return proposal
 
 
 def _extended(problem: Problem, proposal: Proposal, centres: Array) -> Proposal:
@@ -175,7 +161,7 @@ def _by_spreads(problem: Problem) -> Proposal:
     precision = curvature(log_density, mode)
     if not pooled_in(problem):
         return Proposal(mode, inverse_root(precision), np.ones(1))
-    centres, precisions, log_mass = at_each_spread(problem, mode[0], precision[0])
+    centres, precisions, log_mass = at_each_spread(problem, log_density, mode[0], precision[0])
     return Proposal(centres, inverse_root(precisions), np.exp(0.8 * log_mass))
 
 
@@ -205,9 +191,3 @@ def _slices(problem: Problem, mode: Array) -> Proposal:
     roots = inverse_root(curvature(log_density_of_slice, centres))
     log_mass = 0.8 * (log_peaks + np.linalg.slogdet(roots)[1])  # flattened, to favour the tails
     return Proposal(centres, roots, np.exp(log_mass - logsumexp(log_mass)))
-
-
-def inverse_root(precision: Array) -> Array:
-    """A square root of the inverse of each matrix."""
-    values, vectors = np.linalg.eigh(np.nan_to_num(precision))
-    return vectors / np.sqrt(np.maximum(np.abs(values), _LEAST_PRECISION))[:, None]

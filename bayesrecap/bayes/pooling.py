@@ -9,6 +9,7 @@ from itertools import product
 
 import numpy as np
 
+from bayesrecap.numerics.optimize import BOUND, Objective
 from bayesrecap.numerics.special import Array
 from bayesrecap.priors.parameters import LogitNormal
 from bayesrecap.priors.pooled import Pooled, coarse_spreads
@@ -19,7 +20,7 @@ _NODES_IN_EACH = 5  # of the spreads that components are made for
 _MIDDLE_SPREAD = 0.6
 _LEVEL_SD = 1.7  # of the normal curve that stands for the standard logistic
 _NEGLIGIBLE = 5  # a fall in log mass, at which a component is left out
-_MOST_COMPONENTS = 30
+_MOST_COMPONENTS = 24
 
 
 def pooled_in(problem: Problem) -> dict[str, Array]:
@@ -34,11 +35,14 @@ def with_fixed_spreads(problem: Problem) -> Problem:
     return replace(problem, priors={**problem.priors, **fixed})
 
 
-def at_each_spread(problem: Problem, mode: Array, precision: Array) -> tuple[Array, Array, Array]:
-    """The centres, precisions and log masses, from the peak of `with_fixed_spreads`.
+def at_each_spread(
+    problem: Problem, log_density: Objective, mode: Array, precision: Array
+) -> tuple[Array, Array, Array]:
+    """The centres, precisions and log masses, from the log density of `with_fixed_spreads`.
 
-    The likelihood is taken as normal about that peak, so another spread only changes the prior's
-    part of the precision.
+    The likelihood is taken as normal about its peak, so another spread only changes the prior's
+    part of the precision. That can fail along a ridge, so each centre is judged by the true
+    density.
     """
     spreads, log_chances = coarse_spreads(_NODES_IN_EACH)
     departures = []  # for each parameter, the matrix that takes the mean from its logits
@@ -53,11 +57,14 @@ def at_each_spread(problem: Problem, mode: Array, precision: Array) -> tuple[Arr
     precisions = vectors * values[:, None] @ vectors.swapaxes(1, 2)
     centres = np.linalg.solve(precisions, precision @ mode[:, None])[..., 0]
 
-    log_mass = (centres @ precision @ mode - np.log(values).sum(axis=1)) / 2
+    with np.errstate(all="ignore"):
+        at_centres = log_density(centres.clip(-BOUND, BOUND)[None], np.zeros(1, dtype=int))[0]
+    at_centres -= np.einsum("ki,kij,kj->k", centres, changes, centres) / 2
+    log_mass = at_centres - np.log(values).sum(axis=1) / 2
     log_mass += log_chances[choices].sum(axis=1) - np.log(spreads[choices]) @ np.trace(
         departures, 0, 1, 2
     )
-    log_mass[~is_concave] = -np.inf
+    log_mass[~is_concave | np.isnan(log_mass) | (np.abs(centres).max(axis=1) > BOUND)] = -np.inf
     kept = np.argsort(-log_mass)[:_MOST_COMPONENTS]
     kept = kept[log_mass[kept] >= log_mass.max() - _NEGLIGIBLE]
     return centres[kept], precisions[kept], np.nan_to_num(log_mass[kept] - log_mass.max())

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesrecap.bayes.importance import Proposal, inverse_root
+from bayesrecap.bayes.proposal import Proposal, inverse_root
 from bayesrecap.numerics.optimize import curvature, maximize
 from bayesrecap.numerics.special import Array
 from bayesrecap.problem.curve import conditional_form

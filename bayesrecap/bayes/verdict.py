@@ -6,8 +6,8 @@ from bayesrecap.priors.choice import is_plain
 from bayesrecap.priors.population import Between
 from bayesrecap.problem.limits import has_upper_limit, rejects
 from bayesrecap.problem.problem import Problem
-from bayesrecap.schemes.base import Scheme, with_ties
-from bayesrecap.schemes.forms import has_population
+from bayesrecap.schemes.base import Scheme, with_inseparable
+from bayesrecap.schemes.forms import ThroughTime, has_population
 from bayesrecap.schemes.status import EMPTY_NOTE, with_doubt
 from bayesrecap.schemes.theta import default_priors
 
@@ -15,7 +15,7 @@ from bayesrecap.schemes.theta import default_priors
 def verdict(problem: Problem, row: int, median_missed: float, fault: str) -> tuple[str, str]:
     """Of one data set, given its posterior's median number missed, and any fault in that."""
     status, note = _own_verdict(problem, row, median_missed, fault)
-    return with_doubt(status, with_ties(problem.scheme, status, note), problem.doubts[row])
+    return with_doubt(status, with_inseparable(problem.scheme, status, note), problem.doubts[row])
 
 
 def _own_verdict(problem: Problem, row: int, median_missed: float, fault: str) -> tuple[str, str]:
@@ -31,6 +31,8 @@ def _own_verdict(problem: Problem, row: int, median_missed: float, fault: str) -
         return _unbounded(scheme)
     if not has_population(scheme.abundance_rule):
         return status, scheme.caveat if status == "ok" else scheme.note(status)
+    if isinstance(rule := scheme.abundance_rule, ThroughTime) and rule.hides_population:
+        return "weak", ""  # to which the names of what cannot be separated are added
     if not has_upper_limit(problem, row, median_missed):
         if measured := " or ".join(x.name for x in scheme.parameters if x.informative):
             return "weak", (

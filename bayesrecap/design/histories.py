@@ -78,7 +78,7 @@ def simulate_histories(
         ]
     survival, capture = _chances(phi, "phi", periods - 1) ** gaps, _chances(p, "p", periods)
     stay_away = gamma_leave if gamma_stay_away is None else gamma_stay_away
-    leave, stay_away, losses = (
+    leave, remain_away, loss = (
         _chances(x, "a chance", 1) for x in (gamma_leave, stay_away, losses)
     )
 
@@ -88,12 +88,12 @@ def simulate_histories(
     for period in range(periods):
         if period:
             is_alive &= rng.random(len(entry)) < survival[period - 1]
-            is_away = is_alive & (rng.random(len(entry)) < np.where(is_away, stay_away, leave))
+            is_away = is_alive & (rng.random(len(entry)) < np.where(is_away, remain_away, leave))
         is_alive |= entry == period
         abundance.append(np.sum(is_alive & ~is_away))
         for _ in range(occasions):
             captures.append(is_alive & ~is_away & (rng.random(len(entry)) < capture[period]))
-            is_lost |= captures[-1] & (rng.random(len(entry)) < losses)
+            is_lost |= captures[-1] & (rng.random(len(entry)) < loss)
             is_alive &= ~is_lost
 
     table = np.column_stack(captures)

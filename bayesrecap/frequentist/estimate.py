@@ -16,7 +16,7 @@ from bayesrecap.results.quantity import Quantity, divided, quantity
 from bayesrecap.results.registry import saved_as
 from bayesrecap.results.result import Result, headline_of, start_and_end, with_status
 from bayesrecap.results.uncertainty import Limits, Uncertainty, one_row
-from bayesrecap.schemes.base import with_ties
+from bayesrecap.schemes.base import with_inseparable
 from bayesrecap.schemes.forms import ThroughTime, Turnover, has_population
 from bayesrecap.schemes.status import EMPTY_NOTE, with_doubt
 from bayesrecap.schemes.theta import values_at
@@ -119,7 +119,7 @@ class Estimates:
         caveat = self.caveat or self.problem.scheme.caveat
         fixed = {"ok": caveat, "empty": EMPTY_NOTE, "failed": self.failure}
         note = fixed[status] if status in fixed else self.problem.scheme.note(status)
-        note = with_ties(self.problem.scheme, status, note)
+        note = with_inseparable(self.problem.scheme, status, note)
         return with_doubt(status, note, self.problem.doubts[row])
 
     def result(self, row: int) -> Estimate:
@@ -144,8 +144,8 @@ class Estimates:
 
 def _through_time(result: Estimate, problem: Problem, free: Array, missed: float) -> Estimate:
     """With an open population's quantities after N, or in its place."""
-    has_peak = problem.scheme.status(problem.counts[0]) != "unbounded"
-    quantities = quantities_through_time(problem, free, missed if has_peak else np.inf)
+    has_peak = problem.scheme.status(problem.counts[0]) != "unbounded" and missed != np.inf
+    quantities = quantities_through_time(problem, free if has_peak else free * np.nan, missed)
     if has_population(problem.scheme.abundance_rule):
         quantities.insert(0, headline_of(result))
     return estimate_of(result.method, result.caught, result.status, result.note, *quantities)

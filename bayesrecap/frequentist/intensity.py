@@ -54,7 +54,7 @@ class PoissonProfile:
         """Of N in each data set."""
         if level not in self._intervals:
             each = [self.limits(row, _whole, level) for row in range(len(self.caught))]
-            table = np.array(each).reshape(-1, 2)
+            table: Array = np.array(each).reshape(-1, 2)
             self._intervals[level] = table[:, 0], table[:, 1]
         return self._intervals[level]
 

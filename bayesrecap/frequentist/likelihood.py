@@ -21,7 +21,7 @@ from bayesrecap.results.registry import saved_as
 from bayesrecap.results.uncertainty import Clamped, Limits, LogNormalLimits, Unknown
 from bayesrecap.schemes.base import Family
 from bayesrecap.schemes.candidates import is_nested
-from bayesrecap.schemes.forms import Density, PerAnimal, has_population
+from bayesrecap.schemes.forms import Density, PerAnimal, ThroughTime
 from bayesrecap.schemes.theta import dimension, theta_at
 
 _LARGEST_CV = 10  # beyond which a search has run off towards p = 0, where the likelihood is flat
@@ -121,10 +121,9 @@ def mle_batch(problem: Problem, likelihood: str = "conditional") -> Estimates:
     """`mle` for each of a problem's data sets."""
     if isinstance(problem.scheme.abundance_rule, PerAnimal):
         return _horvitz_thompson(problem, likelihood)
-    if not has_population(problem.scheme.abundance_rule):
-        free, status = conditional_fit(problem), problem.scheme.status(problem.counts)
-        no_error = np.full(len(problem), np.nan)
-        return Estimates("mle", problem, problem.caught, no_error, status, Unknown(), free)
+    rule = problem.scheme.abundance_rule
+    if isinstance(rule, ThroughTime) and (rule.hides_population or not rule.has_population):
+        return _without_population(problem, is_hidden=rule.has_population)
     caught, limits = problem.caught, ProfileLimits(problem, likelihood)
     profile, has_catch = limits.profile, caught > 0
     estimate = caught + scatter(profile.missed, has_catch)
@@ -135,6 +134,14 @@ def mle_batch(problem: Problem, likelihood: str = "conditional") -> Estimates:
     # A spike at N = n on a likelihood with no upper limit has no curvature worth reporting.
     se[(status == "unbounded") & (estimate < caught + 0.5)] = np.nan
     return Estimates("mle", problem, estimate, se, status, limits, scatter(free, is_finite))
+
+
+def _without_population(problem: Problem, is_hidden: bool) -> Estimates:
+    """θ alone. An N that ``is_hidden`` by the design has no estimate, and no upper limit."""
+    nothing, status = np.full(len(problem), np.nan), problem.scheme.status(problem.counts)
+    status = np.where(is_hidden, "unbounded", status)
+    limits = Clamped(Unknown(), problem.caught, np.ones(len(problem), dtype=bool))
+    return Estimates("mle", problem, nothing, nothing, status, limits, conditional_fit(problem))
 
 
 def _horvitz_thompson(problem: Problem, likelihood: str) -> Estimates:

@@ -51,11 +51,11 @@ def _log_likelihood(problem: Problem, free: Array, _: Array) -> Array:
 def quantities_through_time(problem: Problem, free: Array, missed: float) -> list[Quantity]:
     """Of one data set at its MLE. What its design cannot determine is NaN."""
     rule, size = rule_of(problem), len(free)
-    if not np.isfinite([*free, missed]).all():
+    if not np.isfinite(free).all():
         return [quantity(name, np.nan, coords=x.coords) for name, x in rule.reported.items()]
     theta = theta_at(problem.scheme, free)
     seen = -np.expm1(problem.scheme.log_unseen(theta, NUMPY))
-    factor = (1 + missed / problem.caught[0]) * seen  # which is not 1 for the full likelihood
+    factor = np.nan_to_num((1 + missed / problem.caught[0]) * seen, nan=1)  # of the full likelihood
     moves = _STEP * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
     values = values_at(problem, free + moves, factor)
     with np.errstate(all="ignore"):

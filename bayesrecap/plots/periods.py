@@ -38,7 +38,7 @@ def plot_periods(
             panel.vlines(at, lower, upper, color=colour, alpha=0.35, linewidth=4)
             panel.plot(at, estimate, "o-", color=colour, markersize=4, linewidth=1, label=group)
         is_number = panel is ax and caught is not None
-        if is_number:
+        if is_number and caught is not None:
             panel.plot(caught, "_", color=GREY, markersize=10, label="caught")
         panel.set_ylim(0, None if is_number else 1.03)
         panel.set_ylabel(name, **PLAIN)
@@ -49,7 +49,7 @@ def plot_periods(
             )
             for text in key.get_texts():
                 text.set(**PLAIN)
-    ticks = np.arange(0, len(labels), 1 + len(labels) // 15)
+    ticks = range(0, len(labels), 1 + len(labels) // 15)
     each[-1].set_xticks(ticks, [str(labels[k]) for k in ticks])
     each[-1].set_xlabel("Time")
     ax.set_title(title, loc="left", fontsize="medium", **PLAIN)

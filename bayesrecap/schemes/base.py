@@ -403,7 +403,7 @@ class BoundScheme(Scheme):
         return np.tile(starting_point(self), (len(counts), 1))
 
 
-def with_ties(scheme: Scheme, status: str, note: str) -> str:
+def with_inseparable(scheme: Scheme, status: str, note: str) -> str:
     """The note of any estimate through time also says what its design cannot separate."""
     is_wanted = status in ("weak", "boundary") and isinstance(scheme.abundance_rule, ThroughTime)
     return f"{note} {scheme.caveat}".strip() if is_wanted else note

@@ -179,6 +179,11 @@ class ThroughTime(ABC):
 
     @property
     @abstractmethod
+    def hides_population(self) -> bool:
+        """Whether there is an N that no data of this design could determine."""
+
+    @property
+    @abstractmethod
     def reported(self) -> dict[str, Reported]:
         """All that results give but N: the `rates`, and the numbers that are `expected`."""
 

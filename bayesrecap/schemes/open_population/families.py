@@ -105,19 +105,13 @@ class OpenFamily(Family):
         survival = of_survival(data, calendar, kinds)
         entry = Entry(formulas["entry"], survival, calendar, kinds) if has_entry else None
         phi = Rate("phi", formulas["phi"], survival, power=calendar.intervals.mean())
-        tied = _ties(formulas, calendar) if entry and not calendar.is_robust else {}
-        p = Rate("p", formulas["p"], of_capture(data, calendar, kinds, has_entry), tied=tied)
+        p = Rate("p", formulas["p"], of_capture(data, calendar, kinds, has_entry))
 
         effort = np.array(data.effort)[calendar.occasions]
         has_own_p = p.has_own_times and (not calendar.is_robust or "occasion" in p.coords)
         log_effort = np.log(effort / effort.mean()) if np.ptp(effort) and not has_own_p else None
-        shared = " and ".join(f"on occasion {a} as on {b}" for a, b in tied.items())
-        ties = (
-            f"p is taken to be the same {shared}, since the data cannot give it. N and the figures "
-            "there rest on that."
-        )
         parts = calendar, kinds, phi, p, entry, emigration, log_effort
-        return OpenScheme(self.name, data, *parts, ties if tied else "")
+        return OpenScheme(self.name, data, *parts)
 
     def _check(
         self, data: Histories, calendar: Calendar, named: Sequence[str], has_entry: bool
@@ -136,14 +130,6 @@ class OpenFamily(Family):
                 "an animal that is never caught has no time since marking, so a model of entry "
                 "cannot use it; fit CJS"
             )
-
-
-def _ties(formulas: dict[str, Formula], calendar: Calendar) -> dict[int, int]:
-    """The occasions at the ends whose p would leave N undetermined, each with its neighbour."""
-    by_time = {name for name, formula in formulas.items() if (Factor("time"),) in formula.terms}
-    first, second, *_ = labels = calendar.labels
-    tied = {first: second} if {"p", "entry"} <= by_time else {}
-    return tied | ({labels[-1]: labels[-2]} if {"p", "phi"} <= by_time else {})
 
 
 @dataclass(frozen=True)
@@ -222,8 +208,9 @@ class JollySeber(OpenFamily):
     "abundance"; "recruits", since the occasion before; and "growth", to the next. A posterior gives
     the numbers that were really there, and an MLE their expected values.
 
-    With ``time`` in p, its first value is tied to the second, and with ``time`` in phi too, its
-    last to the one before. N could not be estimated otherwise.
+    With ``time`` in p, the data cannot separate its first value from the first abundance, and so
+    from N. With ``time`` in phi too, the last abundance is lost as well. The MLE leaves those out.
+    A posterior gives them, by taking those occasions' p to be like the others', and is "weak".
 
     The first entry has a uniform prior, and the others share the rest as Dirichlet(1).
 

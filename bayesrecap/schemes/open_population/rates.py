@@ -43,8 +43,6 @@ class Rate:
     power
         The base is the probability raised to this. So the prior of survival is for the mean
         interval, whatever the unit of time.
-    tied
-        Labels of ``time`` that take the base of another.
     """
 
     def __init__(
@@ -54,9 +52,8 @@ class Rate:
         covariates: Covariates,
         *,
         power: float = 1,
-        tied: Mapping[int, int] | None = None,
     ) -> None:
-        self.name, self._power, self._tied = name, power, tied or {}
+        self.name, self._power = name, power
         for unknown in (x for x in formula.covariates if x not in covariates.columns):
             raise InputError(
                 f"{name} cannot depend on {unknown!r}; here it can on "
@@ -69,7 +66,7 @@ class Rate:
         self._clock = "occasion" if "occasion" in clocks else next(iter(clocks), None)
         named = dict.fromkeys([*formula.covariates, *filter(None, [self._clock])])
         table = {x: np.broadcast_to(covariates.columns[x], is_used.shape)[is_used] for x in named}
-        rows, row = kinds_of(table, is_used.sum())
+        rows, row = kinds_of(table, int(is_used.sum()))
         weights = np.bincount(row, covariates.weights[is_used])
         self._row = np.zeros(is_used.shape, dtype=int)
         self._row[is_used] = row
@@ -83,9 +80,7 @@ class Rate:
         self._shown = self._place(shown, int(np.prod(self.shape)))
 
     def _base_labels(self, rows: Columns, size: int) -> Array:
-        if self._base is None:
-            return np.zeros(size, dtype=int)
-        return np.array([self._tied.get(label, label) for label in rows[self._base].tolist()])
+        return rows[self._base] if self._base else np.zeros(size, dtype=int)
 
     def _place(self, rows: Columns, size: int) -> tuple[Array, Array]:
         """For each row, its entry of the base, and its columns."""
@@ -130,7 +125,7 @@ class Rate:
     @property
     def _base_name(self) -> str:
         """The rate's own, where the base is just what is reported."""
-        is_plain = self._power == 1 and not self._tied and not len(self._slopes)
+        is_plain = self._power == 1 and not len(self._slopes)
         return (
             self.name
             if is_plain and self._levels.size == np.prod(self.shape)

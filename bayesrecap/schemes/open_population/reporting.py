@@ -27,9 +27,7 @@ _MOST_NAMED = 6
 
 @dataclass(frozen=True, eq=False)
 class OpenScheme(OpenLikelihood):
-    """With its abundance rule. ``ties`` says in words which times share their p."""
-
-    ties: str = ""
+    """With its abundance rule, and notes on what cannot be estimated."""
 
     @cached_property
     def abundance_rule(self) -> "_Rule":
@@ -39,9 +37,15 @@ class OpenScheme(OpenLikelihood):
         rates = self.abundance_rule.rates(theta, xp)
         return {name: x for name, x in rates.items() if name not in theta}
 
+    def note(self, status: str) -> str:
+        has_recaptures = self.status(self.own_counts) != "unbounded"
+        if status == "unbounded" and has_recaptures and self.abundance_rule.hides_population:
+            return f"{self.caveat} For N, give p a formula without time."
+        return super().note(status)
+
     @property
     def caveat(self) -> str:
-        names = []
+        names = ["N"] * self.abundance_rule.hides_population
         for name, each in self.abundance_rule.reported.items():
             is_estimable = np.broadcast_to(each.is_estimable, tuple(map(len, each.coords.values())))
             for place, is_known in zip(
@@ -51,13 +55,13 @@ class OpenScheme(OpenLikelihood):
                     not is_known
                 )
         if not names:
-            return self.ties
+            return ""
         listed = ", ".join(names[:_MOST_NAMED]) + " and others" * (len(names) > _MOST_NAMED)
         their_product = " Only the product phi_p_last is known." * self.abundance_rule.has_product
         return (
             f"The data cannot separate {listed}: the MLE leaves them out, and their posterior "
-            f"rests on the prior.{their_product} {self.ties}"
-        ).strip()
+            f"rests on the prior.{their_product}"
+        )
 
 
 class _Rule(ThroughTime):
@@ -193,6 +197,7 @@ class _Rule(ThroughTime):
         population = np.exp(-log1mexp(scheme.log_unseen(theta, NUMPY))) * scheme.data.animals
         values = self._own_rates(theta, NUMPY)
         values |= self.expected(theta, scheme.own_counts, population, NUMPY)
+        values["N"] = population
         estimable = {}
         for name, each in values.items():
             along_flat = np.tensordot(flat.T, slopes(each), axes=1)
@@ -200,6 +205,10 @@ class _Rule(ThroughTime):
                 (np.abs(along_flat) <= _UNMOVED * (np.abs(each[0]) + 0.01)).all(axis=0)
             )
         return estimable
+
+    @property
+    def hides_population(self) -> bool:
+        return not self._estimable["N"]
 
     @property
     def estimable_parameters(self) -> int:

@@ -242,7 +242,8 @@ class OpenLikelihood(BoundScheme):
 
     def counts_to_check(self, counts: Array) -> dict[str, Array]:
         tally, labels = self.layout.tally(counts), self.calendar.labels
-        periods, named = range(len(labels)), {}
+        periods = range(len(labels))
+        named: dict[str, Array] = {}
         for name, values, among in (
             ("new in", tally.new, periods[1:] if self.entry else ()),
             ("seen again after", tally.seen_again, periods[:-1]),
