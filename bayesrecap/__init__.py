@@ -60,6 +60,7 @@ if TYPE_CHECKING:
     from bayesrecap.saved.loading import load as load
     from bayesrecap.schemes.base import Scheme as Scheme
     from bayesrecap.schemes.closed import Closed as Closed
+    from bayesrecap.schemes.lists import Lists as Lists
     from bayesrecap.schemes.removal import Removal as Removal
     from bayesrecap.schemes.self_marking import SelfMarking as SelfMarking
     from bayesrecap.schemes.theta import Parameter as Parameter
@@ -85,6 +86,7 @@ _HOMES = {
     "HalfNormal": "priors.parameters",
     "Histories": "data.captures",
     "InputError": "data.validation",
+    "Lists": "schemes.lists",
     "LogNormal": "priors.parameters",
     "LogitNormal": "priors.parameters",
     "Mask": "data.mask",

@@ -17,6 +17,7 @@ from bayesrecap.frequentist.conditional import (
     solve_score,
 )
 from bayesrecap.numerics.logistic import fit_logistic
+from bayesrecap.numerics.loglinear import fit_loglinear
 from bayesrecap.numerics.optimize import maximize
 from bayesrecap.numerics.special import Array, softplus
 from bayesrecap.problem.curve import Curve
@@ -27,7 +28,8 @@ from bayesrecap.problem.likelihood import (
 )
 from bayesrecap.problem.problem import Problem
 from bayesrecap.schemes.forms import Binomials, Regression
-from bayesrecap.schemes.theta import dimension, starting_point
+from bayesrecap.schemes.lists import LogLinear
+from bayesrecap.schemes.theta import dimension, starting_point, theta_at
 
 
 class Best(NamedTuple):
@@ -67,6 +69,8 @@ class Engine(ABC):
 
 def engine_for(problem: Problem) -> Engine:
     """The fastest engine that the form of the likelihood allows."""
+    if isinstance(problem.scheme, LogLinear):
+        return _LogLinear(problem, problem.scheme)
     match form := problem.form:
         case Binomials():
             return _ClosedForm(problem, form)
@@ -110,6 +114,28 @@ class _Logistic(Engine):
 
     def conditional_theta(self) -> Array:
         return mle_by_search(self.scheme, self.counts)[0]
+
+
+class _LogLinear(Engine):
+    """A log-linear model of lists, in which the missed animals are one more cell."""
+
+    def __init__(self, problem: Problem, scheme: LogLinear) -> None:
+        super().__init__(problem)
+        self.design, self.has_no_limit = scheme.design, scheme.has_no_limit
+
+    def best(self, missed: Array, rows: Array) -> Best:
+        counts, design = self.counts[rows], np.pad(self.design, ((1, 0), (0, 0)))
+        free = fit_loglinear(np.column_stack([missed, counts]), design)
+        total, log_unseen = self.scheme.log_likelihood_parts(theta_at(self.scheme, free), counts)
+        return Best(total + missed * log_unseen, log_unseen, free)
+
+    def conditional_mle(self) -> tuple[Array, Array]:
+        free = self.conditional_theta()
+        missed = missed_at(self.scheme, self.counts, free)
+        return np.where(self.has_no_limit(self.counts), np.inf, missed), free
+
+    def conditional_theta(self) -> Array:
+        return fit_loglinear(self.counts, self.design)
 
 
 class _AlongCurve(Engine):

@@ -11,6 +11,7 @@ from bayesrecap.data.validation import InputError, one_of
 from bayesrecap.frequentist.estimate import Estimate, Estimates, scatter, status_of
 from bayesrecap.frequentist.information import standard_error
 from bayesrecap.frequentist.intensity import PoissonProfile
+from bayesrecap.frequentist.lists import list_estimates
 from bayesrecap.frequentist.profile import LIKELIHOODS, Profile, conditional_fit
 from bayesrecap.numerics.special import NUMPY, Array
 from bayesrecap.problem.likelihood import conditional_log_likelihood
@@ -21,6 +22,7 @@ from bayesrecap.results.uncertainty import Clamped, Limits, LogNormalLimits
 from bayesrecap.schemes.base import Family
 from bayesrecap.schemes.candidates import is_nested
 from bayesrecap.schemes.forms import Density, PerAnimal
+from bayesrecap.schemes.lists import LogLinear
 from bayesrecap.schemes.theta import dimension, theta_at
 
 _LARGEST_CV = 10  # beyond which a search has run off towards p = 0, where the likelihood is flat
@@ -114,6 +116,8 @@ def mle_batch(problem: Problem, likelihood: str = "conditional") -> Estimates:
         return _horvitz_thompson(problem, likelihood)
     caught, limits = problem.caught, ProfileLimits(problem, likelihood)
     profile, has_catch = limits.profile, caught > 0
+    if isinstance(problem.scheme, LogLinear) and isinstance(profile, Profile):
+        return list_estimates(problem, profile, limits)
     estimate = caught + scatter(profile.missed, has_catch)
     is_finite = np.isfinite(estimate)
     free = profile.free[is_finite[has_catch]]

@@ -19,6 +19,7 @@ from bayesrecap.problem.inputs import data_for
 from bayesrecap.problem.openness import doubts_of
 from bayesrecap.schemes.base import Family, Scheme
 from bayesrecap.schemes.forms import Binomials, Density, LikelihoodForm
+from bayesrecap.schemes.lists import LogLinear
 from bayesrecap.schemes.theta import default_priors, dimension
 
 Form = LikelihoodForm | Curve | None
@@ -59,6 +60,8 @@ class Problem:
     @cached_property
     def doubts(self) -> list[str]:
         """For each data set, any note that makes every estimate from it "weak"."""
+        if isinstance(self.scheme, LogLinear):
+            return self.scheme.doubts(self.counts)
         return doubts_of(self.scheme, self.counts)
 
     @property

@@ -7,11 +7,13 @@ from typing import Any, TypeVar
 from bayesrecap.data.captures import Histories
 from bayesrecap.data.catch import Checks
 from bayesrecap.data.counts import Frequencies, Passes, Summary
+from bayesrecap.data.lists import Overlaps
 from bayesrecap.data.mask import Mask
 from bayesrecap.data.traps import Detections, Traps
 from bayesrecap.priors.parameters import Beta, HalfNormal, LogitNormal, LogNormal, Normal
 from bayesrecap.priors.population import Between, Flat, Reciprocal
 from bayesrecap.schemes.closed import Closed
+from bayesrecap.schemes.lists import Lists
 from bayesrecap.schemes.removal import Removal
 from bayesrecap.schemes.self_marking import SelfMarking
 from bayesrecap.schemes.spatial.model import SpatialModel
@@ -95,6 +97,8 @@ _by_arguments(
     Histories,
     "captures frequency dead covariates effort occasion_covariates times time_unit periods",
 )
+_by_arguments(Lists, "pairs lists")
+_by_arguments(Overlaps, "patterns names")
 _by_arguments(Summary, "caught new frequencies dead effort")
 _by_arguments(Frequencies, "individuals")
 _by_arguments(Passes, "catch effort")
