@@ -69,6 +69,7 @@ STUDIES = {
     "Mt with covariates": (br.Closed("Mtb", covariates="sex"), MICE),
     "removal": (br.Removal(), [180, 75, 31]),
     "removal-2": (br.Removal(k=2), br.Passes([190, 75, 42, 31], effort=[1, 1, 1, 1.5])),
+    "lists": (br.Lists(pairs=[(1, 3)]), SIGHTINGS),
     "own": (ThreeObservers(), SIGHTINGS),
 }
 

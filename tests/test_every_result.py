@@ -20,7 +20,7 @@ from scipy.special import expit, logit, ndtri
 import bayesrecap as br
 from bayesrecap.frequentist import classical, closed_form, jackknife, mle
 
-from every_scheme import TWO_DYES
+from every_scheme import SIGHTINGS, TWO_DYES
 from helpers import HARES, A
 
 SAVED = Path(__file__).parent / "saved"
@@ -83,6 +83,9 @@ MAKERS = {
     ),
     "open": lambda: br.fit(br.SelfMarking(open=True, fading=0.01), DYED, draws=100, seed=1),
     "open-mle": lambda: mle(br.SelfMarking([{"red": 3}, {"blue": 3}], open=True), DYED),
+    "lists": lambda: br.fit(br.Lists([("a", 3)], lists=list("abc")), SIGHTINGS, draws=100, seed=1),
+    "lists-mle": lambda: mle(br.Lists(), {"a": [1, 0, 1], "b": [0, 1, 1], "count": [40, 30, 6]}),
+    "lists-no-mle": lambda: mle(br.Lists(), {"100": 40, "010": 30, "001": 20, "110": 6}),
     "sites": lambda: br.fit_sites(
         br.Removal(),
         {"upper": [68, 17, 5], "middle": [55, 21, 9], "lower": [30, 12, 4]},

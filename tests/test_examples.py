@@ -18,6 +18,7 @@ from helpers import ROOT
         ("rate_covariate", {"slope": 0.08}),
         ("many_sites", {"N_mean": 300}),
         ("capture_recapture", {"N": 200}),
+        ("lists", {"N": 1000}),
         ("removal", {"N": 308}),
         ("shared_population", {"marking::N": 395}),
         ("spatial", {"density": 20, "sigma": 15}),

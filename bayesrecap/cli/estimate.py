@@ -4,7 +4,7 @@ import argparse
 from functools import partial
 from typing import Any
 
-from bayesrecap.cli import inputs, options, results
+from bayesrecap.cli import inputs, lists, options, results
 from bayesrecap.cli.progress import progress
 from bayesrecap.data.validation import InputError
 
@@ -49,6 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_likelihood(parser)
     options.add_priors(parser)
     options.add_level_and_seed(parser)
+    lists.add_arguments(parser)
     inputs.add_arguments(parser)
     results.add_arguments(parser, report=True)
     results.add_keeping(parser)
@@ -58,6 +59,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    if lists.is_asked_for(arguments):
+        lists.run(arguments)
+        return
     from bayesrecap.schemes.formula import parse_formula
     from bayesrecap.workflows.methods import Options
     from bayesrecap.workflows.outcome import DETAILED, unfitted

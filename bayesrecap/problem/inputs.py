@@ -12,11 +12,13 @@ from bayesrecap.data.catch import Checks
 from bayesrecap.data.counts import Frequencies, Passes, Summary
 from bayesrecap.data.validation import InputError
 from bayesrecap.io.frames import is_frame
+from bayesrecap.io.lists import read_lists
 from bayesrecap.io.options import ReadOptions, options_for_marking
 from bayesrecap.io.reading import Reading, announce, only_data_set, read_file
 from bayesrecap.io.roles import is_named
 from bayesrecap.schemes.base import Family
 from bayesrecap.schemes.closed import Closed
+from bayesrecap.schemes.lists import Lists
 from bayesrecap.schemes.removal import Removal
 from bayesrecap.schemes.self_marking import SelfMarking
 
@@ -30,7 +32,7 @@ def data_for(scheme: Any, given: Any) -> Any:
     """
     if not _is_table(given) or not isinstance(scheme, Family | None):
         return given
-    if scheme is not None and not isinstance(scheme, Closed | Removal | SelfMarking):
+    if scheme is not None and not isinstance(scheme, Closed | Lists | Removal | SelfMarking):
         is_one_row = is_frame(given) and len(given) == 1
         return {name: given[name].to_list()[0] for name in given.columns} if is_one_row else given
     reading = _read(scheme, given, _options_for(scheme))
@@ -90,11 +92,15 @@ def _is_table(given: Any) -> bool:
 def _options_for(scheme: Any) -> ReadOptions:
     if isinstance(scheme, SelfMarking):
         return ReadOptions(**options_for_marking(scheme))
+    if isinstance(scheme, Lists) and isinstance(scheme.lists, tuple):
+        return ReadOptions(occasion_columns=scheme.lists)
     return ReadOptions(covariates=scheme.covariates if isinstance(scheme, Closed) else ())
 
 
 def _read(scheme: Any, given: Any, options: ReadOptions) -> Reading:
     """Read a table. Where its names leave the layout open, the scheme settles it."""
+    if isinstance(scheme, Lists):
+        return read_lists(given, options)
     try:
         reading = read_file(given, options)
     except InputError as error:

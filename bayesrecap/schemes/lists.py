@@ -138,7 +138,9 @@ class Lists(Family):
 
 def _checked_pair(pair: Any) -> tuple[int | str, ...]:
     is_pair = isinstance(pair, list | tuple | np.ndarray) and len(pair) == 2
-    if not is_pair or any(type(x) is bool or not isinstance(x, int | str | np.integer) for x in pair):
+    if not is_pair or any(
+        type(x) is bool or not isinstance(x, int | str | np.integer) for x in pair
+    ):
         raise InputError(
             f"a pair is {show(pair)}; give two lists in each, as in pairs=[(1, 3)] or "
             "pairs=[('police', 'clinic')]"
@@ -259,7 +261,9 @@ class LogLinear(BoundScheme):
     def doubts(self, counts: Array) -> list[str]:
         """For each data set, why it has no MLE, if it has none."""
         return [
-            f"{_NO_PEAK[peak]} A posterior exists, but rests on the prior." if peak in _NO_PEAK else ""
+            f"{_NO_PEAK[peak]} A posterior exists, but rests on the prior."
+            if peak in _NO_PEAK
+            else ""
             for peak in self.peaks(counts)
         ]
 

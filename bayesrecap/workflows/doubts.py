@@ -12,6 +12,7 @@ from bayesrecap.problem.problem import Problem
 from bayesrecap.results.result import Result
 from bayesrecap.results.uncertainty import Limits
 from bayesrecap.schemes.candidates import closed_model_of, model_labels
+from bayesrecap.schemes.lists import LogLinear
 from bayesrecap.schemes.status import with_doubt
 from bayesrecap.schemes.tallies import observations
 from bayesrecap.workflows.methods import Fits
@@ -37,6 +38,8 @@ class Doubts:
         self._misfits: dict[int, Array] = {}
 
     def of_closure(self, row: int) -> str:
+        if isinstance(self._problems[0].scheme, LogLinear):  # lists have no order
+            return ""
         if row not in self._is_open:
             data = self._problems[0].data_sets[row]
             if closed_model_of(self._problems[0].scheme):
@@ -55,6 +58,8 @@ class Doubts:
             self._misfits[model] = fails_to_fit(self._problems[model], CLEAR_MISFIT)
         if not self._misfits[model][row]:
             return ""
+        if isinstance(self._problems[model].scheme, LogLinear):
+            return "The counts do not fit the model with these pairs, so N may be wrong."
         return (
             f"The counts do not fit the {self._labels[model]} model, so an assumption is probably "
             "broken and the interval may be wrong. `bayesrecap check` shows the tests."
