@@ -194,6 +194,7 @@ def test_simulation_and_checks_of_fit():
         (table("count,day,month,n"), "count day month"),
         (table("2019,2020,2021,cases"), "2019 2020 2021"),
         (table(cases={**CASES, "000": "NA"}), "A B C"),
+        (table().replace("\n1,", "\n1.00E+00,"), "A B C"),
         (one_row_each("year,NA,N"), "year NA N"),
         (one_row_each("id,tag,dead,count", lambda k, x: f"{k},{x}"), "tag dead count"),
         (one_row_each("number,A,B,C", lambda k, x: f"{k},{x}", ("no", "Yes")), "A B C"),
@@ -221,6 +222,11 @@ def test_names_reach_the_pairs_and_survive_saving(tmp_path):
 def test_a_row_on_no_list_is_set_aside_with_a_warning(write):
     with pytest.warns(br.DataWarning, match="on no list: 1 row"):
         assert read(write(table(cases={**CASES, "000": 250}))).patterns == CASES
+
+
+def test_a_column_that_may_be_a_list_is_not_passed_over_in_silence(write):
+    with pytest.warns(br.DataWarning, match="'D' was not used"):
+        read(write(one_row_each("A,B,C,D", lambda k, x: f"{x},{1 + k % 2}")))
 
 
 @pytest.mark.parametrize(

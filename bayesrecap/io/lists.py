@@ -14,7 +14,7 @@ from bayesrecap.data.captures import Histories
 from bayesrecap.data.lists import Overlaps, checked_names, overlaps_of
 from bayesrecap.data.validation import InputError, show
 from bayesrecap.io.account import account_of, set_aside, warnings_of
-from bayesrecap.io.cells import MISSING, NO, YES, brief, counted, is_whole
+from bayesrecap.io.cells import MISSING, NO, YES, brief, counted, is_whole, label_key
 from bayesrecap.io.finding import first_table, several_sheets, tables_in
 from bayesrecap.io.groups import groups_of
 from bayesrecap.io.headers import UNNAMED
@@ -28,6 +28,7 @@ from bayesrecap.io.table import Rows, Table
 
 _CODES = YES | NO
 _MOSTLY = 0.6  # the share of yes and no above which a column is a list, and the rest are faults
+_FEWEST_PATTERNS = 7  # so many rows of single cases would seldom all differ
 _COUNTS = frozenset("count counts freq frequency n number cases people persons total".split())
 _TRAITS = ("sex", "gender", "male", "female", "adult", "juvenile")
 
@@ -46,6 +47,8 @@ def read_lists(given: Any, options: ReadOptions) -> Reading:
     count, names = _columns(table)
     layout = _layout(table, names, count)
     groups = [(label, layout.build(rows, label)) for label, rows in groups_of(table, layout)]
+
+    _warn_of_columns(table, names, count)
 
     size = f"{counted(len(table.lines), 'row')}, "
     size += counted(sum(data.animals for _, data in groups), "case")
@@ -98,7 +101,7 @@ def _coded(table: Table) -> list[str]:
     selecting = set(map(canonical, table.options.where))
     found = []
     for name in table.free:
-        written = Counter(text.casefold() for text in table.columns[name] if text not in MISSING)
+        written = Counter(label_key(text) for text in table.columns[name] if text not in MISSING)
         coded = sum(times for text, times in written.items() if text in _CODES)
         may_be_id = name.startswith(UNNAMED) or is_named(name, "tag")
         is_id = may_be_id and len(written) == len(table.lines) > 2
@@ -146,7 +149,7 @@ def _row_sums(table: Table) -> list[str]:
     for name in table.free:
         if len(table.lines) > 3 and "2" in table.values(name) and _are_whole(table, name):
             rows = zip(*(table.columns[x] for x in coded if x != name), strict=True)
-            totals = [str(sum(text.casefold() in YES for text in row)) for row in rows]
+            totals = [str(sum(label_key(text) in YES for text in row)) for row in rows]
             if list(table.columns[name]) == totals:
                 table.remark(f"Column {name!r} counts each row's lists, not its cases.")
                 sums.append(name)
@@ -159,7 +162,7 @@ def _holds_counts(table: Table, name: str, lists: Sequence[str]) -> bool:
     if name in lists:
         if values <= {"1", "1.0"}:
             return canonical(name) in _COUNTS
-        if {text.casefold() for text in values} <= _CODES:
+        if {label_key(text) for text in values} <= _CODES:
             return False
         if not _rows_differ(table, others) and not values.isdisjoint(NO):
             raise table.error(
@@ -197,17 +200,17 @@ def _rows_differ(table: Table, lists: Sequence[str]) -> bool:
 
 def _is_on(table: Table, name: str) -> list[bool]:
     """A blank means "no" only in a column that has no other way to say it."""
-    has_no = any(text.casefold() in NO for text in table.values(name))
+    has_no = any(label_key(text) in NO for text in table.values(name))
 
     def convert(text: str) -> bool:
         if text in ("", "-", ".") and not has_no:
             table.remark("In a list with no 0 or 'no', a blank was taken as not on it.")
-        elif text.casefold() not in _CODES:
+        elif label_key(text) not in _CODES:
             raise InputError(
                 f"list {name!r} is {show(text) if text else 'blank'}; write 1 for on the list and "
                 "0 for not on it, or if this is no list, name those that are with --lists"
             )
-        return text.casefold() in YES
+        return label_key(text) in YES
 
     is_on = table.parse(name, table.every, convert)
     if len(set(is_on)) == 1:
@@ -241,6 +244,16 @@ def _layout(table: Table, names: list[str], count: str | None) -> Layout:
             return Overlaps(cases, names)
 
     return Layout("overlapping lists", "animal", build)
+
+
+def _warn_of_columns(table: Table, lists: Sequence[str], count: str | None) -> None:
+    """Of a list that may have been passed over, and of counts that may be missing."""
+    for name in () if table.options.occasion_columns else table.spare:
+        keys = set(map(label_key, table.values(name)))
+        if len(keys) == 2 and keys & _CODES and canonical(name) not in _TRAITS:
+            table.warn(f"Column {name!r} was not used; if it is a list, write it in 1 and 0.")
+    if count is None and len(table.lines) >= _FEWEST_PATTERNS and _rows_differ(table, lists):
+        table.warn("No pattern is repeated, and each row was taken as one case; add any counts.")
 
 
 def _warn_of_repeats(table: Table, tag: str, rows: Rows) -> None:
