@@ -61,6 +61,9 @@ if TYPE_CHECKING:
     from bayesrecap.schemes.base import Scheme as Scheme
     from bayesrecap.schemes.closed import Closed as Closed
     from bayesrecap.schemes.lists import Lists as Lists
+    from bayesrecap.schemes.open_population.families import CJS as CJS
+    from bayesrecap.schemes.open_population.families import JollySeber as JollySeber
+    from bayesrecap.schemes.open_population.families import RobustDesign as RobustDesign
     from bayesrecap.schemes.removal import Removal as Removal
     from bayesrecap.schemes.self_marking import SelfMarking as SelfMarking
     from bayesrecap.schemes.theta import Parameter as Parameter
@@ -76,6 +79,7 @@ _HOMES = {
     "Average": "workflows.blend",
     "Beta": "priors.parameters",
     "Between": "priors.population",
+    "CJS": "schemes.open_population.families",
     "Checks": "data.catch",
     "Closed": "schemes.closed",
     "Contrast": "bayes.contrast",
@@ -86,6 +90,7 @@ _HOMES = {
     "HalfNormal": "priors.parameters",
     "Histories": "data.captures",
     "InputError": "data.validation",
+    "JollySeber": "schemes.open_population.families",
     "Lists": "schemes.lists",
     "LogNormal": "priors.parameters",
     "LogitNormal": "priors.parameters",
@@ -99,6 +104,7 @@ _HOMES = {
     "Reciprocal": "priors.population",
     "Removal": "schemes.removal",
     "Result": "results.result",
+    "RobustDesign": "schemes.open_population.families",
     "Scheme": "schemes.base",
     "SelfMarking": "schemes.self_marking",
     "Sensitivity": "bayes.sensitivity",
