@@ -60,6 +60,7 @@ if TYPE_CHECKING:
     from bayesrecap.saved.loading import load as load
     from bayesrecap.schemes.base import Scheme as Scheme
     from bayesrecap.schemes.closed import Closed as Closed
+    from bayesrecap.schemes.lists import Lists as Lists
     from bayesrecap.schemes.open_population.families import CJS as CJS
     from bayesrecap.schemes.open_population.families import JollySeber as JollySeber
     from bayesrecap.schemes.open_population.families import RobustDesign as RobustDesign
@@ -90,6 +91,7 @@ _HOMES = {
     "Histories": "data.captures",
     "InputError": "data.validation",
     "JollySeber": "schemes.open_population.families",
+    "Lists": "schemes.lists",
     "LogNormal": "priors.parameters",
     "LogitNormal": "priors.parameters",
     "Mask": "data.mask",
