@@ -51,6 +51,11 @@ TWO_DYES = br.Checks(
 )
 SIGHTINGS = dict(zip(ThreeObservers.cells, [14, 21, 9, 30, 13, 20, 8], strict=True))
 
+BIRDS = br.design.simulate_histories([90, 30, 30, 30], phi=0.7, p=0.5, seed=1).data
+VOLES = br.design.simulate_histories(
+    [70, 20, 20, 20], phi=0.8, p=0.4, occasions=2, gamma_leave=0.2, intervals=[1, 2, 1], seed=1
+).data
+
 STUDIES = {
     "self-marking A": survey("A", [80, 12]),
     "self-marking D": survey("D", [61, 14, 6, 3]),
@@ -70,6 +75,9 @@ STUDIES = {
     "removal": (br.Removal(), [180, 75, 31]),
     "removal-2": (br.Removal(k=2), br.Passes([190, 75, 42, 31], effort=[1, 1, 1, 1.5])),
     "lists": (br.Lists(pairs=[(1, 3)]), SIGHTINGS),
+    "CJS": (br.CJS("~ marked", "~ time"), BIRDS),
+    "Jolly-Seber": (br.JollySeber(), BIRDS),
+    "robust": (br.RobustDesign(p="~ b", emigration="markov"), VOLES),
     "own": (ThreeObservers(), SIGHTINGS),
 }
 

@@ -45,7 +45,7 @@ def console_blocks():
         for i, (block, sampled) in enumerate(found):
             marks = (
                 [pytest.mark.slow]
-                if re.search("bayesrecap sites|--loss-rate|--pilot-traps", block)
+                if re.search("bayesrecap sites|--loss-rate|--pilot-traps|--sigma", block)
                 else []
             )
             yield pytest.param(block, sampled, id=f"{page.stem}-{i}", marks=marks)

@@ -20,7 +20,7 @@ from scipy.special import expit, logit, ndtri
 import bayesrecap as br
 from bayesrecap.frequentist import classical, closed_form, jackknife, mle
 
-from every_scheme import SIGHTINGS, TWO_DYES
+from every_scheme import BIRDS, SIGHTINGS, TWO_DYES, VOLES
 from helpers import HARES, A
 
 SAVED = Path(__file__).parent / "saved"
@@ -81,6 +81,11 @@ MAKERS = {
     "formula": lambda: br.fit(
         br.Closed("M0", p="~ sex"), MICE, draws=16, seed=1, log_likelihood=True
     ),
+    "CJS": lambda: br.fit(br.CJS("~ time", "~ time"), BIRDS, draws=100, seed=1),
+    "CJS-mle": lambda: mle(br.CJS("~ time", "~ time"), BIRDS, c_hat=1.5),
+    "Jolly-Seber": lambda: br.fit(br.JollySeber(), BIRDS, draws=100, seed=1),
+    "Jolly-Seber-mle": lambda: mle(br.JollySeber(p="~ time"), BIRDS),
+    "robust-mle": lambda: mle(br.RobustDesign(emigration="markov"), VOLES),
     "open": lambda: br.fit(br.SelfMarking(open=True, fading=0.01), DYED, draws=100, seed=1),
     "open-mle": lambda: mle(br.SelfMarking([{"red": 3}, {"blue": 3}], open=True), DYED),
     "lists": lambda: br.fit(br.Lists([("a", 3)], lists=list("abc")), SIGHTINGS, draws=100, seed=1),

@@ -19,7 +19,7 @@ from helpers import ROOT
 RESULTS = (
     "Analysis Average Calibration Clumping Contrast Estimate Example FitTest GridPlan "
     "OccasionsPlan Plan Posterior PredictiveCheck Quantity Result SelfMarkingPlan Sensitivity "
-    "Sites SpatialEstimate SpatialPosterior SteadyState TrappingPlan Variability"
+    "Sites DensityPlan SpatialEstimate SpatialPosterior SteadyState TrappingPlan Variability"
 )
 """Only the package makes these, so their attributes are public and their constructors are not."""
 

@@ -19,7 +19,7 @@ import bayesrecap as br
 from every_scheme import ALIKE, MICE, STUDIES
 from helpers import HARES, ROOT, A
 
-QUICK = ("self-marking D", "Mtb", "covariates", "removal", "own")
+QUICK = ("self-marking D", "Mtb", "covariates", "removal", "CJS", "own")
 EVERY = [pytest.param(x, marks=[pytest.mark.slow] * (x not in QUICK)) for x in STUDIES]
 SAMPLE = ("chain", "draw")
 
@@ -53,13 +53,16 @@ def test_the_workflow(name):
     assert {x.name for x in model.free_RVs} <= set(posterior.data_vars)
 
     prior = pm.sample_prior_predictive(40, model=model, random_seed=1)
-    caught = prior["prior_predictive"]["caught"].to_numpy()
-    assert np.array_equal(scheme.caught(prior["prior_predictive"]["counts"].to_numpy()), caught)
-    assert np.all(caught <= prior["prior"]["N"])
-
+    caught = scheme.caught(prior["prior_predictive"]["counts"].to_numpy())
     predicted = pm.sample_posterior_predictive(idata, random_seed=1, **quiet)
-    predicted = predicted["posterior_predictive"]
-    assert float(predicted["caught"].mean()) == pytest.approx(post.caught, rel=0.02)
+    predicted, lead = predicted["posterior_predictive"], next(iter(post))
+    if lead == "N":
+        assert np.array_equal(prior["prior_predictive"]["caught"].to_numpy(), caught)
+        assert np.all(caught <= prior["prior"]["N"])
+        assert float(predicted["caught"].mean()) == pytest.approx(post.caught, rel=0.02)
+    else:  # the first captures are taken as given
+        assert np.all(caught == post.caught)
+        assert not {"N", "p_unseen"} & {*model.named_vars, *posterior.data_vars, *post.draws}
     checked = scheme.counts_to_check(predicted["counts"].to_numpy())
     for label, observed in scheme.counts_to_check(counts).items():
         assert abs(checked[label].mean() - observed) <= 3 * checked[label].std(), label
@@ -70,14 +73,15 @@ def test_the_workflow(name):
 
     # PyMC's log likelihood of the counts is the sum of the animals', times their orderings.
     terms = idata["log_likelihood"]["record"]
-    assert terms.sizes["animal"] == post.caught
+    too_late = data.summary().new[-1] if name == "CJS" else 0  # to be caught again
+    assert terms.sizes["animal"] == post.caught - too_late
     whole = pm.compute_log_likelihood(idata, extend_inferencedata=False, **quiet)
     orderings = gammaln(post.caught + 1) - gammaln(counts + 1).sum() if scheme.is_table else 0
     np.testing.assert_allclose(whole["counts"], terms.sum("animal") + orderings, rtol=1e-6)
-    assert np.isfinite(whole["caught"]).all()
+    assert lead != "N" or np.isfinite(whole["caught"]).all()
 
-    summary = az.summary(idata, var_names=["N"], round_to="none")
-    assert float(summary["mean"].iloc[0]) == pytest.approx(post.draws["N"].mean())
+    summary = az.summary(idata, var_names=[lead], round_to="none")
+    assert float(summary["mean"].iloc[0]) == pytest.approx(post.draws[lead].mean())
     assert float(summary["ess_bulk"].iloc[0]) > 200
 
     # Each distinct record's exact leave-one-out chance is its harmonic mean over the posterior.

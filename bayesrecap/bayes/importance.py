@@ -28,7 +28,7 @@ _HEAVIEST = [0, 1, 2, 4, 8, 16, 32, 64]  # the ranks of the draws at which they 
 _NEGLIGIBLE_MODE = 15  # the fall in log density, from the highest mode, at which one is ignored
 _SAME_MODE = 2  # standard deviations, within which two searches have found one mode
 _PILOTS, _PILOT_DRAWS = 5, 4000  # to which the proposal of pooled logits is matched
-_HOPELESS, _HOPELESS_FROM = 0.01, 20_000  # a share of effective draws, and the draws that show it
+_HOPELESS, _HOPELESS_FROM = 0.004, 30_000  # a share of effective draws, and the draws that show it
 
 
 def log_posterior(problem: Problem, free: Array) -> tuple[Array, Array]:

@@ -11,13 +11,14 @@ from bayesrecap.priors.choice import is_plain
 from bayesrecap.priors.parameters import underlying_draws
 from bayesrecap.problem.problem import Problem
 from bayesrecap.schemes.base import Scheme
-from bayesrecap.schemes.forms import PerAnimal, ThroughTime, Turnover
+from bayesrecap.schemes.forms import PerAnimal, ThroughTime, Turnover, has_population
 from bayesrecap.schemes.theta import Theta, theta_drawn
 
 COUNTS_DATA = "observed_counts"
 """The name of a model's ``pm.Data``."""
 
 _NUMBERS_AT_ONCE = 2**20
+_CERTAIN = 1e-12  # the log chance of a record that could not have been otherwise
 _MOST_TERMS = 2**28  # 2 GB
 
 
@@ -79,7 +80,11 @@ def check_animal_terms(problem: Problem, draws: int) -> None:
 
 
 def animal_log_likelihood(problem: Problem, draws: Draws) -> Array:
-    """log(Pr(an animal's record) / (1 − p0)), of shape (chain, draw, animal)."""
+    """log(Pr(an animal's record) / (1 − p0)), of shape (chain, draw, animal).
+
+    Where first captures are taken as given, an animal with no chance of another has no term. ArviZ
+    cannot take one that never varies.
+    """
     from scipy.sparse import csr_array
 
     scheme, shape = problem.scheme, draws["p_unseen"].shape
@@ -94,4 +99,6 @@ def animal_log_likelihood(problem: Problem, draws: Draws) -> Array:
         theta = theta_drawn(scheme, {name: values[rows] for name, values in pooled.items()})
         log_seen = log1mexp(scheme.log_unseen(theta, NUMPY))
         terms[rows] = (counts @ scheme.log_cells(theta, NUMPY).T - log_seen).T
+    if not has_population(scheme.abundance_rule):
+        animals = animals * (np.abs(terms) > _CERTAIN).any(axis=0)
     return np.repeat(terms, animals, axis=1).reshape(*shape, -1)

@@ -332,7 +332,7 @@ class Posterior(Result):
         }
         if self._has_log_likelihood:
             terms = (*sample, "animal"), animal_log_likelihood(self._problem, draws)
-            animals = {"animal": np.arange(1, self.caught + 1)}
+            animals = {"animal": np.arange(1, terms[1].shape[-1] + 1)}
             groups["log_likelihood"] = xr.Dataset({"record": terms}, {**sample, **animals})
         if stats := {name: (tuple(sample), x) for name, x in self._solution.stats.items()}:
             groups["sample_stats"] = xr.Dataset(stats, sample)
