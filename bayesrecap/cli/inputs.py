@@ -99,7 +99,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def read_options(arguments: argparse.Namespace, **more: Any) -> Any:
     from bayesrecap.io.options import OPTIONS, ReadOptions
 
-    return ReadOptions(**options.given(arguments, *OPTIONS), **more)
+    given = options.given(arguments, *(name for name in OPTIONS if name != "open"))
+    return ReadOptions(**given, **more)
 
 
 def read(arguments: argparse.Namespace, **more: Any) -> tuple[Any, Any]:
@@ -107,6 +108,7 @@ def read(arguments: argparse.Namespace, **more: Any) -> tuple[Any, Any]:
     from dataclasses import replace
 
     from bayesrecap import datasets
+    from bayesrecap.data.captures import Histories
     from bayesrecap.data.catch import Checks
     from bayesrecap.data.marks import marks_in
     from bayesrecap.data.traps import Traps
@@ -146,7 +148,15 @@ def read(arguments: argparse.Namespace, **more: Any) -> tuple[Any, Any]:
             else f"{path}: a self-marking catch needs the marking stations per trap for each "
             "colour, as in --marks red=2,blue=1"
         )
-    for option in ("attractiveness", "open", "only", "fading"):
+    if more.get("open") and not is_marking and not isinstance(data, Histories):
+        raise InputError(
+            f"{reading.name}: an open model needs each animal's captures, as histories or a log, "
+            "and these are only counts"
+        )
+    for option in options.given(arguments, "periods", "intervals", "time_unit"):
+        if is_marking:
+            raise InputError(f"--{option.replace('_', '-')} is not for self-marking; see --time")
+    for option in ("attractiveness", "only", "fading", *["open"] * ("open" not in more)):
         if getattr(arguments, option, None) and not is_marking:
             raise InputError(f"--{option} is for self-marking; give --marks too")
     return reading, marking if is_marking else None

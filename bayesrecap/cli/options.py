@@ -97,7 +97,7 @@ def add_turnover(parser: Any) -> None:
     parser.add_argument(
         "--open",
         action="store_true",
-        help="self-marking animals may arrive and be lost; needs two or more checks",
+        help="animals may arrive and be lost; needs repeated self-marking checks, or captures",
     )
     parser.add_argument("--only", choices=("arrivals", "losses"), help="of those, with --open")
 

@@ -92,7 +92,15 @@ def inp_table(source: Source, options: ReadOptions) -> Table:
     columns = dict(zip(["group", "ch", "freq", *names], cells, strict=True))
     if groups == 1:
         del columns["group"]
-    by = ("group",) * (groups > 1 and not options.pool and "group" not in options.by)
+    is_unasked = groups > 1 and not options.pool and "group" not in options.by
+    by = ("group",) * (is_unasked and not options.open)
+    if options.open:
+        source.categories.add("group")
+        if is_unasked and "group" not in options.covariates:
+            source.remarks.append(
+                f"The {groups} groups were joined; --by group keeps them apart, and a formula can "
+                "name group."
+            )
     options = replace(options, layout="inp", by=(*by, *options.by), decimal="point")
     return Table(source, options, dict(columns), list(lines))
 

@@ -1,12 +1,16 @@
 """What a user can say about a file, and the limits on what is read."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 from unicodedata import normalize
 
-from bayesrecap.data.validation import InputError, hold, one_of, positive, show, whole
-from bayesrecap.io.cells import as_text
+import numpy as np
+
+from bayesrecap.data.captures import checked_periods
+from bayesrecap.data.validation import InputError, hold, listed, one_of, positive, real, show, whole
+from bayesrecap.io.cells import as_text, is_number
 from bayesrecap.io.roles import ROLES
 from bayesrecap.schemes.closed import MAX_OCCASIONS
 from bayesrecap.schemes.self_marking import SelfMarking
@@ -15,6 +19,7 @@ MAX_BYTES = 200 * 10**6
 MAX_ROWS = 5 * 10**6
 MAX_COLUMNS = 2000
 MAX_GROUPS = 10**5
+_GAP = "an interval"
 UNITS = ("metres", "feet", "kilometres", "degrees")
 LAYOUTS = (
     "self-marking",
@@ -36,8 +41,8 @@ class ReadOptions:
     ``per_group`` are columns with one value for each group. With ``keeps_going``, a group whose
     counts contradict each other does not stop the rest. ``dyes`` are the colours that were out
     before each self-marking check, if they changed, and ``needs_checks`` says that the rows must
-    be such checks. ``terms`` are all the covariates of a spatial study, including any column with
-    a role of its own, such as the year. ``opened`` keeps second tables, so each is read once.
+    be such checks. ``terms`` are all the covariates of a spatial or open study, including any
+    with a role of its own, such as the year. ``opened`` keeps second tables, so each is read once.
     """
 
     layout: str | None = None
@@ -59,6 +64,10 @@ class ReadOptions:
     start: Any = None
     dates: str | None = None
     inp_groups: int | None = None
+    open: bool | str = False
+    periods: Any = None
+    intervals: Any = None
+    time_unit: str | None = None
     sheet: str | None = None
     encoding: str | None = None
     decimal: str | None = None
@@ -104,6 +113,41 @@ class ReadOptions:
         if self.inp_groups is not None:
             what = "the number of groups"
             hold(self, inp_groups=whole(self.inp_groups, what, least=1, most=MAX_COLUMNS))
+        self._check_open()
+
+    def _check_open(self) -> None:
+        if not isinstance(self.open, bool):
+            one_of(self.open, ("pooled", "robust"), "open, unless it is True or False,")
+        for name in ("periods", "intervals", "time_unit"):
+            if getattr(self, name) is not None and not self.open:
+                raise InputError(
+                    f"--{name.replace('_', '-')} is for open populations; give --open too"
+                )
+        if self.open and self.traps is not None:
+            raise InputError("open models take no traps; leave out one or the other")
+        if self.periods is not None:
+            hold(self, periods=_periods(self.periods))
+        if (given := self.intervals) is not None:
+            parts = given.split(",") if isinstance(given, str) else listed(given, "intervals")
+            hold(self, intervals=tuple(positive(real(x, _GAP), _GAP) for x in parts))
+        if self.time_unit is not None:
+            unit = str(self.time_unit).strip()
+            hold(self, time_unit=f"{unit} days" if is_number(unit) else unit)
+
+
+def _periods(given: Any) -> tuple[int, ...]:
+    """The occasions in each primary period, from numbers or from "5,5,4", "3x5" or "none"."""
+    if not isinstance(given, str):
+        return checked_periods(given) if np.size(given) else ()
+    periods: list[int] = []
+    for part in () if given.casefold() == "none" else given.split(","):
+        if not (match := re.fullmatch(r"\s*(?:([1-9]\d{0,2})\s*[x×*]\s*)?(\d{1,4})\s*", part)):
+            raise InputError(
+                f"--periods is {show(given)}; give the occasions in each period, as in 5,5,4, or "
+                "3x5 for three periods of five"
+            )
+        periods += [int(match[2])] * int(match[1] or 1)
+    return checked_periods(periods) if periods else ()
 
 
 def _conditions(where: Any) -> dict[str, tuple[str, ...]]:

@@ -5,7 +5,7 @@ import logging
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any
 
@@ -26,6 +26,7 @@ from bayesrecap.io.sources import Source, open_sources
 from bayesrecap.io.table import Contradiction, Rows, Table
 
 _MOST_GUESSES = 8
+_TIME_ROLES = ("session", "year", "month", "occasion")
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,10 @@ class Reading:
         Each group's value in the columns that were asked for.
     failures
         The groups whose counts contradict each other, if the options say to keep going.
+    time_names
+        For an open population, the names of each group's primary occasions, by its label's values.
+    looks_open
+        Whether animals are caught again over spans too long for the closed models it was read for.
     """
 
     name: str
@@ -55,6 +60,8 @@ class Reading:
     warnings: list[str]
     per_group: dict[str, list[Any]]
     failures: list[tuple[Label, InputError]]
+    time_names: dict[tuple[str, ...], list[str]] = field(default_factory=dict)
+    looks_open: bool = False
 
 
 def read(source: Any, **options: Any) -> Any:
@@ -94,6 +101,10 @@ def read(source: Any, **options: Any) -> Any:
           at one trap are one visit.
         - ``colours``: those of the marks, where they are no ordinary colours or one was never
           caught.
+        - ``open``: read seasons or years as one open population, whose `Histories` have times.
+          True keeps any primary periods, "robust" insists on them, and "pooled" makes each into
+          one occasion. ``periods`` (such as ``[5, 5, 4]``, "3x5" or "none"), ``intervals`` and
+          ``time_unit`` (such as "year" or "30 days") overrule what the file shows.
         - ``pool``: make one data set of a file that holds several surveys or studies.
         - ``dates`` ("day-first" or "month-first"), ``decimal`` ("point" or "comma"),
           ``encoding``, ``sheet``, and ``inp_groups`` (the frequency columns of an .inp file).
@@ -200,6 +211,8 @@ def _for_traps(options: ReadOptions) -> ReadOptions:
         check_crs(options.crs, options.units)
     if options.traps is not None:
         return with_terms(options)
+    if options.open:
+        options = with_terms(options, _TIME_ROLES)
     for name in ("occasion_length", "independence"):
         if getattr(options, name) is not None:
             raise InputError(f"--{name.replace('_', '-')} is for density; give the traps too")
@@ -261,8 +274,9 @@ def _read(sources: Sequence[Source], options: ReadOptions) -> Reading:
     check_named_columns(table, layout.name)
     warn_of_spare_columns(table, layout, [rows for _, rows in members])
     account = account_of(table, _opening(table, layout, groups), layout.occasions)
-    name = table.source.name
-    return Reading(name, groups, account, set_aside(table), warnings_of(table), per_group, failures)
+    doubts = set_aside(table), warnings_of(table)
+    timing = table.time_names, table.looks_open
+    return Reading(table.source.name, groups, account, *doubts, per_group, failures, *timing)
 
 
 def _build(table: Table, layout: Layout, rows: Rows, label: Label) -> Any:

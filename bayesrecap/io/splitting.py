@@ -20,7 +20,7 @@ LONGEST_CLOSED = 90
 _YEAR = 365
 NEW_YEAR_PAUSE = 30  # trapping that pauses for fewer days than this runs on over New Year
 _FEWEST_WITHIN = 0.1  # the share of recaptures that fall within their own session
-_TIMES_OF_DAY = {"am", "pm", "morning", "afternoon", "evening", "day", "night", "dawn", "dusk"}
+TIMES_OF_DAY = {"am", "pm", "morning", "afternoon", "evening", "day", "night", "dawn", "dusk"}
 
 
 class Splitter:
@@ -80,6 +80,17 @@ class Splitter:
 
     def split_by_time(self, occasion: str | None, *, needs_occasions: bool = True) -> None:
         """Add the columns of years and sessions, and then any seasons that the dates show."""
+        if not self.table.options.open:
+            before = self._animals()
+            self._add_times(occasion, needs_occasions)
+            self.table.looks_open |= self._animals() > before
+
+    def _animals(self) -> int:
+        """The different tags in each group, summed over the groups."""
+        tag = self.animal
+        return sum(len(set(map(tag.__getitem__, rows))) for rows in self.groups) if tag else 0
+
+    def _add_times(self, occasion: str | None, needs_occasions: bool) -> None:
         for column in self.named("year", "session", keep=[occasion]):
             if self._is_period(column) and (not needs_occasions or self.keeps_occasions(column)):
                 self.add(column)
@@ -102,7 +113,7 @@ class Splitter:
 
     def _is_period(self, column: str) -> bool:
         """Whether a column's labels are separate spells of trapping."""
-        if set(map(label_key, self.table.values(column))) <= _TIMES_OF_DAY:
+        if set(map(label_key, self.table.values(column))) <= TIMES_OF_DAY:
             return False
         if self.when is None:
             return True
@@ -170,13 +181,17 @@ class Splitter:
             if name in PAUSES and self.days is not None and self._add_runs(name):
                 self.keys.append(name)
                 self.groups = self.groups_by()
+        if self.table.options.open:
+            return self.added
         span = self.longest_span()
+        is_long = span > LONGEST_CLOSED or bool(occasion and is_named(occasion, "year", "month"))
+        self.table.looks_open |= is_long and self.animal is not None
         if span > LONGEST_CLOSED:
             self.table.warn(
                 f"The occasions span {span:,} days, but the models assume no births, deaths or "
                 "movement; --by bout gives an estimate for each run of dates."
             )
-        elif occasion and is_named(occasion, "year", "month"):
+        elif is_long:
             self.table.warn(
                 f"Each {occasion} is an occasion, but the models assume no births, deaths or "
                 "movement between them."

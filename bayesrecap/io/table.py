@@ -63,6 +63,10 @@ class Table:
     stamps, spells
         For camera records that are to be cut into occasions: their column and their times, and
         any column of seasons that was made for them, with each season's start and end.
+    time_names
+        For an open population, the names of each group's primary occasions, by its label's values.
+    looks_open
+        Whether the file would suit an open model, and was read for closed ones.
     used
         The columns that were looked at, with the role of those whose name left some doubt.
     remarks, warnings
@@ -83,6 +87,8 @@ class Table:
     unselected: "Table | None" = None
     stamps: tuple[str, Moments] | None = None
     spells: tuple[str, dict[str, tuple[float, float]]] | None = None
+    time_names: dict[tuple[str, ...], list[str]] = field(default_factory=dict)
+    looks_open: bool = False
     used: dict[str, str | None] = field(default_factory=dict)
     remarks: dict[str, str] = field(default_factory=dict)
     warnings: dict[str, str] = field(default_factory=dict)

@@ -39,6 +39,16 @@ def data_for(scheme: Any, given: Any) -> Any:
     return data
 
 
+def open_data_for(given: Any, covariates: Sequence[str] = ()) -> Any:
+    """`data_for` an open population, with one occasion for each primary period."""
+    if not _is_table(given):
+        return given
+    reading = _read(None, given, ReadOptions(open="pooled", covariates=covariates))
+    data = only_data_set(reading)
+    announce(reading, _USERS_CALL + 1)
+    return data
+
+
 def sites_for(
     scheme: Any, sites: Any, effort: Any, covariates: Any, groups: Any, named: Sequence[str]
 ) -> tuple[Any, Any, Any, Any]:

@@ -23,7 +23,8 @@ CLEARLY_OPEN = 0.01  # this test is conservative
 OPEN_NOTE = (
     "The population does not look closed: marked animals stop being caught, as if they had died "
     "or left. Then N is not the number present at any one time, and the interval cannot be "
-    "trusted. Use only occasions that are close together, or an open-population model."
+    "trusted. Use only occasions that are close together, or an open-population model: "
+    "`bayesrecap estimate FILE --open`."
 )
 
 
@@ -44,6 +45,10 @@ class Doubts:
             p_value = p_value_of_closure(data) if isinstance(data, Histories) else 1
             self._is_open[row] = p_value <= CLEARLY_OPEN
         return OPEN_NOTE if self._is_open[row] else ""
+
+    def has_found_open(self, row: int) -> bool:
+        """Whether the check of closure has run, and failed."""
+        return self._is_open.get(row, False)
 
     def of_model(self, model: int, row: int) -> str:
         """An open population fits no closed model, so that is said in place of a misfit."""

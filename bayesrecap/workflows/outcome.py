@@ -61,6 +61,8 @@ class Outcome:
         The one of those to lead with.
     details
         For a report.
+    looks_open
+        Whether the quick test of closure fails.
     """
 
     label: Label
@@ -70,6 +72,7 @@ class Outcome:
     answer: Result | None = None
     details: Any = None
     turnover: list[Row] = field(default_factory=list)
+    looks_open: bool = False
 
 
 def rows_of(outcomes: Sequence[Outcome]) -> list[Row]:

@@ -131,7 +131,7 @@ class _Fitted:
         self.names = model_labels([problem.scheme for problem in batch.problems])
         if batch.models.average:
             self.averages = Averages(batch.problems, batch.options, not batch.models.families)
-        doubts = Doubts(batch.problems)
+        doubts = self.doubts = Doubts(batch.problems)
         self.fits: dict[tuple[str, str], Fits] = {}
         for k, (model, problem) in enumerate(zip(self.names, batch.problems, strict=True)):
             for method in batch.methods:
@@ -166,7 +166,8 @@ class _Fitted:
         details = self._details(i) if is_detailed else None
         kept = results if wanted.results else {}
         label, answer = self.batch.labels[i], _answer(kept)
-        return Outcome(label, list(rows.values()), parameters, kept, answer, details, turnover)
+        outcome = Outcome(label, list(rows.values()), parameters, kept, answer, details, turnover)
+        return replace(outcome, looks_open=self.doubts.has_found_open(i))
 
     def _row(self, key: tuple[str, str], i: int) -> Row:
         (model, method), fits, (lower, upper) = key, self.fits[key], self.limits[key]

@@ -13,6 +13,7 @@ from bayesrecap.schemes.closed import MAX_OCCASIONS
 Label = dict[str, str]
 _LEAST_TOTAL = 20  # a smaller last row may be the sum of the others by chance
 _MOST_KINDS = 15
+_MOST_POOLED = 10_000  # dates, before they are pooled into seasons
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,7 @@ def places_in(table: Table, column: str, others: Sequence[str] = ()) -> dict[str
 
 
 def check_occasions(table: Table, count: int) -> None:
-    if count > MAX_OCCASIONS:
+    if count > (_MOST_POOLED if table.options.open == "pooled" else MAX_OCCASIONS):
         raise table.error(
             f"there are {count:,} occasions, and the most is {MAX_OCCASIONS}; pool them, or split "
             "the study with --by"

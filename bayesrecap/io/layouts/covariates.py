@@ -21,10 +21,10 @@ from bayesrecap.io.table import Rows
 _ROLES_KEPT = ("session", "year", "species", "occasion", "trap", "day", "x", "y")
 
 
-def with_terms(options: ReadOptions) -> ReadOptions:
-    """The options of a spatial study. A covariate such as the year keeps its other role too."""
+def with_terms(options: ReadOptions, roles: Sequence[str] = _ROLES_KEPT) -> ReadOptions:
+    """The options, such that a covariate in one of these roles, such as the year, keeps it too."""
     terms = tuple(dict.fromkeys((*options.terms, *options.covariates)))
-    plain = [name for name in terms if not any(is_surely(name, role) for role in _ROLES_KEPT)]
+    plain = [name for name in terms if not any(is_surely(name, role) for role in roles)]
     return replace(options, terms=terms, covariates=plain)
 
 

@@ -10,7 +10,7 @@ from bayesrecap.io.finding import companion
 from bayesrecap.io.layouts.base import Label, occasion_columns, places_in
 from bayesrecap.io.layouts.states import state_column, states_in
 from bayesrecap.io.occasions import are_dates
-from bayesrecap.io.roles import canonical
+from bayesrecap.io.roles import canonical, words_in
 from bayesrecap.io.selection import Key, rows_by
 from bayesrecap.io.table import Table
 
@@ -82,12 +82,12 @@ def effort_table(main: Table, occasions: Sequence[str] = ()) -> Effort | None:
     """
     options = main.options
     if options.effort is not None:
-        table = companion(options.effort, main, "effort", lambda x: bool(occasion_columns(x)))
+        table = companion(options.effort, main, "effort", lambda x: bool(_times_in(x)))
     elif main.is_told("effort") and occasions:
         table = _within(main, occasions[0])
     else:
         return None
-    own = occasion_columns(table) or [table.require("occasion")]
+    own = _times_in(table) or [table.require("occasion")]
     column, matches = _written_alike(table, own, main, occasions)
     keys = {main.named(name): table.named(name) for name in options.by if table.has(name)}
     rows: dict[Key, list[int]] = defaultdict(list)
@@ -103,6 +103,15 @@ def effort_table(main: Table, occasions: Sequence[str] = ()) -> Effort | None:
     else:
         covariates = []
     return Effort(table, column, matches, keys, dict(rows), covariates, state)
+
+
+def _times_in(table: Table) -> list[str]:
+    """The columns that could be the occasions, which in an open study may be sessions or years."""
+    if not table.options.open:
+        return occasion_columns(table)
+    secondary = [name for name in table.free if "secondary" in words_in(name)]
+    coarse = [name for role in ("session", "year") for name in table.candidates(role)]
+    return [*secondary, *occasion_columns(table), *coarse]
 
 
 def _within(main: Table, occasion: str) -> Table:
@@ -129,10 +138,11 @@ def _account_for(table: Table, main: Table, column: str) -> None:
     effort = table.find("effort")
     what = f"Occasions and effort ({effort})" if effort else "Occasions"
     main.remark(f"{what} are from {table.source.name}.")
-    spare = [name for name in table.spare if name not in (column, effort)]
+    used = (column, effort, *(_times_in(table) if table.options.open else ()))
+    spare = [name for name in table.spare if name not in used]
     if spare:
         main.remark(f"Not used there: {brief(spare)}.")
-    others = occasion_columns(table)
+    others = _times_in(table)
     varying = [
         name
         for name in spare

@@ -9,13 +9,16 @@ import numpy as np
 from bayesrecap.data.captures import Histories
 from bayesrecap.data.validation import MAX_COUNT, InputError, show
 from bayesrecap.io.headers import UNNAMED
-from bayesrecap.io.layouts.base import Label, Layout, check_occasions
+from bayesrecap.io.layouts.base import Label, Layout, check_occasions, places_in
 from bayesrecap.io.layouts.codes import meaning_of
 from bayesrecap.io.layouts.effort import effort_table
 from bayesrecap.io.layouts.fates import deaths_in, fate_column
+from bayesrecap.io.layouts.headings import timing_of_columns
+from bayesrecap.io.occasions import are_dates
 from bayesrecap.io.roles import canonical, is_surely
 from bayesrecap.io.studies import studies_of_animals
 from bayesrecap.io.table import Rows, Table
+from bayesrecap.io.timing import timed
 from bayesrecap.numerics.special import Array
 
 _BINARY = [re.compile(f"[{codes}]{{3,}}") for codes in ("01", "YN", "TF", "X-")]
@@ -41,8 +44,8 @@ def history_text(table: Table) -> Layout | None:
             )
         elif re.fullmatch(r"[0-9A-Za-z.]+", text) and set(text) - set("01."):
             fault = (
-                "codes other than 0 and 1 belong to multi-state or recovery data, which closed "
-                "models cannot take"
+                "codes other than 0 and 1 belong to multi-state or recovery data, which "
+                f"{'these' if table.options.open else 'closed'} models cannot take"
             )
             if table.options.layout is None:
                 fault += "; if every code but 0 is a capture, say --layout histories"
@@ -111,10 +114,12 @@ def histories_layout(
     matrix: Array,
     occasions: Sequence[str],
     bouts: Mapping[str, list[int]] | None = None,
+    days: Sequence[int] = (),
 ) -> Layout:
     """``matrix`` has a row for each of the table's: 1, 0, or NaN where nothing is written.
 
-    ``bouts`` has the columns of each study, if there are several.
+    ``bouts`` has the columns of each study, if there are several. ``days`` are those of the
+    occasions, if they are dated.
     """
     signed = _frequencies(table, matrix)
     died = signed < 0
@@ -122,7 +127,10 @@ def histories_layout(
         died |= deaths_in(table, fate)
     effort = effort_table(table)
     conditions_known = effort.covariates if effort else ()
-    traits = [name for name in table.options.covariates if name not in conditions_known]
+    named = table.options.terms or table.options.covariates
+    traits = [name for name in named if name not in conditions_known]
+    if effort and table.options.open and not days and are_dates(effort.table.values(effort.column)):
+        days = sorted(set(places_in(effort.table, effort.column).values()))
 
     def build(given: Rows, label: Label) -> Histories:
         rows = np.array(given, dtype=int)
@@ -135,7 +143,7 @@ def histories_layout(
         is_caught_later = (matrix[kept][:, own[-1] + 1 :] == 1).any(axis=1)
         _check_tags(table, kept)
         spent, conditions = effort.by_position(label, len(occasions)) if effort else (1, {})
-        return Histories(
+        data = Histories(
             matrix[kept][:, own] == 1,
             frequency=np.abs(signed[kept]),
             dead=died[kept] & ~is_caught_later,
@@ -143,6 +151,10 @@ def histories_layout(
             effort=np.multiply(spent, sampled),
             occasion_covariates=conditions,
         )
+        if table.options.open:
+            timing = timing_of_columns(table, occasions, days if len(days) == len(own) else ())
+            data, table.time_names[tuple(label.values())] = timed(table, data, timing)
+        return data
 
     def studies() -> list[str]:
         return studies_of_animals(

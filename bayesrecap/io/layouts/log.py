@@ -16,6 +16,7 @@ from bayesrecap.io.layouts.fates import (
     recaptures_in,
 )
 from bayesrecap.io.layouts.sampled import Occasions, Sampled, Stamped
+from bayesrecap.io.layouts.seasons import Seasons, time_columns
 from bayesrecap.io.layouts.tags import (
     NO_ANIMAL,
     acts_as_tags,
@@ -29,6 +30,7 @@ from bayesrecap.io.roles import canonical, is_named
 from bayesrecap.io.selection import rows_by
 from bayesrecap.io.studies import studies_of_animals
 from bayesrecap.io.table import Rows, Table
+from bayesrecap.io.timing import timed
 from bayesrecap.numerics.special import Array
 
 _MOST_CELLS = 5 * 10**8
@@ -55,10 +57,11 @@ class Log:
 
     def __init__(self, table: Table) -> None:
         self.table = table
+        kind = Seasons if table.options.open else Occasions
         self.occasions = (
             Stamped(table)
             if table.stamps
-            else Occasions(table, _times(table) or [table.require("occasion")])
+            else kind(table, _times(table) or [table.require("occasion")])
         )
         self.when = self.occasions.when
         tag = tag_column(table, self.occasions.column) or table.require("tag")
@@ -227,15 +230,47 @@ class Log:
             )
         matrix = np.zeros((len(captures.dead), max(len(effort), 1)), dtype=bool)
         matrix[captures.animal, captures.occasion] = True
-        conditions = captures.sampled.conditions
-        traits = [name for name in table.options.covariates if name not in conditions]
-        return Histories(
+        conditions = dict(captures.sampled.conditions)
+        for name in table.options.terms:
+            if name not in conditions and (values := self._of_occasions(name, given, captures)):
+                conditions[name] = values
+        named = table.options.terms or table.options.covariates
+        traits = [name for name in named if name not in conditions]
+        data = Histories(
             matrix,
             dead=captures.dead,
             covariates={name: self._first_recorded(name, captures) for name in traits},
             effort=effort or None,
             occasion_covariates=conditions,
         )
+        if isinstance(self.occasions, Seasons) and effort:
+            timing = self.occasions.timing(captures.sampled.order, np.array(given, dtype=int))
+            data, table.time_names[tuple(label.values())] = timed(table, data, timing)
+        return data
+
+    def _of_occasions(self, name: str, given: Rows, captures: Captures) -> list[object]:
+        """A covariate on each occasion, if it has one value on each and no animal keeps its own."""
+        table, column = self.table, self.table.named(name)
+        cells, rows = table.columns[column], np.array(given, dtype=int)
+        rows = rows[np.array([cells[row] not in MISSING for row in given], dtype=bool)]
+        value = table.coded(column)[1]
+
+        def is_steady(unit: Array, among: Array) -> bool:
+            pairs = np.unique(unit[among] * len(value) + value[among])
+            return len(pairs) == len(np.unique(unit[among]))
+
+        tagged = rows[self.animal[rows] != NO_ANIMAL]
+        if not is_steady(self.when, rows) or is_steady(self.animal, tagged):
+            return []
+        row_on = dict(zip(self.when[rows].tolist(), rows.tolist(), strict=True))
+        if lacking := [at for at in captures.sampled.order if at not in row_on]:
+            names = brief([self.occasions.name_of.get(at, at) for at in lacking], 6)
+            raise table.error(
+                f"{name} seems to describe the occasions, but there is none for {names}; give it "
+                "there on a row with no tag, or with --effort"
+            )
+        table.remark(f"The covariate {name} was taken as describing the occasions.")
+        return table.covariate(name, [row_on[at] for at in captures.sampled.order])
 
     def _first_recorded(self, name: str, captures: Captures) -> list[object]:
         """Each animal's first value of a covariate."""
@@ -255,6 +290,8 @@ def _times(table: Table) -> list[str]:
     """The columns that could be a log's occasions. With nothing finer, months or years are."""
     if table.stamps:
         return [table.stamps[0]]
+    if table.options.open:
+        return time_columns(table)
     coarse = [*table.candidates("month"), *table.candidates("year")]
     return occasion_columns(table) or (coarse if len(coarse) == 1 else [])
 

@@ -63,9 +63,7 @@ class Occasions:
         listed = self.effort.table.columns[self.effort.column] if self.effort else ()
         self.are_dates = are_dates(table.values(self.column))
         self.cut: int | None = None
-        self.place = (
-            self._nights(listed) if self.are_dates else places_in(table, self.column, listed)
-        )
+        self.place = self._places(listed)
         self.when = np.fromiter(map(self.place.__getitem__, table.columns[self.column]), int)
         self.name_of = {at: label for label, at in reversed(self.place.items())}
         if self.cut is not None:
@@ -77,6 +75,12 @@ class Occasions:
     def names(self) -> list[str]:
         """The labels of all the groups' occasions, in order."""
         return [self.name_of[at] for at in sorted(self.name_of)]
+
+    def _places(self, listed: Sequence[str]) -> dict[str, int]:
+        """The place of each label, and of those ``listed`` in an effort table."""
+        if self.are_dates:
+            return self._nights(listed)
+        return places_in(self.table, self.column, listed)
 
     def _nights(self, listed: Sequence[str]) -> dict[str, int]:
         """The day of each date, or that on which its night began."""
@@ -148,7 +152,8 @@ class Occasions:
             return list(range(start, start + told))
         if "field 4" in self.table.columns:  # secr numbers each session's occasions from 1
             return list(range(1, max(order, default=0) + 1))
-        if gaps := [at for at, then in pairwise(order) if then > at + 1 and at in self.name_of]:
+        gaps = [at for at, then in pairwise(order) if then > at + 1 and at in self.name_of]
+        if gaps and not self.table.options.open:
             self.table.remark(
                 f"No capture is listed just after {brief([self.name_of[x] for x in gaps], 4)}; "
                 "if traps were set then, give --effort or --occasions.",

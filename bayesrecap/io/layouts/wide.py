@@ -15,6 +15,7 @@ from bayesrecap.io.cells import MISSING, NO, YES, brief, is_number, label_key
 from bayesrecap.io.headers import UNNAMED
 from bayesrecap.io.layouts.base import Label, Layout, check_occasions, keys_of, refuse_total
 from bayesrecap.io.layouts.codes import are_codes, meaning_of
+from bayesrecap.io.layouts.headings import nested_columns
 from bayesrecap.io.layouts.histories import histories_layout
 from bayesrecap.io.layouts.samples import is_about_marks
 from bayesrecap.io.occasions import (
@@ -52,6 +53,8 @@ def wide(table: Table) -> Layout | None:
         return None
     if asked == "removal" or (asked is None and _are_passes(table, names)):
         return _passes(table, names)
+    if table.options.open:
+        return histories_layout(table, _captures(table, names), names, days=_days(table, names))
     return histories_layout(table, _captures(table, names), names, _bouts(table, names))
 
 
@@ -60,6 +63,7 @@ def _bouts(table: Table, names: list[str]) -> dict[str, list[int]]:
     days = _days(table, names)
     if not days or days[-1] - days[0] <= LONGEST_CLOSED:
         return {}
+    table.looks_open = True
     starts = [j for j, day in enumerate(days) if j == 0 or day - days[j - 1] > PAUSES["bout"]]
     bouts = {names[a]: list(range(a, b)) for a, b in pairwise([*starts, len(names)])}
     is_told = table.options.pool or table.options.occasion_columns or table.options.effort
@@ -171,6 +175,8 @@ def occasions_across(table: Table) -> list[str]:
     """The columns that are occasions, in their true order."""
     if table.options.occasion_columns:
         return list(dict.fromkeys(map(table.named, table.options.occasion_columns)))
+    if table.options.open and (nested := nested_columns(table.free)):
+        return list(nested)
     series = {
         stem: names
         for stem, names in series_in(table).items()
