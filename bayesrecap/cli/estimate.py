@@ -4,7 +4,7 @@ import argparse
 from functools import partial
 from typing import Any
 
-from bayesrecap.cli import inputs, options, results
+from bayesrecap.cli import inputs, open_options, options, results, survival
 from bayesrecap.cli.progress import progress
 from bayesrecap.data.validation import InputError
 
@@ -20,7 +20,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=options.names,
         metavar="M0,Mt",
         help="M0, Mt, Mb, Mh, Mtb, Mth, Mbh, Mtbh, Mh2, removal, removal-2, ...; add 'average' "
-        "to average them (default: all that the data support, and their average)",
+        "to average them (default: all that the data support, and their average). For an open "
+        "population: CJS, jolly-seber or robust",
     )
     parser.add_argument(
         "--all-models", action="store_true", help="show every model and method, not just the answer"
@@ -38,7 +39,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--formula",
         action="append",
         metavar='"p ~ sex * weight"',
-        help="for the chance of capture, in place of --covariates",
+        help="for the chance of capture, in place of --covariates; in an open model, for phi, p or "
+        "entry, and may be repeated",
     )
     parser.add_argument(
         "--method",
@@ -46,15 +48,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="posterior,mle",
         help="posterior, mle, jackknife (the default three), a classical estimator, or all",
     )
+    survival.add_arguments(parser)
     options.add_likelihood(parser)
     options.add_priors(parser)
     options.add_level_and_seed(parser)
     inputs.add_arguments(parser)
     results.add_arguments(parser, report=True)
     results.add_keeping(parser)
-    parser.add_argument(
-        "--plot", metavar="FILE.png", help="draw the population through repeated checks"
-    )
+    parser.add_argument("--plot", metavar="FILE.png", help="draw an open population through time")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -67,12 +68,17 @@ def run(arguments: argparse.Namespace) -> None:
     chosen = Options(
         arguments.level, arguments.likelihood, priors, arguments.seed, weights=arguments.weights
     )
-    formulas = options.formulas_of(arguments, p=("p",))
+    as_open = survival.reading_options(arguments)
+    formulas = {} if as_open else options.formulas_of(arguments, p=("p",))
     if formulas and arguments.covariates:
         raise InputError("give --covariates or --formula, not both")
     if formulas:
         arguments.covariates = list(parse_formula(formulas["p"], "p").covariates) or None
-    reading, marking = inputs.read(arguments, keeps_going=True)
+    reading, marking = inputs.read(arguments, keeps_going=True, **as_open)
+    if as_open and marking is None:
+        survival.run(arguments, reading, chosen)
+        return
+    survival.refuse_options(arguments, "this is a self-marking catch")
     wanted = results.wanted_by(arguments, DETAILED if arguments.report else 0)
     if arguments.plot and (marking is None or len(reading.groups) > 1):
         raise InputError(
@@ -103,6 +109,8 @@ def run(arguments: argparse.Namespace) -> None:
             write_report(arguments.report, reading, outcomes, chosen, arguments.words)
     rows = [row for outcome in outcomes for row in (*outcome.rows, *outcome.turnover)]
     results.present(arguments, outcomes, partial(_table, arguments, rows, chosen))
+    if reading.looks_open or any(outcome.looks_open for outcome in outcomes):
+        open_options.suggest_open(arguments)
 
 
 def _table(arguments: argparse.Namespace, rows: list[dict[str, Any]], chosen: Any) -> str:

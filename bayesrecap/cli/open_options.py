@@ -56,4 +56,5 @@ def suggest_open(arguments: argparse.Namespace) -> None:
             words.append(word)
         is_value = word in _NOT_REPEATED
     command = printable(shlex.join([*words, "--open"]))
+    sys.stdout.flush()  # so that this comes last
     sys.stderr.write(f"To allow for deaths and arrivals, and estimate survival:\n  {command}\n")

@@ -19,7 +19,7 @@ def starts_of(periods: Any) -> Array:
 
 
 def pooled(data: Histories) -> Histories:
-    """One occasion for each primary period, at its start: an animal was caught in it or not.
+    """One occasion for each primary period, at its mean time: an animal was caught in it or not.
 
     Unequal efforts are summed. A covariate of occasions is averaged if it is a number, and is
     otherwise that of the period's first occasion.
@@ -38,6 +38,6 @@ def pooled(data: Histories) -> Histories:
         captures=np.logical_or.reduceat(data.captures, starts, axis=1),
         effort=np.sign(effort) if is_even else effort,
         occasion_covariates=conditions,
-        times=None if data.times is None else np.take(data.times, starts),
+        times=None if data.times is None else np.add.reduceat(data.times, starts) / data.periods,
         periods=None,
     )

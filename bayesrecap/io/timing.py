@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from itertools import groupby, pairwise
 from statistics import median
 
@@ -168,9 +169,9 @@ def _times(
     if timing.unit in ("day", "year") and (unit or timing.unit == "day"):
         days = (at - at[0]) * _DAYS_IN[timing.unit]
         unit = unit or _natural_unit(table, median(np.diff(days[starts])))
-        at = days / _days_in(table, unit)
+        at = days / _days_in(table, unit) + (_year_of(timing) if unit == "year" else 0)
     unit = unit or timing.unit
-    intervals = [f"{x:.3g}" for x in np.diff(at[starts])]
+    intervals = [f"{x:.3g}" for x in np.diff(np.add.reduceat(at, starts) / periods)]
     listed = f"all {intervals[0]}" if len(set(intervals)) == 1 else brief(intervals, 12)
     where = " in the first group" if table.options.by else ""
     other = "; --time-unit chooses another" if timing.unit in ("day", "year") else ""
@@ -178,6 +179,15 @@ def _times(
         f"Survival is per {unit}{other}. The intervals{where}, in that unit, are {listed}.", "unit"
     )
     return at, unit
+
+
+def _year_of(timing: Timing) -> float:
+    """The first occasion's time in the calendar, so that results can be labelled by year."""
+    first = (timing.at or [0])[0]
+    if timing.unit == "year":
+        return first
+    day = date.fromordinal(int(np.clip(first, 1, date.max.toordinal())))
+    return day.year + (day.timetuple().tm_yday - 1) / YEAR if day.year in _YEARS else 0
 
 
 def _natural_unit(table: Table, typical: float) -> str:

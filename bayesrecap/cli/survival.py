@@ -1,0 +1,100 @@
+"""The part of `bayesrecap estimate` that fits an open model to marked animals."""
+
+import argparse
+from functools import partial
+from typing import Any
+
+from bayesrecap.cli import open_options, options, results
+from bayesrecap.cli.open_options import CJS, JOLLY_SEBER, ROBUST
+from bayesrecap.cli.progress import progress
+from bayesrecap.data.validation import InputError, finite
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    group = open_options.add_times(parser)
+    group.add_argument(
+        "--emigration",
+        type=str.lower,
+        choices=("none", "random", "markov"),
+        help="for a period at a time, in the robust design (default: none)",
+    )
+    group.add_argument(
+        "--c-hat", type=float, metavar="1.5", help="multiply the MLE's variances by this"
+    )
+
+
+def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """What an open model adds to the options of reading; nothing if none is asked for."""
+    model = open_options.model_of(arguments)
+    if model is None and not arguments.open:
+        refuse_options(arguments, "give --open, or --model CJS, jolly-seber or robust")
+        return {}
+    if model is None and (arguments.marks or arguments.only):
+        return {}
+    if model is None and arguments.model:
+        raise InputError(
+            f"--model {','.join(arguments.model)} is for closed populations; with --open give CJS, "
+            "jolly-seber or robust, or leave it out"
+        )
+    for option in options.given(arguments, "covariates", "heterogeneity"):
+        raise InputError(f'--{option} is for closed models; give one such as --formula "p ~ sex"')
+    model = model or (ROBUST if arguments.emigration else None)
+    arguments.covariates = _family(arguments, model or JOLLY_SEBER).covariates or None
+    return {"open": {None: True, ROBUST: "robust"}.get(model, "pooled")}
+
+
+def refuse_options(arguments: argparse.Namespace, remedy: str) -> None:
+    for option in options.given(arguments, "emigration", "c_hat"):
+        raise InputError(f"--{option.replace('_', '-')} is for open models of captures; {remedy}")
+
+
+def _family(arguments: argparse.Namespace, model: str) -> Any:
+    from bayesrecap.schemes.open_population import families
+
+    responses = {"phi": ("phi", "Phi", "S"), "p": ("p",), "entry": ("entry", "pent", "b")}
+    formulas: dict[str, Any] = options.formulas_of(arguments, **responses)
+    if model == ROBUST:
+        return families.RobustDesign(emigration=arguments.emigration or "none", **formulas)
+    if arguments.emigration not in (None, "none"):
+        raise InputError("--emigration needs the robust design; give --model robust")
+    if model == CJS and "entry" in formulas:
+        raise InputError("CJS has no entry; give --model jolly-seber")
+    return (families.CJS if model == CJS else families.JollySeber)(**formulas)
+
+
+def run(arguments: argparse.Namespace, reading: Any, chosen: Any) -> None:
+    from bayesrecap.report.survival import survival_text
+    from bayesrecap.workflows.outcome import DETAILED
+    from bayesrecap.workflows.survival import estimate_open_groups
+
+    if (model := open_options.model_of(arguments)) is None:
+        has_periods = any(data.periods for _, data in reading.groups)
+        model = ROBUST if has_periods else JOLLY_SEBER
+        why = "have primary periods" if has_periods else "have no primary periods"
+        results.remark(f"The data {why}, so this is --model {model}.")
+    family = _family(arguments, model)
+    for _, fault in reading.failures:
+        raise fault
+    c_hat = 1 if arguments.c_hat is None else finite(arguments.c_hat, "--c-hat")
+    if c_hat < 1:
+        raise InputError(f"--c-hat is {c_hat:g}; give 1 or more, since it is never used to narrow")
+    if arguments.plot and len(reading.groups) > 1:
+        raise InputError("--plot draws one study; choose it with --where, or use --report")
+    wanted = results.wanted_by(arguments, DETAILED if arguments.report or arguments.plot else 0)
+    try:
+        with progress("Fitting", len(reading.groups)) as advance:
+            outcomes = estimate_open_groups(
+                family, reading.groups, arguments.method, chosen, wanted, c_hat, advance
+            )
+    except InputError as error:
+        raise InputError(f"{reading.name}: {error}") from None
+    if arguments.plot:
+        post = outcomes[0].details.posterior
+        results.save_plot(arguments.plot, partial(post.plot_over_time, chosen.level))
+    if arguments.report:
+        from bayesrecap.report.survival_page import write_report
+
+        with progress("Writing the report"):
+            write_report(arguments.report, reading, outcomes, family.name, chosen, arguments.words)
+    text = partial(survival_text, outcomes, reading.time_names, family.name, chosen.level)
+    results.present(arguments, outcomes, text)
