@@ -81,8 +81,9 @@ def test_an_unsampled_occasion_lengthens_its_interval(tmp_path):
     plain = jolly_seber(br.Histories(captures))
     gapped = br.Histories(np.insert(captures.astype(float), 2, np.nan, axis=1))
     result = jolly_seber(gapped)
-    assert_allclose(np.delete(result.estimate, 2), plain.estimate)
-    assert_allclose(result["phi"].estimate[1:3], np.sqrt(plain["phi"].estimate[1]))
+    assert_allclose(result.estimate, plain.estimate)
+    assert result["abundance"].coords == {"time": (1, 2, 4, 5, 6, 7)}
+    assert_allclose(result["phi"].estimate[1], np.sqrt(plain["phi"].estimate[1]))
     assert (
         open_tests(gapped)["overall"].statistic
         == open_tests(br.Histories(captures))["overall"].statistic

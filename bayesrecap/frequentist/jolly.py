@@ -22,6 +22,7 @@ from bayesrecap.results.quantity import Quantity, quantity
 from bayesrecap.results.registry import saved_as
 from bayesrecap.results.result import Result, with_status
 from bayesrecap.results.uncertainty import LogNormalLimits, Wald
+from bayesrecap.schemes.open_population.study import calendar_of
 from bayesrecap.schemes.status import EMPTY_NOTE, FEW
 
 LEAST_OCCASIONS = 3
@@ -62,10 +63,10 @@ def jolly_seber(data: Any) -> Result:
     Returns
     -------
     Result
-        With "abundance" (the headline), "phi" and "recruits" along "time". The last two are for
-        the interval that starts then, and phi is per unit of the data's times. What cannot be
-        estimated is NaN, such as the first and last abundance. Phi may exceed 1, and recruits may
-        be negative.
+        With "abundance" (the headline), "phi" and "recruits" along "time". Phi is to the next
+        sampled occasion, per unit of the data's times, and recruits are since the one before. What
+        cannot be estimated is NaN, such as the first and last abundance. Phi may exceed 1, and
+        recruits may be negative.
 
     Notes
     -----
@@ -81,33 +82,22 @@ def jolly_seber(data: Any) -> Result:
     array([ nan, 138.,  nan])
     """
     data = open_histories(data)
-    t, sampled = data.occasions, np.flatnonzero(data.effort)
-    if len(sampled) < LEAST_OCCASIONS:
+    calendar = calendar_of(data, [1] * data.occasions, None)
+    if calendar.periods < LEAST_OCCASIONS:
         raise Unsupported(
             f"the Jolly-Seber formulas need {LEAST_OCCASIONS} occasions, and there are "
-            f"{len(sampled)}; use a closed model"
+            f"{calendar.periods}; use a closed model"
         )
-    counts = releases_of(data.captures[:, sampled], data.frequency, data.dead)
+    counts = releases_of(data.captures[:, calendar.occasions], data.frequency, data.dead)
     with np.errstate(all="ignore"):
-        abundance, phi, recruits = _estimates(counts)
-        times = np.array(data.times or range(t))
-        elapsed = np.diff(times[sampled])
-        log_rate = np.array([np.log(phi[0]), phi[1] / phi[0]]) / elapsed
-
-    # An interval that spans an occasion with no sampling has one rate, and no recruits by date.
-    by_occasion, by_interval = np.full((3, t), np.nan), np.full((4, t - 1), np.nan)
-    by_occasion[:, sampled] = *abundance, counts.caught
-    by_interval[:2, sampled[0] : sampled[-1]] = np.repeat(log_rate, np.diff(sampled), axis=1)
-    by_interval[2:, sampled[:-1]] = np.where(np.diff(sampled) == 1, recruits, np.nan)
-    N, N_se, caught = by_occasion
-    log_phi, log_se, B, B_se = by_interval
-
-    occasions, intervals = {"time": range(1, t + 1)}, {"time": range(1, t)}
-    rate = np.exp(log_phi)
+        (N, N_se), (phi, phi_se), (B, B_se) = _estimates(counts)
+        log_rate, log_se = np.array([np.log(phi), phi_se / phi]) / calendar.intervals
+    rate, labels = np.exp(log_rate), calendar.labels
+    each, starts, ends = {"time": labels}, {"time": labels[:-1]}, {"time": labels[1:]}
     estimates = (
-        quantity("abundance", N, LogNormalLimits(caught, N, N_se), se=N_se, coords=occasions),
-        quantity("phi", rate, Wald(log_phi, log_se, "log"), se=rate * log_se, coords=intervals),
-        quantity("recruits", B, Wald(B, B_se), se=B_se, coords=intervals),
+        quantity("abundance", N, LogNormalLimits(counts.caught, N, N_se), se=N_se, coords=each),
+        quantity("phi", rate, Wald(log_rate, log_se, "log"), se=rate * log_se, coords=starts),
+        quantity("recruits", B, Wald(B, B_se), se=B_se, coords=ends),
     )
     return JollySeberEstimates(*_verdict(counts), estimates)
 

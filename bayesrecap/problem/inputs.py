@@ -17,6 +17,7 @@ from bayesrecap.io.reading import Reading, announce, only_data_set, read_file
 from bayesrecap.io.roles import is_named
 from bayesrecap.schemes.base import Family
 from bayesrecap.schemes.closed import Closed
+from bayesrecap.schemes.open_population.families import OpenFamily, RobustDesign
 from bayesrecap.schemes.removal import Removal
 from bayesrecap.schemes.self_marking import SelfMarking
 
@@ -30,7 +31,7 @@ def data_for(scheme: Any, given: Any) -> Any:
     """
     if not _is_table(given) or not isinstance(scheme, Family | None):
         return given
-    if scheme is not None and not isinstance(scheme, Closed | Removal | SelfMarking):
+    if scheme is not None and not isinstance(scheme, Closed | Removal | SelfMarking | OpenFamily):
         is_one_row = is_frame(given) and len(given) == 1
         return {name: given[name].to_list()[0] for name in given.columns} if is_one_row else given
     reading = _read(scheme, given, _options_for(scheme))
@@ -100,6 +101,12 @@ def _is_table(given: Any) -> bool:
 def _options_for(scheme: Any) -> ReadOptions:
     if isinstance(scheme, SelfMarking):
         return ReadOptions(**options_for_marking(scheme))
+    if isinstance(scheme, OpenFamily):
+        return ReadOptions(
+            open="robust" if isinstance(scheme, RobustDesign) else "pooled",
+            periods=getattr(scheme, "periods", None),
+            covariates=scheme.covariates,
+        )
     return ReadOptions(covariates=scheme.covariates if isinstance(scheme, Closed) else ())
 
 
@@ -115,7 +122,9 @@ def _read(scheme: Any, given: Any, options: ReadOptions) -> Reading:
             raise
     else:
         occasions, data = _binary_columns(scheme, given), reading.groups[0][1]
-        has_every_occasion = isinstance(data, Histories) and data.occasions >= len(occasions or ())
+        has_every_occasion = isinstance(data, Histories) and (
+            data.occasions >= len(occasions or ()) or (bool(options.open) and data.times is not None)
+        )
         if isinstance(data, _data_types_for(scheme)) and (occasions is None or has_every_occasion):
             return reading
         if occasions is None:
@@ -129,6 +138,8 @@ def _read(scheme: Any, given: Any, options: ReadOptions) -> Reading:
 def _data_types_for(scheme: Any) -> tuple[type, ...]:
     if isinstance(scheme, SelfMarking):
         return dict, Checks
+    if isinstance(scheme, OpenFamily):
+        return (Histories,)
     marked = (Histories, Summary, Frequencies)
     return marked if isinstance(scheme, Closed) else (*marked, Passes)
 
