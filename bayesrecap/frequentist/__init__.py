@@ -8,6 +8,7 @@ from bayesrecap.frequentist.estimate import Estimate
 from bayesrecap.frequentist.goodness import FitTest, closure_test, goodness_of_fit
 from bayesrecap.frequentist.jolly import jolly_seber
 from bayesrecap.frequentist.likelihood import mle
+from bayesrecap.frequentist.ranking import compare_models
 from bayesrecap.frequentist.releases import m_array
 from bayesrecap.frequentist.removal_table import generalized_removal
 
@@ -19,6 +20,7 @@ __all__ = [
     "classical",
     "closed_form",
     "closure_test",
+    "compare_models",
     "generalized_removal",
     "goodness_of_fit",
     "jackknife",

@@ -10,6 +10,7 @@ import numpy as np
 
 from bayesrecap.bayes.fitting import fit
 from bayesrecap.data.captures import Histories
+from bayesrecap.data.periods import pooled
 from bayesrecap.data.validation import InputError, one_of
 from bayesrecap.frequentist.components import OpenTest, open_tests
 from bayesrecap.frequentist.jolly import jolly_seber
@@ -147,7 +148,7 @@ def _outcome(
         [row for row in others if wanted.parameters and row["quantity"] not in UNASKED],
         {(model, method): result for method, result in results.items() if wanted.results},
         results[leading] if wanted.results else None,
-        OpenDetails(data.by_period() if data.periods else data, leading, tests, verdict, posterior),
+        OpenDetails(pooled(data), leading, tests, verdict, posterior),
         [row for row in others if row["quantity"] in UNASKED],
     )
 
