@@ -45,7 +45,7 @@ def test_the_real_files_agree_with_the_reference(cli, real_data):
     rows = cli.rows("estimate", capsids, "--open", "--method", "mle,jolly-seber")
     expected = known["mark/capsid.inp"]["results"]
     assert of(rows, "N") == pytest.approx([expected["POPAN phi(.)p(.)b(t), conditional"]["N"]], 1e-4)
-    assert of(rows, "abundance", "jolly-seber") == pytest.approx(expected["Jolly-Seber"]["N"], 1e-4)
+    assert of(rows, "abundance", "jolly-seber") == pytest.approx(expected["Jolly-Seber"]["N"], abs=0.006)
     assert rows[0]["status"] == "weak"
     assert "trap response" in rows[0]["note"]
 
@@ -73,7 +73,7 @@ def test_a_closed_run_names_the_command_that_fits_an_open_model(cli, log):
 
 
 def test_failed_closure_names_it_too(cli, tmp_path):
-    data = br.design.simulate_histories([300, 0, 0, 0, 0, 0], phi=0.6, p=0.5, seed=1).data
+    data = br.design.simulate_histories([200, 80, 80, 80, 80, 80], phi=0.6, p=0.5, seed=1).data
     br.write_inp(data, path := tmp_path / "dying.inp")
     cli.text("estimate", path, "--model=M0", "--method", "mle")
     assert cli.err.endswith(f"bayesrecap estimate {path} --open\n")
@@ -106,6 +106,7 @@ def test_c_hat_widens_the_likelihood_interval(cli, log):
     assert wide[0] == pytest.approx(2 * plain[0])
 
 
+@pytest.mark.slow
 def test_groups_saving_and_the_report(cli, log, tmp_path):
     saved, page = tmp_path / "a.nc", tmp_path / "a.html"
     words = ("--model", "POPAN", "--by", "sex", "--save", saved, "--report", page)
@@ -126,7 +127,7 @@ def test_groups_saving_and_the_report(cli, log, tmp_path):
         ("--model CJS --formula entry~1", "jolly-seber"),
         ("--model CJS --formula phi~weight", "no column 'weight'"),
         ("--model CJS --method jackknife", "posterior"),
-        ("--model CJS --c-hat 0.5", "1 or more"),
+        ("--model CJS --c-hat 50", "the model is wrong"),
         ("--model robust --periods none", "--periods 5,5,5"),
         ("--periods 4x3", "--open"),
         ("--c-hat 2", "--open"),

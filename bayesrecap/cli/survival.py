@@ -7,7 +7,7 @@ from typing import Any
 from bayesrecap.cli import open_options, options, results
 from bayesrecap.cli.open_options import CJS, JOLLY_SEBER, ROBUST
 from bayesrecap.cli.progress import progress
-from bayesrecap.data.validation import InputError, finite
+from bayesrecap.data.validation import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -63,6 +63,7 @@ def _family(arguments: argparse.Namespace, model: str) -> Any:
 
 
 def run(arguments: argparse.Namespace, reading: Any, chosen: Any) -> None:
+    from bayesrecap.frequentist.dispersion import checked_c_hat
     from bayesrecap.report.survival import survival_text
     from bayesrecap.workflows.outcome import DETAILED
     from bayesrecap.workflows.survival import estimate_open_groups
@@ -75,9 +76,9 @@ def run(arguments: argparse.Namespace, reading: Any, chosen: Any) -> None:
     family = _family(arguments, model)
     for _, fault in reading.failures:
         raise fault
-    c_hat = 1 if arguments.c_hat is None else finite(arguments.c_hat, "--c-hat")
-    if c_hat < 1:
-        raise InputError(f"--c-hat is {c_hat:g}; give 1 or more, since it is never used to narrow")
+    c_hat = 1 if arguments.c_hat is None else checked_c_hat(arguments.c_hat)
+    if c_hat != (arguments.c_hat or 1):
+        results.remark("A c-hat below 1 counts as 1, so the intervals are not narrowed.")
     if arguments.plot and len(reading.groups) > 1:
         raise InputError("--plot draws one study; choose it with --where, or use --report")
     wanted = results.wanted_by(arguments, DETAILED if arguments.report or arguments.plot else 0)

@@ -149,7 +149,8 @@ def status_and_fit(outcome: Outcome) -> list[str]:
     """A sentence for the tests of fit, and one for the status unless all is well."""
     fit, lead = outcome.details.fit, _of_method(outcome, outcome.details.method)[0]
     note = lead["note"].replace(fit.doubt, "See the fit, above.") if fit.doubt else lead["note"]
-    return [f"Fit: {fit.text}", *[f"Status {lead['status']}: {note}"] * bool(note)]
+    opening = "Note" if lead["status"] == "ok" else f"Status {lead['status']}"
+    return [f"Fit: {fit.text}", *[f"{opening}: {note}"] * bool(note)]
 
 
 def basis(outcomes: Sequence[Outcome], model: str) -> str:

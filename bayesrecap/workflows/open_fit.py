@@ -16,13 +16,14 @@ from bayesrecap.frequentist.components import (
     p_value_of_finding,
 )
 from bayesrecap.schemes.formula import parse_formula
-from bayesrecap.schemes.open_population.families import OpenFamily
+from bayesrecap.schemes.open_population.families import OpenFamily, RobustDesign
 from bayesrecap.schemes.open_population.terms import SINCE_MARKING, SYNONYMS
 
 CLEAR = LEVEL / 5
 """The P value that makes an answer weak. There are five tests, so 5% would be too many alarms."""
 
 _WORTH_WIDENING = 1.1  # a smaller c-hat changes an interval by under 5%
+_TOO_LARGE = 4  # beyond this, the fault is in the model and not only in its variance
 _OF_AGE = (TRANSIENTS, "3.SM")
 _OF_CAPTURE = (TRAP_RESPONSE, "2.CL")
 
@@ -34,12 +35,13 @@ class Fit(NamedTuple):
     doubt: str
 
 
-def judged(tests: Mapping[str, OpenTest], family: OpenFamily, c_hat: float, is_robust: bool) -> Fit:
+def judged(tests: Mapping[str, OpenTest], family: OpenFamily, c_hat: float) -> Fit:
     """Each finding in words, with what to do unless the model allows for it."""
     named = parse_formula(family.phi.rpartition("~")[2]).covariates
     has_age = any(SYNONYMS.get(name, name) in SINCE_MARKING for name in named)
     is_markov = getattr(family, "emigration", "") == "markov"
-    allowed = _OF_AGE * has_age + _OF_CAPTURE * is_markov
+    explained = _OF_AGE * has_age + _OF_CAPTURE * is_markov
+    allowed = [key for key in explained if p_value_of_finding(tests[key]) < LEVEL]
     if not tests[OVERALL].df:
         return Fit("There are too few occasions or recaptures to test the fit.", "")
 
@@ -56,13 +58,13 @@ def judged(tests: Mapping[str, OpenTest], family: OpenFamily, c_hat: float, is_r
         if key in allowed:
             sentences.append(f"{finding} This model allows for that.")
             continue
-        sentences.append(f"{finding} {_remedy(key, test, family, is_robust)}".strip())
+        sentences.append(f"{finding} {_remedy(key, test, family)}".strip())
         if _p_value(test, c_hat) < CLEAR:
             doubts.append(sentences[-1])
     if not sentences:
         sentences.append("The tests show no transients and no trap response.")
     if df:
-        sentences.append(_on_c_hat(overall.c_hat, c_hat))
+        sentences.append(_on_c_hat(overall.c_hat, c_hat, "Apart from that, " * bool(allowed)))
         if not doubts and _p_value(overall, c_hat) < CLEAR:
             doubts.append(f"The histories vary more than the model allows: {sentences[-1]}")
     if overall.is_sparse:
@@ -76,19 +78,21 @@ def _p_value(test: OpenTest, c_hat: float) -> float:
     return p_value_of_finding(replace(test, p_value=p_value, z=test.z / math.sqrt(c_hat)))
 
 
-def _remedy(key: str, test: OpenTest, family: OpenFamily, is_robust: bool) -> str:
+def _remedy(key: str, test: OpenTest, family: OpenFamily) -> str:
     if key in _OF_AGE:
         model = "--model CJS " * (getattr(family, "entry", None) is not None)
         return f'Try {model}--formula "phi ~ {"marked" if key == TRANSIENTS else "age"}".'
-    if is_robust and not test.z > 0:
+    if isinstance(family, RobustDesign) and not test.z > 0:
         return "Animals may be away for several periods; try --emigration markov."
     return "No model here allows for that; it biases abundance more than survival."
 
 
-def _on_c_hat(found: float, used: float) -> str:
-    text = f"c-hat is {found:.2f}"
+def _on_c_hat(found: float, used: float, opening: str) -> str:
+    text = f"{opening}c-hat is {found:.2f}"
     if used > 1:
         return f"{text}, and the MLE's variances were multiplied by {used:g}."
+    if found > _TOO_LARGE:
+        return f"{text}, which is too large for --c-hat to mend; the model is wrong."
     if found >= _WORTH_WIDENING:
         return f"{text}; --c-hat {found:.2f} widens the intervals to allow for it."
     return f"{text}."

@@ -19,7 +19,7 @@ from bayesrecap.problem.problem import bind
 from bayesrecap.results.quantity import entries
 from bayesrecap.results.result import Result, headline_of
 from bayesrecap.schemes.forms import ThroughTime
-from bayesrecap.schemes.open_population.families import JollySeber, OpenFamily, RobustDesign
+from bayesrecap.schemes.open_population.families import JollySeber, OpenFamily
 from bayesrecap.schemes.status import with_doubt
 from bayesrecap.workflows.analysis import Label, Row, naming
 from bayesrecap.workflows.methods import Options
@@ -129,7 +129,7 @@ def _outcome(
         CLOSED_FORM: partial(jolly_seber, data),
     }
     tests = open_tests(data, _classes(data))
-    verdict = judged(tests, family, c_hat, is_robust=isinstance(family, RobustDesign))
+    verdict = judged(tests, family, c_hat)
     doubt = verdict.doubt
     results = {method: _doubted(run[method](), doubt) for method in methods}
 
