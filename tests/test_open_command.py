@@ -44,8 +44,12 @@ def test_the_real_files_agree_with_the_reference(cli, real_data):
     capsids = real_data / "mark/capsid.inp"
     rows = cli.rows("estimate", capsids, "--open", "--method", "mle,jolly-seber")
     expected = known["mark/capsid.inp"]["results"]
-    assert of(rows, "N") == pytest.approx([expected["POPAN phi(.)p(.)b(t), conditional"]["N"]], 1e-4)
-    assert of(rows, "abundance", "jolly-seber") == pytest.approx(expected["Jolly-Seber"]["N"], abs=0.006)
+    assert of(rows, "N") == pytest.approx(
+        [expected["POPAN phi(.)p(.)b(t), conditional"]["N"]], 1e-4
+    )
+    assert of(rows, "abundance", "jolly-seber") == pytest.approx(
+        expected["Jolly-Seber"]["N"], abs=0.006
+    )
     assert rows[0]["status"] == "weak"
     assert "trap response" in rows[0]["note"]
 

@@ -158,3 +158,18 @@ def test_places_stay_apart():
     groups = br.read_groups(table, open=True)
     assert sorted(label["site"] for label, _ in groups) == ["north", "south"]
     assert all(data.periods == (3, 3, 3, 3) for _, data in groups)
+
+
+def test_trapping_all_year_is_pooled_by_year():
+    days = np.arange(0, 1090, 3)
+    table = {"tag": [f"A{i % 50}" for i in days], "date": np.datetime64("2019-01-01") + days}
+    data, account = read(table, open="pooled")
+    assert list(np.floor(data.times)) == [2019, 2020, 2021]
+    assert "calendar years" in account
+
+
+def test_a_column_named_age_is_what_a_formula_means():
+    table = log("year")
+    assert br.frequentist.mle(br.CJS("~ age"), table)["phi"].coords == {"age": (0, 1, 2)}
+    table["age"] = table.pop("sex")
+    assert br.frequentist.mle(br.CJS("~ age"), table)["phi"].coords == {"age": ("F", "M")}

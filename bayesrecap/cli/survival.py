@@ -25,6 +25,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """What an open model adds to the options of reading; nothing if none is asked for."""
+    from bayesrecap.io.options import options_for_open
+
     model = open_options.model_of(arguments)
     if model is None and not arguments.open:
         refuse_options(arguments, "give --open, or --model CJS, jolly-seber or robust")
@@ -39,8 +41,8 @@ def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
     for option in options.given(arguments, "covariates", "heterogeneity"):
         raise InputError(f'--{option} is for closed models; give one such as --formula "p ~ sex"')
     model = model or (ROBUST if arguments.emigration else None)
-    arguments.covariates = _family(arguments, model or JOLLY_SEBER).covariates or None
-    return {"open": {None: True, ROBUST: "robust"}.get(model, "pooled")}
+    named = options_for_open(_family(arguments, model or JOLLY_SEBER))
+    return {"open": {None: True, ROBUST: "robust"}.get(model, "pooled"), **named}
 
 
 def refuse_options(arguments: argparse.Namespace, remedy: str) -> None:

@@ -13,6 +13,8 @@ from bayesrecap.data.validation import InputError, hold, listed, one_of, positiv
 from bayesrecap.io.cells import as_text, is_number
 from bayesrecap.io.roles import ROLES
 from bayesrecap.schemes.closed import MAX_OCCASIONS
+from bayesrecap.schemes.formula import parse_formula
+from bayesrecap.schemes.open_population.families import OpenFamily
 from bayesrecap.schemes.self_marking import SelfMarking
 
 MAX_BYTES = 200 * 10**6
@@ -42,7 +44,8 @@ class ReadOptions:
     counts contradict each other does not stop the rest. ``dyes`` are the colours that were out
     before each self-marking check, if they changed, and ``needs_checks`` says that the rows must
     be such checks. ``terms`` are all the covariates of a spatial or open study, including any
-    with a role of its own, such as the year. ``opened`` keeps second tables, so each is read once.
+    with a role of its own, such as the year. ``optional_terms`` are covariates only if the table
+    has such a column. ``opened`` keeps second tables, so each is read once.
     """
 
     layout: str | None = None
@@ -77,6 +80,7 @@ class ReadOptions:
     dyes: Sequence[Sequence[str]] = ()
     needs_checks: bool = False
     terms: Sequence[str] = ()
+    optional_terms: Sequence[str] = ()
     opened: dict[int, Any] = field(default_factory=dict, compare=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -121,7 +125,7 @@ class ReadOptions:
         for name in ("periods", "intervals", "time_unit"):
             if getattr(self, name) is not None and not self.open:
                 raise InputError(
-                    f"--{name.replace('_', '-')} is for open populations; give --open too"
+                    f"--{name.replace('_', '-')} is for open models of captures; see --open"
                 )
         if self.open and self.traps is not None:
             raise InputError("open models take no traps; leave out one or the other")
@@ -169,6 +173,13 @@ def options_for_marking(scheme: SelfMarking) -> dict[str, Any]:
     return {"colours": scheme.colours, "dyes": dyes, "needs_checks": needs_checks}
 
 
-_ADDED = ("per_group", "keeps_going", "dyes", "needs_checks", "terms", "opened")
+def options_for_open(scheme: OpenFamily) -> dict[str, Any]:
+    """The covariates that an open model's formulas name. Its word "age" yields to a column."""
+    texts = filter(None, (scheme.phi, scheme.p, getattr(scheme, "entry", None)))
+    named = {name for x in texts for name in parse_formula(x.rpartition("~")[2]).covariates}
+    return {"covariates": scheme.covariates, "optional_terms": sorted(named & {"age", "Age"})}
+
+
+_ADDED = ("per_group", "keeps_going", "dyes", "needs_checks", "terms", "optional_terms", "opened")
 OPTIONS = tuple(field.name for field in fields(ReadOptions) if field.name not in _ADDED)
 """Those that users can give."""

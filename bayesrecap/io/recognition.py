@@ -106,6 +106,7 @@ def _lacks_columns(source: Source, options: ReadOptions) -> bool:
 def _recognise(source: Source, options: ReadOptions) -> tuple[Table, Layout]:
     for table in filter(_has_what_is_named, tables_in(source, options)):
         table = selected(as_log(table))
+        _claim_optional_terms(table)
         prepare_checks(table)
         prepare_cameras(table)
         for reader, layouts in _READERS:
@@ -115,6 +116,18 @@ def _recognise(source: Source, options: ReadOptions) -> tuple[Table, Layout]:
     for name in _named_by(options):
         table.named(name)  # raises the error that says which is missing
     raise Unrecognised(selected(table))
+
+
+def _claim_optional_terms(table: Table) -> None:
+    for name in filter(table.has, table.options.optional_terms):
+        given = table.options
+        table.options = replace(
+            given, covariates=(*given.covariates, name), terms=(*given.terms, name)
+        )
+        table.remark(
+            f"In the formulas, {name} is the column of that name; for the time since marking, "
+            "write tsm or marked."
+        )
 
 
 def _named_by(options: ReadOptions) -> list[str]:

@@ -23,6 +23,8 @@ _LEAST_PAUSE = 4  # days; a weekend does not end a bout
 _CLEAR = 2  # a pause is at least this many times any gap within a bout
 _INSTANT = 1e-9  # between the occasions of a period, where only their order is known
 _MANY_DATES = 60
+_LEAST_YEARS = 3
+_FIRST_DAY = date(_YEARS[0], 1, 1).toordinal()  # smaller counts of days are not dates
 
 
 @dataclass(frozen=True)
@@ -62,13 +64,17 @@ def unit_of(numbers: Sequence[float], otherwise: str | None) -> str | None:
 
 
 def by_days(names: Sequence[str], days: Sequence[int]) -> Timing:
-    """Dated occasions, in periods if they come in bouts or seasons."""
+    """Dated occasions, in periods if they come in bouts or seasons, or thickly over years."""
     gaps = np.diff(days)
     for within, pause in pairwise(np.unique(gaps)):
         if pause >= max(_CLEAR * within, _LEAST_PAUSE) and _are_bouts(days, pause):
             periods = runs_in([0, *np.cumsum(gaps >= pause)])
             origin = f"pauses of {pause} days or more between the dates"
             return Timing(names, days, "day", periods, origin)
+    if len(days) > _MANY_DATES and np.median(gaps) < _DAYS_IN["week"] and days[0] > _FIRST_DAY:
+        years = runs_in([date.fromordinal(day).year for day in days])
+        if len(years) >= _LEAST_YEARS:
+            return Timing(names, days, "day", years, "the calendar years")
     return Timing(names, days, "day")
 
 
@@ -158,7 +164,9 @@ def _times(
         table.remark(f"Survival is per {unit or 'unit of --intervals'}.")
         unit = unit or "unit of time"
         return np.repeat(np.cumsum([1, *stated]), periods).astype(float), unit
-    if timing.at is None or len(periods) < 2:
+    if len(periods) < 2:
+        return None, unit
+    if timing.at is None:
         table.remark(
             f"The intervals were taken as equal, so survival is per {unit or 'interval'}; "
             "--intervals gives others."

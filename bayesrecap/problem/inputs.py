@@ -12,7 +12,7 @@ from bayesrecap.data.catch import Checks
 from bayesrecap.data.counts import Frequencies, Passes, Summary
 from bayesrecap.data.validation import InputError
 from bayesrecap.io.frames import is_frame
-from bayesrecap.io.options import ReadOptions, options_for_marking
+from bayesrecap.io.options import ReadOptions, options_for_marking, options_for_open
 from bayesrecap.io.reading import Reading, announce, only_data_set, read_file
 from bayesrecap.io.roles import is_named
 from bayesrecap.schemes.base import Family
@@ -105,7 +105,7 @@ def _options_for(scheme: Any) -> ReadOptions:
         return ReadOptions(
             open="robust" if isinstance(scheme, RobustDesign) else "pooled",
             periods=getattr(scheme, "periods", None),
-            covariates=scheme.covariates,
+            **options_for_open(scheme),
         )
     return ReadOptions(covariates=scheme.covariates if isinstance(scheme, Closed) else ())
 
@@ -123,7 +123,8 @@ def _read(scheme: Any, given: Any, options: ReadOptions) -> Reading:
     else:
         occasions, data = _binary_columns(scheme, given), reading.groups[0][1]
         has_every_occasion = isinstance(data, Histories) and (
-            data.occasions >= len(occasions or ()) or (bool(options.open) and data.times is not None)
+            data.occasions >= len(occasions or ())
+            or (bool(options.open) and data.times is not None)
         )
         if isinstance(data, _data_types_for(scheme)) and (occasions is None or has_every_occasion):
             return reading

@@ -71,7 +71,11 @@ def _of_method(outcome: Outcome, method: str) -> list[Row]:
 def _name(row: Row) -> str:
     """Of a row's quantity, with its place in any dimension but time."""
     place = [f"{dim} {label}" for dim, label in row["at"].items() if dim != "time"]
-    return ", ".join([_WORDS.get(row["quantity"], row["quantity"]), *place])
+    return ", ".join([_WORDS.get(row["quantity"]) or row["quantity"], *place])
+
+
+def _per(data: Any) -> str:
+    return APPARENT.replace("is", f"is per {data.time_unit or 'interval'}, and", 1)
 
 
 def answer(outcome: Outcome, level: float) -> str:
@@ -81,7 +85,7 @@ def answer(outcome: Outcome, level: float) -> str:
         return outcome.rows[0]["note"]
     rows, data = _of_method(outcome, details.method), details.data
     if details.method == CLOSED_FORM:
-        return f"These are the closed-form estimates, from {data.animals:,} animals. {APPARENT}"
+        return f"These are the closed-form estimates, from {data.animals:,} animals. {_per(data)}"
     lead, per = rows[0], f"per {data.time_unit or 'interval'}"
     if lead["status"] == "failed" or math.isnan(lead["estimate"]):
         return f"There is no estimate, from {data.animals:,} animals."
@@ -90,10 +94,11 @@ def answer(outcome: Outcome, level: float) -> str:
         size = f"About {estimate} animals ({interval})"
         if lead["status"] == "unbounded":
             size = f"At least {_figure(lead, 'lower')} animals"
-        return (
-            f"{size} were present at some time, of which {data.animals:,} were caught. Survival is "
-            f"{per}, and apparent: an animal that leaves for good counts as dead."
+        return f"{size} were present at some time, of which {data.animals:,} were caught. " + _per(
+            data
         )
+    if lead["status"] == "unbounded":
+        return f"These {data.animals:,} animals do not show survival, so the priors decide it."
     average = " on average" * (sum(row["quantity"] == "phi" for row in rows) > 1)
     return (
         f"Survival is {estimate} {per}{average} ({interval}), from {data.animals:,} animals. It is "

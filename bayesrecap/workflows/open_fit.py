@@ -1,7 +1,7 @@
 """What the tests of an open population's fit mean for the model that was fitted."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -35,10 +35,15 @@ class Fit(NamedTuple):
     doubt: str
 
 
-def judged(tests: Mapping[str, OpenTest], family: OpenFamily, c_hat: float) -> Fit:
-    """Each finding in words, with what to do unless the model allows for it."""
+def judged(
+    tests: Mapping[str, OpenTest], family: OpenFamily, c_hat: float, columns: Collection[str]
+) -> Fit:
+    """Each finding in words, with what to do unless the model allows for it.
+
+    ``columns`` are the data's covariates, which a word such as "age" means if it is among them.
+    """
     named = parse_formula(family.phi.rpartition("~")[2]).covariates
-    has_age = any(SYNONYMS.get(name, name) in SINCE_MARKING for name in named)
+    has_age = any(SYNONYMS.get(name, name) in SINCE_MARKING for name in {*named} - {*columns})
     is_markov = getattr(family, "emigration", "") == "markov"
     explained = _OF_AGE * has_age + _OF_CAPTURE * is_markov
     allowed = [key for key in explained if p_value_of_finding(tests[key]) < LEVEL]

@@ -129,7 +129,7 @@ def _outcome(
         CLOSED_FORM: partial(jolly_seber, data),
     }
     tests = open_tests(data, _classes(data))
-    verdict = judged(tests, family, c_hat)
+    verdict = judged(tests, family, c_hat, data.covariates)
     doubt = verdict.doubt
     results = {method: _doubted(run[method](), doubt) for method in methods}
 

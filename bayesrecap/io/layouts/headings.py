@@ -22,7 +22,8 @@ def nested_columns(names: Sequence[str]) -> dict[str, int]:
         if (match := _NESTED.fullmatch(name)) and not is_date(name.removeprefix("X")):
             stem = match[1].casefold(), match[3].casefold()
             series.setdefault(stem, []).append((int(match[2]), int(match[4]), name))
-    longest = sorted(max(series.values(), key=len, default=[]))
+    longest = max(series.values(), key=len, default=[])
+    longest.sort()
     return {name: period for period, _, name in longest} if len(longest) >= _LEAST_NESTED else {}
 
 
