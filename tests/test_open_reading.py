@@ -160,6 +160,11 @@ def test_places_stay_apart():
     assert all(data.periods == (3, 3, 3, 3) for _, data in groups)
 
 
+def test_a_spreadsheets_serial_dates_count_days():
+    data, _ = read(log(date=lambda k, night: 44000 + COLUMNS["day"](k, night)), open="pooled")
+    assert_allclose(np.diff(data.times), [1, 2, 1])
+
+
 def test_trapping_all_year_is_pooled_by_year():
     days = np.arange(0, 1090, 3)
     table = {"tag": [f"A{i % 50}" for i in days], "date": np.datetime64("2019-01-01") + days}
@@ -169,7 +174,7 @@ def test_trapping_all_year_is_pooled_by_year():
 
 
 def test_a_column_named_age_is_what_a_formula_means():
-    table = log("year")
+    table = log("year", "night")
     assert br.frequentist.mle(br.CJS("~ age"), table)["phi"].coords == {"age": (0, 1, 2)}
     table["age"] = table.pop("sex")
     assert br.frequentist.mle(br.CJS("~ age"), table)["phi"].coords == {"age": ("F", "M")}

@@ -3,7 +3,7 @@
 from bayesrecap.frequentist.assumptions import capture_tests
 from bayesrecap.frequentist.bias import closed_form, jackknife
 from bayesrecap.frequentist.classical_fit import classical
-from bayesrecap.frequentist.components import OpenTest, open_tests
+from bayesrecap.frequentist.components import open_tests
 from bayesrecap.frequentist.estimate import Estimate
 from bayesrecap.frequentist.goodness import FitTest, closure_test, goodness_of_fit
 from bayesrecap.frequentist.jolly import jolly_seber
@@ -15,7 +15,6 @@ from bayesrecap.frequentist.removal_table import generalized_removal
 __all__ = [
     "Estimate",
     "FitTest",
-    "OpenTest",
     "capture_tests",
     "classical",
     "closed_form",

@@ -101,10 +101,11 @@ def open_tests(data: Any, by: str | Sequence[str] | None = None) -> dict[str, Op
 
     Returns
     -------
-    dict of OpenTest
+    dict of FitTest
         "3.SR" (transients), "3.SM", "2.CT" (trap response), "2.CL", and their sum "overall".
         Each note says in words what was found. The ``c_hat`` of "overall" is the factor by which
-        variances should be multiplied, if it is above 1.
+        variances should be multiplied, if it is above 1. "3.SR" and "2.CT" have a standard normal
+        ``z``, which transients raise and trap-happy animals lower.
 
     Notes
     -----

@@ -175,7 +175,7 @@ class Seasons(Occasions):
             self.numbers[self.inner].get(own[-1], j) for own, j in zip(labels, order, strict=True)
         ]
         has_sessions = any(not is_named(name, "year") for name in self.outer)
-        is_night = not {"night", "day"}.isdisjoint(words_in(self.inner))
+        is_night = not {"night", "day", "date"}.isdisjoint(words_in(self.inner))
         has_years = self.outer and not _is_primary(self.inner) and (self.starts_again or is_night)
         if has_sessions or has_years:
             known = [j for j, own in enumerate(labels) if len(own) > 1]
