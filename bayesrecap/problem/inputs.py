@@ -13,12 +13,13 @@ from bayesrecap.data.counts import Frequencies, Passes, Summary
 from bayesrecap.data.validation import InputError
 from bayesrecap.io.frames import is_frame
 from bayesrecap.io.lists import read_lists
-from bayesrecap.io.options import ReadOptions, options_for_marking
+from bayesrecap.io.options import ReadOptions, options_for_marking, options_for_open
 from bayesrecap.io.reading import Reading, announce, only_data_set, read_file
 from bayesrecap.io.roles import is_named
 from bayesrecap.schemes.base import Family
 from bayesrecap.schemes.closed import Closed
 from bayesrecap.schemes.lists import Lists
+from bayesrecap.schemes.open_population.families import OpenFamily, RobustDesign
 from bayesrecap.schemes.removal import Removal
 from bayesrecap.schemes.self_marking import SelfMarking
 
@@ -32,12 +33,22 @@ def data_for(scheme: Any, given: Any) -> Any:
     """
     if not _is_table(given) or not isinstance(scheme, Family | None):
         return given
-    if scheme is not None and not isinstance(scheme, Closed | Lists | Removal | SelfMarking):
+    if not isinstance(scheme, Closed | Lists | OpenFamily | Removal | SelfMarking | None):
         is_one_row = is_frame(given) and len(given) == 1
         return {name: given[name].to_list()[0] for name in given.columns} if is_one_row else given
     reading = _read(scheme, given, _options_for(scheme))
     data = only_data_set(reading)
     announce(reading, _USERS_CALL)
+    return data
+
+
+def open_data_for(given: Any, covariates: Sequence[str] = ()) -> Any:
+    """`data_for` an open population, with one occasion for each primary period."""
+    if not _is_table(given):
+        return given
+    reading = _read(None, given, ReadOptions(open="pooled", covariates=covariates))
+    data = only_data_set(reading)
+    announce(reading, _USERS_CALL + 1)
     return data
 
 
@@ -92,6 +103,12 @@ def _is_table(given: Any) -> bool:
 def _options_for(scheme: Any) -> ReadOptions:
     if isinstance(scheme, SelfMarking):
         return ReadOptions(**options_for_marking(scheme))
+    if isinstance(scheme, OpenFamily):
+        return ReadOptions(
+            open="robust" if isinstance(scheme, RobustDesign) else "pooled",
+            periods=getattr(scheme, "periods", None),
+            **options_for_open(scheme),
+        )
     if isinstance(scheme, Lists) and isinstance(scheme.lists, tuple):
         return ReadOptions(occasion_columns=scheme.lists)
     return ReadOptions(covariates=scheme.covariates if isinstance(scheme, Closed) else ())
@@ -111,7 +128,10 @@ def _read(scheme: Any, given: Any, options: ReadOptions) -> Reading:
             raise
     else:
         occasions, data = _binary_columns(scheme, given), reading.groups[0][1]
-        has_every_occasion = isinstance(data, Histories) and data.occasions >= len(occasions or ())
+        has_every_occasion = isinstance(data, Histories) and (
+            data.occasions >= len(occasions or ())
+            or (bool(options.open) and data.times is not None)
+        )
         if isinstance(data, _data_types_for(scheme)) and (occasions is None or has_every_occasion):
             return reading
         if occasions is None:
@@ -125,6 +145,8 @@ def _read(scheme: Any, given: Any, options: ReadOptions) -> Reading:
 def _data_types_for(scheme: Any) -> tuple[type, ...]:
     if isinstance(scheme, SelfMarking):
         return dict, Checks
+    if isinstance(scheme, OpenFamily):
+        return (Histories,)
     marked = (Histories, Summary, Frequencies)
     return marked if isinstance(scheme, Closed) else (*marked, Passes)
 
