@@ -13,13 +13,19 @@ import numpy as np
 import bayesrecap as br
 
 VARYING = {"phi": [0.8, 0.6, 0.75, 0.55, 0.7], "p": [0.5, 0.35, 0.6, 0.45, 0.55, 0.4]}
+DRIFTING = {"phi": [0.55, 0.6, 0.7, 0.85, 0.8], "p": [0.3, 0.5, 0.45, 0.6, 0.4, 0.5]}
 SETTINGS = {
     "CJS by time": (br.CJS("~ time", "~ time"), [120] + [40] * 5, VARYING),
     "CJS, sparse, uneven": (
         br.CJS(), [25] + [8] * 5, {"phi": 0.7, "p": 0.3, "intervals": [1, 2, 0.5, 1, 1.5]},
     ),
-    "Jolly-Seber, losses": (br.JollySeber(), [200] + [60] * 5, {"phi": 0.7, "p": 0.4, "losses": 0.03}),
-    "Jolly-Seber by time": (br.JollySeber("~ time", "~ time"), [150, 60, 20, 50, 30, 40], VARYING),
+    "CJS, one bad year": (
+        br.CJS("~ time"), [100] + [30] * 6, {"phi": [0.75, 0.7, 0.8, 0.4, 0.72, 0.78], "p": 0.6},
+    ),
+    "Jolly-Seber, losses": (
+        br.JollySeber(), [200] + [60] * 5, {"phi": 0.7, "p": 0.4, "losses": 0.03},
+    ),
+    "Jolly-Seber by time": (br.JollySeber("~ time", "~ time"), [150, 60, 20, 50, 30, 40], DRIFTING),
     "Jolly-Seber, sparse": (br.JollySeber(), [40] + [12] * 4, {"phi": 0.7, "p": 0.25}),
     "robust": (br.RobustDesign(), [80] + [25] * 4, {"phi": 0.7, "p": 0.3, "occasions": 4}),
     "robust, Markov": (

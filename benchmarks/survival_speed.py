@@ -110,9 +110,7 @@ def main(path):
     print(f"posterior, by time: {effective:.0f} effective draws, {rate:,.0f} a second")
     if shutil.which("jags"):
         effective, spent = jags(captures)
-        print(
-            f"JAGS: {effective / spent:.1f} a second; ours are {rate * spent / effective:,.0f} times"
-        )
+        print(f"JAGS: {effective / spent:.1f} a second; ours {rate * spent / effective:,.0f} times")
 
     truth = {"phi": np.linspace(0.7, 0.85, 29), "p": 0.4 + 0.1 * np.sin(np.arange(30))}
     data = br.design.simulate_histories([22000] + [4000] * 29, seed=1, **truth).data

@@ -267,6 +267,9 @@ def test_survival_of_one_gets_a_profile_interval():
     lower = brentq(lambda phi: deviance(phi) - deviance(1) - 3.841459, 0.5, 1)
     found = mle(br.CJS(), data)
     assert (found.estimate, *found.interval()) == pytest.approx((1, lower, 1), abs=2e-3)
+    none_die = simulate_histories([40, 0, 0, 0], phi=1, p=0.4, occasions=3, seed=2).data
+    for family in (br.RobustDesign(entry="~ time"), br.JollySeber()):
+        assert 0.8 < mle(family, none_die)["phi"].interval()[0] < 0.995
 
 
 def test_the_posterior_of_survival_matches_a_grid_in_any_unit_of_time():
@@ -288,7 +291,7 @@ def test_the_pooled_prior_integrates_its_spread_out():
     squares = ((logits - logits.mean()) ** 2).sum()
 
     def given_sigma(sigma):
-        variance = sigma**2 + 0.01
+        variance = sigma**2 + 0.4**2
         return (
             stats.halfnorm.pdf(sigma)
             * np.exp(-squares / 2 / variance)

@@ -27,7 +27,7 @@ _STARVED = 0.3  # the share of draws that are effective, below which components 
 _HEAVIEST = [0, 1, 2, 4, 8, 16, 32, 64]  # the ranks of the draws at which they are
 _NEGLIGIBLE_MODE = 15  # the fall in log density, from the highest mode, at which one is ignored
 _SAME_MODE = 2  # standard deviations, within which two searches have found one mode
-_PILOTS, _PILOT_DRAWS = 5, 4000  # to which the proposal of pooled logits is matched
+_PILOTS, _PILOT_DRAWS = 12, 4000  # to which the proposal of pooled logits is matched
 _HOPELESS, _HOPELESS_FROM = 0.004, 30_000  # a share of effective draws, and the draws that show it
 
 
@@ -106,7 +106,7 @@ def _matched(problem: Problem, proposal: Proposal, rng: np.random.Generator) -> 
             log_weight = log_posterior(problem, free)[0] - proposal.log_density(free, each)
         log_weight[~np.isfinite(log_weight)] = -np.inf
         weight = np.exp(log_weight - logsumexp(log_weight))
-        if 1 / (weight**2).sum() > _STARVED * size:
+        if 1 / (weight**2).sum() > _STARVED * size / (1 + pilot):  # as pilots pay less and less
             break
         proposal = proposal.matched_to(free, weight)
     return proposal

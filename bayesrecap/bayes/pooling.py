@@ -1,6 +1,6 @@
 """An importance proposal for logits that are pooled by a spread which is itself unknown.
 
-Their posterior narrows to a funnel where the spread is small, and no one curve fits that. Given the
+Their posterior narrows where the spread is small, and no one curve fits that. Given the
 spreads it is close to normal, so the proposal has a component for each likely set of them.
 """
 
@@ -17,9 +17,9 @@ from bayesrecap.problem.problem import Problem
 from bayesrecap.schemes.theta import dimension, split
 
 _NODES_IN_EACH = 5  # of the spreads that components are made for
-_MIDDLE_SPREAD = 0.6
+_MIDDLE_SPREAD = 0.7
 _LEVEL_SD = 1.7  # of the normal curve that stands for the standard logistic
-_NEGLIGIBLE = 5  # a fall in log mass, at which a component is left out
+_NEGLIGIBLE = 4  # a fall in log mass, at which a component is left out
 _MOST_COMPONENTS = 24
 
 

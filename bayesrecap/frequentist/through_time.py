@@ -24,6 +24,7 @@ from bayesrecap.schemes.theta import theta_at
 
 _STEP = 1e-4  # of numerical derivatives
 _WALD_FAILS = {"logit": 1.2, "log": 1.0, "identity": 20.0}  # from these standard errors on the link
+_NO_SLOPE = 1e-7  # of an estimate that has run to an end, where its error rounds to nothing
 _INSIDE = 3.0  # a profile's search starts with no logit larger than this
 _AT_AN_END = 2e-3  # of the range from 0 to 1
 _STIFFNESS = 2000  # of the penalty that holds a quantity near a target in that range
@@ -81,7 +82,8 @@ def _quantity(
             "log": (np.log(estimate), estimate),
             "identity": (estimate, np.abs(estimate) + 1),
         }[link]
-        wald_fails = ~(se / slope < _WALD_FAILS[link]) & np.isfinite(estimate)
+        is_normal = (se / slope < _WALD_FAILS[link]) & (slope > _NO_SLOPE)
+        wald_fails = ~is_normal & np.isfinite(estimate)
         link_se = np.where(wald_fails, np.nan, se if link == "identity" else se / slope)
     limits: Uncertainty = Wald(centre, link_se, link)
     if link != "identity" and wald_fails.any():
@@ -93,13 +95,9 @@ def _quantity(
             limits = Clamped(limits, caught, np.zeros(len(caught), dtype=bool))
         else:  # where the number missed is estimated directly
             limits = Clamped(LogNormalLimits(caught, estimate, se), caught, caught == 0)
-    return quantity(
-        name,
-        estimate,
-        limits,
-        se=np.where(wald_fails & ~(se > 1e-3 * slope + 1e-3), np.nan, se),
-        coords=reported.coords,
-    )
+    has_no_error = wald_fails & (slope < _AT_AN_END)
+    se = np.where(has_no_error, np.nan, se)
+    return quantity(name, estimate, limits, se=se, coords=reported.coords)
 
 
 @saved_as("ProfiledWhere")

@@ -10,12 +10,13 @@ from bayesrecap.numerics.special import Array, Tensor, logsumexp, softplus
 from bayesrecap.priors.parameters import Prior
 from bayesrecap.priors.ranges import PROBABILITY
 
-LEAST_SPREAD = 0.1
-"""Of the logits. It is too small to matter, and keeps the density finite where they are equal."""
+LEAST_SPREAD = 0.4
+"""Of the logits. Without it, a few noisy occasions are drawn so close together that the intervals of
+those which really differ miss too often."""
 
 # The half-normal σ is integrated out by the midpoint rule in u, where σ = LEAST_SPREAD · sinh u.
-_STEP = 0.08
-_U = np.arange(_STEP / 2, 4.8, _STEP)
+_NODES, _STEP = 40, 0.08
+_U = _STEP * (np.arange(_NODES) + 0.5)
 _SIGMAS, _SPREADS = LEAST_SPREAD * np.sinh(_U), LEAST_SPREAD * np.cosh(_U)
 _LOG_WEIGHTS = np.log(_STEP * _SPREADS * math.sqrt(2 / math.pi)) - _SIGMAS**2 / 2
 
@@ -24,7 +25,7 @@ _LOG_WEIGHTS = np.log(_STEP * _SPREADS * math.sqrt(2 / math.pi)) - _SIGMAS**2 / 
 class Pooled(Prior):
     """Logits whose mean is standard logistic, as that of a uniform probability is.
 
-    They scatter normally about it, with the spread √(σ² + 0.1²), where σ is HalfNormal(1). If the
+    They scatter normally about it, with the spread √(σ² + 0.4²), where σ is HalfNormal(1). If the
     data show little variation, each is drawn towards the others.
     """
 

@@ -17,8 +17,9 @@ def plot_through_time(result: Result, scheme: OpenLikelihood, level: float, ax: 
     """Abundance if there is any, then survival, in the middle of its interval, and capture."""
     from bayesrecap.plots.periods import plot_periods
 
-    labels, unit = scheme.calendar.labels, scheme.data.time_unit
-    names = {"abundance": "Animals present", "phi": f"Survival per {unit or 'unit of time'}"}
+    labels, is_even = scheme.calendar.labels, (scheme.calendar.intervals == 1).all()
+    unit = scheme.data.time_unit or ("interval" if is_even else "unit of time")
+    names = {"abundance": "Animals present", "phi": f"Survival per {unit}"}
     names["p"] = "Chance of capture"
     panels = {
         title: _series(result[name], scheme, level, shift=0.5 * (name == "phi"))

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bayesrecap.data.captures import Histories, checked_periods
+from bayesrecap.data.periods import pooled
 from bayesrecap.data.validation import InputError, Unsupported, hold, listed, one_of, positive
 from bayesrecap.schemes.base import Family, Scheme
 from bayesrecap.schemes.formula import Factor, Formula, parse_formula
@@ -14,7 +15,7 @@ from bayesrecap.schemes.open_population.entry import Entry
 from bayesrecap.schemes.open_population.rates import Rate
 from bayesrecap.schemes.open_population.reporting import OpenScheme
 from bayesrecap.schemes.open_population.scheme import GAMMAS
-from bayesrecap.schemes.open_population.study import Calendar, calendar_of, collapsed, histories_of
+from bayesrecap.schemes.open_population.study import Calendar, calendar_of, histories_of
 from bayesrecap.schemes.open_population.terms import (
     BUILT_IN,
     SINCE_MARKING,
@@ -76,7 +77,7 @@ class OpenFamily(Family):
 
     def _as_given(self, data: Histories) -> Histories:
         """A model with one occasion in each period takes a robust design's periods as those."""
-        return collapsed(data)
+        return pooled(data)
 
     def bind(self, data: Any = None) -> Scheme:
         """The scheme of this model for some capture histories.
@@ -121,7 +122,8 @@ class OpenFamily(Family):
             raise Unsupported(
                 f"{self.title} needs from {least} to {_MOST_PERIODS} sampled "
                 f"{'periods' if calendar.is_robust else 'occasions'}, and the data have "
-                f"{calendar.periods}; with fewer, fit a closed model"
+                f"{calendar.periods}; "
+                + ("fit a closed model" if calendar.periods < least else "pool some of them")
             )
         if not data.animals:
             raise Unsupported(f"{self.title} needs some captures, and nothing was caught")

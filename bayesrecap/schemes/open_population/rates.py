@@ -172,8 +172,7 @@ class Rate:
         if offset is not None:
             logit = logit[..., self._row] + offset
             return Chance(-xp.softplus(-logit), -xp.softplus(logit))
-        log = -xp.softplus(-logit)
-        return Chance(log[..., self._row], -xp.softplus(logit)[..., self._row])
+        return Chance(-xp.softplus(-logit)[..., self._row], -xp.softplus(logit)[..., self._row])
 
     def values(self, theta: Theta, xp: Any) -> dict[str, Tensor]:
         """What is `reported`."""

@@ -21,8 +21,10 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.special import logit
 
 from bayesrecap.data.captures import Histories
+from bayesrecap.data.periods import pooled
 from bayesrecap.numerics.special import LOG_HALF, NUMPY, Array, Tensor, log1mexp_of_tiny
 from bayesrecap.priors.parameters import Beta
 from bayesrecap.priors.ranges import Chance
@@ -37,10 +39,10 @@ from bayesrecap.schemes.open_population.chances import (
 from bayesrecap.schemes.open_population.entry import Entry
 from bayesrecap.schemes.open_population.rates import Rate
 from bayesrecap.schemes.open_population.simulation import Binomial, counts_given_new
-from bayesrecap.schemes.open_population.study import Calendar, Layout, collapsed, histories_of
+from bayesrecap.schemes.open_population.study import Calendar, Layout, Tally, histories_of
 from bayesrecap.schemes.open_population.terms import Kinds
 from bayesrecap.schemes.status import FEW, status_by_recaptures
-from bayesrecap.schemes.theta import Parameter, Theta
+from bayesrecap.schemes.theta import Parameter, Theta, dimension, split
 
 GAMMAS = {"none": (), "random": ("gamma_leave",), "markov": ("gamma_leave", "gamma_stay_away")}
 """The parameters of each kind of temporary emigration: γ″, and γ′."""
@@ -90,6 +92,20 @@ class OpenLikelihood(BoundScheme):
     @property
     def evaluation_size(self) -> int:
         return len(self.kinds.animals) * len(self.layout.names) // 2
+
+    def first_guess(self, counts: Array) -> Array:
+        """p* is near m/(m + z), and then r/R gives φ, if the study were to go on for ever."""
+        tally = Tally(*(x.sum(axis=-2) for x in self.layout.tally(counts)))
+        recaught, skipped = tally.recaught[:, 1:-1].sum(axis=1), tally.skipped.sum(axis=1)
+        p_star = (recaught + 1) / (recaught + skipped + 2)
+        again, never = tally.seen_again.sum(axis=1), tally.last_seen[:, :-1].sum(axis=1)
+        phi = (again + 1) / (again + 1 + p_star * (never + 1))
+        p = 1 - (1 - p_star) ** (self.calendar.periods / len(self.calendar.period))
+        guess = np.zeros((len(counts), dimension(self)))
+        parts = dict(split(self, guess))
+        for rate, chance in ((self.phi, phi), (self.p, p)):
+            parts[rate.parameters[0]].T[...] = logit(chance)
+        return guess
 
     # The likelihood
 
@@ -168,7 +184,7 @@ class OpenLikelihood(BoundScheme):
 
     def counts_by_animal(self, data: Any) -> tuple[Any, Array]:
         data = histories_of(data, self.name)
-        data = data if self.data.periods or self.calendar.is_robust else collapsed(data)
+        data = data if self.data.periods or self.calendar.is_robust else pooled(data)
         history, cell = np.nonzero(self.layout.of_each_history(data))
         width, kinds = len(self.layout.names), len(self.kinds.animals)
         kind = self.kinds.of_history[history] if kinds > 1 else 0

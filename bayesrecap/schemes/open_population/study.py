@@ -84,23 +84,6 @@ def histories_of(data: Any, model: str) -> Histories:
     return Histories(data)
 
 
-def collapsed(data: Histories) -> Histories:
-    """With each of the data's periods as one occasion, whose covariates are those of its first."""
-    if not data.periods:
-        return data
-    starts = np.cumsum([0, *data.periods[:-1]])
-    return Histories(
-        np.add.reduceat(data.captures.astype(int), starts, axis=1) > 0,
-        frequency=data.frequency,
-        dead=data.dead,
-        covariates=data.covariates,
-        effort=np.add.reduceat(data.effort, starts),
-        occasion_covariates={name: x[starts] for name, x in data.occasion_covariates.items()},
-        times=data.times and np.add.reduceat(data.times, starts) / data.periods,
-        time_unit=data.time_unit,
-    )
-
-
 class Tally(NamedTuple):
     """u_j, the marked animals caught, z_j, those released and never seen again, and d_j.
 
