@@ -1,11 +1,4 @@
-"""Bias and coverage of each density method on simulated animals with home ranges.
-
-With the folder of secr's capt.txt and trap.txt as an argument, it times the spatial fits instead.
-"""
-
-import sys
-import time
-from pathlib import Path
+"""Bias and coverage of each density method on simulated animals with home ranges."""
 
 import loky
 import numpy as np
@@ -34,13 +27,6 @@ def trial(seed):
     return pd.DataFrame(rows, index=["estimate", "lower", "upper"]).T
 
 
-def speed(folder):
-    data = br.read(folder / "capt.txt", traps=folder / "trap.txt")
-    for method in (br.density.spatial_mle, br.density.fit_spatial):
-        start = time.perf_counter()
-        print(method(data), f"in {time.perf_counter() - start:.1f} s")
-
-
 def study():
     found = pd.concat(loky.get_reusable_executor().map(trial, range(TRIALS)))
     found = found.assign(
@@ -57,4 +43,4 @@ def study():
 
 
 if __name__ == "__main__":
-    speed(Path(sys.argv[1])) if sys.argv[1:] else study()
+    study()

@@ -304,9 +304,9 @@ def test_the_pooled_prior_integrates_its_spread_out():
 
 @pytest.mark.slow
 def test_pooled_logits_get_one_posterior_from_both_samplers():
-    family = br.JollySeber("~ time", "~ time")
+    family = br.CJS("~ time")
     one, other = (br.fit(family, SMALL, sampler=x, seed=1) for x in ("importance", "nuts"))
-    for name, tolerance in (("phi", 0.025), ("p", 0.035), ("abundance", 7)):
+    for name, tolerance in (("phi", 0.025), ("p", 0.01)):
         np.testing.assert_allclose(
             one[name].interval(0.8), other[name].interval(0.8), atol=tolerance
         )

@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="M0,Mt",
         help="M0, Mt, Mb, Mh, Mtb, Mth, Mbh, Mtbh, Mh2, removal, removal-2, ...; add 'average' "
         "to average them (default: all that the data support, and their average). For an open "
-        "population: CJS, jolly-seber or robust",
+        "population: CJS, jolly-seber or robust. For overlapping lists: lists",
     )
     parser.add_argument(
         "--all-models", action="store_true", help="show every model and method, not just the answer"

@@ -11,8 +11,8 @@ from bayesrecap.priors.parameters import Prior
 from bayesrecap.priors.ranges import PROBABILITY
 
 LEAST_SPREAD = 0.4
-"""Of the logits. Without it, a few noisy occasions are drawn so close together that the intervals of
-those which really differ miss too often."""
+"""Of the logits. Without it, a few noisy occasions are drawn so close together that the intervals
+of those which really differ miss too often."""
 
 # The half-normal σ is integrated out by the midpoint rule in u, where σ = LEAST_SPREAD · sinh u.
 _NODES, _STEP = 40, 0.08
