@@ -99,7 +99,7 @@ def _add_older_methods(group: Any) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from bayesrecap.density.studies import studies_of
     from bayesrecap.density.workflow import density_of_each
-    from bayesrecap.report.density import as_text, write_report
+    from bayesrecap.report.density import as_text
 
     if arguments.file is None:  # it came last, and so was taken for a table of traps
         if len(arguments.trap_files or ()) < 2:
@@ -119,6 +119,8 @@ def run(arguments: argparse.Namespace) -> None:
         outcomes = density_of_each(studies, choices, wanted, advance)
     density_maps.write(arguments, reading, outcomes)
     if arguments.report:
+        from bayesrecap.report.density_page import write_report
+
         fitted = list(zip(studies, outcomes, strict=True))
         write_report(arguments.report, reading, fitted, choices, arguments.words)
     results.present(

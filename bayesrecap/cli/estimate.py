@@ -1,12 +1,15 @@
 """Estimate a population from a file of trap data."""
 
 import argparse
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from bayesrecap.cli import inputs, lists, open_options, options, results, survival
 from bayesrecap.cli.progress import progress
 from bayesrecap.data.validation import InputError
+
+_MOST_KEPT = 20  # groups whose whole results are kept, so that a report can name their sampler
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -85,6 +88,8 @@ def run(arguments: argparse.Namespace) -> None:
         return
     survival.refuse_options(arguments, "this is a self-marking catch")
     wanted = results.wanted_by(arguments, DETAILED if arguments.report else 0)
+    if arguments.report and len(reading.groups) <= _MOST_KEPT:
+        wanted = replace(wanted, results=True)
     if arguments.plot and (marking is None or len(reading.groups) > 1):
         raise InputError(
             "--plot draws one study of repeated self-marking checks; choose it with --where, or "
@@ -111,11 +116,23 @@ def run(arguments: argparse.Namespace) -> None:
         from bayesrecap.report.estimates import write_report
 
         with progress("Writing the report"):
-            write_report(arguments.report, reading, outcomes, chosen, arguments.words)
+            write_report(
+                arguments.report,
+                reading,
+                outcomes,
+                chosen,
+                arguments.words,
+                marking=marking,
+                covariates=_covariates(arguments),
+            )
     rows = [row for outcome in outcomes for row in (*outcome.rows, *outcome.turnover)]
     results.present(arguments, outcomes, partial(_table, arguments, rows, chosen))
     if reading.looks_open or any(outcome.looks_open for outcome in outcomes):
         open_options.suggest_open(arguments)
+
+
+def _covariates(arguments: argparse.Namespace) -> str:
+    return " and ".join(arguments.formula or [", ".join(arguments.covariates or ())])
 
 
 def _table(arguments: argparse.Namespace, rows: list[dict[str, Any]], chosen: Any) -> str:
@@ -126,7 +143,7 @@ def _table(arguments: argparse.Namespace, rows: list[dict[str, Any]], chosen: An
 
     effects = ""
     if arguments.covariates and not arguments.parameters:
-        terms = " and ".join(arguments.formula or [", ".join(arguments.covariates)])
+        terms = _covariates(arguments)
         effects = paragraph(f"Every model has covariates: {terms}. --parameters shows the slopes.")
     priors = "; ".join(f"{name} {prior}" for name, prior in {"N": "1/N", **chosen.priors}.items())
     usual = "with every order of magnitude of N equally likely beforehand"

@@ -50,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--pool", action="store_true", help="sum the rows of each survey")
     parser.add_argument("--level", type=float, default=0.95, help="of intervals (default: 0.95)")
     inputs.add_text_options(parser)
-    results.add_arguments(parser)
+    results.add_arguments(parser, report=True)
     results.add_keeping(parser)
 
 
@@ -86,7 +86,12 @@ def run(arguments: argparse.Namespace) -> None:
         with progress("Fitting"):
             outcomes, key = series_rows(table, species, k, level), _SERIES
     check_named_columns(table, "a catch index")
-    results.tell(plain_account(table), warnings_of(table))
+    told = plain_account(table), warnings_of(table)
+    results.tell(*told)
     results.wanted_by(arguments).check(len(outcomes))
     rows = [row for outcome in outcomes for row in outcome.rows]
+    if path := arguments.report:
+        from bayesrecap.report.index_page import write_index_report
+
+        write_index_report(path, arguments.file, told, rows, arguments.words, level=level, k=k)
     results.present(arguments, outcomes, lambda: plain_table(rows, key))

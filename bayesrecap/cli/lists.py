@@ -44,7 +44,7 @@ def is_asked_for(arguments: argparse.Namespace) -> bool:
 
 def run(arguments: argparse.Namespace) -> None:
     from bayesrecap.io.lists import read_lists
-    from bayesrecap.report.lists import lists_text, write_lists_report
+    from bayesrecap.report.lists import lists_text
     from bayesrecap.schemes.lists import Lists
     from bayesrecap.workflows.lists import compare_pairs
     from bayesrecap.workflows.methods import Options
@@ -78,6 +78,8 @@ def run(arguments: argparse.Namespace) -> None:
         return [compare_pairs(family, data, chosen) for _, data in reading.groups]
 
     if path := arguments.report:
+        from bayesrecap.report.lists_page import write_lists_report
+
         with progress("Writing the report"):
             write_lists_report(path, reading, outcomes, compared(), chosen, arguments.words)
     results.present(arguments, outcomes, lambda: lists_text(outcomes, compared(), chosen))

@@ -12,6 +12,8 @@ from bayesrecap.cli.progress import progress
 from bayesrecap.data.marks import marks_in
 from bayesrecap.data.validation import InputError
 
+_SEED = 1  # of the simulation that checks a number of occasions
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     kinds = parser.add_subparsers(metavar="KIND", required=True)
@@ -30,8 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     ):
         kind = kinds.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         add(kind)
-        results.add_arguments(kind)
-        kind.set_defaults(plan=plan)
+        results.add_arguments(kind, report=True)
+        kind.set_defaults(plan=plan, kind=name)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -192,7 +194,18 @@ def _occasions(arguments: argparse.Namespace) -> tuple[list[dict[str, Any]], str
     from bayesrecap.design import plan_occasions
 
     names = ("population", "p", "occasions", "cv", "share", "probability", "removal", "deaths")
-    plan = plan_occasions(**options.given(arguments, *names))
+    plan = plan_occasions(**options.given(arguments, *names), seed=_SEED)
+    if arguments.report:
+        from bayesrecap.report.plan_pages import write_occasions_plan
+
+        write_occasions_plan(
+            arguments.report,
+            plan,
+            arguments.words,
+            population=options.real(arguments.population, "--population"),
+            is_removal=arguments.removal,
+            seed=_SEED,
+        )
     said = (
         f"{plan.occasions} occasions at p = {plan.p:.3g} catch about {plan.caught:,.0f} different "
         f"animals, and give a CV of {plan.cv:.3g}, if all are equally catchable."
@@ -222,15 +235,19 @@ def _grid(arguments: argparse.Namespace) -> tuple[list[dict[str, Any]], str]:
     plan = plan_grid(grid=grid, **options.given(arguments, *names))
     area = "hectare" if plan.units == "metres" else "acre"
     side = f"The grid needs a side of at least {plan.least_side:,.0f} {plan.units}. "
-    return _said(
-        plan,
+    said = (
         side
         * math.isfinite(plan.least_side)
         + f"{plan.rows} x {plan.columns} traps, {plan.spacing:.3g} {plan.units} apart, cover "
         f"{plan.area:,.2f} {area}s with their boundary strip, and put {plan.traps_per_range:.1f} "
         f"traps in a home range. To hold {plan.population:,.0f} animals they need at least "
-        f"{plan.least_density:.4g} per {area}.",
+        f"{plan.least_density:.4g} per {area}."
     )
+    if arguments.report:
+        from bayesrecap.report.plan_pages import write_grid_plan
+
+        write_grid_plan(arguments.report, plan, said, arguments.words, radius=arguments.radius)
+    return _said(plan, said)
 
 
 def _said(plan: Any, sentence: str) -> tuple[list[dict[str, Any]], str]:

@@ -17,18 +17,19 @@ def add_target(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--replicates", metavar="N", help="simulated studies of each design tried")
     parser.add_argument("--plot", metavar="FILE.png", help="draw precision against cost")
-    parser.add_argument("--report", metavar="FILE.html", help="also write a page")
     options.add_level_and_seed(parser)
 
 
 def presented(arguments: argparse.Namespace, plan: Any, belief: str) -> tuple[list[Any], str]:
     """A plan's rows and text, once any plot and report are written."""
-    from bayesrecap.report.plans import plan_text, write_plan
+    from bayesrecap.report.plans import plan_text
 
     if arguments.plot:
         results.save_plot(arguments.plot, plan.plot)
     if arguments.report:
-        write_plan(arguments.report, plan, belief, arguments.words)
+        from bayesrecap.report.plan_pages import write_plan
+
+        write_plan(arguments.report, plan, arguments.kind, belief, arguments.level, arguments.words)
     rows = plan.table.to_dict("records")
     said = " ".join([plan.note, *getattr(plan, "warnings", ())])
     for rank, row in enumerate(rows):

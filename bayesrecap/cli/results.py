@@ -23,7 +23,9 @@ def add_arguments(parser: argparse.ArgumentParser, report: bool = False) -> None
     group.add_argument("--format", choices=FORMATS, help="default: table, or by --output's ending")
     group.add_argument("--output", metavar="FILE", help="write the result here")
     if report:
-        group.add_argument("--report", metavar="FILE.html", help="also write a page with plots")
+        group.add_argument(
+            "--report", metavar="FILE.html", help="also write a report, to read or print"
+        )
 
 
 def add_keeping(parser: argparse.ArgumentParser) -> None:

@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--draws", default=4000, metavar="N", help="default: 4000")
     options.add_level_and_seed(parser)
     inputs.add_arguments(parser)
-    results.add_arguments(parser)
+    results.add_arguments(parser, report=True)
     results.add_keeping(parser)
 
 
@@ -88,6 +88,25 @@ def run(arguments: argparse.Namespace) -> None:
     )
     if arguments.plot:
         results.save_plot(arguments.plot, lambda: fitted.plot(level))
+    if arguments.report:
+        from bayesrecap.report.sites_page import write_sites_report
+
+        terms = {
+            "The rate of capture was in proportion to": effort,
+            "The log of the expected number followed the formula": formulas.get("abundance"),
+            "The log rate of capture depended on": formulas.get("rate") or ", ".join(covariates),
+        }
+        write_sites_report(
+            arguments.report,
+            reading,
+            outcome,
+            scheme,
+            arguments.words,
+            level=level,
+            priors=options.priors_of(arguments),
+            terms=terms,
+            comparison=comparison,
+        )
     text = estimates_table(outcome.rows[: len(labels) + 1], level)
     if comparison:
         text += "\n" + paragraph(comparison)

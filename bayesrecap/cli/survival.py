@@ -98,6 +98,14 @@ def run(arguments: argparse.Namespace, reading: Any, chosen: Any) -> None:
         from bayesrecap.report.survival_page import write_report
 
         with progress("Writing the report"):
-            write_report(arguments.report, reading, outcomes, family.name, chosen, arguments.words)
+            write_report(
+                arguments.report,
+                reading,
+                outcomes,
+                family.name,
+                chosen,
+                arguments.words,
+                c_hat=c_hat,
+            )
     text = partial(survival_text, outcomes, reading.time_names, family.name, chosen.level)
     results.present(arguments, outcomes, text)

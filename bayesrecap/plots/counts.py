@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from bayesrecap.plots.style import BLUE, ORANGE, PLAIN, axes
+from bayesrecap.plots.style import BLUE, ORANGE, PLAIN, axes, whole_ticks
 
 _MARGIN_INCHES = 1.6  # for the title and the x axis
 _ROW_INCHES = 0.22
@@ -51,6 +51,7 @@ def plot_counts(
     ax.plot(observed[~outside], y[~outside], "o", color="black", markersize=4, label="observed")
     if outside.any():
         ax.plot(observed[outside], y[outside], "D", color=ORANGE, label="observed, out of range")
+    whole_ticks(ax.xaxis)
     ax.set_yticks(y, labels, **PLAIN)
     ax.set(xlabel="Animals", ylim=(len(labels) - 0.4, -0.6))
     ax.set_title(title, loc="left", fontsize="medium", **PLAIN)

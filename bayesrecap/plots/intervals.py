@@ -7,7 +7,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from bayesrecap.plots.style import BLUE, GREEN, GREY, ORANGE, PLAIN, axes, is_wide, scale_for_counts
+from bayesrecap.plots.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PLAIN,
+    POPULATION,
+    axes,
+    is_wide,
+    scale_for_counts,
+)
 
 _ROW_SPACING = 0.13  # between intervals, where the peak of the posterior is at 1
 
@@ -18,7 +28,7 @@ def plot_population(
     intervals: Mapping[str, tuple[float, float, float]],
     *,
     title: str,
-    unit: str = "Population size N",
+    unit: str = POPULATION,
     profile: tuple[NDArray[Any], NDArray[Any]] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -62,7 +72,7 @@ def plot_population(
         ax.plot(estimate, y, "o", color=colour)
         if upper > right:
             ax.plot(right, y, ">", color=colour, clip_on=False)
-    scale_for_counts(ax, left, right, unit)
+    scale_for_counts(ax, left, right, unit, is_whole=unit == POPULATION)
     ax.axhline(0, color=GREY, linewidth=0.6)
     ax.set_yticks([*row_y, 0, 0.5, 1], [*intervals, "0", "0.5", "1"])
     ax.set(ylim=(row_y[-1] - 0.1, 1.2))

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import StrMethodFormatter
 from numpy.typing import NDArray
 
-from bayesrecap.plots.style import BLUE, GREY, ORANGE, PLAIN, axes
+from bayesrecap.plots.style import BLUE, GREY, ORANGE, PLAIN, axes, whole_ticks
 
 _HEIGHTS = (3, 2)  # of the population's panel, and of the catches'
 _APART = 0.008  # of the study's length, so that the two catches of one check do not overlap
@@ -44,6 +44,8 @@ def plot_over_time(
     highest = np.max(list(catches.values()))
     below.set(xlabel="Days since the traps were set", ylabel="Catch at each check")
     below.set(xlim=(0, 1.03 * days[-1]), ylim=(0, _HEADROOM * highest or 1))
+    if (checks % 1 == 0).all():
+        whole_ticks(below.xaxis)
     for panel in (ax, below):
         panel.legend(frameon=False, loc="upper right", ncols=3, fontsize="small")
         panel.locator_params(axis="y", integer=True)

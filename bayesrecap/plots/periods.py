@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from bayesrecap.plots.style import BLUE, GREEN, GREY, ORANGE, PLAIN, axes
+from bayesrecap.plots.style import BLUE, GREEN, GREY, ORANGE, PLAIN, axes, whole_ticks
 
 _COLOURS = (BLUE, ORANGE, GREEN, GREY, "#CC79A7", "#56B4E9")
 _APART = 0.1  # of a period, so that the groups' intervals do not overlap
@@ -39,6 +39,7 @@ def plot_periods(
         is_number = panel is ax and caught is not None
         if is_number and caught is not None:
             panel.plot(caught, "_", color=GREY, markersize=10, label="caught")
+            whole_ticks(panel.yaxis)
         panel.set_ylim(0, None if is_number else 1.03)
         panel.set_ylabel(name, **PLAIN)
         panel.tick_params(labelbottom=panel is each[-1])

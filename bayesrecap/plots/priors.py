@@ -74,5 +74,5 @@ def _plot_catch(ax: Axes, caught: NDArray[Any], observed: int) -> None:
     spaced = np.geomspace if is_wide(left, right) else np.linspace
     _histogram(ax, caught, np.unique(np.round(spaced(left, right, _BINS + 1))) - 0.5, "{:,.0f}")
     ax.axvline(observed, color="black", label="observed")
-    scale_for_counts(ax, left, right, "Animals caught")
+    scale_for_counts(ax, left, right, "Animals caught", is_whole=True)
     ax.legend(frameon=False, fontsize="small")

@@ -3,10 +3,14 @@
 from typing import Any
 
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from matplotlib.axis import Axis
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#555555"
 """From Okabe and Ito's palette, which colour-blind readers can tell apart."""
+
+POPULATION = "Population size N"
+"""The usual label of an axis of whole animals."""
 
 PLAIN: dict[str, Any] = {"parse_math": False}
 """Options for text that may hold a user's words, where a dollar sign is only a dollar sign."""
@@ -27,13 +31,23 @@ def axes(ax: Axes | None, size: tuple[float, float] = (7, 4.2)) -> Axes:
     return ax
 
 
+def whole_ticks(*each: Axis) -> None:
+    """For axes of counts or years, which have no fractions however short they are."""
+    for axis in each:
+        axis.set_major_locator(
+            MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
+        )
+
+
 def is_wide(left: float, right: float) -> bool:
     """Whether this range needs a log scale."""
     return bool(left > 0 and right > _LOG_SCALE_RATIO * left)
 
 
-def scale_for_counts(ax: Axes, left: float, right: float, unit: str) -> None:
-    """Set up the x axis, with plain numbers on a log scale too."""
+def scale_for_counts(
+    ax: Axes, left: float, right: float, unit: str, *, is_whole: bool = False
+) -> None:
+    """Set up the x axis, with plain numbers on a log scale too. A long one has whole ticks."""
     label = unit
     if is_wide(left, right):
         label += " (log scale)"
@@ -42,7 +56,12 @@ def scale_for_counts(ax: Axes, left: float, right: float, unit: str) -> None:
         ax.xaxis.set_major_locator(LogLocator(subs=ticks_in_decade))
         ax.xaxis.set_minor_formatter(NullFormatter())
     else:
-        ax.locator_params(axis="x", integer=right > _WHOLE_TICKS_ABOVE, nbins=7)
+        ax.locator_params(
+            axis="x",
+            integer=is_whole or right > _WHOLE_TICKS_ABOVE,
+            nbins=7,
+            min_n_ticks=1 if is_whole else 2,
+        )
     number_format = "{x:,.9g}" if right < _EXPONENTS_FROM else "{x:.4g}"
     ax.xaxis.set_major_formatter(StrMethodFormatter(number_format))
     ax.set(xlim=(left, right), xlabel=label)

@@ -30,7 +30,7 @@ def answers_table(rows: Sequence[Row], level: float, prior: str) -> str:
     groups = rows_by_group(rows)
     answers = [_answer(group) for group in groups]
     statuses, notes = _footnoted(answers)
-    labels = _distinguishing_labels([answer["group"] for answer in answers])
+    labels = distinguishing_labels([answer["group"] for answer in answers])
     has_likelihood = any(row["method"] == "mle" for row in rows)
 
     header = [*labels, "caught", "estimate", f"{100 * level:g}% interval", "status"]
@@ -51,7 +51,7 @@ def answers_table(rows: Sequence[Row], level: float, prior: str) -> str:
     return "\n".join(part for part in (table, footnotes, basis) if part)
 
 
-def _distinguishing_labels(labels: Sequence[Mapping[str, str]]) -> list[str]:
+def distinguishing_labels(labels: Sequence[Mapping[str, str]]) -> list[str]:
     """The columns that name the groups; of many, only those needed to tell them apart."""
     names = list(labels[0])
     for name in reversed(names):

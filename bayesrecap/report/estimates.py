@@ -1,76 +1,70 @@
-"""The report of `bayesrecap estimate`."""
+"""The report of `bayesrecap estimate`, for self-marking, closed populations and removal."""
 
 import math
-from collections import defaultdict
+import textwrap
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from bayesrecap.io.display import (
     TEST_HEADER,
     estimates_cells,
-    group_name,
     parameter_cells,
     shown,
-    significant,
     test_cells,
 )
 from bayesrecap.io.reading import Reading
-from bayesrecap.plots.forest import plot_forest
+from bayesrecap.report import checks, figures
+from bayesrecap.report.checks import Check
+from bayesrecap.report.estimate_methods import (
+    MARKING,
+    assumptions_of,
+    family_of,
+    meanings_for,
+    methods_of,
+    models_in,
+    priors_of,
+)
 from bayesrecap.report.page import Page
-from bayesrecap.report.turnover import ASSUMED, OPEN_MODEL, turnover_cells
+from bayesrecap.report.skeleton import Report
+from bayesrecap.report.turnover import OPEN_MODEL, turnover_cells
+from bayesrecap.report.words import (
+    capitalized,
+    counted,
+    group_title,
+    has_estimate,
+    in_plain_words,
+    interval_in_words,
+    key_to,
+    model_in_words,
+    percent,
+    sentence,
+    with_models_explained,
+)
+from bayesrecap.schemes.self_marking import SelfMarking
 from bayesrecap.workflows.analysis import Row
 from bayesrecap.workflows.details import Details
 from bayesrecap.workflows.methods import Options
 from bayesrecap.workflows.mixing import AVERAGE
 from bayesrecap.workflows.outcome import DETAILED, Outcome
 
-_MOST_PLOTTED = 60  # rows in the overview of the groups
-_LONGEST_LABEL = 40  # characters of a group's name in that plot
-
-# The height of a figure in inches: a margin for its title and axis, and so much for each row.
-_FOREST_MARGIN, _FOREST_ROW = 1.3, 0.26
-_CHECK_MARGIN, _CHECK_ROW = 1.4, 0.2
-_OVER_TIME = 5.4
-
-CLOSED = "The population was closed: no births, deaths or movement in or out while it was trapped."
-# By the start of a model's name.
-_ASSUMED = {
-    "self-marking": [
-        "A marking station attracts as well as a trap, unless the command says otherwise.",
-        "Marks last, unless the command says otherwise, and being marked does not change an "
-        "animal's behaviour.",
-        "All animals are equally active.",
-    ],
-    "removal": ["All animals are equally catchable, and the catch depends on effort alone."],
-    "M": [
-        "Marks are not lost or misread.",
-        "Catchability varies only as the model's letters allow: t with the occasion, b after first "
-        "capture, h among animals (a final 2 means two classes of animal); and with any "
-        "covariates that the command names.",
-    ],
+_OVER_TIME = 5.0  # inches
+_LEAST_WEIGHT = 0.05  # of a model that is drawn beside the average
+_LABEL_WIDTH = 42  # characters
+_CLOSURE = "Was the population closed?"
+_IF_OPEN = (
+    "Where the population may not have been closed, use only occasions that are close together, "
+    "or fit an open model (--open)."
+)
+_REMEDIES = {
+    MARKING: "Check that the stations attract as stated, and that marks last.",
+    "removal": "Check that the effort of each pass is right, and that no animals came in.",
+    "closed": "Compare the models in section 6, and look for a covariate such as sex or size.",
 }
-
-
-def sentence(row: Row, level: float, unit: str = "animals", digits: int = 0) -> str:
-    """A row of estimates in words."""
-    model, method = row["model"], row["method"]
-    by = f"By the {method}" if model in method else f"By the {model} {method}"
-    if math.isnan(row["lower"]) or row["status"] == "failed":
-        return f"{by}, there is no estimate. {row['note']}"
-    are = "there are"
-    if model == OPEN_MODEL:
-        by, are, unit = f"By the open model's {method}", "there were", f"{unit} at some time"
-    if row["status"] == "unbounded":
-        return f"{by}, {are} at least {significant(row['lower'], digits)} {unit}. {row['note']}"
-    estimate, interval = shown(row, digits)
-    return (
-        f"{by}, {are} about {estimate} {unit} ({100 * level:g}% interval {interval}), from "
-        f"{row['caught']:,} caught. {row['note']}"
-    )
+_WEIGHTS = (
+    "Weight is a model's share in the combined answer. AICc scores its fit against its complexity, "
+    "and lower is better."
+)
 
 
 def write_report(
@@ -79,68 +73,76 @@ def write_report(
     outcomes: Sequence[Outcome],
     options: Options,
     command: Sequence[str],
+    *,
+    marking: SelfMarking | None = None,
+    covariates: str = "",
 ) -> None:
-    """Write the answers, all the estimates, each group's checks and the assumptions, as HTML."""
-    rows = [row for outcome in outcomes for row in outcome.rows]
-    groups = defaultdict(list)
-    for row in rows:
-        groups[group_name(row["group"])].append(row)
-
-    page = Page(f"Population estimate: {Path(reading.name).name}")
-    if len(groups) > 1:
-        _add_overview(page, list(groups.values()), options.level)
+    """``marking`` is the scheme of a self-marking catch, and ``covariates`` those of capture."""
+    level, family = options.level, family_of(outcomes)
+    report = report_on("Population estimate", reading)
+    headlines = [_headlines(outcome.rows) for outcome in outcomes]
+    if len(outcomes) > 1:
+        rows = [row for own in headlines for row in own]
+        if len(rows) > len(outcomes):
+            rows = [row | {"group": {**row["group"], "model": _named(row)}} for row in rows]
+        figures.add_overview(report.answer, rows, level, "animals")
     else:
-        for headline in _headlines(rows):
-            page.text(sentence(headline, options.level), "lead")
+        _add_answer(report.answer, outcomes[0], headlines[0], level)
+    leading = headlines[0][0]["method"]
+    report.interval = interval_in_words(level, leading)
 
-    page.heading("Estimates")
-    if any(outcome.turnover for outcome in outcomes):
-        numbers = [row for outcome in outcomes for row in (*outcome.rows, *outcome.turnover)]
-        page.table(*turnover_cells(numbers, options.level))
-    else:
-        page.table(*estimates_cells(rows, options.level))
-
-    priors: dict[str, str] = {}
-    for outcome in outcomes:
-        if outcome.details is not None:
-            page.heading(group_name(outcome.label) or "Plots and checks")
-            _add_details(page, outcome.details, outcome.rows, options.level)
-            priors |= outcome.details.priors
-    if len(groups) > DETAILED:
-        page.text(f"Only the first {DETAILED} groups have plots and checks.", "note")
-
-    parameters = [row for outcome in outcomes for row in outcome.parameters]
-    if parameters:
-        page.heading("Other quantities")
-        page.table(*parameter_cells(parameters, options.level))
-
-    page.heading("Assumptions and priors")
-    page.bullets(_assumptions({row["model"] for row in rows}))
-    page.table(["model", "priors"], priors.items())
-    page.write(path, reading, command, options.seed)
+    report.data = data_in_words(reading, outcomes, has_marks=family == MARKING)
+    report.assumptions = assumptions_of(outcomes, marking, covariates)
+    for outcome, own in zip(outcomes, headlines, strict=True):
+        found = [*map(checks.status_check, own), *_tests(outcome, family, reading.looks_open)]
+        report.checks += checks.of_group(found, outcome.rows[0]["group"])
+    report.advice = usual_advice([row for own in headlines for row in own])
+    report.methods = methods_of(outcomes, leading, options, marking, covariates)
+    _add_detail(report.detail, outcomes, level, family)
+    report.write(path, command, options.seed)
 
 
-def _add_overview(page: Page, groups: Sequence[list[Row]], level: float) -> None:
-    """The first few groups in words, and more of them in one plot."""
-    headlines = [row for group in groups for row in _headlines(group)][:_MOST_PLOTTED]
-    for row in headlines[:DETAILED]:
-        page.text(f"{group_name(row['group'])}: {sentence(row, level)}")
-
-    models_differ = len({row["model"] for row in headlines}) > 1
-    labels = []
-    for row in headlines:
-        label = ", ".join(row["group"].values())[:_LONGEST_LABEL]
-        labels.append(f"{label} ({row['model']})" if models_differ else label)
-    plotted = len({group_name(row["group"]) for row in headlines})
-    forest(page, headlines, labels, f"{plotted} of {len(groups):,} groups", level)
+def report_on(title: str, reading: Reading) -> Report:
+    """An empty report of a file."""
+    name = f"Data: {Path(reading.name).name}"
+    return Report(title, name, account=reading.account, warnings=reading.warnings)
 
 
-def _assumptions(models: set[str]) -> list[str]:
-    assumptions = [ASSUMED if OPEN_MODEL in models else CLOSED]
-    for start_of_name, sentences in _ASSUMED.items():
-        if any(model.startswith(start_of_name) for model in models):
-            assumptions += sentences
-    return assumptions
+def data_in_words(reading: Reading, outcomes: Sequence[Outcome], *, has_marks: bool = False) -> str:
+    """The catch and the occasions, and anything that was set aside."""
+    caught = sum(outcome.rows[0]["caught"] or 0 for outcome in outcomes)
+    return catch_in_words(reading, caught, len(outcomes), has_marks=has_marks)
+
+
+def catch_in_words(reading: Reading, caught: int, groups: int, *, has_marks: bool = False) -> str:
+    lengths = {
+        getattr(data, "occasions", None) or len(getattr(data, "times", ()))
+        for _, data in reading.groups
+    } - {0}
+    text = f"The data are {counted(caught, 'animal')} caught"
+    if lengths:
+        least = f"{min(lengths):,} to " * (len(lengths) > 1)
+        text += f" over {least}{counted(max(lengths), 'check' if has_marks else 'occasion')}"
+    text += f", in {groups:,} groups" * (groups > 1)
+    text += ", sorted by the marks that they had picked up at marking stations" * has_marks
+    return " ".join([f"{text}.", *reading.set_aside])
+
+
+def usual_advice(rows: Sequence[Row]) -> list[str]:
+    """What follows any advice from the checks."""
+    advice = []
+    if any(map(has_estimate, rows)):
+        advice.append(
+            "Quote the interval with the estimate, and say whether the assumptions in section 2 "
+            "held in the field. The data can test only some of them."
+        )
+    if not all(has_estimate(x) and not x["upper"] > 2 * x["lower"] for x in rows):
+        advice.append("For a more precise answer, `bayesrecap plan` finds the effort needed.")
+    return advice
+
+
+def _named(row: Row) -> str:
+    return f"{capitalized(model_in_words(row['model']))} ({row['model']})"
 
 
 def _headlines(rows: list[Row]) -> list[Row]:
@@ -154,42 +156,151 @@ def _headlines(rows: list[Row]) -> list[Row]:
     return list(by_model.values())
 
 
-def forest(
-    page: Page, rows: Sequence[Row], labels: Sequence[str], title: str, level: float, **look: Any
+def _sentences(outcome: Outcome, level: float) -> list[str]:
+    """One for each model that is quoted."""
+    rows = _headlines(outcome.rows)
+    if len(rows) > 1:
+        return [f"{_named(row)}. {sentence(row, level)}" for row in rows]
+    (row,), ends = rows, []
+    for name, when in (("N_start", "At the start"), ("N_end", "At the end")):
+        for x in outcome.turnover:
+            if (x["quantity"], x["method"]) == (name, row["method"]) and has_estimate(x):
+                ends.append("{} there were about {} ({}).".format(when, *shown(x)))
+    return [" ".join([sentence(row, level), *ends])]
+
+
+def _add_answer(page: Page, outcome: Outcome, headlines: list[Row], level: float) -> None:
+    """Of one group."""
+    for text in _sentences(outcome, level):
+        page.text(text, "lead")
+    page.text(group_title(outcome.label), "subject")
+    details, row = outcome.details, headlines[0]
+    if outcome.turnover and details and details.over_time:
+        _add_over_time(page, details, level)
+    elif len(headlines) > 1:
+        labels = [textwrap.fill(_named(x), _LABEL_WIDTH) for x in headlines]
+        figures.forest(page, headlines, labels, "The answer under each model", level)
+    elif len(models_in([outcome])) > 1:
+        _add_models(page, outcome.rows, level)
+    else:
+        figures.add_distribution(page, row, details and details.comparison, level)
+
+
+def _add_models(page: Page, rows: list[Row], level: float) -> None:
+    """The average, above the models that count most in it."""
+    *alone, average = rows
+    best = {x["model"]: x for x in sorted(alone, key=lambda x: x["method"] == "posterior")}
+    drawn = [x for x in best.values() if x.get("weight", 0) >= _LEAST_WEIGHT]
+    drawn.sort(key=lambda x: -x["weight"])
+    labels = [
+        textwrap.fill(f"{capitalized(model_in_words(x['model']))}: {x['weight']:.0%}", _LABEL_WIDTH)
+        for x in drawn
+    ]
+    what = (
+        "The answer combines several accounts of how catchable the animals are. Below it are those "
+        "that count most, each fitted alone, with its weight"
+    )
+    labels = ["The answer: all models combined", *labels]
+    figures.forest(page, [average, *drawn], labels, what, level, stress=0)
+
+
+def _add_over_time(page: Page, details: Details, level: float) -> None:
+    assert details.over_time is not None
+    caption = (
+        f"Above, the population through time, with its {percent(level)} interval. Below, the catch "
+        "at each check, beside what the model predicts."
+    )
+    draw = partial(details.over_time.plot_over_time, level)
+    page.figure(draw, "The population through time, and the catches", caption, _OVER_TIME)
+
+
+def _tests(outcome: Outcome, family: str, spans_too_long: bool) -> list[Check]:
+    """The checks of fit and of closure."""
+    details: Details | None = outcome.details
+    if not outcome.rows[0]["caught"]:
+        return []
+    p_value, note = math.nan, f"Only the first {DETAILED} groups get this check."
+    if details is not None:
+        note = "The model could not be fitted."
+        if details.check is not None:
+            p_value, note = details.check.p_value, details.check.note
+    fit = checks.fit_check(p_value, note, _REMEDIES[family])
+    if outcome.rows[0]["model"] == OPEN_MODEL:
+        return [fit]
+    return [fit, _closure(outcome, family, spans_too_long)]
+
+
+def _closure(outcome: Outcome, family: str, spans_too_long: bool) -> Check:
+    if outcome.looks_open:
+        finding = "Marked animals stop being caught, as if they had died or left."
+        return Check(_CLOSURE, checks.FAILED, finding, _IF_OPEN)
+    if spans_too_long:
+        finding = "The captures span too long a time for that to be likely."
+        return Check(_CLOSURE, checks.DOUBTFUL, finding, _IF_OPEN)
+    if outcome.details is None:
+        return Check(_CLOSURE, checks.UNTESTED, f"Only the first {DETAILED} groups get this check.")
+    if (test := outcome.details.tests.get("closure")) is None:
+        finding = "Data of this kind cannot show births, deaths or movement."
+        return Check(_CLOSURE, checks.UNTESTED, finding)
+    check = checks.test_check(_CLOSURE, test.p_value, test.note, _IF_OPEN)
+    if family != MARKING and check.verdict == checks.FAILED:  # a trap response also sets it off
+        return Check(_CLOSURE, checks.DOUBTFUL, test.note, _IF_OPEN, test.p_value)
+    return check
+
+
+def _add_detail(page: Page, outcomes: Sequence[Outcome], level: float, family: str) -> None:
+    rows = [row for outcome in outcomes for row in outcome.rows]
+    if family != MARKING and (models := models_in(outcomes)):
+        page.heading("The models")
+        priors = priors_of(outcomes)
+        body = [
+            [x, model_in_words(x), "; ".join(map(" ".join, priors.get(x, {}).items()))]
+            for x in models
+        ]
+        names = [name for own in priors.values() for name in own]
+        page.table(["Model", "Meaning", "Priors"], body, [key_to(names, meanings_for(family))])
+
+    page.heading("Every estimate")
+    if any(outcome.turnover for outcome in outcomes):
+        numbers = [row for outcome in outcomes for row in (*outcome.rows, *outcome.turnover)]
+        page.table(*in_plain_words(*turnover_cells(numbers, level)))
+    else:
+        labels = figures.short_labels([outcome.rows[0] for outcome in outcomes])
+        rows = [x | {"group": y} for o, y in zip(outcomes, labels, strict=True) for x in o.rows]
+        header, body, notes = estimates_cells(rows, level)
+        page.table(*in_plain_words(header, body, [*notes, _WEIGHTS * ("AICc" in header)]))
+    add_parameters(page, outcomes, level, meanings_for(family))
+
+    for outcome in outcomes:
+        if outcome.details is not None:
+            page.heading(group_title(outcome.label) or "The counts, and tests of the model")
+            for text in _sentences(outcome, level) * (len(outcomes) > 1):
+                page.text(text)
+            has_shown_course = len(outcomes) == 1 and bool(outcome.turnover)
+            _add_group(page, outcome.details, level, has_shown_course=has_shown_course)
+    if len(outcomes) > DETAILED:
+        page.text(f"Only the first {DETAILED} groups have plots and tests.", "note")
+
+
+def add_parameters(
+    page: Page, outcomes: Sequence[Outcome], level: float, meanings: dict[str, str]
 ) -> None:
-    """Add a forest plot of the rows. One with no upper limit shows its lower limit alone."""
-    points = np.array([[row["estimate"], row["lower"], row["upper"]] for row in rows])
-    estimate, _, upper = points.T  # views, through which the points are changed
-    is_unbounded = np.array([row["status"] == "unbounded" for row in rows])
-    estimate[is_unbounded] = np.nan
-    upper[is_unbounded] = np.inf
-
-    title = f"{title}, {100 * level:g}% intervals"
-    draw = partial(plot_forest, labels, points, title=title, **look)
-    page.figure(draw, title, _FOREST_MARGIN + _FOREST_ROW * len(rows))
+    """The rows that --parameters asks for."""
+    if rows := [row for outcome in outcomes for row in outcome.parameters]:
+        page.heading("Other quantities")
+        key = key_to((row["quantity"] for row in rows), meanings)
+        page.table(*in_plain_words(*parameter_cells(rows, level), [key]))
 
 
-def _add_details(page: Page, details: Details, rows: list[Row], level: float) -> None:
-    """One group's plots and checks."""
-    header, *body = ([name, *values] for name, values in details.counts.items())
+def _add_group(page: Page, details: Details, level: float, *, has_shown_course: bool) -> None:
+    header, *body = ([capitalized(name), *values] for name, values in details.counts.items())
     page.table(header, body)
-
-    has_several_models = len(details.priors) > 1
-    if has_several_models:
-        method = rows[-1]["method"]
-        by_model = [row for row in rows if row["method"] == method]
-        models = [row["model"] for row in by_model]
-        row_of_average = -1 if models[-1] == AVERAGE else None
-        forest(page, by_model, models, method, level, stress=row_of_average)
-
-    if details.over_time is not None:
-        draw = partial(details.over_time.plot_over_time, level)
-        page.figure(draw, "The population through time, and the catch at each check", _OVER_TIME)
-    check = details.check
-    if details.comparison is not None and check is not None:
-        caption = f"The posterior and profile likelihood of N under {details.model}"
-        page.figure(details.comparison.plot, caption)
-        inches = _CHECK_MARGIN + _CHECK_ROW * len(check.table)
-        page.figure(check.plot, "Observed and predicted counts", inches)
-        page.text(f"Predictive check of {details.model}: {check.note}", "note")
-    page.table(TEST_HEADER, test_cells(details.tests))
+    if details.over_time is not None and not has_shown_course:
+        _add_over_time(page, details, level)
+    if details.comparison is not None and details.check is not None:
+        best = "the best-supported model" if len(details.priors) > 1 else "the model"
+        figures.add_comparison(page, details.comparison, f"{best}: {model_in_words(details.model)}")
+        figures.add_predicted(page, details.check)
+    names = " ".join(test.name for test in details.tests.values())
+    key = with_models_explained(names).removeprefix(names).strip(" ()")
+    page.table(*in_plain_words(TEST_HEADER, test_cells(details.tests), [key]))

@@ -1,39 +1,55 @@
-"""An HTML page with nothing outside it. All text passes through here, and is escaped."""
+"""HTML with nothing outside it. All text passes through here, and is escaped."""
 
 import base64
 import io
-import platform
-import shlex
+import re
 from collections.abc import Callable, Iterable, Sequence
 from html import escape
-from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 
-from bayesrecap import __version__
-from bayesrecap.data.files import write_atomically
 from bayesrecap.io.display import printable
-from bayesrecap.io.reading import Reading
 
 _STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 56em;
-       margin: 2em auto; padding: 0 1em; overflow-wrap: break-word }
-h2 { margin-top: 1.8em; border-bottom: 1px solid #ccc }
-.lead { font-size: 1.2em } .note { font-size: .9em; color: #444; margin: .3em 0 }
-.warning { border-left: 4px solid #c60; padding-left: .7em }
-.wide { overflow-x: auto; margin: 1em 0 } img { max-width: 100%; width: 44em }
-table { border-collapse: collapse; font-size: .9em; font-variant-numeric: tabular-nums }
-th, td { padding: .15em .7em; text-align: left; vertical-align: top }
-th { border-bottom: 1px solid #222 } tr:nth-child(even) { background: #f3f5f7 }
-pre { white-space: pre-wrap; background: #f3f5f7; padding: .7em }
+body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff; max-width: 50em;
+       margin: 2em auto; padding: 0 1.2em; overflow-wrap: break-word }
+h1 { font-size: 1.8em; line-height: 1.2; margin-bottom: .1em }
+h2 { font-size: 1.25em; color: #05507c; margin-top: 1.7em; border-bottom: 1px solid #b9c7d1 }
+h3 { font-size: 1.05em; margin: 1.5em 0 .4em } h4 { font-size: 1em; margin: 1.3em 0 .3em }
+h1, h2, h3, h4 { break-after: avoid } li { margin: .25em 0 } p { orphans: 3; widows: 3 }
+.subject { color: #555; margin-top: 0 } .lead { font-size: 1.25em; line-height: 1.4 }
+.note, figcaption { font-size: .88em; color: #444; margin: .35em 0 }
+.reference { font-size: .88em; margin: .3em 0; padding-left: 2em; text-indent: -2em }
+.warning, .summary, .methods { border-left: 4px solid #b9c7d1; padding: .2em .8em }
+.warning { border-color: #c45500 } .methods { font-family: Georgia, serif }
+figure { margin: 1em 0; break-inside: avoid } img { display: block; max-width: 100%; width: 46em }
+.wide { overflow-x: auto; margin: .8em 0 }
+table { border-collapse: collapse; font-size: .88em; font-variant-numeric: tabular-nums }
+th, td { padding: .25em .6em; text-align: left; vertical-align: top }
+th { border-bottom: 1.5px solid #333; vertical-align: bottom } td { border-bottom: 1px solid #ddd }
+tr, pre, li, .warning { break-inside: avoid } .number { text-align: right }
+td.number, td.verdict { white-space: nowrap } td.verdict { font-weight: 600 }
+.passed { color: #00684a } .doubtful { color: #9a4300 } .failed { color: #b00020 }
+.untested { color: #555 }
+pre { white-space: pre-wrap; overflow-wrap: anywhere; background: #f3f5f7; padding: .7em }
+@page { margin: 17mm }
+@media print {
+  body { font-size: 10pt; max-width: none; margin: 0; padding: 0 }
+  img { width: 100%; max-height: 205mm; object-fit: contain; object-position: left }
+  .wide { overflow: visible } .short { break-inside: avoid } th, td { padding: .2em .4em }
+  td.number { white-space: normal } td.long { overflow-wrap: anywhere }
+}
 """
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 """Tells a browser to run no script and fetch nothing, whatever text the data held."""
 
 _FIGURE_WIDTH = 7.5  # inches
-_DOTS_PER_INCH = 130
+_DOTS_PER_INCH = 150
+_MOST_COLUMNS = 11  # that fit across a printed page
+_SHORT_TABLE = 12  # rows, which are kept on one page
+_LONG_WORD = 18  # characters, beyond which a printed cell may break within a word
+_NUMBER = re.compile(r"(?:[-−+\d,.()%e ]|to|or more)*")
 
 
 def _escaped(text: object) -> str:
@@ -45,23 +61,45 @@ def _tag(name: str, text: object, css_class: str = "") -> str:
     return f"<{name}{attribute}>{_escaped(text)}</{name}>"
 
 
-def _table_row(cell_tag: str, cells: Iterable[object]) -> str:
-    inside = "".join(_tag(cell_tag, cell) for cell in cells)
-    return f"<tr>{inside}</tr>"
+class Styled(str):
+    """The text of a table's cell, with a class of the style sheet."""
+
+    css_class: str
+
+    def __new__(cls, text: str, css_class: str) -> "Styled":
+        self = super().__new__(cls, text)
+        self.css_class = css_class
+        return self
+
+
+def _cell(value: object, css_class: str) -> str:
+    is_long = any(len(word) > _LONG_WORD for word in str(value).split())
+    return _tag("td", value, getattr(value, "css_class", "long" if is_long else css_class))
+
+
+def _table(header: Sequence[object], body: Sequence[Sequence[object]]) -> str:
+    classes = [
+        "number" * all(_NUMBER.fullmatch(str(row[k])) is not None for row in body)
+        for k in range(len(header))
+    ]
+    head = "".join(_tag("th", name, own) for name, own in zip(header, classes, strict=True))
+    rows = "".join(f"<tr>{''.join(map(_cell, row, classes))}</tr>" for row in body)
+    table = f"<table><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table>"
+    return f'<div class="wide{" short" * (len(body) <= _SHORT_TABLE)}">{table}</div>'
 
 
 class Page:
-    """A report, to which each method adds one part below the last."""
+    """A page, or a section of one, to which each method adds one part below the last."""
 
-    def __init__(self, title: str) -> None:
-        self.title = title
-        self.parts = [_tag("h1", title)]
+    def __init__(self) -> None:
+        self.parts: list[str] = []
 
-    def heading(self, text: str, depth: int = 2) -> None:
+    def heading(self, text: str, depth: int = 3) -> None:
         self.parts.append(_tag(f"h{depth}", text))
 
     def text(self, text: str, css_class: str = "") -> None:
-        self.parts.append(_tag("p", text, css_class))
+        if text:
+            self.parts.append(_tag("p", text, css_class))
 
     def code(self, text: str) -> None:
         self.parts.append(_tag("pre", text))
@@ -70,44 +108,38 @@ class Page:
         self.parts.append(f"<ul>{''.join(_tag('li', item) for item in items)}</ul>")
 
     def table(
-        self, header: Sequence[str], body: Iterable[Sequence[object]], notes: Iterable[str] = ()
+        self, header: Sequence[object], body: Iterable[Sequence[object]], notes: Iterable[str] = ()
     ) -> None:
-        rows = _table_row("th", header) + "".join(_table_row("td", row) for row in body)
-        self.parts.append(f'<div class="wide"><table>{rows}</table></div>')
-        self.parts += [_tag("p", note, "note") for note in notes]
+        """One too wide to print is cut into several, which each repeat the first column."""
+        rows, step = list(body), _MOST_COLUMNS - 1
+        for start in range(1, max(len(header), 2), step):
+            head, *cut = ([row[0], *row[start : start + step]] for row in (header, *rows))
+            self.parts.append(_table(head, cut))
+        for note in notes:
+            self.text(note, "note")
 
-    def figure(self, draw: Callable[..., Any], meaning: str, height: float = 4.0) -> None:
-        """Add what ``draw(ax=...)`` draws, ``height`` inches tall. ``meaning`` is its alt text."""
+    def figure(self, draw: Callable[..., Any], alt: str, caption: str, height: float = 4.0) -> None:
+        """Add what ``draw(ax=...)`` draws, ``height`` inches tall. The caption is its title."""
         figure = Figure((_FIGURE_WIDTH, height), layout="constrained")
-        draw(ax=figure.subplots())
+        ax = figure.subplots()
+        draw(ax=ax)
+        if caption:
+            ax.set_title("", loc="left")
         png = io.BytesIO()
         figure.savefig(png, format="png", dpi=_DOTS_PER_INCH)
         encoded = base64.b64encode(png.getvalue()).decode()
-        self.parts.append(f'<img alt="{_escaped(meaning)}" src="data:image/png;base64,{encoded}">')
+        image = f'<img alt="{_escaped(alt)}" src="data:image/png;base64,{encoded}">'
+        self.parts.append(f"<figure>{image}{_tag('figcaption', caption) * bool(caption)}</figure>")
 
-    def write(
-        self, path: str | Path, reading: Reading | None, command: Sequence[str], seed: int | None
-    ) -> None:
-        """Say how the page was made, and write it."""
-        self.heading("How this was made")
-        if reading is not None:
-            self.text(reading.account)
-        self.code(shlex.join(command))
-        libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "pymc"))
-        self.text(
-            f"Seed {seed}. bayesrecap {__version__}, Python {platform.python_version()}, "
-            f"{libraries}.",
-            "note",
-        )
+    def include(self, section: "Page") -> None:
+        self.parts += section.parts
 
-        title, *rest = self.parts
-        doubts = () if reading is None else reading.warnings
-        warnings = [_tag("p", f"Warning: {text}", "warning") for text in doubts]
-        body = "\n".join([title, *warnings, *rest])
+    def html(self, title: str) -> str:
         head = (
             f'<meta charset="utf-8"><meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
             '<meta name="viewport" content="width=device-width">'
-            f"{_tag('title', self.title)}<style>{_STYLE}</style>"
+            f"{_tag('title', title)}<style>{_STYLE}</style>"
         )
+        body = "\n".join(self.parts)
         start = f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head>'
-        write_atomically(path, f"{start}\n<body>\n{body}\n</body></html>\n".encode())
+        return f"{start}\n<body><main>\n{body}\n</main></body></html>\n"

@@ -1,11 +1,9 @@
-"""A plan as text and as a page."""
+"""A plan as text."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from bayesrecap.design.search import Plan
 from bayesrecap.io.display import aligned, number, paragraph
-from bayesrecap.report.page import Page
 
 _DECIMALS = {
     **dict.fromkeys(("traps", "occasions", "checks", "colours"), 0),
@@ -48,7 +46,7 @@ def _cell(name: str, value: Any) -> str:
     )
 
 
-def _cells(plan: Plan) -> tuple[list[str], list[list[str]], str]:
+def plan_cells(plan: Plan) -> tuple[list[str], list[list[str]], str]:
     """A header, the rows, and a key to the columns."""
     table = plan.table
     if "rows" in table:  # a grid's shape stands for its number of traps, to keep the lines short
@@ -65,23 +63,7 @@ def _warnings(plan: Plan) -> list[str]:
 
 
 def plan_text(plan: Plan) -> str:
-    header, body, key = _cells(plan)
+    header, body, key = plan_cells(plan)
     said = "".join(map(paragraph, [plan.note, *_warnings(plan)]))
     test = f"To test this design in the middle of your belief:\n  {plan.command}\n"
     return "\n".join([said, aligned(header, body, header), paragraph(key), test])
-
-
-def write_plan(path: str, plan: Plan, belief: str, command: Sequence[str]) -> None:
-    page = Page("Study plan")
-    page.text(plan.note, "lead")
-    for warning in _warnings(plan):
-        page.text(warning, "warning")
-    page.text(f"{belief}. Every study behind these figures is simulated.")
-    page.heading("What each cost buys")
-    page.figure(plan.plot, "Precision against cost")
-    header, body, key = _cells(plan)
-    page.table(header, body, ["The first row is the chosen design.", key])
-    page.heading("Testing this design")
-    page.text("This command simulates it afresh, in the middle of your belief:")
-    page.code(plan.command)
-    page.write(path, None, command, plan.seed)
