@@ -207,7 +207,10 @@ def test_the_width_is_in_the_stated_units_and_the_report_leads_with_the_best_met
     places = "".join(f"{k},{x},{y}\n" for k, (x, y) in enumerate(data.traps.points / 0.3048, 1))
     words = ["--traps", write("trap,x,y\n" + places, "t.csv"), "--units", "feet", "--width", 100]
     page = tmp_path / "r.html"
-    _, strip = cli.rows("density", log, *words, "--method", "spatial-mle,strip", "--report", page)
+    best, strip = cli.rows(
+        "density", log, *words, "--method", "spatial-mle,strip", "--report", page
+    )
     same = br.density.boundary_strip(data, width=30.48, seed=1)
     assert (strip["width"], strip["estimate"]) == pytest.approx((30.48, same.estimate))
-    assert '"lead">By the spatial-mle, there' in page.read_text("utf-8")
+    assert f'"lead">There are about {best["estimate"]:.2f} ' in page.read_text("utf-8")
+    assert f"{best['estimate']:.2f}" != f"{strip['estimate']:.2f}"

@@ -264,7 +264,7 @@ def test_the_command(cli, write, tmp_path):
     assert text.startswith(f"There are about {posterior['estimate']:.0f} cases")
     assert all(x in text for x in ("\nnone ", "\n<A>:C * ", "\nall ", "AIC", "beta[<A>:C]"))
     assert br.load(saved).estimate == posterior["estimate"]
-    assert ("<A>" in page.read_text(), page.read_text().count("<img")) == (False, 3)
+    assert ("<A>" in page.read_text(), page.read_text().count("<img")) == (False, 4)
 
     assert "--model lists" in cli.error("estimate", path, "--pairs", "none")
     assert "choose from <A>, B, C" in cli.error("estimate", path, *LISTS, "--pairs", "B:D")

@@ -118,7 +118,7 @@ def test_groups_saving_and_the_report(cli, log, tmp_path):
     assert "Survival is per year" in " ".join(text.split())
     assert "closed-form abundance" in text
     assert len(br.load(saved).results) == 6
-    assert page.read_text().count("<img") == 2
+    assert page.read_text().count("<img") == 3  # the overview, and one for each sex
     assert "<F>" not in page.read_text()
 
 

@@ -65,7 +65,7 @@ class Parsed(html.parser.HTMLParser):
             "--marks A",
             "about 350 animals (95% interval 213 to 645)",
         ),
-        ("first,second,third,fourth\n@,68,17,5,2\nb,1,5,9,20\n", "", "there are at least"),
+        ("first,second,third,fourth\n@,68,17,5,2\nb,1,5,9,20\n", "", "There are at least"),
     ],
 )
 def test_the_report_is_self_contained_and_escapes_users_text(
@@ -86,8 +86,8 @@ def test_the_report_is_self_contained_and_escapes_users_text(
     for part in (
         name,
         said,
-        "Assumptions and priors",
-        "N 1/N",
+        "The population was closed",
+        "for N (the number of animals), proportional to 1/N",
         "bayesrecap estimate",
         br.__version__,
     ):
@@ -162,8 +162,11 @@ def test_damaged_foreign_and_newer_files_are_refused(tmp_path):
 def test_a_report_of_several_models_quotes_each_by_name(cli, tmp_path):
     words = ["--example", "pocket-mice", "--model", "M0,Mb", "--method", "mle,posterior"]
     cli.text("estimate", *words, "--report", page := tmp_path / "r.html")
-    leads = re.findall(r'"lead">By the (.*?), there are about (\d+)', page.read_text("utf-8"))
-    assert leads == [("M0 posterior", "56"), ("Mb posterior", "62")]
+    leads = re.findall(r'"lead">(.*?)\. There are about (\d+)', page.read_text("utf-8"))
+    assert leads == [
+        ("Equal catchability (M0)", "56"),
+        ("Catchability varies after first capture (Mb)", "62"),
+    ]
 
 
 def test_a_format_1_tail_that_outruns_its_table_is_no_damage():

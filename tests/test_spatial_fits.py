@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from functools import cache
 
 import numpy as np
@@ -175,7 +176,8 @@ def test_the_text_leads_with_the_spatial_answer_and_a_report_has_maps(cli, write
     text = cli.text(
         *words, "--method", "strip,spatial-mle", "--report", page, "--compare", "g0~sex"
     )
-    assert text.startswith("By the spatial-mle, there are about 25.1")
+    assert text.startswith("There are about 25.1")
+    assert re.search(r"spatial-mle +25\.1", text)
     assert (
         text.index("strip") > text.index("For comparison with older studies") > text.index("AICc")
     )

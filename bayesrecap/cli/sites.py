@@ -105,7 +105,7 @@ def run(arguments: argparse.Namespace) -> None:
             level=level,
             priors=options.priors_of(arguments),
             terms=terms,
-            comparison=comparison,
+            compared=[f'"{column}: {side}"' for side in sides],
         )
     text = estimates_table(outcome.rows[: len(labels) + 1], level)
     if comparison:

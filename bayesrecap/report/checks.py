@@ -20,7 +20,7 @@ FIT = "Does the model fit the data?"
 _MOST_NAMED = 6  # groups, in one row of the table
 _MOST_FINDINGS = 3  # for one question and verdict
 _BY_STATUS = {
-    "ok": (PASSED, "The fit raised no doubt about the estimate.", ""),
+    "ok": (PASSED, "They do, with no caution.", ""),
     "boundary": (
         DOUBTFUL,
         "The estimate is at the edge of what is possible, such as the number caught.",
@@ -89,7 +89,7 @@ def of_group(checks: Sequence[Check], label: Row) -> list[Check]:
 
 def merged(checks: Sequence[Check]) -> list[Check]:
     """One for each different finding, by question, and the gravest first."""
-    rows = []
+    rows, everyone = [], {name for check in checks for name in check.groups}
     for question in dict.fromkeys(check.question for check in checks):
         for verdict in reversed(VERDICTS):
             alike: dict[str, list[Check]] = {}
@@ -101,7 +101,13 @@ def merged(checks: Sequence[Check]) -> list[Check]:
             if len(rest) > 1 and all(check.groups for check in rest):
                 each[_MOST_FINDINGS:] = [_as_one(rest, "Others, for which see section 6.")]
             rows += each
-    return rows
+    whole = () if len(everyone) == 1 else (f"All {len(everyone):,} groups",)
+    return [replace(x, groups=whole) if x.groups and {*x.groups} == everyone else x for x in rows]
+
+
+def gravest_of_each(checks: Sequence[Check]) -> list[str]:
+    """A verdict for each question, from checks that are `merged`."""
+    return list({check.question: check.verdict for check in reversed(checks)}.values())
 
 
 def _as_one(checks: Sequence[Check], finding: str) -> Check:
@@ -116,7 +122,7 @@ def status_check(row: Row) -> Check:
     verdict, meaning, advice = _BY_STATUS[row["status"]]
     finding = with_models_explained(row["note"]) or meaning
     if row["status"] == "ok" and row["note"]:
-        finding = f"Yes, with this caution. {finding}"
+        finding = f"They do, with this caution. {finding}"
     return Check("Do the data support an estimate?", verdict, finding, advice)
 
 
@@ -126,7 +132,7 @@ def verdict_of(p_value: float) -> str:
     return FAILED if p_value <= FAILED_P else DOUBTFUL if p_value <= DOUBTFUL_P else PASSED
 
 
-def test_check(question: str, p_value: float, note: str, advice: str) -> Check:
+def check_of_test(question: str, p_value: float, note: str, advice: str) -> Check:
     """A test, by its P value. The ``advice`` is given only if it did not pass."""
     verdict = verdict_of(p_value)
     return Check(question, verdict, note, advice * (verdict in (DOUBTFUL, FAILED)), p_value)
@@ -134,4 +140,4 @@ def test_check(question: str, p_value: float, note: str, advice: str) -> Check:
 
 def fit_check(p_value: float, note: str, remedy: str) -> Check:
     advice = f"Where the model fits badly, the interval may be wrong, so say so. {remedy}"
-    return test_check(FIT, p_value, note, advice)
+    return check_of_test(FIT, p_value, note, advice)

@@ -66,7 +66,11 @@ def marking_assumptions(marking: SelfMarking | None) -> list[str]:
     if isinstance(attracts, int | float):
         times = "" if attracts == 1 else f"{attracts:g} times "
         station = f"A marking station attracts {times}as well as a trap."
-    marks = "Marks fade at a steady rate that is uncertain." if fades else "Marks last."
+    marks = (
+        "Marks fade at a steady rate that is uncertain."
+        if fades
+        else "Marks last for the whole study."
+    )
     if fades and isinstance(fades, int | float):
         marks = f"Marks fade at a rate of {fades:g} per day."
     return [station, marks, "All animals are equally active, and a mark does not change that."]
@@ -133,13 +137,13 @@ def _model_sentences(models: list[str], family: str, marking: SelfMarking | None
         turnover = {"arrivals": "arrivals", "losses": "losses"}.get(
             str(marking and marking.open), "arrivals and losses"
         )
+        assumed = [x[0].lower() + x[1:-1] for x in marking_assumptions(marking)]
         extended = f", extended to allow for {turnover} at steady rates" * (OPEN_MODEL in models)
         return [
             "Abundance was estimated from the marks that trapped animals had picked up at marking "
             f"stations, with the Markov-recapture model (Wileyto 1994){extended}.",
             stations_in_words(marking),
-            "The model assumed the following.",
-            *marking_assumptions(marking),
+            f"It was assumed that {'; that '.join(assumed)}.",
         ]
     if family == "removal":
         named = joined([f"{x} ({model_in_words(x)})" for x in models])

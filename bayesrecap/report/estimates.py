@@ -3,9 +3,12 @@
 import math
 import textwrap
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
+from bayesrecap.data.validation import InputError
+from bayesrecap.datasets import example
 from bayesrecap.io.display import (
     TEST_HEADER,
     estimates_cells,
@@ -105,6 +108,9 @@ def write_report(
 def report_on(title: str, reading: Reading) -> Report:
     """An empty report of a file."""
     name = f"Data: {Path(reading.name).name}"
+    with suppress(InputError):  # a bundled example says what it is, since it may be simulated
+        if example(reading.name).origin == reading.account:
+            name = f"The example {reading.name}. {reading.account}"
     return Report(title, name, account=reading.account, warnings=reading.warnings)
 
 
@@ -137,7 +143,7 @@ def usual_advice(rows: Sequence[Row]) -> list[str]:
             "held in the field. The data can test only some of them."
         )
     if not all(has_estimate(x) and not x["upper"] > 2 * x["lower"] for x in rows):
-        advice.append("For a more precise answer, `bayesrecap plan` finds the effort needed.")
+        advice.append("For a more precise answer, plan the next survey with bayesrecap plan.")
     return advice
 
 
@@ -193,12 +199,12 @@ def _add_models(page: Page, rows: list[Row], level: float) -> None:
     drawn = [x for x in best.values() if x.get("weight", 0) >= _LEAST_WEIGHT]
     drawn.sort(key=lambda x: -x["weight"])
     labels = [
-        textwrap.fill(f"{capitalized(model_in_words(x['model']))}: {x['weight']:.0%}", _LABEL_WIDTH)
+        textwrap.fill(f"{x['weight']:.0%}: {model_in_words(x['model'])}", _LABEL_WIDTH)
         for x in drawn
     ]
     what = (
         "The answer combines several accounts of how catchable the animals are. Below it are those "
-        "that count most, each fitted alone, with its weight"
+        "that count most, each fitted alone; the percentage is its weight"
     )
     labels = ["The answer: all models combined", *labels]
     figures.forest(page, [average, *drawn], labels, what, level, stress=0)
@@ -242,7 +248,7 @@ def _closure(outcome: Outcome, family: str, spans_too_long: bool) -> Check:
     if (test := outcome.details.tests.get("closure")) is None:
         finding = "Data of this kind cannot show births, deaths or movement."
         return Check(_CLOSURE, checks.UNTESTED, finding)
-    check = checks.test_check(_CLOSURE, test.p_value, test.note, _IF_OPEN)
+    check = checks.check_of_test(_CLOSURE, test.p_value, test.note, _IF_OPEN)
     if family != MARKING and check.verdict == checks.FAILED:  # a trap response also sets it off
         return Check(_CLOSURE, checks.DOUBTFUL, test.note, _IF_OPEN, test.p_value)
     return check

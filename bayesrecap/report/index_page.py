@@ -116,8 +116,7 @@ def _surveys(report: Report, rows: list[Row], level: float, k: Any, *, has_inter
         "Animals per trap site is the catch per trap and night, corrected for traps that were "
         "already full. It is an index for comparing surveys, and not a count of the population."
     )
-    report.data = f"The data are {counted(len(rows), 'catch index')}, with no counts."
-    report.data = report.data.replace("indexs", "indices")
+    report.data = f"The data are the catch index of {counted(len(rows), 'survey')}, with no counts."
     report.methods = [
         "The catch per 100 trap nights was corrected for trap saturation (Xia and Boonstra 1992), "
         f"taking animals to be {_spread(k)}."
@@ -139,8 +138,8 @@ def _series(report: Report, rows: list[Row], level: float, k: Any, *, has_interv
         rows = [row | {"estimate": row["naive"]} for row in rows]
     axis = "Variability between years, s"
     if len(rows) > 1:
-        said = figures.range_in_words(rows, level, "", 2).replace("  ", " ")
-        report.answer.text(f"The measure of variability between years is s. {said}", "lead")
+        said = figures.range_in_words(rows, level, "on that scale", 2)
+        report.answer.text(f"Variability between years is measured by s. {said}", "lead")
         figures.add_groups(report.answer, rows, level, axis, 2)
     else:
         estimate, interval = shown(rows[0], 2)

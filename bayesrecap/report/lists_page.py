@@ -103,9 +103,11 @@ def _pairs_check(lead: Row, rows: Sequence[Row]) -> Check:
     if len(fits) < 2 or math.isnan(lead["upper"]):
         return Check(_PAIRS, checks.UNTESTED, "Too few choices give an estimate to compare.")
     least = min(x["aic"] for x in fits)
-    estimates = [x["estimate"] for x in fits if x["aic"] <= least + _RIVAL_AIC]
+    rivals = [x for x in fits if x["aic"] <= least + _RIVAL_AIC and not x["is_chosen"]]
+    if not (estimates := [x["estimate"] for x in rivals]):
+        return Check(_PAIRS, checks.PASSED, "The other choices that were tried fit clearly worse.")
     span = " to ".join(dict.fromkeys(map(number, (min(estimates), max(estimates)))))
-    finding = f"The best-fitting choices that were tried (within {_RIVAL_AIC} of AIC) give {span}"
+    finding = f"Other choices that fit well (AIC within {_RIVAL_AIC} of the best) give {span}"
     if lead["lower"] <= min(estimates) and max(estimates) <= lead["upper"]:
         return Check(_PAIRS, checks.PASSED, f"{finding}, which is inside the interval.")
     advice = "Choose the pairs (--pairs) from what is known of how the lists were made."

@@ -30,6 +30,7 @@ th, td { padding: .25em .6em; text-align: left; vertical-align: top }
 th { border-bottom: 1.5px solid #333; vertical-align: bottom } td { border-bottom: 1px solid #ddd }
 tr, pre, li, .warning { break-inside: avoid } .number { text-align: right }
 td.number, td.verdict { white-space: nowrap } td.verdict { font-weight: 600 }
+td.question { min-width: 11em }
 .passed { color: #00684a } .doubtful { color: #9a4300 } .failed { color: #b00020 }
 .untested { color: #555 }
 pre { white-space: pre-wrap; overflow-wrap: anywhere; background: #f3f5f7; padding: .7em }

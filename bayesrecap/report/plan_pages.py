@@ -28,6 +28,10 @@ _CV = (
     "0.1 gives an interval of roughly ±20%."
 )
 _PILOT = "Run a short pilot if you can, and plan again from it. A plan is as good as its guesses."
+_KEYS = (
+    "N is the number of animals, and a rate is of capture unless it says otherwise.",
+    "g0 or lambda0 is detection at the centre of a home range, and sigma the scale of movement.",
+)
 # By the kind of plan: its subject, its method with a citation, and what it assumes.
 _KINDS = {
     "self-marking": (
@@ -73,6 +77,9 @@ def write_plan(
     """Of a planner that searches among designs. ``kind`` is as the command spells it."""
     subject, study, assumed = _KINDS[kind]
     report, best = Report("Study plan", subject), plan.table.to_dict("records")[0]
+    belief = (
+        f"The values assumed were: {belief.removeprefix('Belief: ')}. {_KEYS[kind == 'density']}"
+    )
     report.answer.text(plan.note, "lead")
     caption = (
         "What each cost buys; lower is more precise. The reach is how far the interval goes from "
@@ -83,9 +90,9 @@ def write_plan(
         f"The {percent(level)} interval is the range that the study will give for the true value, "
         f"and should hold it {percent(level)} of the time. {_CV}"
     )
-    report.data = f"Every study behind these figures is simulated. {capitalized(belief)}."
+    report.data = f"Every study behind these figures is simulated. {belief}"
     closure = ASSUMED if "cv_end" in best else CLOSED.replace("was", "is")
-    report.assumptions = ["The truth lies within the belief above.", closure, *assumed]
+    report.assumptions = ["The truth lies within the ranges above.", closure, *assumed]
 
     if not math.isnan(best["chance"]):
         finding = f"It met the target in {best['chance']:.0%} of simulated studies."
@@ -95,7 +102,7 @@ def write_plan(
         report.checks += _guideline_checks(plan.warnings)
     report.advice = [_PILOT, "Test the design afresh, with the command in section 6."]
     report.methods = [
-        f"We planned a {study} by simulation. {capitalized(belief)}.",
+        f"We planned a {study} by simulation. {belief}",
         "Designs were ranked by cost and by their large-sample coefficient of variation. The best "
         f"were then simulated, and the {percent(level)} interval of each simulated study was "
         f"computed. {plan.note}",
@@ -142,9 +149,12 @@ def _simulation_checks(figures: dict[Any, Any], level: float) -> list[Check]:
 
 
 def _guideline_checks(warnings: Sequence[str]) -> list[Check]:
-    question, advice = "Is it free of warnings?", "Weigh each warning before going to the field."
+    question, advice = (
+        "Does it follow the usual guidelines?",
+        "Weigh each warning before going to the field.",
+    )
     found = [Check(question, checks.DOUBTFUL, warning, advice) for warning in warnings]
-    return found or [Check(question, checks.PASSED, "The planner's guidelines raised none.")]
+    return found or [Check(question, checks.PASSED, "The planner gave no warning.")]
 
 
 def write_occasions_plan(
@@ -208,7 +218,7 @@ def write_grid_plan(
     report.checks = _guideline_checks(plan.warnings)
     report.advice = [
         *plan.advice,
-        "To choose the number of nights, run `bayesrecap plan occasions`.",
+        "To choose the number of nights, run bayesrecap plan occasions.",
     ]
     report.methods = [
         "The trapping grid was sized by published guidelines (White et al. 1982), for a home range "

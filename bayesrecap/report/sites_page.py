@@ -7,6 +7,7 @@ from bayesrecap.bayes.site_predictions import effects_in_words
 from bayesrecap.bayes.site_priors import DEFAULTS, LOG_HAZARD, TYPICAL_CATCH
 from bayesrecap.bayes.sites import Sites
 from bayesrecap.io.display import estimates_cells
+from bayesrecap.io.formats import Row
 from bayesrecap.io.reading import Reading
 from bayesrecap.priors.population import Between
 from bayesrecap.report import checks, figures
@@ -19,7 +20,14 @@ from bayesrecap.report.estimate_methods import (
 )
 from bayesrecap.report.estimates import add_parameters, catch_in_words, report_on, usual_advice
 from bayesrecap.report.methods import posterior_sentence, priors_sentence
-from bayesrecap.report.words import QUANTITIES, in_plain_words, interval_in_words, sentence
+from bayesrecap.report.words import (
+    QUANTITIES,
+    has_estimate,
+    in_plain_words,
+    interval_in_words,
+    percent,
+    sentence,
+)
 from bayesrecap.schemes.removal import Removal
 from bayesrecap.schemes.self_marking import SelfMarking
 from bayesrecap.workflows.outcome import Outcome
@@ -44,17 +52,20 @@ def write_sites_report(
     level: float,
     priors: Mapping[str, Any],
     terms: Mapping[str, str | None],
-    comparison: str,
+    compared: Sequence[str],
 ) -> None:
-    """``priors`` are those that were stated, and ``terms`` say what drives numbers and capture."""
+    """``priors`` are those that were stated, and ``terms`` say what drives numbers and capture.
+
+    ``compared`` names the two sides of any comparison.
+    """
     fitted, report = outcome.answer, report_on("Population estimates for many sites", reading)
     assert isinstance(fitted, Sites)
     sites = [row for row in outcome.rows if row["model"] == "site"]
     total = next(row for row in outcome.rows if row["model"] == "total")
     changes = [row for row in outcome.rows if row["model"] == "ratio"]
-    lead = f"Over all {len(sites):,} surveys together: {sentence(total, level)}"
+    lead = f"{sentence(total, level)} That is the sum over all {len(sites):,} surveys."
     is_sound = fitted.status != "failed"
-    report.answer.text(comparison if comparison and is_sound else lead, "lead")
+    report.answer.text(_change_in_words(changes[0], compared, level) if changes else lead, "lead")
     figures.add_groups(report.answer, sites, level, "Number of animals")
     if "abundance_effect" in fitted.quantities and is_sound:
         opening, *effects = effects_in_words(fitted["abundance_effect"], level).splitlines()
@@ -78,7 +89,7 @@ def write_sites_report(
         report.checks.append(Check(_SAMPLER, checks.PASSED, finding))
     else:
         report.checks.append(Check(_SAMPLER, checks.FAILED, fitted.note, "Ask for more --draws."))
-    advice = "To test the model at each site, run `bayesrecap check` on the same file."
+    advice = "To test the model at each site, run bayesrecap check on the same file."
     report.checks.append(Check(checks.FIT, checks.UNTESTED, "This command has no test.", advice))
     report.advice = usual_advice(sites)
 
@@ -98,6 +109,21 @@ def write_sites_report(
     report.detail.table(*in_plain_words(*estimates_cells([*sites, total], level)))
     add_parameters(report.detail, [outcome], level, _meanings(scheme))
     report.write(path, command, fitted.seed)
+
+
+def _change_in_words(ratio: Row, compared: Sequence[str], level: float) -> str:
+    first, second = compared
+    if not has_estimate(ratio):
+        return f"These data cannot compare the totals for {second} and {first}."
+    estimate, lower, upper = (
+        f"{abs(ratio[key] - 1):.0%} {'lower' if ratio[key] < 1 else 'higher'}"
+        for key in ("estimate", "lower", "upper")
+    )
+    is_clear = not ratio["lower"] <= 1 <= ratio["upper"]
+    return (
+        f"The total for {second} is about {estimate} than for {first} ({percent(level)} interval "
+        f"{lower} to {upper})."
+    ) + " The interval includes no change." * (not is_clear)
 
 
 def _meanings(scheme: Any) -> dict[str, str]:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from bayesrecap import __version__
 from bayesrecap.data.files import write_atomically
-from bayesrecap.report.checks import DOUBTFUL, FAILED, VERDICTS, Check, merged
+from bayesrecap.report.checks import DOUBTFUL, FAILED, FIT, VERDICTS, Check, gravest_of_each, merged
 from bayesrecap.report.page import Page, Styled
 from bayesrecap.report.references import cited_in
 from bayesrecap.report.words import joined
@@ -110,7 +110,7 @@ def _check_of_warning(warning: str) -> Check:
 
 def _add_summary(page: Page, checks: Sequence[Check]) -> None:
     """So that nobody takes the answer without its doubts."""
-    verdicts = [check.verdict for check in checks]
+    verdicts = gravest_of_each(checks)
     tally = joined([f"{verdicts.count(x)} {x}" for x in reversed(VERDICTS) if x in verdicts])
     if {FAILED, DOUBTFUL} & set(verdicts):
         page.text(f"Checks: {tally}. Read sections 3 and 4 before using this answer.", "warning")
@@ -122,9 +122,11 @@ def _add_checks(page: Page, checks: Sequence[Check]) -> None:
     body, last = [], ""
     for check in checks:
         verdict = Styled(check.verdict.capitalize(), f"verdict {VERDICTS[check.verdict]}")
-        body.append([check.question * (check.question != last), verdict, check.in_full])
+        question = Styled(check.question * (check.question != last), "question")
+        body.append([question, verdict, check.in_full])
         last = check.question
-    notes = [_LIMITS_OF_CHECKS, _P_VALUE * any(check.has_p_value for check in checks)]
+    is_of_data = any(check.question == FIT for check in checks)
+    notes = [_LIMITS_OF_CHECKS * is_of_data, _P_VALUE * any(check.has_p_value for check in checks)]
     page.table(["Check", "Result", "What was found"], body, [" ".join(notes).strip()])
 
 

@@ -61,6 +61,8 @@ _MEANINGS = QUANTITIES | {
     "N": "the number ever present",
     "phi": "survival",
     "entry": "the share of animals that enter at each time",
+    "entry_first": "the share present at the start",
+    "entry_split": "how later entries divide among the intervals",
     "gamma_leave": "the chance of leaving for a period",
     "gamma_stay_away": "the chance of staying away",
     **{f"{name}_base": f"the baseline of {words}" for name, words in _RATES.items()},
@@ -71,10 +73,8 @@ _QUESTIONS = {
     TRAP_RESPONSE: "Is capture unaffected by having just been caught?",
     OVERALL: checks.FIT,
 }
-_C_HAT = (
-    "c-hat measures how much more the data vary than the model allows; 1 is as expected. The "
-    "tests are of the model in which survival and capture differ on every occasion."
-)
+_C_HAT = "c-hat is how much the data vary, as a multiple of what the model allows."
+_TESTED = "The tests are of the model in which survival and capture differ on every occasion."
 
 
 def write_report(
@@ -152,9 +152,10 @@ def _tests(outcome: Outcome) -> list[Check]:
     for key, question in _QUESTIONS.items():
         test = outcome.details.tests[key]
         p_value = p_value_of_finding(test) if test.df else math.nan
-        check = checks.test_check(question, p_value, test.note, advice)
+        said = f"{test.note} {_C_HAT}" if key == OVERALL and test.df else test.note
+        check = checks.check_of_test(question, p_value, said, advice)
         if check.verdict == checks.FAILED and not outcome.details.fit.doubt:
-            note = f"This analysis allows for the following. {test.note}"
+            note = f"This analysis allows for the following. {said}"
             check = Check(question, checks.DOUBTFUL, note, advice, p_value)
         found.append(check)
     return found
@@ -216,4 +217,4 @@ def _add_group(
     recaptures = survival.m_array_cells(m_array(details.data), names)
     page.table(*in_plain_words(*recaptures, [survival.M_ARRAY]))
     tests = survival.open_test_cells(details.tests)
-    page.table(*in_plain_words(survival.OPEN_TEST_HEADER, tests, [details.fit.text, _C_HAT]))
+    page.table(*in_plain_words(survival.OPEN_TEST_HEADER, tests, [details.fit.text, _TESTED]))

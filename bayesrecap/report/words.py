@@ -67,8 +67,7 @@ def joined(items: Sequence[str]) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    plural = "es" if noun.endswith("s") else "s"
-    return f"{count:,} {noun}{plural * (count != 1)}"
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def percent(level: float) -> str:

@@ -1,0 +1,124 @@
+"""Every report has the same six sections, and says only what is true of its run."""
+
+import ast
+import html
+import math
+import re
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+from bayesrecap.plots.forest import plot_forest, plot_series
+from bayesrecap.report import checks, references
+from bayesrecap.report.page import Page
+from bayesrecap.report.words import group_title, model_in_words, with_models_explained
+from bayesrecap.schemes.captures import MODELS
+
+from helpers import ROOT
+
+SECTIONS = ["The answer", "What it rests on", "Checks", "What to do next", "Methods", "Detail"]
+
+
+@pytest.fixture
+def report(cli, tmp_path):
+    """The text of each section of a command's report, whose skeleton is checked."""
+
+    def report(*words):
+        cli.text(*words, "--report", path := tmp_path / "report.html")
+        page = path.read_text("utf-8")
+        _, *parts = re.split(r"<h2>\d\. (.*?)</h2>", page)
+        assert parts[::2] == SECTIONS
+        assert parts[1].startswith('\n<p class="lead">')
+        assert page.count("<img") == len(re.findall(r'<img alt="[^"]+" src="data:', page))
+        assert "<img" in parts[1]
+        assert "<script" not in page
+        texts = [" ".join(html.unescape(re.sub("<.*?>", " ", x)).split()) for x in parts[1::2]]
+        return dict(zip(SECTIONS, texts, strict=True))
+
+    return report
+
+
+def test_methods_follow_the_options(report, write):
+    words = ["--marks", "red=2", "--prior-n", "100:900", "--prior-p", "8,2", "--level", 0.9]
+    said = report("estimate", write("unmarked,red\n80,3\n"), *words, "--seed", 7)
+    for part in ("2 red", "between 100 and 900", "Beta(8, 2)", "90% credible", "seed 7"):
+        assert part in said["Methods"]
+    assert "computed by numerical integration." in said["Methods"]
+    assert "Wileyto, E. P. (1994)" in said["Methods"]
+    assert "1/N" not in said["Methods"]
+    assert "estimate? Doubtful" in said["Checks"]  # three marked animals
+    assert "Could not be tested" in said["Checks"]
+    assert "Read sections 3 and 4" in said["The answer"]
+
+
+def test_an_index_gives_no_figure_for_a_survey_with_every_trap_full(report, write):
+    said = report("index", write("site,catch,trap_nights\n<script>,20,100\nbog,8,8\nfen,40,100\n"))
+    assert "(Site: <script>) to" in said["The answer"]
+    assert "no full estimate for 1 of the groups" in said["The answer"]
+    assert re.search(r"Failed Every trap was filled.*?\[Site: bog\]", said["Checks"])
+    assert "report only the lower one" in said["What to do next"]
+    assert "seed" not in said["Methods"]
+
+
+@pytest.mark.parametrize(
+    ("words", "answer"),
+    [
+        ("grid --radius 20 --density 15", "10 x 10 traps"),
+        ("occasions --population 200 --p 0.5 --cv 0.1 --removal", "of 200 animals"),
+    ],
+)
+def test_plans_by_formula(report, words, answer):
+    said = report("plan", *words.split())
+    assert answer in said["The answer"]
+    assert "White, G. C., Anderson" in said["Methods"]
+
+
+def test_every_reference_is_in_a_docstring():
+    docstrings = [
+        ast.get_docstring(node) or ""
+        for path in (ROOT / "bayesrecap").rglob("*.py")
+        if "References\n" in (source := path.read_text("utf-8"))
+        for node in ast.walk(ast.parse(source))
+        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef)
+    ]
+    text = " ".join(" ".join(docstrings).split())
+    assert [x for x in references._REFERENCES.values() if x.removesuffix(".") not in text] == []
+
+
+def test_codes_are_put_in_words():
+    assert len({model_in_words(model) for model in MODELS} - set(MODELS)) == len(MODELS)
+    assert model_in_words("Mth2(sex)").endswith("by occasion and among animals (two classes)")
+    assert with_models_explained("Try M0. More MLEs.").endswith("MLEs. (M0: equal catchability.)")
+    assert group_title({"room": "flour store"}) == "Room: flour store"
+
+
+def test_a_failure_in_one_group_is_not_hidden_by_the_others():
+    p_values = {"a": 0.5, "b": 0.001, "c": 0.6, "d": math.nan, "e": 0.03}
+    each = [
+        check
+        for site, p_value in p_values.items()
+        for check in checks.of_group([checks.fit_check(p_value, "", "")], {"site": site})
+    ]
+    assert [(x.verdict, x.groups) for x in checks.merged(each)] == [
+        ("failed", ("Site: b",)),
+        ("doubtful", ("Site: e",)),
+        ("could not be tested", ("Site: d",)),
+        ("passed", ("Site: a", "Site: c")),
+    ]
+    assert checks.gravest_of_each(checks.merged(each)) == ["failed"]
+
+
+def test_a_wide_table_is_cut_and_loses_nothing():
+    (page := Page()).table(["day", *range(1, 26)], [["caught", *range(101, 126)]])
+    cells = [re.findall(r">(\w+)</td>", part) for part in page.parts]
+    assert [row[0] for row in cells] == ["caught"] * 3
+    assert [int(x) for row in cells for x in row[1:]] == list(range(101, 126))
+
+
+def test_axes_of_whole_numbers_have_whole_ticks():
+    rows = np.array([[2.0, 1, 3], [1, 1, 2]])
+    series = plot_series([2020, 2021], rows, title="", ax=Figure().subplots())
+    forest = plot_forest(["a", "b"], rows, title="", ax=Figure().subplots())
+    ticks = np.concatenate([series.get_xticks(), series.get_yticks(), forest.get_xticks()])
+    assert (ticks % 1 == 0).all()
