@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
+import bayesrecap as br
 from bayesrecap.plots.forest import plot_forest, plot_series
 from bayesrecap.report import checks, references
 from bayesrecap.report.page import Page
@@ -72,6 +73,29 @@ def test_plans_by_formula(report, words, answer):
     said = report("plan", *words.split())
     assert answer in said["The answer"]
     assert "White, G. C., Anderson" in said["Methods"]
+
+
+def test_groups_of_a_robust_design_are_compared_by_survival(cli, report, write):
+    histories = {"1111": 6, "1010": 5, "0101": 5, "1100": 7, "1000": 6, "0110": 4, "0011": 5}
+    lines = [f"{site},{','.join(x)},{n}" for site in "ab" for x, n in histories.items()]
+    path = write("\n".join(["site,y1,y2,y3,y4,count", *lines]))
+    words = ["estimate", path, "--model", "robust", "--periods", "2,2", "--by", "site"]
+    survival = cli.rows(*words, "--method", "mle")[0]
+    said = report(*words, "--method", "mle")
+    assert survival["quantity"] == "survival"
+    assert f"run from {survival['estimate']:.3f} (Site: a)" in said["The answer"]
+    assert "confidence interval" in said["The answer"]
+    assert "prior" not in said["Methods"]
+
+
+def test_the_report_of_many_sites(report, write, monkeypatch):
+    fitted = br.load(ROOT / "tests" / "saved" / "format-3-sites.nc")
+    monkeypatch.setattr(br, "fit_sites", lambda *_, **__: fitted)  # to spare the compiling
+    lines = [f"{name},30,12,4" for name in fitted.draws]
+    said = report("sites", write("\n".join(["site,first,second,third", *lines])))
+    assert said["The answer"].startswith(f"There are about {fitted.total()[0]:,.0f} animals")
+    assert "No-U-Turn" in said["Methods"]
+    assert f"seed {fitted.seed}" in said["Methods"]
 
 
 def test_every_reference_is_in_a_docstring():

@@ -123,6 +123,7 @@ def status_check(row: Row) -> Check:
     finding = with_models_explained(row["note"]) or meaning
     if row["status"] == "ok" and row["note"]:
         finding = f"They do, with this caution. {finding}"
+        advice = "Give the caution in section 3 along with the estimate."
     return Check("Do the data support an estimate?", verdict, finding, advice)
 
 

@@ -1,5 +1,6 @@
 """The assumptions and the Methods paragraph for self-marking, closed populations and removal."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -111,9 +112,9 @@ def methods_of(
 ) -> list[str]:
     """``leading`` is the method of the answer."""
     models, family = models_in(outcomes), family_of(outcomes)
-    if not models:
-        return ["No model could be fitted."]
     rows = [row for outcome in outcomes for row in outcome.rows]
+    if not models or all(math.isnan(row["estimate"]) and not row["caught"] for row in rows):
+        return ["No estimate could be made from these data."]
     sentences = _model_sentences(models, family, marking)
     if covariates:
         sentences.append(f"Capture depended on the covariates {covariates} (Huggins 1989).")
@@ -126,6 +127,9 @@ def methods_of(
     cited = {"jackknife": _JACKKNIFES[family]} if family in _JACKKNIFES else {}
     first, others = estimate_sentences(leading, methods, options, samplers_in(outcomes), **cited)
     priors = priors_sentence(priors_of(outcomes), meanings_for(family))
+    if not priors:  # no group had its priors listed, as when the first ones are empty
+        stated = "".join(f"; for {x}, {prior}" for x, prior in (options.priors or {}).items())
+        priors = f"The priors were the defaults{', except as stated' * bool(stated)}{stated}."
     checks = [x.details.check for x in outcomes if x.details and x.details.check]
     is_checked = any(check.p_value >= 0 for check in checks)  # which NaN is not
     has_priors = "posterior" in methods or is_checked

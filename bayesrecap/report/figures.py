@@ -77,7 +77,8 @@ def short_labels(rows: Sequence[Row]) -> list[dict[str, str]]:
 
 
 def range_in_words(rows: Sequence[Row], level: float, unit: str, digits: int = 0) -> str:
-    """Many groups' answers in a sentence or two."""
+    """Many groups' answers in a sentence or two. Some measures have no ``unit``."""
+    unit = f" {unit}".rstrip()
     named = zip(rows, map(group_title, short_labels(rows)), strict=True)
     usable = sorted((x for x in named if has_estimate(x[0])), key=lambda x: x[0]["estimate"])
     if not usable:
@@ -85,14 +86,14 @@ def range_in_words(rows: Sequence[Row], level: float, unit: str, digits: int = 0
     (least, first), (most, last) = usable[0], usable[-1]
     if len(usable) == 1:
         return f"Of {len(rows):,} groups, only one has a full estimate ({first}). " + (
-            f"It is {significant(least['estimate'], digits)} {unit} ({percent(level)} interval "
+            f"It is {significant(least['estimate'], digits)}{unit} ({percent(level)} interval "
             f"{shown(least, digits)[1]})."
         )
     lacking = len(rows) - len(usable)
     return (
         f"Across {len(rows):,} groups, the estimates run from "
         f"{significant(least['estimate'], digits)} ({first}) to "
-        f"{significant(most['estimate'], digits)} {unit} ({last})."
+        f"{significant(most['estimate'], digits)}{unit} ({last})."
     ) + f" There is no full estimate for {lacking:,} of the groups." * bool(lacking)
 
 

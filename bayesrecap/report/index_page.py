@@ -59,13 +59,13 @@ def write_index_report(
     title = "Variability between years" if is_series else "Catch index"
     report = Report(title, f"Data: {Path(name).name}", account=told[0], warnings=told[1])
     has_species = len({row.get("species") for row in rows}) > 1
-    answers = [
+    answers: list[Row] = [
         {"lower": math.nan, "upper": math.nan, **row}
         | {"group": {**row["group"], **({"species": row["species"]} if has_species else {})}}
         for row in rows
     ]
     if len(answers) > 1 and not answers[0]["group"]:
-        answers = [x | {"group": {"row": str(j)}} for j, x in enumerate(answers, start=1)]
+        answers = [{**x, "group": {"row": str(j)}} for j, x in enumerate(answers, start=1)]
     has_intervals = any(math.isfinite(row["lower"]) for row in answers)
     report.interval = interval_in_words(level, "posterior") * has_intervals
     report.assumptions = [
@@ -135,10 +135,10 @@ def _surveys(report: Report, rows: list[Row], level: float, k: Any, *, has_inter
 
 def _series(report: Report, rows: list[Row], level: float, k: Any, *, has_intervals: bool) -> None:
     if not has_intervals:
-        rows = [row | {"estimate": row["naive"]} for row in rows]
+        rows = [{**row, "estimate": row["naive"]} for row in rows]
     axis = "Variability between years, s"
     if len(rows) > 1:
-        said = figures.range_in_words(rows, level, "on that scale", 2)
+        said = figures.range_in_words(rows, level, "", 2)
         report.answer.text(f"Variability between years is measured by s. {said}", "lead")
         figures.add_groups(report.answer, rows, level, axis, 2)
     else:

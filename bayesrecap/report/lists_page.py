@@ -79,13 +79,13 @@ def write_lists_report(
     add_parameters(page, outcomes, level, _MEANINGS)
 
     chosen = next((x["pairs"] for own in compared for x in own if x["is_chosen"]), "all")
-    pairs = {"all": "every pair of lists", "none": "no pair of lists"}.get(chosen)
+    pairs = {"all": "dependence within every pair of lists", "none": "no dependence"}.get(chosen)
     methods, posteriors = [row["method"] for row in rows], _posteriors(outcomes)
     priors = {name: describe(x) for post in posteriors for name, x in post.priors.items()}
     report.methods = [
         f"The number of cases was estimated from the overlap of {len(names)} lists, with a "
-        "log-linear model (Fienberg 1972; Chan et al. 2021) that allowed for dependence within "
-        f"{pairs or f'the pairs {chosen}'}.",
+        "log-linear model (Fienberg 1972; Chan et al. 2021) that allowed for "
+        f"{pairs or f'dependence within the pairs {chosen}'}.",
         *estimate_sentences(leads[0]["method"], methods, options, samplers_in(outcomes)),
         priors_sentence({"": priors}, _MEANINGS),
         PREDICTIVE_CHECK * any(check.has_p_value for check in report.checks),

@@ -27,6 +27,10 @@ _PRIORS = {
 _CLASSICAL = {
     "chao": "Chao's estimator (Chao 1987)",
     "carle-strub": "the Carle-Strub estimator (Carle and Strub 1978)",
+    "leave-one-out": "the leave-one-out jackknife",
+    "closed-form": "the closed-form estimator (Wileyto 1994)",
+    "schnabel": "the Schnabel estimator (Seber 1982)",
+    "schumacher-eschmeyer": "the Schumacher-Eschmeyer estimator (Seber 1982)",
     "jolly-seber": "the closed-form Jolly-Seber estimator (Jolly 1965)",
 }
 
@@ -61,7 +65,7 @@ def estimate_sentences(
     }
 
     def in_words(method: str) -> str:
-        return described.get(method, f"the {method} estimator")
+        return described.get(method, f"the {method.title()} estimator")
 
     first = f"Estimates and their {share} confidence intervals were made by {in_words(leading)}."
     if leading == "posterior":

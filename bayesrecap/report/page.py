@@ -37,7 +37,7 @@ pre { white-space: pre-wrap; overflow-wrap: anywhere; background: #f3f5f7; paddi
 @page { margin: 17mm }
 @media print {
   body { font-size: 10pt; max-width: none; margin: 0; padding: 0 }
-  img { width: 100%; max-height: 205mm; object-fit: contain; object-position: left }
+  img { width: 100%; max-height: 170mm; object-fit: contain; object-position: left }
   .wide { overflow: visible } .short { break-inside: avoid } th, td { padding: .2em .4em }
   td.number { white-space: normal } td.long { overflow-wrap: anywhere }
 }

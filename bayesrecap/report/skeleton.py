@@ -9,7 +9,16 @@ from pathlib import Path
 
 from bayesrecap import __version__
 from bayesrecap.data.files import write_atomically
-from bayesrecap.report.checks import DOUBTFUL, FAILED, FIT, VERDICTS, Check, gravest_of_each, merged
+from bayesrecap.report.checks import (
+    DOUBTFUL,
+    FAILED,
+    FIT,
+    PASSED,
+    VERDICTS,
+    Check,
+    gravest_of_each,
+    merged,
+)
 from bayesrecap.report.page import Page, Styled
 from bayesrecap.report.references import cited_in
 from bayesrecap.report.words import joined
@@ -115,7 +124,8 @@ def _add_summary(page: Page, checks: Sequence[Check]) -> None:
     if {FAILED, DOUBTFUL} & set(verdicts):
         page.text(f"Checks: {tally}. Read sections 3 and 4 before using this answer.", "warning")
     else:
-        page.text(f"Checks: {tally}.", "summary")
+        has_caution = any(check.verdict == PASSED and check.advice for check in checks)
+        page.text(f"Checks: {tally}.{' Section 3 has a caution.' * has_caution}", "summary")
 
 
 def _add_checks(page: Page, checks: Sequence[Check]) -> None:

@@ -95,9 +95,11 @@ def write_report(
     if len(outcomes) == 1:
         report.answer.text(survival.answer(outcomes[0], level), "lead")
         _add_plot(report.answer, outcomes[0], level)
-    elif kind == "CJS":
+    elif method != CLOSED_FORM and any(row["quantity"] == "survival" for row in leads):
         unit = next(x.details.data.time_unit for x in outcomes if x.details) or "interval"
-        figures.add_overview(report.answer, leads, level, f"survival per {unit}", 3)
+        said = figures.range_in_words(leads, level, "", 3)
+        report.answer.text(f"Survival is the chance of lasting one {unit}. {said}", "lead")
+        figures.add_groups(report.answer, leads, level, f"Survival per {unit}", 3)
     elif method == CLOSED_FORM:
         report.answer.text("Section 6 has each group's estimates for each occasion.", "lead")
     else:
@@ -166,7 +168,7 @@ def _methods(outcomes: Sequence[Outcome], method: str, options: Options, c_hat: 
     mle = f"{options.likelihood} maximum likelihood with {percent(options.level)} intervals"
     sentences = estimate_sentences(method, methods, options, samplers_in(outcomes), mle=mle)
     if c_hat > 1:
-        sentences.append(f"Their variances were multiplied by {c_hat:g}, for overdispersion.")
+        sentences.append(f"Maximum likelihood variances were multiplied by a c-hat of {c_hat:g}.")
     posteriors = [x.details.posterior for x in outcomes if x.details and x.details.posterior]
     if "posterior" in methods and posteriors:
         priors = {name: describe(x) for post in posteriors for name, x in post.priors.items()}

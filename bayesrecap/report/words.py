@@ -10,7 +10,7 @@ from bayesrecap.report.turnover import OPEN_MODEL
 from bayesrecap.workflows.mixing import AVERAGE
 
 STATUSES = {
-    "ok": "supported",
+    "ok": "usable",
     "weak": "doubtful",
     "boundary": "at its limit",
     "unbounded": "no upper limit",
