@@ -85,6 +85,7 @@ MAKERS = {
     "CJS-mle": lambda: mle(br.CJS("~ time", "~ time"), BIRDS, c_hat=1.5),
     "Jolly-Seber": lambda: br.fit(br.JollySeber(), BIRDS, draws=100, seed=1),
     "Jolly-Seber-mle": lambda: mle(br.JollySeber(p="~ time"), BIRDS),
+    "closed-form-open": lambda: br.frequentist.jolly_seber(BIRDS),
     "robust-mle": lambda: mle(br.RobustDesign(emigration="markov"), VOLES),
     "open": lambda: br.fit(br.SelfMarking(open=True, fading=0.01), DYED, draws=100, seed=1),
     "open-mle": lambda: mle(br.SelfMarking([{"red": 3}, {"blue": 3}], open=True), DYED),
