@@ -327,6 +327,34 @@ def test_a_slope_for_each_animal_and_a_missed_occasion():
     )
 
 
+def test_a_missed_year_that_is_written_as_zeros_is_not_ok():
+    rows = np.repeat(SMALL.captures, SMALL.frequency, axis=0) * [1, 1, 0, 1, 1]
+    for family in (br.CJS(), br.CJS("~ time", "~ time"), br.JollySeber()):
+        found = mle(family, rows[rows.any(axis=1)])
+        assert (found.status, "Nothing was caught at time 3" in found.note) == ("weak", True)
+
+
+def test_with_transients_the_headline_is_the_residents_survival():
+    found = mle(br.CJS("~ marked"), SMALL)
+    assert found.estimate == pytest.approx(found["phi"].estimate[1])
+
+
+def test_periods_with_no_recaptures_within_are_not_a_robust_design(cli, write):
+    rows = np.repeat(SMALL.captures, SMALL.frequency, axis=0)
+    codes = ("".join(f"{x}0" if i % 2 else f"0{x}" for x in 1 * row) for i, row in enumerate(rows))
+    path = write("".join(f"{code} 1;\n" for code in codes), "birds.inp")
+    first, *_ = cli.rows("estimate", path, "--open", "--periods", "5x2", "--method", "mle")
+    assert first["estimate"] == pytest.approx(mle(br.JollySeber(), SMALL).estimate)
+
+
+def test_a_list_is_not_taken_for_a_group_nor_a_code_for_a_weight(cli, write):
+    lists = "clinic,lab,survey,count\n0,0,1,30\n1,0,0,26\n0,1,0,18\n1,1,0,9\n1,0,1,7\n0,1,1,6\n"
+    assert "give --model lists" in cli.error("estimate", write(lists))
+    birds = write("ch,weight\n101,20\n110,-999\n011,22\n")
+    words = "estimate", birds, "--model", "CJS", "--formula", "phi ~ weight"
+    assert "row 3: the covariate 'weight' is -999, a code for no data" in cli.error(*words)
+
+
 def test_c_hat_widens_the_intervals_as_halving_the_data_does():
     doubled = br.Histories(SMALL.captures, frequency=2 * SMALL.frequency)
     wide, half = mle(br.CJS(), doubled, c_hat=2), mle(br.CJS(), SMALL)

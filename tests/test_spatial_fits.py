@@ -133,8 +133,8 @@ def test_codes_in_a_mask_are_not_taken_for_habitat_or_for_values():
     with pytest.warns(br.DataWarning, match="even where habitat is 0"):
         density.read_mask(cells, SMALL)
     cells.loc[3, "height"] = -9999
-    with pytest.raises(br.InputError, match="-9999, a code for no data"):
-        density.read_mask(cells, SMALL)
+    mask = density.read_mask(cells.drop(columns="habitat"), SMALL)
+    assert mask.covariates == {}  # as with a blank, a formula that names it is then refused
 
 
 @pytest.mark.parametrize("name", ["a", "z"])

@@ -90,6 +90,8 @@ def run(arguments: argparse.Namespace) -> None:
             "--plot draws one study of repeated self-marking checks; choose it with --where, or "
             "use --report"
         )
+    if reading.looks_open:  # said before the fits, which such a file can make long
+        open_options.suggest_open(arguments)
     try:
         models = _models(arguments, marking, formulas)
         with progress("Fitting", len(reading.groups)) as advance:
@@ -114,7 +116,7 @@ def run(arguments: argparse.Namespace) -> None:
             write_report(arguments.report, reading, outcomes, chosen, arguments.words)
     rows = [row for outcome in outcomes for row in (*outcome.rows, *outcome.turnover)]
     results.present(arguments, outcomes, partial(_table, arguments, rows, chosen))
-    if reading.looks_open or any(outcome.looks_open for outcome in outcomes):
+    if not reading.looks_open and any(outcome.looks_open for outcome in outcomes):
         open_options.suggest_open(arguments)
 
 

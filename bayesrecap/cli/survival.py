@@ -65,15 +65,20 @@ def _family(arguments: argparse.Namespace, model: str) -> Any:
 
 
 def run(arguments: argparse.Namespace, reading: Any, chosen: Any) -> None:
+    from bayesrecap.data.periods import recaptures_within
     from bayesrecap.frequentist.dispersion import checked_c_hat
     from bayesrecap.report.survival import survival_text
+    from bayesrecap.schemes.status import FEW
     from bayesrecap.workflows.outcome import DETAILED
     from bayesrecap.workflows.survival import estimate_open_groups
 
     if (model := open_options.model_of(arguments)) is None:
         has_periods = any(data.periods for _, data in reading.groups)
-        model = ROBUST if has_periods else JOLLY_SEBER
-        why = "have primary periods" if has_periods else "have no primary periods"
+        is_robust = sum(recaptures_within(data) for _, data in reading.groups) >= FEW
+        model = ROBUST if is_robust else JOLLY_SEBER
+        why = "have primary periods" if is_robust else "have no primary periods"
+        if has_periods and not is_robust:
+            why = "have next to no recaptures within a period"
         results.remark(f"The data {why}, so this is --model {model}.")
     family = _family(arguments, model)
     for _, fault in reading.failures:

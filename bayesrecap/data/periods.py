@@ -41,3 +41,8 @@ def pooled(data: Histories) -> Histories:
         times=None if data.times is None else np.add.reduceat(data.times, starts) / data.periods,
         periods=None,
     )
+
+
+def recaptures_within(data: Histories) -> int:
+    """The captures of animals that had been caught already in the same primary period."""
+    return sum(data.summary().caught) - sum(pooled(data).summary().caught)

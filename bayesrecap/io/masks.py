@@ -34,7 +34,6 @@ _CELLS_MEASURED = 20_000
 _SAME_SIZE = 0.25  # the share by which rounded coordinates may change a cell's area
 _AREA_MISSED = 0.05
 _IS_HABITAT = ("habitat", "is_habitat", "suitable", "mask", "land")
-_NO_DATA = (-9999, -99999, -32768)  # as rasters write it
 
 
 def read_mask(
@@ -205,9 +204,6 @@ def _from_table(
                 f"Every row of the mask counts as habitat, even where {name} is 0; remove any rows "
                 "where animals cannot live."
             )
-    for name, values in columns.items():
-        for row in np.flatnonzero(np.isin(np.array(values, dtype=object), _NO_DATA))[:1]:
-            raise table.error(f"{name} is {values[row]:g}, a code for no data; fill it in", row)
     with table.blaming():
         try:
             side = _equal_square(points, traps) if in_degrees else Mask(*points.T).spacing

@@ -20,6 +20,9 @@ from bayesrecap.numerics.special import Array
 
 T = TypeVar("T")
 Rows = Sequence[int]
+
+NO_DATA = (-999, -9999, -99999, -32768)
+"""What field sheets and rasters write for a missing number."""
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．－−", "0123456789.--")
 _PLAIN = ("night", "date", "day", "pass", "freq")  # names that leave no doubt of their role
 _LEAST_SERIAL = 5  # with fewer rows, 1, 2, 3 may well be counts
@@ -334,7 +337,12 @@ class Table:
         """Numbers if most of the column holds numbers, and otherwise categories."""
         column = self.named(name)
         if self.holds_numbers(column):
-            return self.numbers(column, rows)
+            numbers = self.numbers(column, rows)
+            for row, number in zip(rows, numbers, strict=True):
+                if number in NO_DATA:
+                    fault = f"the covariate {show(column)} is {number:g}, a code for no data"
+                    raise self.error(f"{fault}; fill it in, or leave the covariate out", row)
+            return numbers
 
         def convert(text: str) -> str:
             if not text:

@@ -21,6 +21,7 @@ from bayesrecap.problem.likelihood import conditional_log_likelihood
 from bayesrecap.problem.peaks import search_start
 from bayesrecap.schemes.base import Scheme
 from bayesrecap.schemes.forms import Turnover
+from bayesrecap.schemes.open_population.scheme import OpenLikelihood
 from bayesrecap.schemes.self_marking import SelfMarking, by_check, with_openness
 from bayesrecap.schemes.status import FEW, is_unbounded
 from bayesrecap.schemes.theta import default_priors, log_prior_at, theta_at
@@ -128,6 +129,8 @@ def variance_along(gradient: Array, covariance: Array) -> Array:
 
 def doubts_of(scheme: Scheme, counts: Array) -> list[str]:
     """For each data set, a note that makes its estimate "weak", or nothing."""
+    if isinstance(scheme, OpenLikelihood):
+        return [scheme.doubt(row) for row in counts]
     notes = [""] * len(counts)
     if not isinstance(scheme, SelfMarking):
         return notes

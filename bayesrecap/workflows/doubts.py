@@ -64,7 +64,10 @@ class Doubts:
         if not self._misfits[model][row]:
             return ""
         if isinstance(self._problems[model].scheme, LogLinear):
-            return "The counts do not fit the model with these pairs, so N may be wrong."
+            return (
+                "The counts do not fit the model with these pairs, so N may be wrong. If a column is "
+                "a trait and not a list, name the lists with --lists."
+            )
         return (
             f"The counts do not fit the {self._labels[model]} model, so an assumption is probably "
             "broken and the interval may be wrong. `bayesrecap check` shows the tests."

@@ -138,7 +138,9 @@ def histories_layout(
         own = bouts[label["bout"]] if bouts else list(range(len(occasions)))
         sampled = _sampled(table, matrix[rows][:, own], rows, [occasions[j] for j in own])
         is_caught = matrix[rows] == 1
-        table.skip("never caught", rows[~is_caught.any(axis=1)].tolist())
+        never_caught = rows[~is_caught.any(axis=1)].tolist()
+        _check_grouping(table, label, never_caught)
+        table.skip("never caught", never_caught)
         kept = rows[is_caught[:, own].any(axis=1)].tolist()
         is_caught_later = (matrix[kept][:, own[-1] + 1 :] == 1).any(axis=1)
         _check_tags(table, kept)
@@ -163,6 +165,19 @@ def histories_layout(
 
     periods = [{"bout": start} for start in bouts or ()]
     return Layout("capture histories", "animal", build, occasions, studies=studies, periods=periods)
+
+
+def _check_grouping(table: Table, label: Label, never_caught: Rows) -> None:
+    """A column of 0s and 1s that alone holds some animals is a list or an occasion, not a group."""
+    for column, value in label.items() if never_caught else ():
+        is_guessed = column in table.split_by
+        if is_guessed and value == "1" and set(table.columns[column]) == {"0", "1"}:
+            raise table.error(
+                f"this row has a 1 only under {column!r}, which was taken to part the rows into "
+                "groups. If it is another list, give --model lists; if an occasion, name them all "
+                f"with --occasion-columns; if a group, give --by {column}",
+                never_caught[0],
+            )
 
 
 def _frequencies(table: Table, matrix: Array) -> Array:

@@ -89,13 +89,18 @@ class _Rule(ThroughTime):
 
     @cached_property
     def _weights_of_survival(self) -> Array:
-        """In its geometric mean: the length of each interval, if its survival is estimable."""
+        """In its geometric mean: the length of each interval, if its survival is estimable.
+
+        Under ``marked`` the first after marking is left out, since it mixes in the transients.
+        """
         scheme, is_known = self._scheme, self._estimable["phi"]
         weights = np.ones(scheme.phi.shape)
         if "time" in scheme.phi.coords:
             starts = np.searchsorted(scheme.calendar.labels, scheme.phi.coords["time"])
             weights *= scheme.calendar.intervals[starts]
-        return weights * is_known if is_known.any() else weights
+        if "marked" in scheme.phi.coords and "marked" not in scheme.data.covariates:
+            np.moveaxis(weights, list(scheme.phi.coords).index("marked"), 0)[0] = 0
+        return weights * is_known if (weights * is_known).any() else weights
 
     @cached_property
     def has_product(self) -> bool:

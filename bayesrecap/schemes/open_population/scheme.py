@@ -47,6 +47,7 @@ from bayesrecap.schemes.theta import Parameter, Theta, dimension, split
 GAMMAS = {"none": (), "random": ("gamma_leave",), "markov": ("gamma_leave", "gamma_stay_away")}
 """The parameters of each kind of temporary emigration: γ″, and γ′."""
 
+_USUAL_CATCH = 6  # from which a catch of nothing is too rare to be chance
 _NONE_UNSEEN = -700.0  # the log p0 of a likelihood that is conditional on first capture
 
 
@@ -216,15 +217,31 @@ class OpenLikelihood(BoundScheme):
         return status_by_recaptures(recaptures)
 
     def note(self, status: str) -> str:
+        is_within = self.layout.tally(self.own_counts).recaught.sum() >= FEW
+        if status == "weak" and is_within:
+            return (
+                f"There are fewer than {FEW} recaptures within periods, on which the robust design "
+                "rests. Fit CJS or Jolly-Seber."
+            )
         if status == "weak":
-            where = "between periods, or within them" if self.calendar.is_robust else "in all"
-            return f"There are fewer than {FEW} recaptures {where}, so the estimates are rough."
+            return f"There are fewer than {FEW} later recaptures, so the estimates are rough."
         if status == "unbounded":
             return (
                 "Too few animals were caught again in a later period to tell death from being "
                 "missed. Mark more animals, or sample more often."
             )
         return super().note(status)
+
+    def doubt(self, counts: Array) -> str:
+        """Of a period with no catch, which may not have been sampled, though written as 0s."""
+        caught = self.layout.tally(counts).caught.sum(axis=0)
+        empty = [str(self.calendar.labels[j]) for j in np.flatnonzero(caught == 0)]
+        if not empty or not (self.p.has_own_times or np.median(caught) >= _USUAL_CATCH):
+            return ""
+        return (
+            f"Nothing was caught at time {' or '.join(empty)}, and the estimates near it cannot be "
+            "trusted. If it was not sampled, write dots for it, or give it an effort of 0."
+        )
 
     # Simulation, and checks of fit
 
