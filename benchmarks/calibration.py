@@ -15,10 +15,10 @@ from scipy import special, stats
 
 import bayesrecap as br
 from bayesrecap.bayes.engine import batch_integrator, solve
-from bayesrecap.density.masks import choose_mask
-from bayesrecap.density.movement import longest_moves
+from bayesrecap.density.masks import prepared
 from bayesrecap.design.processes import process_of
 from bayesrecap.problem.problem import without_data
+from bayesrecap.schemes.spatial.model import SpatialModel
 
 BELIEF = br.Between(40, 400)
 SCHEMES = {
@@ -99,15 +99,15 @@ def covariates(sampler, rng):
 
 def spatial(detector, sampler, rng):
     """The ranks of density and of sigma. Centres are simulated anywhere, not on the mask."""
-    priors, fault = {"g0": br.Beta(6, 14), "sigma": br.LogNormal(np.log(18), 0.15)}, True
+    scheme = None
+    priors = {"g0": br.Beta(6, 14), "sigma": br.LogNormal(np.log(18), 0.15)}
     belief = br.Between(10**7, 3 * 10**7)  # in 10^6 hectares; a gamma prior on density
-    while fault:  # leaving out data sets by what they hold changes no posterior
+    while scheme is None:  # leaving out data sets by what they hold changes no posterior
         true, density = {x: draw(priors[x], rng).item() for x in priors}, draw(belief, rng) / 1e6
         data = br.density.simulate_detections(
             br.Traps.grid(4, 4, 20), density, **true, detector=detector, seed=rng.integers(2**31)
         )
-        if longest_moves(data).any():
-            scheme, fault = choose_mask(data, detector)
+        scheme = prepared(data, SpatialModel(detector)).scheme
     priors["N"] = br.Between(round(10 * scheme.area), round(30 * scheme.area))
     draws = posterior(scheme, scheme.count(data), priors, sampler, rng)
     return rank(density, draws["N"] / scheme.area, rng), rank(true["sigma"], draws["sigma"], rng)

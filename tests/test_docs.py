@@ -16,6 +16,8 @@ from pathlib import Path
 
 import pytest
 
+import bayesrecap as br
+
 import reference_docs as reference
 from helpers import ROOT
 
@@ -355,12 +357,15 @@ def density(printed):
     traps = [(x, y) for y in (0, 20) for x in (0, 20, 40)]
     histories = [(0, 0, 3), (2, None, 1), (None, 5, 5), (None, 4, None)]
     estimate, g0, sigma = reference.spatial_mle(traps, histories)
-    assert figures(printed, "spatial", 4, "spatial-mle")[0] == pytest.approx(estimate, rel=0.005)
-    fitted = re.search(r"spatial-mle: g0 (\S+), sigma (\S+) m", printed).groups()
-    assert list(map(float, fitted)) == pytest.approx([g0, sigma], rel=0.005)
-    _, lower, upper = figures(printed, "spatial-posterior")
+    assert figures(printed, "spatial-mle")[0] == pytest.approx(estimate, rel=0.005)
+    _, lower, upper = figures(printed, "spatial", 4, "spatial-posterior")
     assert lower < estimate < upper
-    assert "a strip of 6.7 m" in printed  # half the mean of the longest moves: 20, 20 and 0 m
+    data = br.read("captures.csv", traps="traps.csv")
+    strip, fitted = br.density.compare_intervals(
+        data, methods=["strip", "spatial-mle"]
+    ).itertuples()
+    assert [fitted.g0, fitted.sigma] == pytest.approx([g0, sigma], rel=0.005)
+    assert strip.width == pytest.approx(40 / 6)  # half the mean of the moves of 20, 20 and 0 m
     assert "Fewer than 5 animals were caught at two different traps" in printed
     assert row(printed, "spatial-mle")[0] in Path("density.html").read_text(encoding="utf-8")
 

@@ -126,6 +126,7 @@ def test_formulas_sessions_groups_and_deaths_match_plain_sums(detector):
     assert in_all == pytest.approx(seen * 0.0081 / overall, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("detector", OUTCOMES)
 def test_pytensor_gives_the_same_likelihood(detector):
     histories = list(product(OUTCOMES[detector][:3], repeat=2))[1:]

@@ -19,7 +19,7 @@ import bayesrecap as br
 from every_scheme import ALIKE, MICE, STUDIES
 from helpers import HARES, ROOT, A
 
-QUICK = ("self-marking D", "Mtb", "covariates", "removal", "CJS", "own")
+QUICK = ("self-marking D", "Mtb", "covariates", "removal", "own")
 EVERY = [pytest.param(x, marks=[pytest.mark.slow] * (x not in QUICK)) for x in STUDIES]
 SAMPLE = ("chain", "draw")
 

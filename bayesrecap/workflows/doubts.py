@@ -65,8 +65,8 @@ class Doubts:
             return ""
         if isinstance(self._problems[model].scheme, LogLinear):
             return (
-                "The counts do not fit the model with these pairs, so N may be wrong. If a column is "
-                "a trait and not a list, name the lists with --lists."
+                "The counts do not fit the model with these pairs, so N may be wrong. If a "
+                "column is a trait and not a list, name the lists with --lists."
             )
         return (
             f"The counts do not fit the {self._labels[model]} model, so an assumption is probably "

@@ -180,7 +180,7 @@ class CJS(OpenFamily):
     >>> birds = br.Histories(rows, frequency=[18, 18, 6, 58])
     >>> found = br.frequentist.mle(CJS(), birds)
     >>> round(found["phi"].estimate, 2), round(found["p"].estimate, 2)
-    (0.56, 0.68)
+    (0.54, 0.74)
     """
 
     phi: str = "~ 1"

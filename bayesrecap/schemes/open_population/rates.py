@@ -57,7 +57,7 @@ class Rate:
         for unknown in (x for x in formula.covariates if x not in covariates.columns):
             raise InputError(
                 f"{name} cannot depend on {unknown!r}; here it can on "
-                f"{', '.join(covariates.columns)}. Correct the name, or add it to read's covariates="
+                f"{', '.join(covariates.columns)}. Correct the name, or read it, with covariates="
             )
         is_used = covariates.weights > 0
         clocks = dict.fromkeys(
