@@ -28,7 +28,7 @@ _HEAVIEST = [0, 1, 2, 4, 8, 16, 32, 64]  # the ranks of the draws at which they 
 _NEGLIGIBLE_MODE = 15  # the fall in log density, from the highest mode, at which one is ignored
 _SAME_MODE = 2  # standard deviations, within which two searches have found one mode
 _PILOTS, _PILOT_DRAWS = 12, 4000  # to which the proposal of pooled logits is matched
-_HOPELESS, _HOPELESS_FROM = 0.004, 30_000  # a share of effective draws, and the draws that show it
+_STARVED_IF_MATCHED = 0.04  # since more components then gain little, and cost much
 
 
 def log_posterior(problem: Problem, free: Array) -> tuple[Array, Array]:
@@ -87,11 +87,9 @@ def importance_sample(problem: Problem, effective: int, rng: np.random.Generator
         sample = Weighted(free, odds, np.exp(log_weight - log_evidence), log_evidence)
         if sample.effective >= effective or drawn.sum() >= _PATIENCE * effective:
             return sample
-        if is_matched and len(free) > _HOPELESS_FROM and sample.effective < _HOPELESS * len(free):
-            return sample
         shortfall = 1.1 * effective / sample.effective - 1
         wanted = max(len(free) * min(shortfall, 1), 200)
-        if sample.effective < _STARVED * len(free) and not is_matched:
+        if sample.effective < (_STARVED_IF_MATCHED if is_matched else _STARVED) * len(free):
             proposal = _extended(problem, proposal, free[np.argsort(-sample.weight)[_HEAVIEST]])
             drawn = np.append(drawn, np.zeros(len(_HEAVIEST)))
 
