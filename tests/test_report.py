@@ -4,6 +4,7 @@ import ast
 import html
 import math
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -25,14 +26,14 @@ SECTIONS = ["The answer", "What it rests on", "Checks", "What to do next", "Meth
 def report(cli, tmp_path):
     """The text of each section of a command's report, whose skeleton is checked."""
 
-    def report(*words):
+    def report(*words, has_picture=True):
         cli.text(*words, "--report", path := tmp_path / "report.html")
         page = path.read_text("utf-8")
         _, *parts = re.split(r"<h2>\d\. (.*?)</h2>", page)
         assert parts[::2] == SECTIONS
         assert parts[1].startswith('\n<p class="lead">')
         assert page.count("<img") == len(re.findall(r'<img alt="[^"]+" src="data:', page))
-        assert "<img" in parts[1]
+        assert ("<img" in parts[1]) == has_picture
         assert "<script" not in page
         texts = [" ".join(html.unescape(re.sub("<.*?>", " ", x)).split()) for x in parts[1::2]]
         return dict(zip(SECTIONS, texts, strict=True))
@@ -89,13 +90,21 @@ def test_groups_of_a_robust_design_are_compared_by_survival(cli, report, write):
 
 
 def test_the_report_of_many_sites(report, write, monkeypatch):
-    fitted = br.load(ROOT / "tests" / "saved" / "format-3-sites.nc")
+    failed = br.load(ROOT / "tests" / "saved" / "format-3-sites.nc")  # from too few draws
+    fitted = replace(failed, status="ok", note="")
     monkeypatch.setattr(br, "fit_sites", lambda *_, **__: fitted)  # to spare the compiling
     lines = [f"{name},30,12,4" for name in fitted.draws]
-    said = report("sites", write("\n".join(["site,first,second,third", *lines])))
+    path = write("\n".join(["site,first,second,third", *lines]))
+    said = report("sites", path)
     assert said["The answer"].startswith(f"There are about {fitted.total()[0]:,.0f} animals")
     assert "No-U-Turn" in said["Methods"]
     assert f"seed {fitted.seed}" in said["Methods"]
+
+    fitted = failed
+    said = report("sites", path, has_picture=False)
+    assert said["The answer"].startswith("There is no estimate.")
+    assert said["The answer"].count("- - no estimate") == len(lines)
+    assert "converge? Failed" in said["Checks"]
 
 
 def test_every_reference_is_in_a_docstring():

@@ -101,7 +101,7 @@ def merged(checks: Sequence[Check]) -> list[Check]:
             if len(rest) > 1 and all(check.groups for check in rest):
                 each[_MOST_FINDINGS:] = [_as_one(rest, "Others, for which see section 6.")]
             rows += each
-    whole = () if len(everyone) == 1 else (f"All {len(everyone):,} groups",)
+    whole = () if len(everyone) == 1 else ("Every group",)
     return [replace(x, groups=whole) if x.groups and {*x.groups} == everyone else x for x in rows]
 
 

@@ -109,7 +109,7 @@ def add_groups(page: Page, rows: Sequence[Row], level: float, axis: str, digits:
         [
             *label.values(),
             *([caught_in(row)] if has_catch else []),
-            *shown(row, digits),
+            *(("-", "-") if row["status"] == "failed" else shown(row, digits)),
             row["status"],
         ]
         for label, row in zip(labels, rows, strict=True)

@@ -17,7 +17,7 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff; m
 h1 { font-size: 1.8em; line-height: 1.2; margin-bottom: .1em }
 h2 { font-size: 1.25em; color: #05507c; margin-top: 1.7em; border-bottom: 1px solid #b9c7d1 }
 h3 { font-size: 1.05em; margin: 1.5em 0 .4em } h4 { font-size: 1em; margin: 1.3em 0 .3em }
-h1, h2, h3, h4 { break-after: avoid } li { margin: .25em 0 } p { orphans: 3; widows: 3 }
+h1, h2, h3, h4, .opening { break-after: avoid } li { margin: .25em 0 } p { orphans: 3; widows: 3 }
 .subject { color: #555; margin-top: 0 } .lead { font-size: 1.25em; line-height: 1.4 }
 .note, figcaption { font-size: .88em; color: #444; margin: .35em 0 }
 .reference { font-size: .88em; margin: .3em 0; padding-left: 2em; text-indent: -2em }
@@ -38,7 +38,7 @@ pre { white-space: pre-wrap; overflow-wrap: anywhere; background: #f3f5f7; paddi
 @media print {
   body { font-size: 10pt; max-width: none; margin: 0; padding: 0 }
   img { width: 100%; max-height: 170mm; object-fit: contain; object-position: left }
-  .wide { overflow: visible } .short { break-inside: avoid } th, td { padding: .2em .4em }
+  .wide { overflow: visible } .short { break-inside: avoid } th, td { padding: .2em .55em }
   td.number { white-space: normal } td.long { overflow-wrap: anywhere }
 }
 """

@@ -52,6 +52,7 @@ _KINDS = {
     ),
 }
 _HEADINGS = {
+    "p": "Chance of capture on one occasion",
     "stations": "Stations for each colour",
     "spacing": "Spacing (m)",
     "animals": "Animals expected",
@@ -80,7 +81,10 @@ def write_plan(
     belief = (
         f"The values assumed were: {belief.removeprefix('Belief: ')}. {_KEYS[kind == 'density']}"
     )
-    report.answer.text(plan.note, "lead")
+    first, stop, rest = plan.note.partition(". ")
+    report.answer.text(first + stop.strip(), "lead")
+    report.answer.text(rest)
+    report.answer.text("p is the chance of capture on one occasion." * ("p" in best), "note")
     caption = (
         "What each cost buys; lower is more precise. The reach is how far the interval goes from "
         "its estimate, on its longer side, as a share of the estimate."
@@ -191,7 +195,7 @@ def write_occasions_plan(
     ]
     body = [
         ["Occasions", str(plan.occasions)],
-        ["Chance of capture on one occasion", number(plan.p, 3)],
+        [_HEADINGS["p"], number(plan.p, 3)],
         ["Different animals expected", number(plan.caught, 1)],
         [_HEADINGS["cv"], number(plan.cv, 3)],
         [_HEADINGS["cv:50%"], number(plan.simulated_cv, 3)],

@@ -63,7 +63,8 @@ def write_sites_report(
     sites = [row for row in outcome.rows if row["model"] == "site"]
     total = next(row for row in outcome.rows if row["model"] == "total")
     changes = [row for row in outcome.rows if row["model"] == "ratio"]
-    lead = f"{sentence(total, level)} That is the sum over all {len(sites):,} surveys."
+    lead = sentence(total, level)
+    lead += f" That is the sum over all {len(sites):,} surveys." * (total["status"] != "failed")
     is_sound = fitted.status != "failed"
     report.answer.text(_change_in_words(changes[0], compared, level) if changes else lead, "lead")
     figures.add_groups(report.answer, sites, level, "Number of animals")

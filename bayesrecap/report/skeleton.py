@@ -83,7 +83,7 @@ class Report:
 
         page.heading("2. What it rests on", 2)
         page.text(self.data)
-        page.text("The answer assumes that:")
+        page.text("The answer assumes that:", "opening")
         page.bullets(self.assumptions)
 
         page.heading("3. Checks", 2)
