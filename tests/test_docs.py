@@ -8,6 +8,7 @@ import doctest
 import os
 import re
 import shlex
+import shutil
 import signal
 import socket
 import subprocess
@@ -16,10 +17,14 @@ from pathlib import Path
 
 import pytest
 
+from bayesrecap import __version__
+
 import reference_docs as reference
 from helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+VOLES = ROOT / "docs" / "voles.csv"
+SLOW = "bayesrecap sites|--loss-rate|--pilot-traps|--sigma|voles.html"
 NUMBER = r"\d[\d,]*(?:\.\d+)?"
 
 
@@ -43,11 +48,7 @@ def console_blocks():
     for page in PAGES:
         found = re.findall(pattern, page.read_text(encoding="utf-8"), re.DOTALL)
         for i, (block, sampled) in enumerate(found):
-            marks = (
-                [pytest.mark.slow]
-                if re.search("bayesrecap sites|--loss-rate|--pilot-traps|--sigma", block)
-                else []
-            )
+            marks = [pytest.mark.slow] if re.search(SLOW, block) else []
             yield pytest.param(block, sampled, id=f"{page.stem}-{i}", marks=marks)
 
 
@@ -83,19 +84,27 @@ def assert_starts_like(printed, shown):
 
 @pytest.mark.parametrize(("block", "sampled"), list(console_blocks()))
 def test_commands(block, sampled, cli, monkeypatch, tmp_path):
-    """`$ cat FILE` shows a file that later commands use."""
+    """`$ cat FILE` shows a file that later commands use, and `$ head` the top of the tutorial's."""
     monkeypatch.chdir(tmp_path)
+    shutil.copy(VOLES, tmp_path)
+    printed = ""
     for (program, *words), shown in entries(block):
         if program == "cat":
             (tmp_path / words[0]).write_text(shown, encoding="utf-8")
             continue
+        if program == "head":
+            _, count, name = words
+            lines = Path(name).read_text(encoding="utf-8").splitlines()
+            assert shown.splitlines() == lines[: int(count)]
+            continue
         assert program == "bayesrecap"
-        printed = cli.text(*words)
+        is_refused = shown.startswith("bayesrecap: error:")
+        printed = cli.error(*words) if is_refused else cli.text(*words)
         if shown.strip():
             assert_shows(printed, shown)
         if check := EXPECTED.get(" ".join([program, *words])):
             check(printed or cli.err)  # with --output, only a remark is printed
-    assert_starts_like(cli.out, sampled)
+    assert_starts_like(printed, sampled)
 
 
 def test_every_command_has_an_expectation():
@@ -165,6 +174,24 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_readme_lists_every_page():
+    linked = re.findall(r"\]\(docs/([\w-]+)\.md", PAGES[0].read_text(encoding="utf-8"))
+    assert {page.stem for page in PAGES[1:]} - set(linked) == {"index"}
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+
+
+def test_the_tutorial_says_how_its_file_is_read(cli):
+    printed = cli.text("estimate", VOLES, "--columns", "tag=Vole", "--model", "M0")
+    rows = list(csv.reader(VOLES.read_text(encoding="utf-8").splitlines()))[3:]
+    tags = [row[1].upper() for row in rows if row[1] not in ("", "NO TAG")]
+    assert_both_methods(printed, "M0", reference.m0(len(set(tags)), len(tags), occasions=5))
+    said = " ".join(cli.err.split())
+    assert all(part in said for part in ("55 animals", "no tag: 1 row (7)", "'V155' and 'v155'"))
 
 
 EXPECTED = {}

@@ -45,7 +45,7 @@ a tenth of the study to 40 times its length."""
 class SelfMarking(Scheme):
     """Wileyto's self-marking (Markov-recapture) scheme.
 
-    The parameter p is the chance of staying **un**caught.
+    The parameter p is the chance of staying *uncaught*.
 
     Parameters
     ----------
