@@ -38,6 +38,10 @@ highlight_language = "none"
 smartquotes = False  # or --flags in the commands' help would get a dash
 myst_heading_anchors = 3
 nb_execution_mode = "off"
+autosummary_filename_map = {  # on macOS and Windows these would overwrite the functions' pages
+    f"bayesrecap.{name}": f"bayesrecap.{name}-class"
+    for name in ("datasets.Example", "indices.Variability")
+}
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
 toc_object_entries_show_parents = "hide"
