@@ -11,7 +11,7 @@ import bayesrecap as br
 from helpers import ROOT
 
 LAYERS = [
-    {"cli", "__main__"},
+    {"cli", "app", "__main__"},  # the page runs the commands, and one of them opens the page
     {"report", "datasets", "saved"},
     {"design", "density", "indices", "foodweb"},
     {"workflows"},

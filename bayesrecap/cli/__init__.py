@@ -12,11 +12,22 @@ from contextlib import contextmanager
 from typing import Any
 
 from bayesrecap import __version__
-from bayesrecap.cli import check, density, estimate, foodweb, index, plan, results, simulate, sites
+from bayesrecap.cli import (
+    app,
+    check,
+    density,
+    estimate,
+    foodweb,
+    index,
+    plan,
+    results,
+    simulate,
+    sites,
+)
 from bayesrecap.data.validation import DataWarning, InputError
 from bayesrecap.io.display import printable
 
-COMMANDS = (estimate, check, sites, index, density, simulate, plan, foodweb)
+COMMANDS = (estimate, check, sites, index, density, simulate, plan, foodweb, app)
 
 
 def make_parser() -> argparse.ArgumentParser:

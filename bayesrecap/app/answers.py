@@ -1,0 +1,73 @@
+"""A command's rows as a sentence and a short table."""
+
+import math
+from collections.abc import Sequence
+
+from bayesrecap.io.areas import NAME_OF
+from bayesrecap.io.display import caught_in, number, rows_by_group, shown
+from bayesrecap.io.formats import Row
+
+_VERDICTS = {
+    "ok": "No concern",
+    "weak": "Weak: treat with care",
+    "boundary": "No more than were caught",
+    "unbounded": "Only a lower limit",
+    "empty": "Nothing was caught",
+    "failed": "Could not be fitted",
+}
+_TOTALS = {"total": "All together", "difference": "Difference", "ratio": "Ratio"}
+_DECIMALS = 2
+
+
+def headline_rows(rows: Sequence[Row]) -> list[Row]:
+    """For each group, the Bayesian estimate that the command leads with; then any totals."""
+    found = []
+    for group in rows_by_group([row for row in rows if row["model"] not in _TOTALS]):
+        main = [row for row in group if row["quantity"] == group[0]["quantity"]]
+        found.append(([row for row in main if "posterior" in row["method"]] or main)[-1])
+    return found + [row for row in rows if row["model"] in _TOTALS]
+
+
+def _shown(row: Row) -> tuple[str, str]:
+    """JSON has null both for what is absent and for an upper end that is infinite."""
+    absent = {"estimate": math.nan, "lower": math.nan, "upper": math.inf}
+    numbers = {name: value for name, value in absent.items() if row[name] is None}
+    is_count = row["quantity"] == "N" and row["model"] != "ratio"
+    return shown({**row, **numbers}, 0 if is_count else _DECIMALS)
+
+
+def sentence(answers: Sequence[Row], words: Sequence[str]) -> str:
+    """The answer of the command with these words, from its `headline_rows`."""
+    totals = [row for row in answers if row["model"] == "total"]
+    if len(answers) > 1 and not totals:
+        return f"There is an estimate for each of {len(answers):,} groups."
+    row = (totals or answers)[0]
+    if row["status"] in ("empty", "failed") or row["estimate"] is None:
+        return "These data give no estimate."
+    estimate, interval = _shown(row)
+    if row["quantity"] == "survival":
+        return f"Apparent survival is about {estimate} (95% interval {interval})."
+    what = "cases" if "--model=lists" in words else "animals"
+    if row["quantity"] == "D":
+        per = next((x.removeprefix("--per=") for x in words if x.startswith("--per=")), "ha")
+        what += f" per {NAME_OF[per]}"
+    what += " at all the sites together" if totals else ""
+    if row["status"] == "unbounded":
+        least = number(row["lower"] or 0, 0 if row["quantity"] == "N" else _DECIMALS)
+        return f"There are probably at least {least} {what}. The data give no upper limit."
+    if "--open" in words:
+        return f"About {estimate} {what} (95% interval {interval}) were present at some time."
+    return f"There are about {estimate} {what} (95% interval {interval})."
+
+
+def table(answers: Sequence[Row]) -> tuple[list[str], list[list[str]]]:
+    """A header and cells, from `headline_rows`."""
+    labels = list(dict.fromkeys(name for row in answers for name in row["group"]))
+    body = []
+    for row in answers:
+        names = [str(row["group"].get(label) or "") for label in labels]
+        if row["model"] in _TOTALS and names:
+            names[0] = _TOTALS[row["model"]]
+        verdict = _VERDICTS.get(row["status"], row["status"])
+        body.append([*names, caught_in(row), *_shown(row), verdict])
+    return [*labels, "Caught", "Estimate", "95% interval", "Verdict"], body
