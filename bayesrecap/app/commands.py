@@ -94,7 +94,7 @@ def study_words(study: Study) -> list[str]:
         options = [x for x in options if x[2:].partition("=")[0] not in _NOT_FOR_DENSITY]
     if study.kind != "closed" and COVARIATE in study.roles.values():
         raise InputError(
-            "a trait that affects capture is for mark and recapture over days; set that column "
+            "a trait that affects capture is only for recaptures over days; set that column "
             "back to Automatic"
         )
     second_files = ("traps", "mask") if is_density else ("effort",) * (study.kind != "lists")

@@ -62,13 +62,13 @@ _CLOSED_MODELS = {
 
 STUDIES = {
     "closed": Kind(
-        "Mark and recapture, over days",
+        "Recaptures over days",
         "How many animals, if none was born, died, came or left (a closed population).",
         ("estimate",),
         (Field("model", "How the chance of capture varies", choices=_CLOSED_MODELS),),
     ),
     "open": Kind(
-        "Mark and recapture, over seasons",
+        "Recaptures over seasons",
         "Survival and numbers, where animals come and go (an open population).",
         ("estimate", "--open"),
         (Field("model", "What to estimate", choices=_OPEN_MODELS), *_TIMES),
@@ -84,7 +84,11 @@ STUDIES = {
                 "Yes needs a row for each check of the traps.",
                 choices={"": "No", "yes": "Yes"},
             ),
-            Field("attractiveness", "A station's pull, against a trap's", "Blank: 1, the same."),
+            Field(
+                "attractiveness",
+                "How attractive is a station?",
+                "2 is twice a trap. Blank: the same.",
+            ),
         ),
     ),
     "removal": Kind(

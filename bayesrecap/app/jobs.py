@@ -68,6 +68,13 @@ class Run:
 
 async def run(module: str, words: Sequence[str], inputs: Mapping[str, Path]) -> Run:
     """Run ``python -m module words`` beside copies of the inputs. Cancelling ends it."""
+    try:
+        return await _run(module, words, inputs)
+    except OSError as error:  # such as a full disk
+        return Run(words, inputs, 1, "", str(error), {})
+
+
+async def _run(module: str, words: Sequence[str], inputs: Mapping[str, Path]) -> Run:
     with (
         tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder,
         tempfile.TemporaryFile() as printed,

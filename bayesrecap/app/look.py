@@ -126,7 +126,7 @@ def _use_of(name: str, table: Table, layout: Any) -> str:
     if role := roles.get(name) or table.used[name]:
         return ROLE_NAMES.get(role, role)
     if name in layout.data_columns:
-        return ROLE_NAMES["count"]
+        return "Counts"
     ranks = {x: place for x in ROLE_NAMES if x in ROLES and (place := rank(name, x))}
     best = [role for role in ranks if ranks[role][0] == min(ranks.values())[0]]
     if name == layout.occasion_column:

@@ -14,7 +14,8 @@ from bayesrecap.app.samples import EXAMPLES, TEMPLATES
 
 def page() -> Any:
     return ui.page_fluid(
-        tags.head(
+        ui.busy_indicators.use(spinners=False, pulse=False),
+        ui.head_content(
             tags.style(ui.HTML(Path(__file__).with_name("style.css").read_text(encoding="utf-8"))),
             tags.link(rel="icon", href="data:,"),
         ),

@@ -30,7 +30,7 @@ def server(input: Inputs, output: Outputs, session: Session) -> None:
     def plan() -> work.Order:
         kind = input.plan()
         words = plan_words(kind, _answers(input, f"plan_{kind}", PLANS[kind].fields))
-        return [*words, "--format=json", f"--report={REPORT}", f"--plot={PLOT}"], {}
+        return [*words, "--format=json", f"--report={REPORT}"], {}
 
     work.attach("plan", input, session, plan)
     for name, template in TEMPLATES.items():
@@ -73,7 +73,7 @@ class _Study:
         self.seen: reactive.Value[dict[str, Any]] = reactive.value({})
         self.seen_for: reactive.Value[work.Order | str | None] = reactive.value(None)
         self.ids: dict[tuple[int, str, str], str] = {}
-        self.suggested = ""
+        self.suggested = ""  # the kind of study that the file last seemed to be
         self.looking = reactive.ExtendedTask(jobs.run)
         session.on_ended(self.looking.cancel)
         for slot in _UPLOADS:
@@ -143,15 +143,12 @@ class _Study:
             others = {} if slot == "data" else {k: x for k, x in self.files().items() if k != slot}
             name = safe_name(upload["name"], [name for name, _ in others.values()])
             if slot == "data":
-                self._start_afresh({slot: (name, path)}, None)
-                ui.update_select("example", selected="")
-                if self.was_example:
+                if self.sample():
+                    ui.update_select("example", selected="")
                     ui.update_radio_buttons("study", selected="closed")
-                self.was_example = False
+                self._start_afresh({slot: (name, path)}, None)
             else:
                 self.files.set({**others, slot: (name, path)})
-
-        self.was_example = False
 
     def _named(self, what: str, names: Sequence[str]) -> dict[str, str]:
         """Each name under the id of its control."""
@@ -164,7 +161,6 @@ class _Study:
         def take_example() -> None:
             if sample := EXAMPLES.get(self.input.example()):
                 self._start_afresh({k: (x.name, x) for k, x in sample.files.items()}, sample)
-                self.was_example = True
                 ui.update_radio_buttons("study", selected=self.input.example())
 
         @reactive.effect(priority=1)
@@ -188,7 +184,7 @@ class _Study:
 
         @reactive.effect
         def note_what_was_seen() -> None:
-            if self.looking.status() in ("success", "error"):
+            if self.looking.status() == "success":
                 run = self.looking.result()
                 with reactive.isolate():
                     if (run.words, run.inputs) == self.asked():

@@ -11,7 +11,8 @@ from bayesrecap.app import answers
 from bayesrecap.app.commands import PLOT, REPORT, SAVED, as_command, as_python
 from bayesrecap.app.forms import READING, ROLE_NAMES
 from bayesrecap.app.jobs import Run
-from bayesrecap.io.cells import counted
+from bayesrecap.io.cells import brief, counted
+from bayesrecap.io.formats import Row
 
 DOWNLOADS = {
     "report": (REPORT, "Report"),
@@ -31,7 +32,7 @@ _CONTROLS = {f"--{field.flag}": f"“{field.label}”" for field in READING} | {
     "--lists": f"the role “{ROLE_NAMES['occasion-columns']}”",
     "--effort": "“Effort on each occasion”",
     "--traps": "“Positions of the traps”",
-    "--open": "“Mark and recapture, over seasons”",
+    "--open": "“Recaptures over seasons”",
 }
 
 
@@ -75,7 +76,7 @@ def preview(seen: Mapping[str, Any]) -> Any:
     if not seen.get("columns"):
         return None
     rows, columns = seen["size"]
-    size = f"The first {len(seen['rows'])} of {counted(rows, 'row')}"
+    size = f"The first {len(seen['rows'])} of " * (rows > len(seen["rows"])) + counted(rows, "row")
     if columns > len(seen["columns"]):
         size += f", and {len(seen['columns'])} of {columns:,} columns"
     uses = tags.tr(*map(tags.td, seen["uses"]), class_="uses") if seen["uses"] else None
@@ -109,19 +110,22 @@ def result(prefix: str, run: Run) -> Any:
 def _estimates(run: Run) -> list[Any]:
     rows = answers.headline_rows(run.data)
     header, body = answers.table(rows[:_MOST_GROUPS])
-    notes = {row["note"]: row["status"] for row in rows if row["note"]}
+    notes: dict[str, list[Row]] = {}
+    for row in rows:
+        if row["note"]:
+            notes.setdefault(row["note"], []).append(row)
+    key = "If the assumptions hold, the true value is in the interval with a probability of 95%."
+    if any(row["status"] == "unbounded" for row in rows):
+        key += " Numbers in brackets do not come from the data, so do not report them."
     parts = [
         tags.p(answers.sentence(rows, run.words), class_="sentence"),
         _table("The estimates", header, body),
-        tags.small(
-            "If the study's assumptions hold, the true value lies in the interval with a "
-            "probability of 95%. Numbers in brackets are not supported by the data."
-            if any(row["status"] == "unbounded" for row in rows)
-            else "If the study's assumptions hold, the true value lies in the interval with a "
-            "probability of 95%."
-        ),
-        *(told(x, tone="warning" * (notes[x] != "ok")) for x in list(notes)[:_MOST_NOTES]),
+        tags.small(key),
     ]
+    for note, own in list(notes.items())[:_MOST_NOTES]:
+        names = [name for row in own if (name := " ".join(row["group"].values()).strip())]
+        is_doubt = any(row["status"] != "ok" for row in own)
+        parts.append(told(note, f"{brief(names)}:" if names else "", "warning" * is_doubt))
     if len(rows) > _MOST_GROUPS or len(notes) > _MOST_NOTES:
         parts.append(tags.p("There is more than fits here. The table to download has it all."))
     return parts
@@ -136,7 +140,7 @@ def _pictures(run: Run) -> list[Any]:
     parts = []
     if PLOT in run.written:
         source = f"data:image/png;base64,{base64.b64encode(run.written[PLOT]).decode()}"
-        what = "Precision against cost" if run.words[0] == "plan" else "Each site's estimate"
+        what = "Each site's estimate"
         parts += [tags.h3(what), tags.img(src=source, alt=what)]
     if REPORT in run.written:
         frame = tags.iframe(srcdoc=run.written[REPORT].decode(), sandbox="", title="The report")
