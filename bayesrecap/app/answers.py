@@ -8,7 +8,7 @@ from bayesrecap.io.display import caught_in, number, rows_by_group, shown
 from bayesrecap.io.formats import Row
 
 _VERDICTS = {
-    "ok": "No concern",
+    "ok": "OK",
     "weak": "Weak: treat with care",
     "boundary": "No more than were caught",
     "unbounded": "Only a lower limit",
@@ -17,6 +17,7 @@ _VERDICTS = {
 }
 _TOTALS = {"total": "All together", "difference": "Difference", "ratio": "Ratio"}
 _DECIMALS = 2
+_SURVIVAL = "Survival is about {} (95% interval {}), counting animals that left as dead."
 
 
 def headline_rows(rows: Sequence[Row]) -> list[Row]:
@@ -46,7 +47,7 @@ def sentence(answers: Sequence[Row], words: Sequence[str]) -> str:
         return "These data give no estimate."
     estimate, interval = _shown(row)
     if row["quantity"] == "survival":
-        return f"Apparent survival is about {estimate} (95% interval {interval})."
+        return _SURVIVAL.format(estimate, interval)
     what = "cases" if "--model=lists" in words else "animals"
     if row["quantity"] == "D":
         per = next((x.removeprefix("--per=") for x in words if x.startswith("--per=")), "ha")
@@ -60,6 +61,14 @@ def sentence(answers: Sequence[Row], words: Sequence[str]) -> str:
     return f"There are about {estimate} {what} (95% interval {interval})."
 
 
+def survival_beside(rows: Sequence[Row]) -> str:
+    """Of one open population whose numbers lead, if it has a single rate of survival."""
+    fits = [row for row in rows if row["quantity"] == "phi" and row["method"] == "posterior"]
+    if len(fits) != 1 or rows[0]["quantity"] != "N" or fits[0]["status"] == "failed":
+        return ""
+    return " " + _SURVIVAL.format(*_shown(fits[0]))
+
+
 def table(answers: Sequence[Row]) -> tuple[list[str], list[list[str]]]:
     """A header and cells, from `headline_rows`."""
     labels = list(dict.fromkeys(name for row in answers for name in row["group"]))
@@ -70,4 +79,4 @@ def table(answers: Sequence[Row]) -> tuple[list[str], list[list[str]]]:
             names[0] = _TOTALS[row["model"]]
         verdict = _VERDICTS.get(row["status"], row["status"])
         body.append([*names, caught_in(row), *_shown(row), verdict])
-    return [*labels, "Caught", "Estimate", "95% interval", "Verdict"], body
+    return [*labels, "Caught", "Estimate", "95% interval", "Status"], body

@@ -18,7 +18,7 @@ from bayesrecap.data.validation import InputError
 _UPLOADS = {
     "data": "Your file: Excel, CSV, MARK or secr",
     "traps": "Positions of the traps: trap, x and y",
-    "mask": "Map of the habitat (optional): a table or GeoJSON",
+    "mask": "Habitat map (optional): CSV or GeoJSON",
     "effort": "Effort on each occasion (optional)",
 }
 

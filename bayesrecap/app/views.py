@@ -57,6 +57,9 @@ def account(seen: Mapping[str, Any], advice: Sequence[str]) -> Any:
         remedy = ui.input_action_button("take_advice", "Use this suggestion", class_="btn-sm")
         opening = "This cannot be read yet."
         parts = [told(seen["error"], opening, "error", remedy if seen.get("advice") else None)]
+        if seen.get("columns"):
+            hint = "Say what the columns hold in the menus below, and check the kind in step 3."
+            parts.append(tags.p(hint))
     else:
         parts = [told(seen["account"]), *(told(x, "Warning:", "warning") for x in seen["warnings"])]
     if advice:
@@ -118,7 +121,9 @@ def _estimates(run: Run) -> list[Any]:
     if any(row["status"] == "unbounded" for row in rows):
         key += " Numbers in brackets do not come from the data, so do not report them."
     parts = [
-        tags.p(answers.sentence(rows, run.words), class_="sentence"),
+        tags.p(
+            answers.sentence(rows, run.words), answers.survival_beside(run.data), class_="sentence"
+        ),
         _table("The estimates", header, body),
         tags.small(key),
     ]
