@@ -243,18 +243,17 @@ def test_from_a_misread_sheet_to_the_commands_numbers(page, cli, tmp_path, monke
     own = ["estimate", "my_voles.csv", "--columns", "tag=Beast,occasion=Outing", "--model", "Mt"]
     rows = cli.rows(*own)
     best = next(row for row in rows if row["method"] == "posterior")
-    assert "about {estimate:.0f} animals (95% interval {lower:.0f} to {upper:.0f})".format(
-        **best
-    ) in (sentence)
+    expected = "about {estimate:.0f} animals (95% interval {lower:.0f} to {upper:.0f})"
+    assert expected.format(**best) in sentence
     assert download(page, "study_table").decode() == cli.text(*own, "--format", "csv")
     assert download(page, "study_report").lower().startswith(b"<!doctype html>")
     (tmp_path / "saved.nc").write_bytes(download(page, "study_saved"))
     assert br.load("saved.nc").estimate == best["estimate"]
     command = shlex.split(download(page, "study_command").decode())
     assert command == shlex.split(page.text_content("#study_words"))
-    assert json.loads(cli.text(*command[1:])) == rows
     exec(download(page, "study_python"), names := {})
     assert json.loads(cli.capsys.readouterr().out) == rows
+    assert ["bayesrecap", *names["words"]] == command
     assert names["result"].estimate == best["estimate"]
 
     page.select_option("#study_closed_model", "M0")
@@ -307,10 +306,13 @@ def test_cancel_ends_the_command(page, server):
 @pytest.mark.slow
 def test_a_plan_and_a_template(page, cli):
     page.get_by_role("tab", name="Plan a study").click()
+    page.check("#plan input[value=removal]")
+    page.fill("#plan_removal_traps", "2")
+    page.fill("#plan_removal_occasions", "3")
     page.click("#plan_run")
     own = (
-        "plan self-marking --population 500:2000 --rate 0.005:0.02 --days 7 --budget 800 "
-        "--costs trap=12,station=8,day=40 --within 25% --format csv"
+        "plan removal --population 200:400 --p 0.35:0.55 --pilot-traps 1 --traps 2 --occasions 3 "
+        "--costs device_day=100 --within 25% --format csv"
     )
     expected = cli.text(*own.split())
     assert download(page, "plan_table").decode("utf-8-sig") == expected

@@ -77,6 +77,6 @@ def table(answers: Sequence[Row]) -> tuple[list[str], list[list[str]]]:
         names = [str(row["group"].get(label) or "") for label in labels]
         if row["model"] in _TOTALS and names:
             names[0] = _TOTALS[row["model"]]
-        verdict = _VERDICTS.get(row["status"], row["status"])
+        verdict = _VERDICTS.get(row["status"], str(row["status"]))
         body.append([*names, caught_in(row), *_shown(row), verdict])
     return [*labels, "Caught", "Estimate", "95% interval", "Status"], body

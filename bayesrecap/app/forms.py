@@ -53,7 +53,7 @@ _OPEN_MODELS = {
     "robust": "Several nights in each season (robust design)",
 }
 _CLOSED_MODELS = {
-    "": "Allow for all of these (recommended)",
+    "": "In any way (recommended)",
     "M0": "Not at all (M0)",
     "Mt": "From one occasion to another (Mt)",
     "Mb": "After a first capture (Mb)",

@@ -120,7 +120,7 @@ def _use_of(name: str, table: Table, layout: Any) -> str:
     options = table.options
     roles = {column: role for role, column in options.columns.items()}
     roles |= dict.fromkeys(layout.occasions, OCCASIONS) | dict.fromkeys(options.by, BY)
-    roles |= dict.fromkeys(options.covariates, COVARIATE) | {options.time: TIME}
+    roles |= dict.fromkeys(options.covariates, COVARIATE) | {options.time or "": TIME}
     if name not in table.used and name not in roles:
         return "Not used"
     if role := roles.get(name) or table.used[name]:

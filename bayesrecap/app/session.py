@@ -128,10 +128,19 @@ class _Study:
         @self.session.output(id=f"upload_{slot}")
         @render.ui
         def control() -> Any:
-            self.sample() if slot == "data" else self.fresh()  # either empties it
+            self.sample() if slot == "data" else self.files()  # a change draws it afresh
             with reactive.isolate():
                 name = self.files().get(slot, ("Drop a file here",))[0]
-            return ui.input_file(slot, _UPLOADS[slot], button_label="Choose…", placeholder=name)
+                is_removable = slot != "data" and slot in self.files()
+            return [
+                ui.input_file(slot, _UPLOADS[slot], button_label="Choose…", placeholder=name),
+                ui.input_action_link(f"remove_{slot}", f"Remove {name}") if is_removable else None,
+            ]
+
+        @reactive.effect
+        @reactive.event(self.input[f"remove_{slot}"])
+        def remove() -> None:
+            self.files.set({k: x for k, x in self.files().items() if k != slot})
 
         @reactive.effect
         @reactive.event(self.input[slot])
@@ -245,7 +254,8 @@ class _Study:
 
         @render.ui
         def roles() -> Any:
-            columns, choices = self.columns(), {"": "Automatic", **ROLES}
+            columns = self.columns()
+            choices: dict[str, Any] = {"": "Automatic", **ROLES}
             with reactive.isolate():
                 menus = [
                     ui.input_select(key, name, choices, selected=_text(self.input, key))
