@@ -287,6 +287,9 @@ def test_markup_in_a_name_stays_text_and_every_control_has_a_label(page):
     unlabelled = """[...document.querySelectorAll('input, select')]
         .filter(x => !x.readOnly && !x.labels.length).map(x => x.outerHTML)"""
     assert page.evaluate(unlabelled) == []
+    page.get_by_text("More ways to read the file").click()
+    page.focus("#effort")
+    assert 0 < page.locator("#effort").bounding_box()["y"] < 1024
 
 
 @pytest.mark.slow

@@ -39,6 +39,8 @@ def _shown(row: Row) -> tuple[str, str]:
 
 def sentence(answers: Sequence[Row], words: Sequence[str]) -> str:
     """The answer of the command with these words, from its `headline_rows`."""
+    if answers[-1]["model"] == "ratio":  # the total of both sides would mislead
+        return str(answers[-1]["note"])
     totals = [row for row in answers if row["model"] == "total"]
     if len(answers) > 1 and not totals:
         return f"There is an estimate for each of {len(answers):,} groups."

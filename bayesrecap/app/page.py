@@ -46,6 +46,17 @@ def control(prefix: str, field: Field) -> Any:
     return tags.div(box, tags.small(field.hint) if field.hint else None)
 
 
+def file_control(name: str, label: str, placeholder: str) -> Any:
+    """Shiny hides the real input far above the page, which then jumps when Tab reaches it."""
+    whole = ui.input_file(name, label, button_label="Choose…", placeholder=placeholder)
+    parts = [whole]
+    for part in parts:
+        parts += [child for child in part.children if isinstance(child, ui.Tag)]
+        if part.attrs.get("type") == "file":
+            part.attrs["style"] = "position: absolute; left: 0; width: 1px; opacity: 0"
+    return whole
+
+
 def grid(*parts: Any) -> Any:
     return tags.div(*parts, class_="fields")
 

@@ -133,7 +133,7 @@ class _Study:
                 name = self.files().get(slot, ("Drop a file here",))[0]
                 is_removable = slot != "data" and slot in self.files()
             return [
-                ui.input_file(slot, _UPLOADS[slot], button_label="Choose…", placeholder=name),
+                page.file_control(slot, _UPLOADS[slot], name),
                 ui.input_action_link(f"remove_{slot}", f"Remove {name}") if is_removable else None,
             ]
 

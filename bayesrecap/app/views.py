@@ -113,17 +113,16 @@ def result(prefix: str, run: Run) -> Any:
 def _estimates(run: Run) -> list[Any]:
     rows = answers.headline_rows(run.data)
     header, body = answers.table(rows[:_MOST_GROUPS])
+    sentence = answers.sentence(rows, run.words)
     notes: dict[str, list[Row]] = {}
     for row in rows:
-        if row["note"]:
+        if row["note"] and row["note"] != sentence:
             notes.setdefault(row["note"], []).append(row)
     key = "If the assumptions hold, the true value is in the interval with a probability of 95%."
     if any(row["status"] == "unbounded" for row in rows):
         key += " Numbers in brackets do not come from the data, so do not report them."
     parts = [
-        tags.p(
-            answers.sentence(rows, run.words), answers.survival_beside(run.data), class_="sentence"
-        ),
+        tags.p(sentence, answers.survival_beside(run.data), class_="sentence"),
         _table("The estimates", header, body),
         tags.small(key),
     ]
