@@ -289,7 +289,7 @@ def test_markup_in_a_name_stays_text_and_every_control_has_a_label(page):
     assert page.evaluate(unlabelled) == []
     page.get_by_text("More ways to read the file").click()
     page.focus("#effort")
-    assert 0 < page.locator("#effort").bounding_box()["y"] < 1024
+    until(lambda: 0 < page.locator("#effort").bounding_box()["y"] < 1024)  # it scrolls smoothly
 
 
 @pytest.mark.slow
