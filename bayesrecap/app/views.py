@@ -25,7 +25,7 @@ DOWNLOADS = {
 _MOST_GROUPS = 200
 _MOST_NOTES = 5
 _CONTROLS = {f"--{field.flag}": f"“{field.label}”" for field in READING} | {
-    "--columns": "the menus of roles",
+    "--columns": "set by each column's menu",
     "--by": f"the role “{ROLE_NAMES['by']}”",
     "--time": f"the role “{ROLE_NAMES['time']}”",
     "--occasion-columns": f"the role “{ROLE_NAMES['occasion-columns']}”",
