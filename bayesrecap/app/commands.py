@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from bayesrecap.app.forms import BY, COVARIATE, OCCASIONS, PLANS, READING, ROLE_NAMES, STUDIES, TIME
 from bayesrecap.data.validation import InputError, one_of
 
-REPORT, SAVED, PLOT = "report.html", "result.nc", "plot.png"
+REPORT, SAVED = "report.html", "result.nc"
 ENDINGS = ("csv", "tsv", "txt", "xlsx", "xlsm", "xls", "ods", "inp", "geojson", "json")
 _LONGEST_STEM = 50
 _SWITCHES = ("open", "pool")

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bayesrecap.app.commands import PLOT, REPORT, SAVED, as_command, as_python
+from bayesrecap.app.commands import REPORT, SAVED, as_command, as_python
 from bayesrecap.io.formats import as_csv
 
 _POLL = 0.05  # seconds
@@ -99,7 +99,7 @@ async def _run(module: str, words: Sequence[str], inputs: Mapping[str, Path]) ->
         printed.seek(0)
         remarks.seek(0)
         texts = [file.read().decode(errors="replace") for file in (printed, remarks)]
-        paths = [Path(folder, name) for name in (REPORT, SAVED, PLOT)]
+        paths = [Path(folder, name) for name in (REPORT, SAVED)]
         written = {path.name: path.read_bytes() for path in paths if path.exists()}
     return Run(words, inputs, process.returncode, texts[0], texts[1], written)
 

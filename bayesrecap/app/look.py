@@ -36,7 +36,7 @@ _LONGEST_CELL = 60
 def look(words: list[str]) -> dict[str, Any]:
     """The account of the file or its fault, and the top of its table."""
     arguments = make_parser().parse_args(words)
-    seen: dict[str, Any] = {"reports": hasattr(arguments, "report")}
+    seen: dict[str, Any] = {}
     options = ReadOptions()
     try:
         options = _options(arguments)

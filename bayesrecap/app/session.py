@@ -10,7 +10,7 @@ from shiny import Inputs, Outputs, Session, reactive, render, ui
 from shiny.ui import tags
 
 from bayesrecap.app import jobs, page, views, work
-from bayesrecap.app.commands import PLOT, REPORT, SAVED, Study, plan_words, safe_name, study_words
+from bayesrecap.app.commands import REPORT, SAVED, Study, plan_words, safe_name, study_words
 from bayesrecap.app.forms import PLANS, READING, ROLES, STUDIES, Field
 from bayesrecap.app.samples import EXAMPLES, TEMPLATES, Sample
 from bayesrecap.data.validation import InputError
@@ -106,7 +106,7 @@ class _Study:
         words = study_words(replace(study, stations=stations))
         if study.kind == "removal" and seen["suits"] != "removal":
             words.append("--model=removal")
-        words += ["--format=json", f"--report={REPORT}" if seen["reports"] else f"--plot={PLOT}"]
+        words += ["--format=json", f"--report={REPORT}"]
         return words + [f"--save={SAVED}"] * seen["saves"], dict(self.files().values())
 
     def _start_afresh(self, files: dict[str, tuple[str, Path]], sample: Sample | None) -> None:

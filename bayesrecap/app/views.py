@@ -1,6 +1,5 @@
 """The parts of the page that show a file or a result. Shiny escapes each string that is given."""
 
-import base64
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,7 +7,7 @@ from shiny import ui
 from shiny.ui import tags
 
 from bayesrecap.app import answers
-from bayesrecap.app.commands import PLOT, REPORT, SAVED, as_command, as_python
+from bayesrecap.app.commands import REPORT, SAVED, as_command, as_python
 from bayesrecap.app.forms import READING, ROLE_NAMES
 from bayesrecap.app.jobs import Run
 from bayesrecap.io.cells import brief, counted
@@ -141,12 +140,7 @@ def _plan(run: Run) -> list[Any]:
 
 
 def _pictures(run: Run) -> list[Any]:
-    parts = []
-    if PLOT in run.written:
-        source = f"data:image/png;base64,{base64.b64encode(run.written[PLOT]).decode()}"
-        what = "Each site's estimate"
-        parts += [tags.h3(what), tags.img(src=source, alt=what)]
-    if REPORT in run.written:
-        frame = tags.iframe(srcdoc=run.written[REPORT].decode(), sandbox="", title="The report")
-        parts += [tags.h3("The report, with plots and checks"), frame]
-    return parts
+    if REPORT not in run.written:
+        return []
+    frame = tags.iframe(srcdoc=run.written[REPORT].decode(), sandbox="", title="The report")
+    return [tags.h3("The report, with plots and checks"), frame]
