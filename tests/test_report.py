@@ -155,3 +155,10 @@ def test_axes_of_whole_numbers_have_whole_ticks():
     forest = plot_forest(["a", "b"], rows, title="", ax=Figure().subplots())
     ticks = np.concatenate([series.get_xticks(), series.get_yticks(), forest.get_xticks()])
     assert (ticks % 1 == 0).all()
+
+
+def test_a_fit_with_no_upper_limit_is_not_said_to_pass(cli, write, tmp_path):
+    streams = write("stream,pass1,pass2,pass3\nupper,68,27,11\nlower,20,18,21\n")
+    cli.text("estimate", streams, "--report", tmp_path / "r.html")
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "With no upper limit there is no fitted model to test. [Stream: lower]" in page

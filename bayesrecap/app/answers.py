@@ -6,15 +6,8 @@ from collections.abc import Sequence
 from bayesrecap.io.areas import NAME_OF
 from bayesrecap.io.display import caught_in, number, rows_by_group, shown
 from bayesrecap.io.formats import Row
+from bayesrecap.report.words import STATUSES
 
-_VERDICTS = {
-    "ok": "OK",
-    "weak": "Weak: treat with care",
-    "boundary": "No more than were caught",
-    "unbounded": "Only a lower limit",
-    "empty": "Nothing was caught",
-    "failed": "Could not be fitted",
-}
 _TOTALS = {"total": "All together", "difference": "Difference", "ratio": "Ratio"}
 _DECIMALS = 2
 _SURVIVAL = "Survival is about {} (95% interval {}), counting animals that left as dead."
@@ -43,6 +36,9 @@ def sentence(answers: Sequence[Row], words: Sequence[str]) -> str:
         return str(answers[-1]["note"])
     totals = [row for row in answers if row["model"] == "total"]
     if len(answers) > 1 and not totals:
+        usable = sum(row["status"] not in ("unbounded", "empty", "failed") for row in answers)
+        if usable < len(answers):
+            return f"There is a full estimate for {usable:,} of the {len(answers):,} groups."
         return f"There is an estimate for each of {len(answers):,} groups."
     row = (totals or answers)[0]
     if row["status"] in ("empty", "failed") or row["estimate"] is None:
@@ -79,6 +75,6 @@ def table(answers: Sequence[Row]) -> tuple[list[str], list[list[str]]]:
         names = [str(row["group"].get(label) or "") for label in labels]
         if row["model"] in _TOTALS and names:
             names[0] = _TOTALS[row["model"]]
-        verdict = _VERDICTS.get(row["status"], str(row["status"]))
+        verdict = STATUSES.get(row["status"], str(row["status"])).capitalize()
         body.append([*names, caught_in(row), *_shown(row), verdict])
     return [*labels, "Caught", "Estimate", "95% interval", "Status"], body

@@ -55,7 +55,8 @@ def account(seen: Mapping[str, Any], advice: Sequence[str]) -> Any:
     if "error" in seen:
         remedy = ui.input_action_button("take_advice", "Use this suggestion", class_="btn-sm")
         opening = "This cannot be read yet."
-        parts = [told(seen["error"], opening, "error", remedy if seen.get("advice") else None)]
+        offer = [tags.p("Suggestion: ", tags.code(" ".join(seen.get("advice") or ()))), remedy]
+        parts = [told(seen["error"], opening, "error", *(offer if seen.get("advice") else ()))]
         if seen.get("columns"):
             hint = "Say what the columns hold in the menus below, and check the kind in step 3."
             parts.append(tags.p(hint))

@@ -230,6 +230,8 @@ def _tests(outcome: Outcome, family: str, spans_too_long: bool) -> list[Check]:
         note = "The model could not be fitted."
         if details.check is not None:
             p_value, note = details.check.p_value, details.check.note
+    if outcome.rows[-1]["status"] == "unbounded" and not p_value <= checks.DOUBTFUL_P:
+        p_value, note = math.nan, "With no upper limit there is no fitted model to test."
     fit = checks.fit_check(p_value, note, _REMEDIES[family])
     if outcome.rows[0]["model"] == OPEN_MODEL:
         return [fit]

@@ -91,8 +91,8 @@ def range_in_words(rows: Sequence[Row], level: float, unit: str, digits: int = 0
         )
     lacking = len(rows) - len(usable)
     return (
-        f"Across {len(rows):,} groups, the estimates run from "
-        f"{significant(least['estimate'], digits)} ({first}) to "
+        f"Of {len(rows):,} groups, the lowest estimate is "
+        f"{significant(least['estimate'], digits)} ({first}) and the highest is "
         f"{significant(most['estimate'], digits)}{unit} ({last})."
     ) + f" There is no full estimate for {lacking:,} of the groups." * bool(lacking)
 

@@ -12,7 +12,7 @@ from bayesrecap.workflows.mixing import AVERAGE
 STATUSES = {
     "ok": "usable",
     "weak": "doubtful",
-    "boundary": "at its limit",
+    "boundary": "equal to the catch",
     "unbounded": "no upper limit",
     "empty": "nothing caught",
     "failed": "no estimate",
