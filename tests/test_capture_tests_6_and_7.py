@@ -141,6 +141,7 @@ def test_the_pocket_mice_have_the_printed_degrees_of_freedom():
 
 
 @pytest.mark.parametrize("key", ["6", "7"])
+@pytest.mark.slow
 def test_a_true_model_is_rejected_about_one_time_in_twenty(key):
     rng, studies = np.random.default_rng(6), 300
     rejected = 0

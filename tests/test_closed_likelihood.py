@@ -208,6 +208,7 @@ def test_the_aicc_of_a_fit_far_out_on_the_logit_scale():
 @given(
     st.lists(st.lists(st.booleans(), min_size=4, max_size=4).filter(any), min_size=1, max_size=9)
 )
+@pytest.mark.slow
 def test_no_model_fits_worse_than_one_nested_in_it(rows):
     candidates = Models().bind(br.Histories(rows), None)
     deviance = {}

@@ -54,6 +54,7 @@ def test_deaths_are_found():
     assert all(p_value_of_closure(br.Histories(open_population(x))) < 0.01 for x in range(20))
 
 
+@pytest.mark.slow
 def test_yearly_samples_of_an_open_population_are_not_ok(cli, write, tmp_path):
     captures = open_population(1)
     path = write("y1,y2,y3,y4,y5\n" + "".join(",".join(map(str, x)) + "\n" for x in captures))

@@ -54,6 +54,7 @@ def test_boundary_eigenvalues_are_the_jacobians():
 
 @settings(max_examples=10)
 @given(SEEDS)
+@pytest.mark.slow
 def test_steady_states_match_long_integration(seed):
     web, x = random_web(seed)
     path = solve_ivp(

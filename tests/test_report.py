@@ -56,7 +56,7 @@ def test_methods_follow_the_options(report, write):
 
 def test_an_index_gives_no_figure_for_a_survey_with_every_trap_full(report, write):
     said = report("index", write("site,catch,trap_nights\n<script>,20,100\nbog,8,8\nfen,40,100\n"))
-    assert "(Site: <script>) to" in said["The answer"]
+    assert "(Site: <script>) and the highest" in said["The answer"]
     assert "no full estimate for 1 of the groups" in said["The answer"]
     assert re.search(r"Failed Every trap was filled.*?\[Site: bog\]", said["Checks"])
     assert "report only the lower one" in said["What to do next"]
@@ -84,7 +84,7 @@ def test_groups_of_a_robust_design_are_compared_by_survival(cli, report, write):
     survival = cli.rows(*words, "--method", "mle")[0]
     said = report(*words, "--method", "mle")
     assert survival["quantity"] == "survival"
-    assert f"run from {survival['estimate']:.3f} (Site: a)" in said["The answer"]
+    assert f"the lowest estimate is {survival['estimate']:.3f} (Site: a)" in said["The answer"]
     assert "confidence interval" in said["The answer"]
     assert "prior" not in said["Methods"]
 

@@ -135,6 +135,7 @@ def test_the_test_of_fit_has_its_size_and_little_power():
     assert study.coverage.sel(scheme="open") < 0.7
 
 
+@pytest.mark.slow
 def test_a_seed_gives_one_result_however_the_work_is_divided(monkeypatch):
     alone = simulate([A, D], **SMALL)
     with ThreadPoolExecutor(3) as pool:

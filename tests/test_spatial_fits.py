@@ -105,6 +105,7 @@ def test_a_region_may_reach_beyond_the_buffer_and_the_posterior_agrees():
         mle.abundance(shapely.box(9000, 9000, 9100, 9100))
 
 
+@pytest.mark.slow
 def test_groups_that_share_nothing_add_up_to_their_own_fits():
     wide = density.simulate_detections(GRID, 10, g0=0.3, sigma=22, seed=2)
     both = br.Detections(
