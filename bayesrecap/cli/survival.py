@@ -53,8 +53,7 @@ def refuse_options(arguments: argparse.Namespace, remedy: str) -> None:
 def _family(arguments: argparse.Namespace, model: str) -> Any:
     from bayesrecap.schemes.open_population import families
 
-    responses = {"phi": ("phi", "Phi", "S"), "p": ("p",), "entry": ("entry", "pent", "b")}
-    formulas: dict[str, Any] = options.formulas_of(arguments, **responses)
+    formulas: dict[str, Any] = options.formulas_of(arguments, **families.RESPONSES)
     if model == ROBUST:
         return families.RobustDesign(emigration=arguments.emigration or "none", **formulas)
     if arguments.emigration not in (None, "none"):

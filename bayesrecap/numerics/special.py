@@ -147,6 +147,15 @@ def log_rising_slope(x: Tensor, n: Tensor) -> Array:
     return np.where(x < STIRLING_FROM, plain, series)
 
 
+def reshaped(values: Tensor, axes: int, shape: tuple[int, ...]) -> Tensor:
+    """With its last ``axes`` in a new shape, and any batch before them as it was.
+
+    The batch's shape is taken one axis at a time, since a PyTensor shape cannot be unpacked.
+    """
+    batch = (values.shape[i] for i in range(values.ndim - axes))
+    return values.reshape((*batch, *shape))
+
+
 class _NumPy:
     """NumPy, with the few functions of ``pytensor.tensor`` that it lacks."""
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from bayesrecap.data.captures import Histories
 from bayesrecap.data.validation import InputError
-from bayesrecap.numerics.special import NUMPY, Array, Tensor
+from bayesrecap.numerics.special import NUMPY, Array, Tensor, reshaped
 from bayesrecap.priors.parameters import Normal
 from bayesrecap.priors.ranges import Chance
 from bayesrecap.schemes.base import BoundScheme
@@ -165,8 +165,7 @@ class Huggins(BoundScheme):
             self._theta_by_pattern(theta), xp
         )  # (..., patterns, cells of one)
         cells = cells + log_ratio[..., None] * self._counts_new_animals  # once for each animal
-        batch_shape = [cells.shape[i] for i in range(cells.ndim - 2)]
-        return cells.reshape((*batch_shape, len(self.cells)))
+        return reshaped(cells, 2, (len(self.cells),))
 
     def _counts_by_pattern(self, counts: Tensor) -> Tensor:
         return counts.reshape((*counts.shape[:-1], len(self.design), -1))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from bayesrecap.data.validation import InputError
-from bayesrecap.numerics.special import Array, Tensor
+from bayesrecap.numerics.special import Array, Tensor, reshaped
 from bayesrecap.priors.parameters import Beta
 from bayesrecap.priors.ranges import Chance
 from bayesrecap.schemes.effects import SLOPE_PRIOR, Design, kinds_of, labels_of_rows
@@ -93,12 +93,12 @@ class Entry:
         axes = np.s_[..., None] if self._patterns else np.s_[..., None, None]
         if self.is_free:
             split = theta["entry_split"].log1m
-            later = _shares(_unflattened(split, (patterns, intervals - 1)), intervals, xp)
+            later = _shares(reshaped(split, 1, (patterns, intervals - 1)), intervals, xp)
         else:
             later = xp.zeros_like(first.log[axes]) + np.log(self._calendar.intervals)
             if self._design.labels:
-                later = later + _unflattened(
-                    theta["entry_slope"] @ self._design.matrix.T, self._shape
+                later = later + reshaped(
+                    theta["entry_slope"] @ self._design.matrix.T, 1, self._shape
                 )
             later = later - xp.logsumexp(later, axis=-1)[..., None]
         return xp.concatenate([first.log[axes], first.log1m[axes] + later], axis=-1)
@@ -122,10 +122,6 @@ class Entry:
         if len(self.groups) > 1:
             values["group_share"] = xp.exp(self._log_groups(theta["group_split"], xp))
         return values
-
-
-def _unflattened(values: Tensor, shape: tuple[int, int]) -> Tensor:
-    return values.reshape((*(values.shape[i] for i in range(values.ndim - 1)), *shape))
 
 
 def _shares(log1m: Tensor, size: int, xp: Any) -> Tensor:

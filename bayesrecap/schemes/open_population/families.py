@@ -27,7 +27,7 @@ from bayesrecap.schemes.open_population.terms import (
 
 _MOST_PERIODS = 200
 _MOST_CELLS = 5 * 10**6
-_RESPONSES = {"phi": ("phi", "Phi", "S"), "p": ("p",), "entry": ("entry", "pent", "b")}
+RESPONSES = {"phi": ("phi", "Phi", "S"), "p": ("p",), "entry": ("entry", "pent", "b")}
 
 
 class OpenFamily(Family):
@@ -52,7 +52,7 @@ class OpenFamily(Family):
             return factor if name in held else factor._replace(covariate=SYNONYMS.get(name, name))
 
         formulas = {}
-        for name, responses in _RESPONSES.items():
+        for name, responses in RESPONSES.items():
             if (text := getattr(self, name, None)) is not None or name != "entry":
                 terms = parse_formula(text, *responses).terms
                 formulas[name] = Formula(tuple(tuple(map(ours, term)) for term in terms))

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesrecap.data.validation import InputError, Unsupported
-from bayesrecap.numerics.special import Array, Tensor
+from bayesrecap.numerics.special import Array, Tensor, reshaped
 from bayesrecap.priors.parameters import Beta
 from bayesrecap.priors.pooled import Pooled
 from bayesrecap.priors.ranges import Chance
@@ -132,10 +132,6 @@ class Rate:
             else f"{self.name}_base"
         )
 
-    def dim_of(self, dim: str) -> str:
-        """Its name among the draws, where the times of φ and of p must be told apart."""
-        return f"{self.name}_{dim}"
-
     @property
     def _terms(self) -> tuple[str, ...]:
         return tuple(self._design.labels[k] for k in self._slopes)
@@ -149,7 +145,7 @@ class Rate:
         if not self._terms:
             return (base,)
         slope = Parameter(
-            f"{self.name}_slope", SLOPE_PRIOR, dim=self.dim_of("term"), labels=self._terms
+            f"{self.name}_slope", SLOPE_PRIOR, dim=f"{self.name}_term", labels=self._terms
         )
         return base, slope
 
@@ -177,9 +173,7 @@ class Rate:
     def values(self, theta: Theta, xp: Any) -> dict[str, Tensor]:
         """What is `reported`."""
         flat = xp.sigmoid(self._logit(theta, *self._shown, xp))
-        values = {
-            self.name: flat.reshape((*(flat.shape[i] for i in range(flat.ndim - 1)), *self.shape))
-        }
+        values = {self.name: reshaped(flat, 1, self.shape)}
         if self._terms:
             values[f"{self.name}_effect"] = (
                 theta[f"{self.name}_slope"] / self._design.units[self._slopes]

@@ -181,31 +181,32 @@ class _Rule(ThroughTime):
     # What can be estimated
 
     @cached_property
-    def _estimable(self) -> dict[str, Array]:
-        """For each entry of each quantity, whether it stays put along every flat direction.
-
-        Those are the directions in which the expected information is 0, at an arbitrary θ.
-        """
-        scheme, size = self._scheme, dimension(self._scheme)
+    def _around_arbitrary(self) -> Theta:
+        """A step up each axis, and then a step down each, from a θ that has nothing special."""
+        size = dimension(self._scheme)
         arbitrary = 0.6 * np.sin(1.0 + 2.4 * np.arange(size))
-        theta = theta_at(scheme, arbitrary + _STEP * np.vstack([np.eye(size), -np.eye(size)]))
+        return theta_at(self._scheme, arbitrary + _STEP * np.vstack([np.eye(size), -np.eye(size)]))
 
-        def slopes(values: Array) -> Array:
-            return (values[:size] - values[size:]) / (2 * _STEP)
-
+    @cached_property
+    def _flat_directions(self) -> Array:
+        """Those in which the expected information is 0, as columns."""
+        scheme, theta = self._scheme, self._around_arbitrary
         # The expected counts are per animal caught, so the term in 1 − p0 drops out.
-        information = slopes(scheme.expected(theta)) @ slopes(scheme.log_cells(theta, NUMPY)).T
+        information = _slopes(scheme.expected(theta)) @ _slopes(scheme.log_cells(theta, NUMPY)).T
         amounts, directions = np.linalg.eigh((information + information.T) / 2)
-        flat = directions[:, amounts <= _FLAT * max(amounts.max(), _FLAT)]
-        self.flat_directions = flat.shape[1]
+        return directions[:, amounts <= _FLAT * max(amounts.max(), _FLAT)]
 
+    @cached_property
+    def _estimable(self) -> dict[str, Array]:
+        """For each entry of each quantity, whether it stays put along every flat direction."""
+        scheme, theta = self._scheme, self._around_arbitrary
         population = np.exp(-log1mexp(scheme.log_unseen(theta, NUMPY))) * scheme.data.animals
         values = self._own_rates(theta, NUMPY)
         values |= self.expected(theta, scheme.own_counts, population, NUMPY)
         values["N"] = population
         estimable = {}
         for name, each in values.items():
-            along_flat = np.tensordot(flat.T, slopes(each), axes=1)
+            along_flat = np.tensordot(self._flat_directions.T, _slopes(each), axes=1)
             estimable[name] = np.asarray(
                 (np.abs(along_flat) <= _UNMOVED * (np.abs(each[0]) + 0.01)).all(axis=0)
             )
@@ -217,5 +218,10 @@ class _Rule(ThroughTime):
 
     @property
     def estimable_parameters(self) -> int:
-        _ = self._estimable
-        return dimension(self._scheme) - self.flat_directions
+        return dimension(self._scheme) - self._flat_directions.shape[1]
+
+
+def _slopes(values: Array) -> Array:
+    """From values a step up each axis, and a step down each."""
+    up, down = np.split(values, 2)
+    return (up - down) / (2 * _STEP)

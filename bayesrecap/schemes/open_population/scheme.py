@@ -25,7 +25,7 @@ from scipy.special import logit
 
 from bayesrecap.data.captures import Histories
 from bayesrecap.data.periods import pooled
-from bayesrecap.numerics.special import LOG_HALF, NUMPY, Array, Tensor, log1mexp_of_tiny
+from bayesrecap.numerics.special import LOG_HALF, NUMPY, Array, Tensor, log1mexp_of_tiny, reshaped
 from bayesrecap.priors.parameters import Beta
 from bayesrecap.priors.ranges import Chance
 from bayesrecap.schemes.base import BoundScheme
@@ -173,7 +173,7 @@ class OpenLikelihood(BoundScheme):
 
     def _joined(self, blocks: dict[str, Tensor], xp: Any) -> Tensor:
         by_kind = xp.concatenate([blocks[block] for block in self.layout.blocks], axis=-1)
-        return by_kind.reshape((*(by_kind.shape[i] for i in range(by_kind.ndim - 2)), -1))
+        return reshaped(by_kind, 2, (-1,))
 
     def log_likelihood_parts(self, theta: Theta, counts: Array) -> tuple[Array, Array]:
         chances = self.chances(theta, NUMPY)

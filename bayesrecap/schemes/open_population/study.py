@@ -14,7 +14,7 @@ import numpy as np
 
 from bayesrecap.data.captures import Histories, checked_periods
 from bayesrecap.data.validation import InputError, Unsupported, one_each, positive
-from bayesrecap.numerics.special import Array, Tensor
+from bayesrecap.numerics.special import Array, Tensor, reshaped
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,8 +133,7 @@ class Layout:
 
     def split(self, counts: Tensor) -> dict[str, Tensor]:
         """The counts of all kinds, as blocks of shape (..., kinds, entries)."""
-        batch = [counts.shape[i] for i in range(counts.ndim - 1)]
-        by_kind = counts.reshape((*batch, -1, len(self.names)))
+        by_kind = reshaped(counts, 1, (-1, len(self.names)))
         return {block: by_kind[..., cells] for block, cells in self.blocks.items()}
 
     def tally(self, counts: Tensor) -> Tally:

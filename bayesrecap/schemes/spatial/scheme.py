@@ -22,7 +22,7 @@ from scipy.sparse import coo_array
 from bayesrecap.data.mask import Mask, cell_area
 from bayesrecap.data.validation import InputError
 from bayesrecap.numerics.linear import LinearMap
-from bayesrecap.numerics.special import NUMPY, Array, Tensor, log1mexp_of_tiny
+from bayesrecap.numerics.special import NUMPY, Array, Tensor, log1mexp_of_tiny, reshaped
 from bayesrecap.priors.parameters import Beta, LogNormal
 from bayesrecap.schemes.base import BoundScheme
 from bayesrecap.schemes.effects import SLOPE_PRIOR
@@ -306,7 +306,7 @@ def _log_odds_per_hazard(hazard: Tensor, xp: Any) -> Tensor:
 
 def _flat(table: Tensor) -> Tensor:
     """With its last two axes as one."""
-    return table.reshape((*(table.shape[i] for i in range(table.ndim - 2)), -1))
+    return reshaped(table, 2, (-1,))
 
 
 def uniform_scheme(data: Any, detector: str, mask: Array, spacing: float, reach: float) -> Spatial:
