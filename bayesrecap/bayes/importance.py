@@ -7,21 +7,24 @@ where they are very uneven, more components are added at the heaviest draws.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from bayesrecap.bayes.missed import log_odds_missed
 from bayesrecap.bayes.pooling import at_each_spread, pooled_in, with_fixed_spreads
 from bayesrecap.bayes.proposal import Proposal, inverse_root
-from bayesrecap.numerics.optimize import curvature, maximize
-from bayesrecap.numerics.special import Array, log1mexp, logsumexp, softplus
-from bayesrecap.problem.likelihood import conditional_at
+from bayesrecap.numerics.optimize import Objective, curvature, maximize
+from bayesrecap.numerics.special import Array, logsumexp, softplus
+from bayesrecap.problem.likelihood import LEAST_LOG_UNSEEN, log_likelihood_parts
+from bayesrecap.problem.objective import objective
 from bayesrecap.problem.peaks import first_guess, local_peaks
 from bayesrecap.problem.problem import Problem
 from bayesrecap.schemes.forms import has_population
 from bayesrecap.schemes.theta import log_prior_at
 
 _SLICES = np.array([-4, -2.8, -1.8, -0.9, 0, 0.9, 1.8, 2.8, 4, 5.5, 7.5])  # in SDs of z
+_NOWHERE = np.empty(0)
 _PATIENCE = 40  # proposals for each effective draw, before giving up
 _STARVED = 0.3  # the share of draws that are effective, below which components are added
 _HEAVIEST = [0, 1, 2, 4, 8, 16, 32, 64]  # the ranks of the draws at which they are
@@ -33,13 +36,31 @@ _STARVED_IF_MATCHED = 0.04  # since more components then gain little, and cost m
 
 def log_posterior(problem: Problem, free: Array) -> tuple[Array, Array]:
     """One data set's log density of the free θ with N summed out, and the log odds missed."""
+    points = free.reshape(1, -1, free.shape[-1])
+    parts = log_likelihood_parts(problem.scheme, points, problem.counts[:1])
+    total, log_unseen = (x.reshape(free.shape[:-1]) for x in parts)
+    of_missed, odds = _with_n_summed_out(problem, log_unseen)
+    return total + of_missed + log_prior_at(problem.scheme, problem.priors, free), odds
+
+
+def _with_n_summed_out(problem: Problem, log_unseen: Array) -> tuple[Array, Array]:
+    """The log density's term −(n + r)·log(1 − c·p0), and the log odds missed."""
     belief, (caught,) = problem.priors["N"], problem.caught
-    log_density, log_unseen = conditional_at(problem.scheme, problem.counts[0], free)
-    odds = log_odds_missed(log_unseen, belief)
-    if belief.log_c or belief.r:  # under 1/N, what is left is the conditional likelihood
-        log_density += caught * log1mexp(log_unseen)
-        log_density += (caught + belief.r) * softplus(odds)
-    return log_density + log_prior_at(problem.scheme, problem.priors, free), odds
+    odds = log_odds_missed(np.maximum(log_unseen, LEAST_LOG_UNSEEN), belief)
+    return (caught + belief.r) * softplus(odds), odds
+
+
+def _objective(problem: Problem, places: Array = _NOWHERE, widths: Array = _NOWHERE) -> Objective:
+    """`log_posterior` for searches. With ``places``, each is weighted by a normal curve in z."""
+
+    def of_unseen(log_unseen: Array, rows: Array) -> Array:
+        of_missed, odds = _with_n_summed_out(problem, log_unseen)
+        if len(places):
+            of_missed -= ((odds - places[rows, None]) / widths[rows, None]) ** 2 / 2
+        return of_missed
+
+    log_prior = partial(log_prior_at, problem.scheme, problem.priors)
+    return objective(problem.scheme, problem.counts[:1], of_unseen, log_prior)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +133,7 @@ def _matched(problem: Problem, proposal: Proposal, rng: np.random.Generator) -> 
 
 def _extended(problem: Problem, proposal: Proposal, centres: Array) -> Proposal:
     """The proposal with a component at each of these points. Together they get 40% of it."""
-    precision = curvature(lambda free, _: log_posterior(problem, free)[0], centres)
+    precision = curvature(_objective(problem), centres)
     return Proposal(
         np.vstack([proposal.centre, centres]),
         np.vstack([proposal.root, inverse_root(precision)]),
@@ -122,9 +143,7 @@ def _extended(problem: Problem, proposal: Proposal, centres: Array) -> Proposal:
 
 def _first_proposal(problem: Problem) -> Proposal:
     """Slices through each mode of the posterior, in proportion to its apparent mass."""
-
-    def log_density(free: Array, _: Array) -> Array:
-        return log_posterior(problem, free)[0]
+    log_density = _objective(problem)
 
     if pooled_in(problem) or not has_population(problem.scheme.abundance_rule):
         return _by_spreads(problem)
@@ -150,11 +169,7 @@ def _first_proposal(problem: Problem) -> Proposal:
 
 def _by_spreads(problem: Problem) -> Proposal:
     """A component for each likely spread of any pooled logits, or else one at the peak."""
-    fixed = with_fixed_spreads(problem)
-
-    def log_density(free: Array, _: Array) -> Array:
-        return log_posterior(fixed, free)[0]
-
+    log_density = _objective(with_fixed_spreads(problem))
     mode = maximize(log_density, first_guess(problem.scheme, problem.counts[:1]), 1e-3)[0]
     precision = curvature(log_density, mode)
     if not pooled_in(problem):
@@ -165,23 +180,15 @@ def _by_spreads(problem: Problem) -> Proposal:
 
 def _slices(problem: Problem, mode: Array) -> Proposal:
     """A component at the peak of each slice across z, near one mode."""
-
-    def log_density(free: Array, _: Array) -> Array:
-        return log_posterior(problem, free)[0]
-
-    def z(free: Array) -> Array:
-        return log_posterior(problem, free)[1]
-
-    root = inverse_root(curvature(log_density, mode))[0]
+    root = inverse_root(curvature(_objective(problem), mode))[0]
     steps = 1e-3 * np.eye(mode.shape[1])
-    z_gradient = (z(mode + steps) - z(mode - steps)) / 2e-3
+    z = log_posterior(problem, np.vstack([mode, mode + steps, mode - steps]))[1]
+    above, below = np.split(z[1:], 2)
+    z_gradient = (above - below) / 2e-3
     z_sd = max(float(np.linalg.norm(z_gradient @ root)), 1e-6)
-    places = z(mode) + z_sd * _SLICES
+    places = z[0] + z_sd * _SLICES
     widths = z_sd * np.gradient(_SLICES) * 0.7
-
-    def log_density_of_slice(free: Array, rows: Array) -> Array:
-        whole, odds = log_posterior(problem, free)
-        return whole - ((odds - places[rows, None]) / widths[rows, None]) ** 2 / 2
+    log_density_of_slice = _objective(problem, places, widths)
 
     one_sd_of_z = root @ (z_gradient @ root) / z_sd
     start = mode + 0.6 * np.outer(_SLICES, one_sd_of_z)

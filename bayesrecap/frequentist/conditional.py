@@ -1,7 +1,6 @@
 """The conditional MLE: the θ that best explains the counts, given the number caught."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -10,9 +9,9 @@ from bayesrecap.numerics.search import find_root
 from bayesrecap.numerics.special import Array
 from bayesrecap.problem.curve import Curve
 from bayesrecap.problem.likelihood import (
-    conditional_log_likelihood,
     log_likelihood_parts,
 )
+from bayesrecap.problem.objective import conditional_objective
 from bayesrecap.problem.peaks import search_start
 from bayesrecap.schemes.base import Scheme
 
@@ -77,7 +76,7 @@ def mle_on_curve(curve: Curve, counts: Array, caught: Array) -> tuple[Array, Arr
 
 def mle_by_search(scheme: Scheme, counts: Array) -> tuple[Array, Array]:
     """Any scheme's conditional MLE: the free θ, and the search's inverse curvature there."""
-    log_likelihood = partial(conditional_log_likelihood, scheme, counts)
+    log_likelihood = conditional_objective(scheme, counts)
     tolerance = 100 * rounding(scheme.caught(counts))
     free, _, inverse = maximize(log_likelihood, search_start(scheme, counts), tolerance)
     if free.shape[1] == 1:  # for the jackknife's sake, as above

@@ -18,7 +18,7 @@ from bayesrecap.frequentist.conditional import (
 )
 from bayesrecap.numerics.logistic import fit_logistic
 from bayesrecap.numerics.loglinear import fit_loglinear
-from bayesrecap.numerics.optimize import maximize
+from bayesrecap.numerics.optimize import Differentiable, Objective, maximize
 from bayesrecap.numerics.special import Array, softplus
 from bayesrecap.problem.curve import Curve
 from bayesrecap.problem.likelihood import (
@@ -26,10 +26,14 @@ from bayesrecap.problem.likelihood import (
     binomial_outcomes,
     log_likelihood_parts,
 )
+from bayesrecap.problem.objective import objective
 from bayesrecap.problem.problem import Problem
 from bayesrecap.schemes.forms import Binomials, Regression
 from bayesrecap.schemes.lists import LogLinear
 from bayesrecap.schemes.theta import dimension, starting_point, theta_at
+
+_NEWTON_TOLERANCE = 1e-8  # in log likelihood. Its last step makes θ far more precise than that.
+_ALIKE = 1.5  # the most that two free θ differ by, if a straight line is to join them
 
 
 class Best(NamedTuple):
@@ -45,6 +49,9 @@ class Engine(ABC):
 
     is_general = False
     """Whether it searches blindly, which is slower and less precise than the other engines."""
+
+    has_derivatives = False
+    """Whether such a search has formulas for them, and so can start from far off."""
 
     def __init__(self, problem: Problem) -> None:
         self.scheme, self.counts, self.caught = problem.scheme, problem.counts, problem.caught
@@ -78,7 +85,7 @@ def engine_for(problem: Problem) -> Engine:
             return _AlongCurve(problem, form)
         case Regression():
             return _Logistic(problem, form)
-    return _QuasiNewton(problem)
+    return _Search(problem)
 
 
 class _ClosedForm(Engine):
@@ -167,13 +174,14 @@ class _AlongCurve(Engine):
         return mle_on_curve(self.curve, self.counts, self.caught)
 
 
-class _QuasiNewton(Engine):
-    """Any scheme: BFGS steps, from the nearest number missed that has been solved already."""
+class _Search(Engine):
+    """Any scheme: a search that starts from the nearest numbers missed that were solved already."""
 
     is_general = True
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
+        self.has_derivatives = isinstance(self._objective(self.counts, self.caught), Differentiable)
         # For each data set, by log(1 + missed): the best free θ, and the inverse curvature there.
         self.solved: list[dict[float, tuple[Array, Array]]] = [{} for _ in self.counts]
 
@@ -187,14 +195,9 @@ class _QuasiNewton(Engine):
         if not len(rows):
             return Best(missed, missed, np.empty((0, dimension(self.scheme))))
         counts = self.counts[rows]
-
-        def log_likelihood(free: Array, i: Array) -> Array:
-            total, log_unseen = log_likelihood_parts(self.scheme, free, counts[i])
-            return total + missed[i, None] * log_unseen
-
-        start, inverse = self._nearest(missed, rows)
-        tolerance = 10 * rounding(self.caught[rows])
-        free, peak, inverse = maximize(log_likelihood, start, tolerance, inverse)
+        start, inverse = self._starts(missed, rows)
+        tolerance = 10 * rounding(self.caught[rows]) + self.has_derivatives * _NEWTON_TOLERANCE
+        free, peak, inverse = maximize(self._objective(counts, missed), start, tolerance, inverse)
         self._remember(missed, rows, free, inverse)
         return Best(peak, log_likelihood_parts(self.scheme, free[:, None], counts)[1][:, 0], free)
 
@@ -204,16 +207,28 @@ class _QuasiNewton(Engine):
         self.solved = [old | new for old, new in zip(earlier, self.solved, strict=True)]
         return best
 
+    def _objective(self, counts: Array, missed: Array) -> Objective:
+        return objective(self.scheme, counts, lambda log_unseen, i: missed[i, None] * log_unseen)
+
     def _remember(self, missed: Array, rows: Array, free: Array, inverse: Array) -> None:
         for i, (place, row) in enumerate(zip(np.log1p(missed).tolist(), rows, strict=True)):
             self.solved[row][place] = free[i], inverse[i]
 
-    def _nearest(self, missed: Array, rows: Array) -> tuple[Array, Array | None]:
+    def _starts(self, missed: Array, rows: Array) -> tuple[Array, Array | None]:
         if not all(self.solved[row] for row in rows):
             return np.tile(starting_point(self.scheme), (len(rows), 1)), None
-        nearest = [
-            self.solved[row][min(self.solved[row], key=lambda other: abs(other - place))]
-            for place, row in zip(np.log1p(missed).tolist(), rows, strict=True)
-        ]
-        starts, inverses = zip(*nearest, strict=True)
+        places = np.log1p(missed).tolist()
+        each = [_start(self.solved[row], place) for place, row in zip(places, rows, strict=True)]
+        starts, inverses = zip(*each, strict=True)
         return np.array(starts), np.array(inverses)
+
+
+def _start(solved: dict[float, tuple[Array, Array]], place: float) -> tuple[Array, Array]:
+    """The nearest solution, moved along the line to the next one if the two are alike."""
+    nearest, *others = sorted(solved, key=lambda other: abs(other - place))
+    free, inverse = solved[nearest]
+    if others and abs(place - nearest) <= abs(others[0] - nearest):
+        change = solved[others[0]][0] - free
+        if np.abs(change).max() < _ALIKE:
+            free = free + change * (place - nearest) / (others[0] - nearest)
+    return free, inverse

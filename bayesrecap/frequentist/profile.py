@@ -54,9 +54,10 @@ class Profile:
 
         shortcut = self._engine.conditional_mle()
         self._scan(self._must_pass(shortcut))
-        if shortcut and likelihood == "conditional" and self._confirms(shortcut[0]):
-            self._report(*shortcut)
-        else:
+        is_confirmed = False
+        if shortcut and likelihood == "conditional":
+            is_confirmed = self._take_if_confirmed(*shortcut)
+        if not is_confirmed:
             self._report(self._peak(likelihood))
         if self._engine.is_general and (ties := self._ties_with_catch(likelihood)).size:
             self.missed[ties] = 0
@@ -122,10 +123,12 @@ class Profile:
         self._last_point = np.searchsorted(grid, self._scan_end)
 
     def _stride(self, reach: Array) -> int:
-        """A few data sets take long strides, to save calls. A search needs a near start."""
-        if self._engine.is_general:
+        """A few data sets take long strides, to save calls. BFGS needs a near start."""
+        if self._engine.is_general and not self._engine.has_derivatives:
             return _FEWEST_POINTS
         points = int(np.searchsorted(self._grid, reach.max(initial=0))) + 1
+        if self._engine.is_general:
+            return points
         return max(points // max(len(self._rows), 1), _FEWEST_POINTS)
 
     def _evaluate(self, rows: Array, points: slice) -> Array:
@@ -143,13 +146,15 @@ class Profile:
 
     # The peak
 
-    def _confirms(self, missed: Array) -> bool:
-        """Whether the scan agrees that these are the highest peaks. A search may find a lesser."""
+    def _take_if_confirmed(self, missed: Array, free: Array) -> bool:
+        """Report these peaks if the scan agrees that they are the highest. A search may not be."""
+        is_in_scan = (missed > 2.0**_FIRST_POWER) & (missed < self._scan_end / 2)
+        if self._engine.is_general and not is_in_scan.all():
+            return False
+        self._report(missed, free)
         if not self._engine.is_general:
             return True
-        if not np.all((missed > 2.0**_FIRST_POWER) & (missed < self._scan_end / 2)):
-            return False
-        there = self._engine.best(missed, self._rows).log_likelihood
+        there = self._at_estimate - log_rising(missed + 1, self.caught)
         there = there + stirling_ways(self.caught, missed)
         scanned = self._conditional_profile
         is_highest = there >= scanned.max(axis=1) - _TOLERANCE["general"]
@@ -219,16 +224,18 @@ class Profile:
         is_inside = self._profile >= (self._at_estimate - critical_drop)[:, None]
         least_inside = np.minimum(np.where(is_inside, grid, np.inf).min(axis=1), self.missed)
         most_inside = np.maximum(np.where(is_inside, grid, 0).max(axis=1), self.missed)
-        lower, upper = np.zeros(len(self._rows)), np.full(len(self._rows), np.inf)
 
-        rows = self._rows[least_inside > 0]
-        outside = np.searchsorted(grid, least_inside[rows]) - 1
-        lower[rows] = self._crossing(rows, least_inside[rows], outside, critical_drop)
+        # Each end has a point inside and the next grid point outside, and all are found together.
+        has_limit = np.array([least_inside > 0, most_inside < self._scan_end])
+        inside = np.array([least_inside, most_inside])[has_limit]
+        below = np.searchsorted(grid, least_inside) - 1
+        above = np.searchsorted(grid, most_inside, side="right")
+        outside = np.array([below, above])[has_limit]
 
-        rows = self._rows[most_inside < self._scan_end]
-        outside = np.searchsorted(grid, most_inside[rows], side="right")
-        upper[rows] = self._crossing(rows, most_inside[rows], outside, critical_drop)
-        return self.caught + lower, self.caught + upper
+        limits = np.tile([[0], [np.inf]], len(self._rows))
+        limits[has_limit] = self._crossing(has_limit.nonzero()[1], inside, outside, critical_drop)
+        lower, upper = self.caught + limits
+        return lower, upper
 
     def _crossing(self, rows: Array, inside: Array, outside: Array, critical_drop: float) -> Array:
         """Where the drop is critical, between a number missed inside and a grid point outside."""

@@ -19,16 +19,16 @@ has the BFGS method, and chapter 8 finite differences.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
+from bayesrecap.numerics.newton import BOUND, Derivatives, Quadratic, newton
 from bayesrecap.numerics.special import Array
 
 Objective = Callable[[Array, Array], Array]
-
-BOUND = 60.0
-"""No variable goes beyond ± this. A logit of −60 is a probability of 1e-26, as good as none."""
 
 MAX_ITERATIONS = 400
 """Only a safeguard. A problem that reaches it returns the best point so far."""
@@ -63,6 +63,18 @@ RESTART_VALUES = np.array([-6.0, -4, -3, -2, -1, 0, 1, 2, 4])
 """Where such a variable is tried instead: probabilities from 0.002 to 0.98."""
 
 
+@dataclass(frozen=True)
+class Differentiable:
+    """An objective that also gives its derivatives. ``is_log`` is as for `newton`."""
+
+    values: Objective
+    derivatives: Derivatives
+    is_log: Array
+
+    def __call__(self, points: Array, rows: Array) -> Array:
+        return self.values(points, rows)
+
+
 class _Derivatives(NamedTuple):
     """For each problem: f, its gradient, and its curvature along each axis."""
 
@@ -75,6 +87,8 @@ def maximize(
     f: Objective, start: Array, tolerance: Array | float = 1e-9, inverse: Array | None = None
 ) -> tuple[Array, Array, Array]:
     """A local maximum of each function, by the BFGS method with numerical gradients.
+
+    Functions that are `Differentiable` get Newton's method instead, which needs far fewer calls.
 
     Parameters
     ----------
@@ -108,20 +122,27 @@ def maximize(
     """
     rows = np.arange(len(start))
     tolerance = np.broadcast_to(tolerance, rows.shape)
-    x, at_end, inverse = _bfgs(f, start.astype(float), rows, tolerance, inverse)
+    x, at_end, inverse = _search(f, start.astype(float), rows, tolerance, inverse)
     value = at_end.value
 
     rows, restart = _better_points_off_plateaus(f, x, at_end, tolerance)
     if len(rows):
-        x[rows], at_end, inverse[rows] = _bfgs(f, restart, rows, tolerance[rows], None)
+        x[rows], at_end, inverse[rows] = _search(f, restart, rows, tolerance[rows], None)
         value[rows] = at_end.value
     return x, value, inverse
 
 
 def curvature(f: Objective, x: Array, step: float = 2e-3) -> Array:
-    """Minus the matrix of second derivatives of each function, by central differences.
+    """Minus the matrix of second derivatives of each function; if unknown, `by_differences`."""
+    if isinstance(f, Differentiable):
+        return f.derivatives(x, np.arange(len(x))).curvature
+    return by_differences(f, x, step).curvature
 
-    With H that matrix, a move v has the second difference D(v) = f(x + v) + f(x − v) − 2 f(x),
+
+def by_differences(f: Objective, x: Array, step: float = 2e-3) -> Quadratic:
+    """The value, gradient and curvature of each function, by central differences.
+
+    With H the curvature, a move v has the second difference D(v) = f(x + v) + f(x − v) − 2 f(x),
     which is close to −vᵀHv. So moves of length h along the axes i and j give
 
         H_ij = [D(h e_i) + D(h e_j) − D(h e_i + h e_j)] / (2h²)
@@ -137,21 +158,31 @@ def curvature(f: Objective, x: Array, step: float = 2e-3) -> Array:
 
     Returns
     -------
-    array of shape (problems, variables, variables)
+    Quadratic
     """
     problems, variables = x.shape
-    rows, centre = np.arange(problems), x[:, None]
-    axes = np.eye(variables)
-    i, j = np.triu_indices(variables)
-    moves = step * np.vstack([axes, axes[i] + axes[j]])
+    i, j, moves = _moves(variables)
+    values = f(x[:, None] + step * moves, np.arange(problems))
+    centre, above, below = values[:, :1], values[:, 1::2], values[:, 2::2]
 
-    differences = f(centre + moves, rows) + f(centre - moves, rows) - 2 * f(centre, rows)
+    gradient = (above - below)[:, :variables] / (2 * step)
+    differences = above + below - 2 * centre
     along_axis, along_both = differences[:, :variables], differences[:, variables:]
     upper_triangle = (along_axis[:, i] + along_axis[:, j] - along_both) / (2 * step**2)
 
     matrix = np.empty((problems, variables, variables))
     matrix[:, i, j] = matrix[:, j, i] = upper_triangle
-    return matrix
+    return Quadratic(centre[:, 0], gradient, matrix)
+
+
+@cache
+def _moves(variables: int) -> tuple[Array, Array, Array]:
+    """Each pair of axes i ≤ j. The moves are none, and then ± each axis and each pair's sum."""
+    axes = np.eye(variables)
+    i, j = np.triu_indices(variables)
+    forward = np.vstack([axes, axes[i] + axes[j]])
+    both_ways = np.stack([forward, -forward], axis=1).reshape(-1, variables)
+    return i, j, np.vstack([np.zeros(variables), both_ways])
 
 
 def positive_inverse(curvatures: Array) -> Array:
@@ -159,6 +190,17 @@ def positive_inverse(curvatures: Array) -> Array:
     values, vectors = np.linalg.eigh(np.nan_to_num(curvatures))
     scaled = vectors / np.maximum(values, LEAST_CURVATURE)[..., None, :]
     return scaled @ vectors.swapaxes(-1, -2)
+
+
+def _search(
+    f: Objective, x: Array, rows: Array, tolerance: Array, inverse: Array | None
+) -> tuple[Array, _Derivatives, Array]:
+    """A maximum, the derivatives and the inverse curvature, by the quicker method that applies."""
+    if not isinstance(f, Differentiable):
+        return _bfgs(f, x, rows, tolerance, inverse)
+    x, (value, gradient, curvatures) = newton(f.derivatives, x, rows, tolerance, f.is_log)
+    at_end = _Derivatives(value, gradient, curvatures.diagonal(axis1=1, axis2=2))
+    return x, at_end, positive_inverse(curvatures)
 
 
 def _bfgs(

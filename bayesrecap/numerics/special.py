@@ -94,7 +94,7 @@ def logsumexp(x: Array, axis: int = -1) -> Array:
     -------
     array
     """
-    shift = np.clip(x.max(axis=axis, keepdims=True), -LARGEST_SHIFT, LARGEST_SHIFT)
+    shift = np.minimum(x.max(axis=axis, keepdims=True, initial=-LARGEST_SHIFT), LARGEST_SHIFT)
     with np.errstate(divide="ignore"):
         return np.log(np.exp(x - shift).sum(axis=axis)) + shift.squeeze(axis)
 
@@ -166,7 +166,8 @@ class _NumPy:
     softplus = staticmethod(softplus)
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(np, name)
+        vars(self)[name] = getattr(np, name)  # where it is found at once the next time
+        return vars(self)[name]
 
 
 NUMPY: Any = _NumPy()

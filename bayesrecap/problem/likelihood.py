@@ -4,11 +4,11 @@ import numpy as np
 from scipy.special import xlog1py, xlogy
 
 from bayesrecap.numerics.special import Array, keep_temporaries, log1mexp
-from bayesrecap.schemes.base import BoundScheme, Scheme
+from bayesrecap.schemes.base import CACHE, BoundScheme, Scheme
 from bayesrecap.schemes.forms import Binomials
 from bayesrecap.schemes.theta import theta_at
 
-_CACHE = 2**15  # numbers in a block that stays within the processor's cache
+LEAST_LOG_UNSEEN = -700  # which stands for a p0 of 0
 _FEWEST_POINTS = 8  # in a block, or Python's overhead would cost more than the cache saves
 
 
@@ -16,7 +16,8 @@ def log_likelihood_parts(scheme: Scheme, free: Array, counts: Array) -> tuple[Ar
     """Σ x_j log π_j and log p0, at free vectors of shape (data sets, points, θ)."""
     keep_temporaries()
     size = scheme.evaluation_size
-    points = max(_CACHE // size, 1 if 2 * size > _CACHE else _FEWEST_POINTS)
+    at_once = scheme.numbers_at_once if isinstance(scheme, BoundScheme) else CACHE
+    points = max(at_once // size, 1 if 2 * size > at_once else _FEWEST_POINTS)
     data_sets = max(points // free.shape[1], 1)
     total, log_unseen = np.empty((2, *free.shape[:2]))
     for i in range(0, len(free), data_sets):
@@ -42,7 +43,7 @@ def conditional_at(scheme: Scheme, counts: Array, free: Array) -> tuple[Array, A
     """One data set's log likelihood given capture, and log p0, at points of any shape."""
     points = free.reshape(1, -1, free.shape[-1])
     total, log_unseen = log_likelihood_parts(scheme, points, counts[None])
-    log_unseen = np.clip(log_unseen.reshape(free.shape[:-1]), -700, -1e-300)
+    log_unseen = np.clip(log_unseen.reshape(free.shape[:-1]), LEAST_LOG_UNSEEN, -1e-300)
     return total.reshape(free.shape[:-1]) - scheme.caught(counts) * log1mexp(log_unseen), log_unseen
 
 

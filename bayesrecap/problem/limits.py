@@ -1,17 +1,18 @@
 """What the likelihood alone says of a value of N. No scheme can switch these tests off."""
 
-from functools import partial
+from collections.abc import Callable
 
 import numpy as np
 
-from bayesrecap.numerics.optimize import maximize
-from bayesrecap.numerics.special import Array, log1mexp
+from bayesrecap.numerics.optimize import Objective, maximize
+from bayesrecap.numerics.special import Array
 from bayesrecap.problem.likelihood import (
+    LEAST_LOG_UNSEEN,
     best_binomial_likelihood,
     binomial_outcomes,
-    conditional_at,
     stirling_ways,
 )
+from bayesrecap.problem.objective import log_seen, objective
 from bayesrecap.problem.peaks import search_start
 from bayesrecap.problem.problem import Problem
 from bayesrecap.schemes.forms import Binomials
@@ -57,18 +58,27 @@ def _quick_look(
 def _search(problem: Problem, counts: Array, far_odds: float) -> tuple[float, float]:
     """The same for any scheme, by maximising with a penalty on odds that fall short of far."""
 
-    def penalised(penalty: float, free: Array, _: Array) -> Array:
-        log_likelihood, log_unseen = conditional_at(problem.scheme, counts, free)
-        shortfall = np.minimum(log_unseen - log1mexp(log_unseen) - far_odds, 0)
-        return log_likelihood - penalty * shortfall**2
+    def penalised(penalty: float) -> Objective:
+        return _penalised(problem, counts, lambda z: penalty * np.minimum(z - far_odds, 0) ** 2)
 
     start = search_start(problem.scheme, counts[None])
-    free, (at_peak,), _ = maximize(partial(penalised, 0), start, _TOLERANCE)
+    free, (at_peak,), _ = maximize(penalised(0), start, _TOLERANCE)
     for penalty in _PENALTIES:
-        free, (far_away,), _ = maximize(partial(penalised, penalty), free, _TOLERANCE)
+        free, (far_away,), _ = maximize(penalised(penalty), free, _TOLERANCE)
         if not is_unbounded(at_peak, far_away):
             break
     return at_peak, far_away
+
+
+def _penalised(problem: Problem, counts: Array, penalty: Callable[[Array], Array]) -> Objective:
+    """The log likelihood given capture, less a penalty on z = logit p0."""
+    caught = problem.scheme.caught(counts)
+
+    def of_unseen(log_unseen: Array, _: Array) -> Array:
+        seen = log_seen(log_unseen)
+        return -caught * seen - penalty(np.maximum(log_unseen, LEAST_LOG_UNSEEN) - seen)
+
+    return objective(problem.scheme, counts[None], of_unseen)
 
 
 def rejects(problem: Problem, row: int, missed: float) -> bool:
@@ -78,14 +88,13 @@ def rejects(problem: Problem, row: int, missed: float) -> bool:
         np.log(max(missed, 1) / problem.caught[row]),
     )
 
-    def penalised(penalty: float, free: Array, _: Array) -> Array:
-        log_likelihood, log_unseen = conditional_at(problem.scheme, counts, free)
-        gap = log_unseen - log1mexp(log_unseen) - target
-        return log_likelihood - penalty * (gap if missed else np.maximum(gap, 0)) ** 2
+    def penalised(penalty: float) -> Objective:
+        least = -np.inf if missed else 0
+        return _penalised(problem, counts, lambda z: penalty * np.maximum(z - target, least) ** 2)
 
     start = search_start(problem.scheme, counts[None])
-    free, (at_peak,), _ = maximize(partial(penalised, 0), start, _TOLERANCE)
+    free, (at_peak,), _ = maximize(penalised(0), start, _TOLERANCE)
     # Given the odds, the log of the number missed has a variance of about 1/missed.
     penalty = min(missed / 2, _STIFFEST) if missed else _STIFFEST
-    there = maximize(partial(penalised, penalty), np.vstack([free, start]), _TOLERANCE)[1].max()
+    there = maximize(penalised(penalty), np.vstack([free, start]), _TOLERANCE)[1].max()
     return bool(at_peak - there > _CONFLICT)

@@ -15,8 +15,17 @@ from bayesrecap.data.catch import counts_of
 from bayesrecap.data.validation import InputError
 from bayesrecap.numerics.special import NUMPY, Array, Tensor
 from bayesrecap.schemes.audit import audit, sums_to_one
-from bayesrecap.schemes.forms import AbundanceRule, LikelihoodForm, OnePopulation, ThroughTime
+from bayesrecap.schemes.forms import (
+    AbundanceRule,
+    LikelihoodForm,
+    OnePopulation,
+    PartDerivatives,
+    ThroughTime,
+)
 from bayesrecap.schemes.theta import Parameter, Theta, starting_point
+
+CACHE = 2**15
+"""The numbers that stay within a processor's cache."""
 
 
 class Family(ABC):
@@ -389,6 +398,8 @@ class BoundScheme(Scheme):
     """A scheme that a built-in `Family` made for some data, and whose formulas the tests cover."""
 
     needs_restarts = False
+    numbers_at_once = CACHE
+    """Of its `evaluation_size`, in a block of θ."""
 
     def bind(self, data: Any = None) -> Scheme:
         return self
@@ -401,6 +412,10 @@ class BoundScheme(Scheme):
     def first_guess(self, counts: Array) -> Array:
         """A free θ near the peak for each row of counts, from which searches start."""
         return np.tile(starting_point(self), (len(counts), 1))
+
+    def part_derivatives(self, counts: Array) -> PartDerivatives | None:
+        """The derivatives of `log_likelihood_parts` for these counts, if they have a formula."""
+        return None
 
 
 def with_inseparable(scheme: Scheme, status: str, note: str) -> str:

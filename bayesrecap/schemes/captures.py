@@ -27,6 +27,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesrecap.numerics.newton import Quadratic
 from bayesrecap.numerics.special import NUMPY, Array, Tensor
 from bayesrecap.priors.parameters import Beta, LogitNormal, Normal
 from bayesrecap.schemes.blocks import Blocks
@@ -37,8 +38,10 @@ from bayesrecap.schemes.closed_counts import (
     counts_by_occasion,
     random_sampler,
 )
-from bayesrecap.schemes.forms import Binomials, Regression
+from bayesrecap.schemes.closed_derivatives import Linear, LogIntegrals
+from bayesrecap.schemes.forms import Binomials, PartDerivatives, Regression
 from bayesrecap.schemes.heterogeneity import DISTRIBUTIONS, log_integrals
+from bayesrecap.schemes.odds_integrals import quick_log_integrals
 from bayesrecap.schemes.removal import status_by_depletion
 from bayesrecap.schemes.status import FEW, status_by_recaptures
 from bayesrecap.schemes.theta import Parameter, Theta, dimension, theta_at
@@ -90,6 +93,7 @@ class Captures(Blocks):
     offsets: tuple[float, ...] = ()
     slopes: tuple[tuple[str, tuple[float, ...]], ...] = ()
     covariates: tuple[str, ...] = ()
+    numbers_at_once = 2**18  # its loops take one occasion at a time
 
     @property
     def name(self) -> str:
@@ -157,6 +161,8 @@ class Captures(Blocks):
     def _log_integrals(self, theta: Theta, groups: Array, xp: Any) -> tuple[Tensor, Tensor]:
         """log I for each column (f, k, d) of ``groups``, and log p0."""
         alpha, beta = self._alpha_and_beta(theta)
+        if xp is NUMPY:
+            return quick_log_integrals(self.shape, theta, alpha, beta, groups, self.occasions)
         return log_integrals(self.shape, theta, alpha, beta, groups, self.occasions, xp)
 
     @cached_property
@@ -222,13 +228,47 @@ class Captures(Blocks):
         capture_terms = self._capture_terms(theta, NUMPY)
         from_captures = np.vecdot(capture_terms, counts[..., : capture_terms.shape[-1]])
 
-        # The integrals are the costly part, so those of empty cells are left out.
+        groups, animals = self._occupied_groups(counts)
+        integrals, log_unseen = self._log_integrals(theta, groups, NUMPY)
+        return from_captures + np.vecdot(integrals, animals), log_unseen
+
+    def _occupied_groups(self, counts: Array) -> tuple[Array, Array]:
+        """The (f, k, d) that any animal has, and the number with each: the others cost time."""
         groups, cell, sign = self._integral_terms
-        is_occupied = counts.reshape(-1, counts.shape[-1]).any(axis=0)
-        needed = is_occupied[cell]
-        integrals, log_unseen = self._log_integrals(theta, groups[:, needed], NUMPY)
-        from_integrals = np.vecdot(integrals, sign[needed] * counts[..., cell[needed]])
-        return from_captures + from_integrals, log_unseen
+        is_occupied = counts.reshape(-1, counts.shape[-1]).any(axis=0)[cell]
+        return groups[:, is_occupied], sign[is_occupied] * counts[..., cell[is_occupied]]
+
+    def part_derivatives(self, counts: Array) -> PartDerivatives | None:
+        if self.shape == "beta" or dimension(self) == 1:
+            return None
+        groups, animals = self._occupied_groups(counts)
+        place = (self.occasions if "t" in self.model else 1) + ("b" in self.model)
+        log_integrals = LogIntegrals(self.shape, place, self._logits, groups, self.occasions)
+        offset, design = self._linear_capture_terms
+        captures = counts[:, : len(offset)]
+        constant, slope = captures @ offset, captures @ design
+
+        def derivatives(free: Array, rows: Array) -> tuple[Quadratic, Quadratic]:
+            rows = rows % len(counts)  # a single data set serves every row
+            (total, gradient, curvature), log_unseen = log_integrals(free, animals[rows])
+            total += constant[rows] + np.vecdot(slope[rows], free)
+            return Quadratic(total, gradient + slope[rows], curvature), log_unseen
+
+        return derivatives
+
+    @cached_property
+    def _logits(self) -> Linear:
+        """α, and then α + β if there is a trap response."""
+
+        def logits(free: Array) -> Array:
+            alpha, beta = self._alpha_and_beta(theta_at(self, free))
+            return alpha if beta is None else np.hstack([alpha, alpha + beta[:, None]])
+
+        return Linear.of(logits, dimension(self))
+
+    @cached_property
+    def _linear_capture_terms(self) -> Linear:
+        return Linear.of(lambda x: self._capture_terms(theta_at(self, x), NUMPY), dimension(self))
 
     @cached_property
     def likelihood_form(self) -> Binomials | Regression | None:
@@ -248,14 +288,9 @@ class Captures(Blocks):
 
     def _regression_form(self) -> Regression:
         """2t binomials, for the new and the marked animals, whose logits are linear in θ."""
-        t, size = self.occasions, dimension(self)
+        t = self.occasions
         binomials = self._as_binomials(np.eye(t, 2 * t), np.eye(t, 2 * t, k=t))
-
-        # A linear function is known from its values at 0 and at each unit vector.
-        origin_and_units = np.eye(size + 1, size, k=-1)
-        logits = self._capture_terms(theta_at(self, origin_and_units), NUMPY)
-        offset = logits[0]
-        design = (logits[1:] - offset).T.round(12)  # less the rounding error of the subtraction
+        offset, design = self._linear_capture_terms
         return Regression(binomials, design, offset)
 
     # Expected and random counts

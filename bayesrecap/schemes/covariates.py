@@ -95,6 +95,7 @@ class Huggins(BoundScheme):
     design: tuple[tuple[tuple[float, ...], ...], ...]
     animals: tuple[int, ...]
     is_table = False
+    numbers_at_once = Captures.numbers_at_once
 
     @property
     def name(self) -> str:

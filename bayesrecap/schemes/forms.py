@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesrecap.numerics.newton import Quadratic
 from bayesrecap.numerics.special import Array, Tensor
 from bayesrecap.schemes.theta import Theta
 
@@ -216,6 +217,9 @@ def has_population(rule: "AbundanceRule") -> bool:
     """Whether results have an N, or a density."""
     return not isinstance(rule, ThroughTime) or rule.has_population
 
+
+PartDerivatives = Callable[[Array, Array], tuple[Quadratic, Quadratic]]
+"""Σ x_j log π_j and log p0 with their derivatives, at one free θ for each of some data sets."""
 
 LikelihoodForm = Binomials | Regression
 AbundanceRule = OnePopulation | PerAnimal | Density | ThroughTime

@@ -41,6 +41,9 @@ DISTRIBUTIONS = {
 }
 """The parameters that each distribution of catchability adds, with their default priors."""
 
+ALIKE = np.zeros(1)
+"""The one value of ε when animals do not differ."""
+
 WIDEST = 1e4
 """A larger σ or gap counts as this. Every animal is by then always or never caught, and beyond it
 k·ε and the hazards cancel with a rounding error that a search would take for a better fit."""
@@ -94,33 +97,52 @@ def log_integrals(
     log_integral : tensor of shape (..., groups)
     log_unseen : tensor of shape (...)
     """
-    first, captures, last = groups
+    _, captures, last = groups
     if kind == "beta":
         return _beta_binomial(theta, captures, last + 1, occasions, xp)
+    epsilon, log_weight = quadrature(kind, theta, alpha, occasions, xp)
+    return sum_over_nodes(epsilon, log_weight, alpha, beta, groups, occasions, xp)
 
-    # The integral is a weighted sum over some values of ε, which lie along the last axis.
-    epsilon, log_weight = _quadrature(kind, theta, alpha, occasions, xp)
+
+def sum_over_nodes(
+    epsilon: Tensor,
+    log_weight: Tensor,
+    alpha: Tensor,
+    beta: Tensor | None,
+    groups: Array,
+    occasions: int,
+    xp: Any,
+) -> tuple[Tensor, Tensor]:
+    """`log_integrals` as weighted sums over some values of ε, which lie along the last axis."""
+    _, captures, _ = groups
     logits = alpha[..., :, None] + epsilon[..., None, :]  # (..., occasions, nodes)
 
     # The hazard of capture is −log(1 − p_j), so Π (1 − p_j) = exp(−Σ hazards).
     hazard_unmarked = xp.softplus(logits)
-    occasion = np.arange(occasions)
-    at_risk = occasion <= last[:, None]  # (groups, occasions)
-    if beta is None:
-        total_hazard = at_risk.astype(float) @ hazard_unmarked
-    else:
+    hazard = hazard_unmarked
+    if beta is not None:
         hazard_marked = xp.softplus(logits + beta[..., None, None])
-        is_unmarked = occasion <= first[:, None]
-        is_marked = at_risk & ~is_unmarked
-        total_hazard = (
-            is_unmarked.astype(float) @ hazard_unmarked + is_marked.astype(float) @ hazard_marked
-        )
+        hazard = xp.concatenate([hazard_unmarked, hazard_marked], axis=-2)
+    total_hazard = at_risk(groups, occasions, has_response=beta is not None) @ hazard
     hazard_if_never_caught = hazard_unmarked.sum(axis=-2)
 
-    if kind is None:  # there is one node, so nothing to sum
+    if epsilon is ALIKE:  # there is one node, so nothing to sum
         return -total_hazard[..., 0], -hazard_if_never_caught[..., 0]
     log_terms = log_weight[..., None, :] + captures[:, None] * epsilon[..., None, :] - total_hazard
     return xp.logsumexp(log_terms, axis=-1), _log_unseen(hazard_if_never_caught, log_weight, xp)
+
+
+def at_risk(groups: Array, occasions: int, has_response: bool) -> Array:
+    """1 where a group (rows) could be caught on an occasion (columns), and otherwise 0.
+
+    With a trap response there are 2t columns: for the unmarked animals, and then for the marked.
+    """
+    first, _, last = groups[..., None]
+    is_alive = np.arange(occasions) <= last
+    if not has_response:
+        return is_alive.astype(float)
+    is_unmarked = np.arange(occasions) <= first
+    return np.hstack([is_unmarked, is_alive & ~is_unmarked]).astype(float)
 
 
 def _log_unseen(total_hazard: Tensor, log_weight: Tensor, xp: Any) -> Tensor:
@@ -134,12 +156,12 @@ def _log_unseen(total_hazard: Tensor, log_weight: Tensor, xp: Any) -> Tensor:
     return -xp.softplus(log_seen - log_unseen)
 
 
-def _quadrature(
+def quadrature(
     distribution: str | None, theta: Theta, alpha: Tensor, occasions: int, xp: Any
 ) -> tuple[Tensor, Tensor]:
     """Values of ε and their log weights, on the last axis. The weights sum to 1."""
     if distribution is None:
-        return np.zeros(1), np.zeros(1)
+        return ALIKE, np.zeros(1)
     if distribution == "mixture":
         epsilon = xp.minimum(theta["gap"], WIDEST)[..., None] * np.array([0.0, 1.0])
         share = theta["share"]
@@ -168,10 +190,12 @@ def _normal_quadrature(
     scale = SINH_SCALE / xp.sqrt(total_variance)
 
     nodes = BASE_NODES + int(NODES_PER_ROOT_OCCASION * math.sqrt(occasions))
-    u = xp.arcsinh(NODE_REACH / scale) * np.linspace(-1, 1, nodes)
-    z = centre + scale * xp.sinh(u)
+    u = xp.arcsinh(NODE_REACH / scale) * (np.arange(nodes) * (2 / (nodes - 1)) - 1)
+    exp_u = xp.exp(u)
+    sinh_u, cosh_u = (exp_u - 1 / exp_u) / 2, (exp_u + 1 / exp_u) / 2
+    z = centre + scale * sinh_u
 
-    log_weight = xp.log(xp.cosh(u)) - z**2 / 2  # dz/du times the density, but for constants
+    log_weight = xp.log(cosh_u) - z**2 / 2  # dz/du times the density, but for constants
     log_weight = log_weight - xp.logsumexp(log_weight, axis=-1)[..., None]
     return sigma * z, log_weight
 

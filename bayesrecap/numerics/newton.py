@@ -1,0 +1,149 @@
+"""Maximising many functions at once by Newton's method, when their derivatives are known.
+
+Each step is kept within a trust region, which shrinks when a step loses and grows when it gains.
+The region is a box along the principal axes of the curvature. So the directions that are well known
+take their whole step even while a flat one is held back, and a search can follow a bent ridge.
+
+References
+----------
+Nocedal, J. and Wright, S. J. (2006). Numerical Optimization, second edition. Springer. Chapter 4.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesrecap.numerics.special import Array
+
+BOUND = 60.0
+"""No variable goes beyond ± this. A logit of −60 is a probability of 1e-26, as good as none."""
+
+MAX_ITERATIONS = 200
+"""Only a safeguard. A problem that reaches it returns the best point so far."""
+
+FIRST_RADIUS, LARGEST_RADIUS = 1.5, 8
+"""Of the trust region. A logistic curve is not quadratic for much longer than the first."""
+
+LEAST_SHARE = 1e-3
+"""A step leaves a positive number at least this share of what it was."""
+
+LEAST_POSITIVE = 1e-7
+"""Nor does one fall below this, where its derivatives would be lost in rounding."""
+
+NOISE = 1e-13
+"""A curvature below this share of the largest is lost in rounding."""
+
+FLAT = 0.05
+"""A curvature below this is a standard error above 4, as on the way to an infinite logit."""
+
+SHORT_STEP = 0.01
+"""Over this distance a log likelihood is very nearly quadratic."""
+
+LONG_STEP = 0.4
+"""Newton's steps towards an infinite logit never get shorter than about 1."""
+
+
+class Quadratic(NamedTuple):
+    """A function near a point: its value, gradient, and curvature (minus its second derivative)."""
+
+    value: Array
+    gradient: Array
+    curvature: Array
+
+
+Derivatives = Callable[[Array, Array], Quadratic]
+"""Called as ``f(points, rows)``, with one point for each of the problems in ``rows``."""
+
+STATS = [0, 0, 0]
+
+
+def newton(
+    f: Derivatives, start: Array, rows: Array, tolerance: Array, is_log: Array
+) -> tuple[Array, Quadratic]:
+    """A local maximum of each function, and the derivatives there.
+
+    The variables that ``is_log`` marks are the logs of positive numbers, such as a standard
+    deviation. The steps are taken in those numbers, in which 0 is near and ridges are straight.
+    """
+    least = np.where(is_log, np.log(LEAST_POSITIVE), -BOUND)
+    x = np.maximum(start, least)
+    here = _finite(f, x, rows)
+    radius, stretch = np.full(len(x), FIRST_RADIUS), np.ones(len(x))
+    active = np.arange(len(x))  # the problems that are not yet solved
+    STATS[0] += 1
+
+    for _ in range(MAX_ITERATIONS):
+        # 1. Propose a step.
+        unit = np.where(is_log, np.exp(x[active]), 1)
+        gradient, curvature = _in_units(here.gradient[active], here.curvature[active], unit, is_log)
+        step, length, gain = _step(gradient, curvature, radius[active], stretch[active])
+        step = step / unit
+        step[:, is_log] = np.log(np.maximum(1 + step[:, is_log], LEAST_SHARE))
+        new_x = np.minimum(np.maximum(x[active] + step, least), BOUND)
+
+        # 2. A short step's gain is known to within about its length, as a share, without a trial.
+        is_sure = (length < SHORT_STEP) & (gain * length < tolerance[active])
+        is_done = is_sure | (gain <= tolerance[active])
+        if is_done.any():
+            x[active[is_sure]] = new_x[is_sure]
+            here.value[active[is_sure]] += gain[is_sure]
+            active, new_x, length, gain = (a[~is_done] for a in (active, new_x, length, gain))
+            if not len(active):
+                break
+
+        # 3. Try the others.
+        new = _finite(f, new_x, rows[active])
+        share_gained = (new.value - here.value[active]) / gain
+
+        # 4. Move where it gained, and trust the next step as far as this one deserved.
+        improved = share_gained > 0
+        moved = active[improved]
+        x[moved] = new_x[improved]
+        for kept, tried in zip(here, new, strict=True):
+            kept[moved] = tried[improved]
+        went_well = share_gained > 0.5
+        radius[active] = np.where(
+            went_well,
+            np.minimum(np.maximum(radius[active], 2 * length), LARGEST_RADIUS),
+            np.where(share_gained > 0.1, radius[active], length / 3),
+        )
+        stretch[active] = np.where(share_gained > 1.05, 2 * stretch[active], 1)
+    return x, here
+
+
+def _finite(f: Derivatives, x: Array, rows: Array) -> Quadratic:
+    """The derivatives, with a point at which any is not finite made flat and never the better."""
+    STATS[1] += 1
+    STATS[2] += len(x)
+    with np.errstate(all="ignore"):
+        value, gradient, curvature = there = f(x, rows)
+        is_impossible = ~np.isfinite(value + curvature.sum(axis=(1, 2)))
+    if is_impossible.any():
+        value[is_impossible], gradient[is_impossible], curvature[is_impossible] = -1e200, 0, 0
+    return there
+
+
+def _in_units(gradient: Array, curvature: Array, unit: Array, is_log: Array) -> tuple[Array, Array]:
+    """The chain rule, from the logs to the positive numbers themselves."""
+    curvature = curvature + np.diag(is_log) * gradient[:, None]
+    return gradient / unit, curvature / (unit[:, None] * unit[:, :, None])
+
+
+def _step(
+    gradient: Array, curvature: Array, radius: Array, stretch: Array
+) -> tuple[Array, Array, Array]:
+    """The best step in the box, its length along the longest axis, and its predicted gain."""
+    bend, axes = np.linalg.eigh(curvature)
+    slope = (gradient[:, None] @ axes)[:, 0]
+    noise = NOISE * np.abs(bend).max(axis=1, keepdims=True) + 1e-300
+    along = slope / np.maximum(bend, noise)
+    radius = radius[:, None]
+    along = np.minimum(np.maximum(along, -radius), radius)
+    gain = np.vecdot(along, slope - bend * along / 2)
+
+    # Towards an infinite logit the likelihood levels off exponentially, and steps are stretched.
+    is_levelling = (bend < FLAT) & (np.abs(along) > LONG_STEP)
+    along = np.where(is_levelling, along * stretch[:, None], along)
+    along = np.minimum(np.maximum(along, -radius), radius)
+    return (axes @ along[..., None])[..., 0], np.abs(along).max(axis=1), gain
