@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesrecap.bayes.exact import NODES, Integral, over_parameter, over_population
 from bayesrecap.bayes.grid import grid_sample
-from bayesrecap.bayes.importance import importance_sample
+from bayesrecap.bayes.importance import ImportanceSampler, Weighted
 from bayesrecap.bayes.solution import NO_SOLUTION, Solution, from_integral, from_weights
 from bayesrecap.data.validation import InputError
 from bayesrecap.numerics.special import Array
@@ -57,28 +57,48 @@ def _can_integrate(problem: Problem) -> bool:
 
 def solve(problem: Problem, sampler: str, draws: int, seed: int) -> Solution:
     """One data set's posterior, by the named sampler or by the first that serves."""
-    can_integrate, is_plain_enough = _can_integrate(problem), _has_plain_priors(problem)
-    if sampler == "exact" and not can_integrate:
-        raise InputError(
-            "exact integration needs plain priors, and a scheme with one parameter or a binomial "
-            "form with Beta priors; use sampler='auto'"
-        )
-    if sampler == "importance" and not is_plain_enough:
-        raise InputError("importance sampling needs plain priors; use sampler='auto'")
-    check_prior_of_n(problem)
-    if has_no_posterior(problem)[0]:
-        return NO_SOLUTION
-    if can_integrate:  # which also refuses an improper posterior, as no sampler can
-        solution = _integrated(problem, draws, seed, NODES)
-        if sampler in ("auto", "exact"):
-            return solution
-    if is_plain_enough and sampler != "nuts":
-        solution = _importance_sampled(problem, draws, seed)
-        if sampler == "importance" or not solution.fault:
-            return solution
-    from bayesrecap.bayes.sampling import nuts_solution
+    return Solver(problem, sampler, draws, seed).solution()
 
-    return nuts_solution(problem, draws, seed, MIN_ESS)
+
+class Solver:
+    """Does the work of `solve`, and can give a rougher posterior on the way to the finished one."""
+
+    def __init__(self, problem: Problem, sampler: str, draws: int, seed: int) -> None:
+        can_integrate, is_plain_enough = _can_integrate(problem), _has_plain_priors(problem)
+        if sampler == "exact" and not can_integrate:
+            raise InputError(
+                "exact integration needs plain priors, and a scheme with one parameter or a "
+                "binomial form with Beta priors; use sampler='auto'"
+            )
+        if sampler == "importance" and not is_plain_enough:
+            raise InputError("importance sampling needs plain priors; use sampler='auto'")
+        check_prior_of_n(problem)
+        self._problem, self._sampler, self._draws, self._seed = problem, sampler, draws, seed
+        self._finished: Solution | None = None
+        self._importance: ImportanceSampler | None = None
+
+        if has_no_posterior(problem)[0]:
+            self._finished = NO_SOLUTION
+        elif can_integrate:  # which also refuses an improper posterior, as no sampler can
+            integrated = _integrated(problem, draws, seed, NODES)
+            self._finished = integrated if sampler in ("auto", "exact") else None
+        if self._finished is None and is_plain_enough and sampler != "nuts":
+            own, rng = problem.where(np.array([0])), np.random.default_rng(seed)
+            self._importance = ImportanceSampler(own, max(draws, 2 * MIN_ESS), rng)
+
+    def solution(self, enough: float = np.inf) -> Solution:
+        """The posterior. An importance sample stops early once it is worth ``enough`` draws."""
+        if self._finished is not None:
+            return self._finished
+        if self._importance is not None:
+            sample = self._importance.sample(max(enough, MIN_ESS))
+            solution = _weighted(self._importance.problem, sample, self._draws, self._seed)
+            if self._sampler == "importance" or not solution.fault:
+                return solution
+        from bayesrecap.bayes.sampling import nuts_solution
+
+        self._finished = nuts_solution(self._problem, self._draws, self._seed, MIN_ESS)
+        return self._finished
 
 
 def has_no_posterior(problem: Problem) -> Array:
@@ -119,14 +139,12 @@ def _integrated(problem: Problem, draws: int, seed: int, nodes: int) -> Solution
     else:
         sample, is_improper = grid_sample(problem)
         if not is_improper:
-            return from_weights("exact", problem, sample, draws, seed, np.random.default_rng(seed))
+            return from_weights("exact", problem, sample, draws, seed)
     raise improper_error(problem)
 
 
-def _importance_sampled(problem: Problem, draws: int, seed: int) -> Solution:
-    problem, rng = problem.where(np.array([0])), np.random.default_rng(seed)
-    sample = importance_sample(problem, max(draws, 2 * MIN_ESS), rng)
-    solution = from_weights("importance", problem, sample, draws, seed, rng)
+def _weighted(problem: Problem, sample: Weighted, draws: int, seed: int) -> Solution:
+    solution = from_weights("importance", problem, sample, draws, seed)
     if sample.effective >= MIN_ESS:
         return solution
     fault = (

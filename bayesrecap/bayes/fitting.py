@@ -2,30 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from bayesrecap.bayes.engine import (
     SAMPLERS,
-    Improper,
-    batch_integrator,
-    check_prior_of_n,
-    has_no_posterior,
-    improper_error,
     solve,
 )
-from bayesrecap.bayes.evidence import for_comparison, log_evidence
-from bayesrecap.bayes.missed import Gathered, Missed
 from bayesrecap.bayes.model_draws import check_animal_terms
 from bayesrecap.bayes.posterior import Posterior
-from bayesrecap.bayes.solution import CHAINS, NO_SOLUTION, Draws, Solution
+from bayesrecap.bayes.solution import CHAINS
 from bayesrecap.bayes.verdict import verdict
 from bayesrecap.data.validation import one_of, whole
-from bayesrecap.numerics.special import Array
 from bayesrecap.problem.problem import Problem, prepare
-from bayesrecap.results.uncertainty import Limits, tails
 from bayesrecap.schemes.base import Family
 
 
@@ -120,78 +110,3 @@ def choose_seed(seed: int | None) -> int:
     if seed is None:
         return int(np.random.default_rng().integers(2**31))
     return whole(seed, "the seed", most=2**63 - 1)
-
-
-class Posteriors:
-    """The posterior of N in each data set of a batch. An improper one is "failed"."""
-
-    def __init__(self, problem: Problem, draws: int, seed: int | None, nodes: int) -> None:
-        check_prior_of_n(problem)
-        self.problem, self._draws, self._seed = problem, draws, choose_seed(seed)
-        self.se = np.full(len(problem), np.nan)  # a posterior's variance need not exist
-        self._solutions: dict[int, Solution] = {}
-        self._faults: dict[int, str] = {}
-        self._verdicts: dict[int, tuple[str, str]] = {}
-        parts: list[tuple[Missed, Any]] = []
-        rows = np.flatnonzero(~has_no_posterior(problem))
-        if (integrate := batch_integrator(problem)) and len(rows):
-            integral = integrate(problem.where(rows), nodes)
-            self._refuse(rows[integral.improper].tolist())
-            if integral.improper.any() and len(rows := rows[~integral.improper]):
-                integral = integrate(problem.where(rows), nodes)
-            parts += [(integral.missed, rows)] if len(rows) else []
-        else:
-            for row in rows.tolist():
-                if (missed := self._solve(row)) is not None:
-                    parts.append((missed, [row]))
-        self.missed = Gathered(parts, len(problem))
-
-    def _solve(self, row: int) -> Missed | None:
-        try:
-            solution = solve(self.problem.only(row), "auto", self._draws, self._seed)
-        except Improper:
-            self._refuse([row])
-            return None
-        self._solutions[row], self._faults[row] = solution, solution.fault
-        return solution.missed
-
-    def _refuse(self, rows: list[int]) -> None:
-        for row in rows:
-            self._solutions[row] = NO_SOLUTION
-            self._faults[row] = f"Refused: {improper_error(self.problem)}."
-
-    @cached_property
-    def estimate(self) -> Array:
-        return self.problem.caught + self.missed.quantile(0.5)
-
-    def limits(self, level: float) -> Limits:
-        lower, upper = (self.problem.caught + self.missed.quantile(q) for q in tails(level))
-        return lower, upper
-
-    def verdict(self, row: int) -> tuple[str, str]:
-        if row not in self._verdicts:
-            missed = self.estimate[row] - self.problem.caught[row]
-            self._verdicts[row] = verdict(self.problem, row, missed, self._faults.get(row, ""))
-        return self._verdicts[row]
-
-    def log_evidence(self, row: int) -> float:
-        """One data set's log marginal likelihood, for comparing this model with others."""
-        problem = for_comparison(self.problem.only(row))
-        known = self._solutions.get(row, NO_SOLUTION).log_evidence
-        if problem.priors == self.problem.priors and not np.isnan(known):
-            return known
-        return log_evidence(problem, self._seed)
-
-    def draws(self, row: int) -> Draws:
-        """One data set's random draws, by name."""
-        return self._solution(row).draws()
-
-    def result(self, row: int) -> Posterior:
-        return Posterior(
-            *self.verdict(row), self._seed, self.problem.only(row), self._solution(row)
-        )
-
-    def _solution(self, row: int) -> Solution:
-        if row not in self._solutions:  # a batch integrates N alone, with nothing to draw θ from
-            self._solutions[row] = solve(self.problem.only(row), "auto", self._draws, self._seed)
-        return self._solutions[row]

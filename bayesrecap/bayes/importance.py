@@ -7,13 +7,13 @@ where they are very uneven, more components are added at the heaviest draws.
 """
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from bayesrecap.bayes.missed import log_odds_missed
 from bayesrecap.bayes.pooling import at_each_spread, pooled_in, with_fixed_spreads
-from bayesrecap.bayes.proposal import Proposal, inverse_root
+from bayesrecap.bayes.proposal import Proposal, inverse_root, log_mixture
 from bayesrecap.numerics.optimize import Objective, curvature, maximize
 from bayesrecap.numerics.special import Array, logsumexp, softplus
 from bayesrecap.problem.likelihood import LEAST_LOG_UNSEEN, log_likelihood_parts
@@ -25,6 +25,7 @@ from bayesrecap.schemes.theta import log_prior_at
 
 _SLICES = np.array([-4, -2.8, -1.8, -0.9, 0, 0.9, 1.8, 2.8, 4, 5.5, 7.5])  # in SDs of z
 _NOWHERE = np.empty(0)
+_FIRST_ROUND, _LEAST_ROUND = 1000, 200  # draws
 _PATIENCE = 40  # proposals for each effective draw, before giving up
 _STARVED = 0.3  # the share of draws that are effective, below which components are added
 _HEAVIEST = [0, 1, 2, 4, 8, 16, 32, 64]  # the ranks of the draws at which they are
@@ -75,7 +76,7 @@ class Weighted:
     weight: Array
     log_evidence: float = np.nan
 
-    @property
+    @cached_property
     def effective(self) -> float:
         return float(1 / (self.weight**2).sum())
 
@@ -86,33 +87,68 @@ class Weighted:
         return rng.permutation(rows)
 
 
+class ImportanceSampler:
+    """Draws in rounds, until the weights are worth ``effective`` draws or patience runs out.
+
+    It can be stopped after any round and taken up again, and it ends with the same sample.
+    """
+
+    def __init__(self, problem: Problem, effective: int, rng: np.random.Generator) -> None:
+        self.problem, self.effective, self.rng = problem, effective, rng
+        self._is_matched = bool(pooled_in(problem))
+        proposal = _first_proposal(problem)
+        self._proposal = _matched(problem, proposal, rng) if self._is_matched else proposal
+
+        components, size = self._proposal.centre.shape
+        self._drawn, self._log_components = np.zeros(components), np.empty((components, 0))
+        self._log_density, nothing = np.empty(0), np.empty(0)
+        self._sample = Weighted(np.empty((0, size)), nothing, nothing)
+        self._draw(max(effective / 2, _FIRST_ROUND) if self._is_matched else _FIRST_ROUND)
+
+    def sample(self, enough: float = np.inf) -> Weighted:
+        """The finished sample, or the first that is worth ``enough`` draws."""
+        while self._sample.effective < min(enough, self.effective):
+            if self._drawn.sum() >= _PATIENCE * self.effective:
+                break
+            size, worth = len(self._sample.free), self._sample.effective
+            if worth < (_STARVED_IF_MATCHED if self._is_matched else _STARVED) * size:
+                self._extend()
+            shortfall = 1.1 * self.effective / worth - 1
+            self._draw(max(size * min(shortfall, 1), _LEAST_ROUND))
+        if self._sample.effective >= self.effective:  # no more rounds will need these
+            self._log_components = self._log_components[:, :0].copy()
+        return self._sample
+
+    def _draw(self, number: float) -> None:
+        proposal, old = self._proposal, self._sample
+        each = self.rng.multinomial(int(number), proposal.share / proposal.share.sum())
+        free, self._drawn = proposal.draw(each, self.rng), self._drawn + each
+        with np.errstate(all="ignore"):
+            log_density, odds = log_posterior(self.problem, free)
+        is_usable = np.isfinite(log_density) & np.isfinite(odds)
+        free, log_density, odds = free[is_usable], log_density[is_usable], odds[is_usable]
+
+        self._log_density = np.append(self._log_density, log_density)
+        self._log_components = np.hstack([self._log_components, proposal.log_components(free)])
+        log_weight = self._log_density - log_mixture(self._log_components, self._drawn)
+        log_evidence = float(logsumexp(log_weight))
+        free, odds = np.vstack([old.free, free]), np.append(old.odds, odds)
+        self._sample = Weighted(free, odds, np.exp(log_weight - log_evidence), log_evidence)
+
+    def _extend(self) -> None:
+        """Add a component at each of some heavy draws. Together they get 40% of the proposal."""
+        old, free = self._proposal, self._sample.free
+        centres = free[np.argsort(-self._sample.weight)[_HEAVIEST]]
+        roots = inverse_root(curvature(_objective(self.problem), centres))
+        new = Proposal(centres, roots, np.full(len(centres), old.share.sum() / 12))
+        self._proposal = Proposal(*map(np.concatenate, zip(old, new, strict=True)))
+        self._drawn = np.append(self._drawn, np.zeros(len(centres)))
+        self._log_components = np.vstack([self._log_components, new.log_components(free)])
+
+
 def importance_sample(problem: Problem, effective: int, rng: np.random.Generator) -> Weighted:
     """Draw until the weights are worth this many independent draws, or patience runs out."""
-    is_matched = bool(pooled_in(problem))
-    proposal = _first_proposal(problem)
-    proposal = _matched(problem, proposal, rng) if is_matched else proposal
-    wanted, drawn = max(effective / 2, 1000), np.zeros(len(proposal.share))
-    free, log_density, odds = np.empty((0, proposal.centre.shape[1])), np.empty(0), np.empty(0)
-    while True:
-        each = rng.multinomial(int(wanted), proposal.share / proposal.share.sum())
-        new_free, drawn = proposal.draw(each, rng), drawn + each
-        with np.errstate(all="ignore"):
-            new_log_density, new_odds = log_posterior(problem, new_free)
-        is_usable = np.isfinite(new_log_density) & np.isfinite(new_odds)
-        free = np.concatenate([free, new_free[is_usable]])
-        log_density = np.concatenate([log_density, new_log_density[is_usable]])
-        odds = np.concatenate([odds, new_odds[is_usable]])
-
-        log_weight = log_density - proposal.log_density(free, drawn)
-        log_evidence = float(logsumexp(log_weight))
-        sample = Weighted(free, odds, np.exp(log_weight - log_evidence), log_evidence)
-        if sample.effective >= effective or drawn.sum() >= _PATIENCE * effective:
-            return sample
-        shortfall = 1.1 * effective / sample.effective - 1
-        wanted = max(len(free) * min(shortfall, 1), 200)
-        if sample.effective < (_STARVED_IF_MATCHED if is_matched else _STARVED) * len(free):
-            proposal = _extended(problem, proposal, free[np.argsort(-sample.weight)[_HEAVIEST]])
-            drawn = np.append(drawn, np.zeros(len(_HEAVIEST)))
+    return ImportanceSampler(problem, effective, rng).sample()
 
 
 def _matched(problem: Problem, proposal: Proposal, rng: np.random.Generator) -> Proposal:
@@ -129,16 +165,6 @@ def _matched(problem: Problem, proposal: Proposal, rng: np.random.Generator) -> 
             break
         proposal = proposal.matched_to(free, weight)
     return proposal
-
-
-def _extended(problem: Problem, proposal: Proposal, centres: Array) -> Proposal:
-    """The proposal with a component at each of these points. Together they get 40% of it."""
-    precision = curvature(_objective(problem), centres)
-    return Proposal(
-        np.vstack([proposal.centre, centres]),
-        np.vstack([proposal.root, inverse_root(precision)]),
-        np.append(proposal.share, [proposal.share.sum() / 12] * len(centres)),
-    )
 
 
 def _first_proposal(problem: Problem) -> Proposal:

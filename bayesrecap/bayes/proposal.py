@@ -6,8 +6,6 @@ Cappé, O., Douc, R., Guillin, A., Marin, J.-M. and Robert, C. P. (2008). Adapti
 sampling in general mixture classes. Statistics and Computing 18, 447-459.
 """
 
-from collections.abc import Iterator
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -41,19 +39,23 @@ class Proposal(NamedTuple):
             points.append(centre + student @ root.T)
         return np.concatenate(points)
 
-    def _log_densities(self, free: Array, drawn: Array) -> Iterator[Array]:
-        """Of each component that any were ``drawn`` from, times that number."""
-        power = (self.freedom + free.shape[1]) / 2
+    def log_components(self, free: Array) -> Array:
+        """The log density of each component (rows) at each point (columns)."""
+        size = free.shape[1]
+        power = (self.freedom + size) / 2
         log_constant = gammaln(power) - gammaln(self.freedom / 2)
-        log_constant -= free.shape[1] / 2 * np.log(np.pi * self.freedom)
-        for k in np.flatnonzero(drawn):
-            scores = (free - self.centre[k]) @ np.linalg.inv(self.root[k]).T
-            log_peak = log_constant + np.log(drawn[k]) - np.linalg.slogdet(self.root[k])[1]
-            yield log_peak - power * np.log1p(np.vecdot(scores, scores) / self.freedom)
+        log_constant -= size / 2 * np.log(np.pi * self.freedom)
+        log_peaks = log_constant - np.linalg.slogdet(self.root)[1]
+
+        points, distances = np.ascontiguousarray(free.T), np.empty((len(self.centre), len(free)))
+        for k, inverse in enumerate(np.linalg.inv(self.root)):
+            scores = inverse @ (points - self.centre[k, :, None])
+            distances[k] = np.einsum("ij,ij->j", scores, scores)
+        return log_peaks[:, None] - power * np.log(1 + distances / self.freedom)
 
     def log_density(self, free: Array, drawn: Array) -> Array:
         """Of all the components together, each times the number ``drawn`` from it."""
-        return reduce(np.logaddexp, self._log_densities(free, drawn))
+        return log_mixture(self.log_components(free), drawn)
 
     def matched_to(self, free: Array, weight: Array) -> "Proposal":
         """With each component moved towards the weighted draws that it accounts for.
@@ -63,7 +65,7 @@ class Proposal(NamedTuple):
         """
         size, share = free.shape[1], self.share / self.share.sum()
         weight = np.minimum(weight, np.sort(weight)[-int(np.sqrt(len(weight)))])
-        each = np.array(list(self._log_densities(free, share)))
+        each = self.log_components(free) + np.log(share + 1e-300)[:, None]
         owned = np.exp(each - logsumexp(each, axis=0)) * weight / weight.sum() + 1e-150
         mass = owned.sum(axis=1)
         effective = (mass**2 / np.vecdot(owned, owned))[:, None]
@@ -79,6 +81,11 @@ class Proposal(NamedTuple):
         share = (1 - _KEPT_SHARE) * mass + _KEPT_SHARE * share
         is_kept = share > _LEAST_SHARE
         return Proposal(centres[is_kept], np.array(roots)[is_kept], share[is_kept])
+
+
+def log_mixture(log_components: Array, drawn: Array) -> Array:
+    """log Σ drawn · density, over the components in the rows."""
+    return logsumexp(log_components[drawn > 0] + np.log(drawn[drawn > 0, None]), axis=0)
 
 
 def inverse_root(precision: Array) -> Array:

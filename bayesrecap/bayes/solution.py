@@ -93,13 +93,13 @@ def _even_draws(problem: Problem, integral: Integral) -> Draws:
 
 
 def from_weights(
-    sampler: str, problem: Problem, sample: Weighted, draws: int, seed: int, rng: Any
+    sampler: str, problem: Problem, sample: Weighted, draws: int, seed: int
 ) -> Solution:
     """The solution from weighted values of θ: an importance sample, or the points of a grid."""
     random = even = Lazy(_resampled, problem, sample, draws, seed)
     if sampler == "exact":
         even = Lazy(_resampled, problem, sample, 2**_EVEN_DRAWS_LOG2, 0)
-    missed = _missed_of(problem, sample, rng)
+    missed = _missed_of(problem, sample, np.random.default_rng([seed, 1]))
     return Solution(sampler, missed, random, even, log_evidence=sample.log_evidence)
 
 

@@ -90,6 +90,9 @@ def run(arguments: argparse.Namespace) -> None:
     wanted = results.wanted_by(arguments, DETAILED if arguments.report else 0)
     if arguments.report and len(reading.groups) <= _MOST_KEPT:
         wanted = replace(wanted, results=True)
+    has_rows = arguments.report or wanted.results or wanted.parameters
+    if not (has_rows or _shows_models(arguments)) and results.format_of(arguments) == "table":
+        wanted = replace(wanted, every_model=False)
     if arguments.plot and (marking is None or len(reading.groups) > 1):
         raise InputError(
             "--plot draws one study of repeated self-marking checks; choose it with --where, or "
@@ -137,6 +140,12 @@ def _covariates(arguments: argparse.Namespace) -> str:
     return " and ".join(arguments.formula or [", ".join(arguments.covariates or ())])
 
 
+def _shows_models(arguments: argparse.Namespace) -> bool:
+    """Whether the table has a line for each model and method, and not just the answer."""
+    methods = set(arguments.method or ["posterior"])
+    return bool(arguments.all_models or arguments.model or methods - {"mle"} != {"posterior"})
+
+
 def _table(arguments: argparse.Namespace, rows: list[dict[str, Any]], chosen: Any) -> str:
     """One answer for each group, unless models or other methods were asked for."""
     from bayesrecap.io.display import estimates_table, paragraph, parameters_table
@@ -156,8 +165,7 @@ def _table(arguments: argparse.Namespace, rows: list[dict[str, Any]], chosen: An
         of_n = [row for row in rows if row["quantity"] == "N"]
         others = parameters_table([row for row in rows if row["quantity"] != "N"], chosen.level)
         return estimates_table(of_n, chosen.level) + others + _key(of_n, chosen, priors)
-    methods = set(arguments.method or ["posterior"])
-    if arguments.all_models or arguments.model or methods - {"mle"} != {"posterior"}:
+    if _shows_models(arguments):
         return estimates_table(rows, chosen.level) + _key(rows, chosen, priors) + effects
     return answers_table(rows, chosen.level, prior) + effects
 

@@ -87,12 +87,16 @@ def _same(path: str, other: str) -> bool:
         return os.path.realpath(path) == os.path.realpath(other)
 
 
+def format_of(arguments: argparse.Namespace) -> str:
+    ending = Path(arguments.output or "").suffix.lower()[1:]
+    return arguments.format or (ending if ending in FORMATS else "table")
+
+
 def emit(
     arguments: argparse.Namespace, rows: Sequence[Mapping[str, Any]], table: Callable[[], str]
 ) -> None:
     """Print or write the rows in the format asked for."""
-    ending = Path(arguments.output or "").suffix.lower()[1:]
-    form = arguments.format or (ending if ending in FORMATS else "table")
+    form = format_of(arguments)
     text = table() if form == "table" else {"json": as_json, "csv": as_csv}[form](rows)
     if arguments.output is None:
         sys.stdout.write(text)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bayesrecap.numerics.optimize import maximize
+from bayesrecap.numerics.optimize import maximize_from_each
 from bayesrecap.numerics.search import find_root
 from bayesrecap.numerics.special import Array
 from bayesrecap.problem.curve import Curve
@@ -12,7 +12,7 @@ from bayesrecap.problem.likelihood import (
     log_likelihood_parts,
 )
 from bayesrecap.problem.objective import conditional_objective
-from bayesrecap.problem.peaks import search_start
+from bayesrecap.problem.peaks import search_starts
 from bayesrecap.schemes.base import Scheme
 
 _GRID_STEP = 0.25  # of a curve's grid, and so the furthest that a peak is from its best point
@@ -78,7 +78,7 @@ def mle_by_search(scheme: Scheme, counts: Array) -> tuple[Array, Array]:
     """Any scheme's conditional MLE: the free θ, and the search's inverse curvature there."""
     log_likelihood = conditional_objective(scheme, counts)
     tolerance = 100 * rounding(scheme.caught(counts))
-    free, _, inverse = maximize(log_likelihood, search_start(scheme, counts), tolerance)
+    free, _, inverse = maximize_from_each(log_likelihood, search_starts(scheme, counts), tolerance)
     if free.shape[1] == 1:  # for the jackknife's sake, as above
         free = _newton_step(log_likelihood, free)
     return free, inverse

@@ -18,7 +18,7 @@ from bayesrecap.frequentist.conditional import (
 )
 from bayesrecap.numerics.logistic import fit_logistic
 from bayesrecap.numerics.loglinear import fit_loglinear
-from bayesrecap.numerics.optimize import Differentiable, Objective, maximize
+from bayesrecap.numerics.optimize import Differentiable, Objective, maximize, maximize_from_each
 from bayesrecap.numerics.special import Array, softplus
 from bayesrecap.problem.curve import Curve
 from bayesrecap.problem.likelihood import (
@@ -27,6 +27,7 @@ from bayesrecap.problem.likelihood import (
     log_likelihood_parts,
 )
 from bayesrecap.problem.objective import objective
+from bayesrecap.problem.peaks import guesses_given
 from bayesrecap.problem.problem import Problem
 from bayesrecap.schemes.forms import Binomials, Regression
 from bayesrecap.schemes.lists import LogLinear
@@ -54,6 +55,7 @@ class Engine(ABC):
     """Whether such a search has formulas for them, and so can start from far off."""
 
     def __init__(self, problem: Problem) -> None:
+        self.problem = problem
         self.scheme, self.counts, self.caught = problem.scheme, problem.counts, problem.caught
 
     @abstractmethod
@@ -62,6 +64,10 @@ class Engine(ABC):
 
     def afresh(self, missed: Array, rows: Array) -> Best:
         """As `best`, but with no help from earlier searches, which may have strayed."""
+        return self.best(missed, rows)
+
+    def continued(self, missed: Array, rows: Array) -> Best:
+        """As `best` once more, but also following on from the smaller numbers missed."""
         return self.best(missed, rows)
 
     def conditional_mle(self) -> tuple[Array, Array] | None:
@@ -86,6 +92,11 @@ def engine_for(problem: Problem) -> Engine:
         case Regression():
             return _Logistic(problem, form)
     return _Search(problem)
+
+
+def _searched(problem: Problem) -> tuple[Array, Array]:
+    """The AICc, the estimate and the test of fit all start from this."""
+    return mle_by_search(problem.scheme, problem.counts)
 
 
 class _ClosedForm(Engine):
@@ -120,7 +131,7 @@ class _Logistic(Engine):
         return Best(log_likelihood, log_miss @ form.binomials.unseen, free)
 
     def conditional_theta(self) -> Array:
-        return mle_by_search(self.scheme, self.counts)[0]
+        return self.problem.remembered(_searched)[0].copy()
 
 
 class _LogLinear(Engine):
@@ -186,7 +197,7 @@ class _Search(Engine):
         self.solved: list[dict[float, tuple[Array, Array]]] = [{} for _ in self.counts]
 
     def conditional_mle(self) -> tuple[Array, Array]:
-        free, inverse = mle_by_search(self.scheme, self.counts)
+        free, inverse = (x.copy() for x in self.problem.remembered(_searched))
         missed = missed_at(self.scheme, self.counts, free)
         self._remember(missed, np.arange(len(free)), free, inverse)
         return missed, free
@@ -194,10 +205,19 @@ class _Search(Engine):
     def best(self, missed: Array, rows: Array) -> Best:
         if not len(rows):
             return Best(missed, missed, np.empty((0, dimension(self.scheme))))
+        return self._best(
+            missed, rows, self._starts(missed, rows) if self.has_derivatives else None
+        )
+
+    def _best(self, missed: Array, rows: Array, starts: Array | None) -> Best:
         counts = self.counts[rows]
-        start, inverse = self._starts(missed, rows)
+        log_likelihood = self._objective(counts, missed)
         tolerance = 10 * rounding(self.caught[rows]) + self.has_derivatives * _NEWTON_TOLERANCE
-        free, peak, inverse = maximize(self._objective(counts, missed), start, tolerance, inverse)
+        if starts is not None:
+            free, peak, inverse = maximize_from_each(log_likelihood, starts, tolerance)
+        else:
+            start, last_inverse = self._nearest(missed, rows)
+            free, peak, inverse = maximize(log_likelihood, start, tolerance, last_inverse)
         self._remember(missed, rows, free, inverse)
         return Best(peak, log_likelihood_parts(self.scheme, free[:, None], counts)[1][:, 0], free)
 
@@ -214,21 +234,49 @@ class _Search(Engine):
         for i, (place, row) in enumerate(zip(np.log1p(missed).tolist(), rows, strict=True)):
             self.solved[row][place] = free[i], inverse[i]
 
-    def _starts(self, missed: Array, rows: Array) -> tuple[Array, Array | None]:
+    def _nearest(self, missed: Array, rows: Array) -> tuple[Array, Array | None]:
+        """For BFGS: the nearest solution, and its inverse curvature."""
         if not all(self.solved[row] for row in rows):
             return np.tile(starting_point(self.scheme), (len(rows), 1)), None
-        places = np.log1p(missed).tolist()
-        each = [_start(self.solved[row], place) for place, row in zip(places, rows, strict=True)]
-        starts, inverses = zip(*each, strict=True)
+        nearest = [
+            self.solved[row][min(self.solved[row], key=lambda other: abs(other - place))]
+            for place, row in zip(np.log1p(missed).tolist(), rows, strict=True)
+        ]
+        starts, inverses = zip(*nearest, strict=True)
         return np.array(starts), np.array(inverses)
 
+    def _starts(self, missed: Array, rows: Array) -> Array:
+        """For Newton's method: the solutions on either side, or else the scheme's guesses."""
+        places = np.log1p(missed).tolist()
+        each = [_between(self.solved[row], place) for place, row in zip(places, rows, strict=True)]
+        if not all(each):
+            return guesses_given(self.scheme, self.counts[rows], missed)
+        starts = np.full((len(rows), 2, dimension(self.scheme)), np.nan)
+        for start, own in zip(starts, each, strict=True):
+            start[: len(own)] = own
+        return starts
 
-def _start(solved: dict[float, tuple[Array, Array]], place: float) -> tuple[Array, Array]:
-    """The nearest solution, moved along the line to the next one if the two are alike."""
-    nearest, *others = sorted(solved, key=lambda other: abs(other - place))
-    free, inverse = solved[nearest]
-    if others and abs(place - nearest) <= abs(others[0] - nearest):
-        change = solved[others[0]][0] - free
-        if np.abs(change).max() < _ALIKE:
-            free = free + change * (place - nearest) / (others[0] - nearest)
-    return free, inverse
+    def continued(self, missed: Array, rows: Array) -> Best:
+        places = np.log1p(missed).tolist()
+        starts = [_onwards(self.solved[row], x) for x, row in zip(places, rows, strict=True)]
+        return self._best(missed, rows, np.array(starts))
+
+
+def _onwards(solved: dict[float, tuple[Array, Array]], place: float) -> list[Array]:
+    """The solution at a place, the one before it, and the next step on the way to that one."""
+    earlier, last = sorted(other for other in solved if other < place)[-2:]
+    here, before = solved[place][0], solved[last][0]
+    pace = (before - solved[earlier][0]) / (last - earlier)
+    return [here, before, before + np.clip(pace, -1, 1) * (place - last)]
+
+
+def _between(solved: dict[float, tuple[Array, Array]], place: float) -> list[Array]:
+    """The solutions on the two sides of a place, or one θ between them if they are alike."""
+    low = max((other for other in solved if other <= place), default=None)
+    high = min((other for other in solved if other >= place), default=None)
+    if low is None or high is None:
+        return []
+    below, above = solved[low][0], solved[high][0]
+    if np.abs(above - below).max() > _ALIKE:
+        return [below, above]
+    return [below + (above - below) * (place - low) / max(high - low, 1e-300)]

@@ -24,8 +24,11 @@ LIKELIHOODS = ("conditional", "full")
 
 _TINY = 1e-9  # searches run in log(missed + _TINY), which reaches zero animals missed
 _NONE_MISSED = 1e-6  # a smaller estimate of the number missed is zero
+_FEW_MISSED = 1e-3  # and a search that ends below this may be on its way there
 _FALLEN_AWAY = 20.0  # a fall in log likelihood beyond any confidence level in use
 _TIE = 1e-4  # a gain in log likelihood that a general search cannot be sure of
+_LEVEL_FROM = 20  # missed for each one caught; a search that ends beyond it may still be climbing
+_FAR_OUT, _CLIFF = 8, 0.02  # missed for each one caught; a fall in log likelihood
 _RUN_OFF = 8  # a free parameter beyond this is heading for an end of its range
 _FIRST_POWER, _LAST_POWER = -2, 92  # of 2, between which the grid runs
 _FEWEST_POINTS = 3  # of the grid, that are scanned at a time
@@ -118,9 +121,23 @@ class Profile:
             self._scan_end[rows[is_done]] = missed[can_stop[is_done].argmax(axis=1)]
             rows = rows[~is_done]
 
+        if self._engine.has_derivatives:
+            self._mend_cliffs()
         is_beyond = grid > self._scan_end[:, None]
         self._profile[is_beyond] = self._without_ways[is_beyond] = -np.inf
         self._last_point = np.searchsorted(grid, self._scan_end)
+
+    def _mend_cliffs(self) -> None:
+        """Far out a profile falls ever more gently, so a cliff is where a search lost the ridge."""
+        for point in range(3, np.searchsorted(self._grid, self._scan_end.max(initial=0)) + 1):
+            missed = self._grid[point]
+            rows = self._rows[(missed > _FAR_OUT * self.caught) & (missed <= self._scan_end)]
+            earlier_fall, fall = -np.diff(self._profile[rows, point - 2 : point + 1]).T
+            rows = rows[fall > 2 * np.maximum(earlier_fall, 0) + _CLIFF]
+            if len(rows):
+                best = self._engine.continued(np.full(len(rows), missed), rows).log_likelihood
+                self._profile[rows, point] += best - self._without_ways[rows, point]
+                self._without_ways[rows, point] = best
 
     def _stride(self, reach: Array) -> int:
         """A few data sets take long strides, to save calls. BFGS needs a near start."""
@@ -148,7 +165,8 @@ class Profile:
 
     def _take_if_confirmed(self, missed: Array, free: Array) -> bool:
         """Report these peaks if the scan agrees that they are the highest. A search may not be."""
-        is_in_scan = (missed > 2.0**_FIRST_POWER) & (missed < self._scan_end / 2)
+        least = _FEW_MISSED if self._engine.has_derivatives else 2.0**_FIRST_POWER
+        is_in_scan = (missed > least) & (missed < self._scan_end / 2)
         if self._engine.is_general and not is_in_scan.all():
             return False
         self._report(missed, free)
@@ -159,7 +177,9 @@ class Profile:
         scanned = self._conditional_profile
         is_highest = there >= scanned.max(axis=1) - _TOLERANCE["general"]
         is_a_peak = there > scanned[self._rows, self._last_point] + 0.01
-        return bool(np.all(is_highest & is_a_peak))
+        # A class of animals that is never caught makes the likelihood level from some N onwards.
+        is_start_of_level = missed < _LEVEL_FROM * self.caught
+        return bool(np.all(is_highest & (is_a_peak | is_start_of_level)))
 
     def _peak(self, likelihood: str) -> Array:
         """The number missed at which the profile's slope is zero, next to its best grid point."""

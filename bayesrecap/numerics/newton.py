@@ -25,17 +25,21 @@ MAX_ITERATIONS = 200
 FIRST_RADIUS, LARGEST_RADIUS = 1.5, 8
 """Of the trust region. A logistic curve is not quadratic for much longer than the first."""
 
-LEAST_SHARE = 1e-3
-"""A step leaves a positive number at least this share of what it was."""
+LEFT_AFTER_OVERSHOOT = 0.3
+"""A step that would make a positive number negative leaves at most this share of it."""
 
 LEAST_POSITIVE = 1e-7
-"""Nor does one fall below this, where its derivatives would be lost in rounding."""
+"""No positive number falls below this, where its derivatives would be lost in rounding."""
 
 NOISE = 1e-13
 """A curvature below this share of the largest is lost in rounding."""
 
 FLAT = 0.05
 """A curvature below this is a standard error above 4, as on the way to an infinite logit."""
+
+FAIR_TRIAL, HOPE = 6, 100
+"""After the first number of steps, a search is given up if it trails another of the same problem by
+more than the second number of steps like its next."""
 
 SHORT_STEP = 0.01
 """Over this distance a log likelihood is very nearly quadratic."""
@@ -63,6 +67,8 @@ def newton(
 ) -> tuple[Array, Quadratic]:
     """A local maximum of each function, and the derivatives there.
 
+    A problem may be in ``rows`` more than once, with different starts.
+
     The variables that ``is_log`` marks are the logs of positive numbers, such as a standard
     deviation. The steps are taken in those numbers, in which 0 is near and ridges are straight.
     """
@@ -73,18 +79,20 @@ def newton(
     active = np.arange(len(x))  # the problems that are not yet solved
     STATS[0] += 1
 
-    for _ in range(MAX_ITERATIONS):
+    for iteration in range(MAX_ITERATIONS):
         # 1. Propose a step.
         unit = np.where(is_log, np.exp(x[active]), 1)
         gradient, curvature = _in_units(here.gradient[active], here.curvature[active], unit, is_log)
         step, length, gain = _step(gradient, curvature, radius[active], stretch[active])
         step = step / unit
-        step[:, is_log] = np.log(np.maximum(1 + step[:, is_log], LEAST_SHARE))
+        step[:, is_log] = _log_of_ratio(1 + step[:, is_log])
         new_x = np.minimum(np.maximum(x[active] + step, least), BOUND)
 
-        # 2. A short step's gain is known to within about its length, as a share, without a trial.
-        is_sure = (length < SHORT_STEP) & (gain * length < tolerance[active])
+        # 2. A short step's gain is known without a trial, but for terms of the third order.
+        is_sure = (length < SHORT_STEP) & (gain * np.maximum(length, gain**0.5) < tolerance[active])
         is_done = is_sure | (gain <= tolerance[active])
+        if iteration >= FAIR_TRIAL:
+            is_done |= here.value[active] + HOPE * gain < _best_of_each(here.value, rows)[active]
         if is_done.any():
             x[active[is_sure]] = new_x[is_sure]
             here.value[active[is_sure]] += gain[is_sure]
@@ -110,6 +118,18 @@ def newton(
         )
         stretch[active] = np.where(share_gained > 1.05, 2 * stretch[active], 1)
     return x, here
+
+
+def _best_of_each(values: Array, rows: Array) -> Array:
+    """For each search, the highest value of any search of the same problem."""
+    best = np.full(rows.max() + 1, -np.inf)
+    np.maximum.at(best, rows, values)
+    return best[rows]
+
+
+def _log_of_ratio(ratio: Array) -> Array:
+    """A step that passes 0 is reflected, since a spread of −σ is the same as one of σ."""
+    return np.log(np.maximum(ratio, np.minimum(-ratio, LEFT_AFTER_OVERSHOOT)) + 1e-300)
 
 
 def _finite(f: Derivatives, x: Array, rows: Array) -> Quadratic:

@@ -55,6 +55,9 @@ without a line search if the share that it gains is within this margin of the us
 STALL_FACTOR = 100
 """A step has stalled if it gains less than the tolerance divided by this."""
 
+TIE = 1e-7
+"""Two searches that end closer in value than this may have found one peak."""
+
 FLAT_CURVATURE, FAR_OUT = 0.01, 3
 """A variable may be on a plateau if its curvature is below the first, which is a standard error
 above 10, and its size is above the second, which is a probability within 0.05 of 0 or 1."""
@@ -110,7 +113,7 @@ def maximize(
         f there.
     inverse : array of shape (problems, variables, variables)
         The method's approximation of the inverse curvature. It is good enough to restart with, but
-        not for standard errors: use `curvature` for those.
+        not for standard errors: use `curvature` for those. Newton's method needs none, and gives NaN.
 
     Examples
     --------
@@ -120,15 +123,39 @@ def maximize(
     >>> maximize(f, np.zeros((2, 2)))[0].round(3).tolist()
     [[1.0, 2.0], [-3.0, 0.5]]
     """
-    rows = np.arange(len(start))
+    return _maximize(f, start, np.arange(len(start)), tolerance, inverse)
+
+
+def maximize_from_each(
+    f: Objective, starts: Array, tolerance: Array | float
+) -> tuple[Array, Array, Array]:
+    """As `maximize`, with the best of several searches; or of equals, the first.
+
+    ``starts`` has the shape (problems, starts, variables), and those that are NaN are left out.
+    """
+    is_given = ~np.isnan(starts[..., 0])
+    rows, _ = is_given.nonzero()
+    tolerance = np.broadcast_to(tolerance, len(starts))[rows]
+    x, value, inverse = _maximize(f, starts[is_given], rows, tolerance, None)
+
+    values, search = np.full(is_given.shape, -np.inf), np.zeros(is_given.shape, dtype=int)
+    values[is_given], search[is_given] = value, np.arange(len(rows))
+    is_highest = values >= values.max(axis=1, keepdims=True) - TIE
+    best = search[np.arange(len(starts)), is_highest.argmax(axis=1)]
+    return x[best], value[best], inverse[best]
+
+
+def _maximize(
+    f: Objective, start: Array, rows: Array, tolerance: Array | float, inverse: Array | None
+) -> tuple[Array, Array, Array]:
     tolerance = np.broadcast_to(tolerance, rows.shape)
     x, at_end, inverse = _search(f, start.astype(float), rows, tolerance, inverse)
     value = at_end.value
 
-    rows, restart = _better_points_off_plateaus(f, x, at_end, tolerance)
-    if len(rows):
-        x[rows], at_end, inverse[rows] = _search(f, restart, rows, tolerance[rows], None)
-        value[rows] = at_end.value
+    stuck, restart = _better_points_off_plateaus(lambda x, i: f(x, rows[i]), x, at_end, tolerance)
+    if len(stuck):
+        x[stuck], at_end, inverse[stuck] = _search(f, restart, rows[stuck], tolerance[stuck], None)
+        value[stuck] = at_end.value
     return x, value, inverse
 
 
@@ -200,7 +227,7 @@ def _search(
         return _bfgs(f, x, rows, tolerance, inverse)
     x, (value, gradient, curvatures) = newton(f.derivatives, x, rows, tolerance, f.is_log)
     at_end = _Derivatives(value, gradient, curvatures.diagonal(axis1=1, axis2=2))
-    return x, at_end, positive_inverse(curvatures)
+    return x, at_end, np.full_like(curvatures, np.nan)
 
 
 def _bfgs(

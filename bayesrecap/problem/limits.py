@@ -1,10 +1,8 @@
 """What the likelihood alone says of a value of N. No scheme can switch these tests off."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from bayesrecap.numerics.optimize import Objective, maximize
+from bayesrecap.numerics.optimize import Objective, maximize, maximize_from_each
 from bayesrecap.numerics.special import Array
 from bayesrecap.problem.likelihood import (
     LEAST_LOG_UNSEEN,
@@ -12,14 +10,14 @@ from bayesrecap.problem.likelihood import (
     binomial_outcomes,
     stirling_ways,
 )
-from bayesrecap.problem.objective import log_seen, objective
-from bayesrecap.problem.peaks import search_start
+from bayesrecap.problem.objective import OfUnseen, log_seen, objective
+from bayesrecap.problem.peaks import guesses_given, search_start, search_starts
 from bayesrecap.problem.problem import Problem
 from bayesrecap.schemes.forms import Binomials
 from bayesrecap.schemes.status import is_unbounded
 
 _PENALTIES = (0.02, 0.2, 2)  # tightened by steps, so that the search keeps near the profile
-_TOLERANCE = 1e-4
+_TOLERANCE, _ROUGH_TOLERANCE = 1e-4, 1e-3
 _CONFLICT = 5.41  # the fall in log likelihood at which a test rejects at 0.1%
 _STIFFEST = 50  # penalty, which holds the log odds to within about 0.1
 _POINTS = 40  # at which a closed form looks for the peak
@@ -33,7 +31,11 @@ def has_upper_limit(problem: Problem, row: int, missed: float) -> bool:
     """
     caught = float(problem.caught[row])
     far_odds = np.log(max(100 * caught, 300 * missed / caught))
-    counts = problem.counts[row].astype(float)
+    return problem.only(row).remembered(_rejects_far_odds, float(far_odds))
+
+
+def _rejects_far_odds(problem: Problem, far_odds: float) -> bool:
+    counts, caught = problem.counts[0].astype(float), float(problem.caught[0])
     if not is_unbounded(*_quick_look(problem, counts, caught, far_odds)):
         return True
     return not is_unbounded(*_search(problem, counts, far_odds))
@@ -59,7 +61,11 @@ def _search(problem: Problem, counts: Array, far_odds: float) -> tuple[float, fl
     """The same for any scheme, by maximising with a penalty on odds that fall short of far."""
 
     def penalised(penalty: float) -> Objective:
-        return _penalised(problem, counts, lambda z: penalty * np.minimum(z - far_odds, 0) ** 2)
+        return _penalised(problem, counts, lambda z, _: penalty * np.minimum(z - far_odds, 0) ** 2)
+
+    far_missed = problem.scheme.caught(counts[None]) * np.exp(far_odds)
+    if (far := guesses_given(problem.scheme, counts[None], far_missed)) is not None:
+        return _search_from_guesses(problem, counts, far_odds, far[0])
 
     start = search_start(problem.scheme, counts[None])
     free, (at_peak,), _ = maximize(penalised(0), start, _TOLERANCE)
@@ -70,13 +76,28 @@ def _search(problem: Problem, counts: Array, far_odds: float) -> tuple[float, fl
     return at_peak, far_away
 
 
-def _penalised(problem: Problem, counts: Array, penalty: Callable[[Array], Array]) -> Objective:
+def _search_from_guesses(
+    problem: Problem, counts: Array, far_odds: float, far: Array
+) -> tuple[float, float]:
+    """A scheme that can guess θ far away needs no steps to get there, so all searches run at once."""
+    near = search_starts(problem.scheme, counts[None])[0]
+    starts = np.full((2, max(len(near), len(far)), far.shape[1]), np.nan)
+    starts[0, : len(near)], starts[1, : len(far)] = near, far
+    penalty = np.array([[0], [_PENALTIES[-1]]])
+    penalised = _penalised(
+        problem, counts, lambda z, rows: penalty[rows] * np.minimum(z - far_odds, 0) ** 2
+    )
+    _, (at_peak, far_away), _ = maximize_from_each(penalised, starts, _ROUGH_TOLERANCE)
+    return max(at_peak, far_away), far_away
+
+
+def _penalised(problem: Problem, counts: Array, penalty: OfUnseen) -> Objective:
     """The log likelihood given capture, less a penalty on z = logit p0."""
     caught = problem.scheme.caught(counts)
 
-    def of_unseen(log_unseen: Array, _: Array) -> Array:
+    def of_unseen(log_unseen: Array, rows: Array) -> Array:
         seen = log_seen(log_unseen)
-        return -caught * seen - penalty(np.maximum(log_unseen, LEAST_LOG_UNSEEN) - seen)
+        return -caught * seen - penalty(np.maximum(log_unseen, LEAST_LOG_UNSEEN) - seen, rows)
 
     return objective(problem.scheme, counts[None], of_unseen)
 
@@ -90,11 +111,13 @@ def rejects(problem: Problem, row: int, missed: float) -> bool:
 
     def penalised(penalty: float) -> Objective:
         least = -np.inf if missed else 0
-        return _penalised(problem, counts, lambda z: penalty * np.maximum(z - target, least) ** 2)
+        return _penalised(
+            problem, counts, lambda z, _: penalty * np.maximum(z - target, least) ** 2
+        )
 
-    start = search_start(problem.scheme, counts[None])
-    free, (at_peak,), _ = maximize(penalised(0), start, _TOLERANCE)
+    starts = search_starts(problem.scheme, counts[None])
+    free, (at_peak,), _ = maximize_from_each(penalised(0), starts, _TOLERANCE)
     # Given the odds, the log of the number missed has a variance of about 1/missed.
     penalty = min(missed / 2, _STIFFEST) if missed else _STIFFEST
-    there = maximize(penalised(penalty), np.vstack([free, start]), _TOLERANCE)[1].max()
+    _, (there,), _ = maximize_from_each(penalised(penalty), np.hstack([[free], starts]), _TOLERANCE)
     return bool(at_peak - there > _CONFLICT)

@@ -1,5 +1,7 @@
 """Where to start a search, so that it ends on the highest of several peaks."""
 
+from typing import Any
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -13,6 +15,7 @@ _GRID = np.arange(-12, 12.1, 1 / 8)  # for one parameter
 _SCATTERED = 384  # points that are tried for more
 _SPREADS = (1, 3, 9)  # of those, in turn, on the free scale
 _FIRST, _BEST = 8, 6  # searches start from the first of them, and from the best
+_FEW_MISSED, _MANY_MISSED = 0.2, 3  # for each animal caught
 _TOLERANCE = 1e-3
 
 
@@ -32,6 +35,20 @@ def search_start(scheme: Scheme, counts: Array) -> Array:
     peaks, values = local_peaks(log_likelihood, scheme, len(counts))
     # Among peaks as high as each other, that from the middle comes first.
     return peaks[rows, (values > values.max(axis=1, keepdims=True) - _TOLERANCE).argmax(axis=1)]
+
+
+def search_starts(scheme: Scheme, counts: Array) -> Array:
+    """One or more such θ for each data set, on the middle axis; the best search reaches it."""
+    caught = scheme.caught(counts)
+    few_missed = guesses_given(scheme, counts, _FEW_MISSED * caught)
+    if few_missed is None:
+        return search_start(scheme, counts)[:, None]
+    return np.hstack([few_missed, guesses_given(scheme, counts, _MANY_MISSED * caught)])
+
+
+def guesses_given(scheme: Scheme, counts: Array, missed: Array) -> Any:
+    """`BoundScheme.guesses_given`, or None."""
+    return scheme.guesses_given(counts, missed) if isinstance(scheme, BoundScheme) else None
 
 
 def first_guess(scheme: Scheme, counts: Array) -> Array:

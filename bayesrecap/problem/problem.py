@@ -1,10 +1,10 @@
 """A scheme bound to its data and priors. Every engine takes one of these."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -21,6 +21,8 @@ from bayesrecap.schemes.base import Family, Scheme
 from bayesrecap.schemes.forms import Binomials, Density, LikelihoodForm, ThroughTime, has_population
 from bayesrecap.schemes.lists import LogLinear
 from bayesrecap.schemes.theta import default_priors, dimension
+
+T = TypeVar("T")
 
 Form = LikelihoodForm | Curve | None
 """What the engines may assume of a likelihood. None is the general case."""
@@ -50,7 +52,7 @@ class Problem:
     priors: Mapping[str, Any]
     family: Family | None = None
     data_sets: tuple[Any, ...] = ()
-    _known: dict[str, Any] = field(default_factory=dict, repr=False)  # shared with `with_counts`
+    _known: dict[Any, Any] = field(default_factory=dict, repr=False)  # shared with `with_counts`
 
     @cached_property
     def caught(self) -> Array:
@@ -94,6 +96,13 @@ class Problem:
     def spare_counts(self) -> int:
         """The degrees of freedom that are left for testing fit, once N and θ are estimated."""
         return max(self.scheme.independent_counts - dimension(self.scheme), 0)
+
+    def remembered(self, work: Callable[..., T], *arguments: Hashable) -> T:
+        """``work(self, *arguments)``, unless it was last done for these same counts."""
+        key = self.counts.astype(float).tobytes(), arguments
+        if work not in self._known or self._known[work][0] != key:
+            self._known[work] = key, work(self, *arguments)
+        return self._known[work][1]
 
     def with_counts(self, counts: Array) -> "Problem":
         """The same scheme and priors, for other data sets."""

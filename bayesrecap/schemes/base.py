@@ -413,6 +413,13 @@ class BoundScheme(Scheme):
         """A free θ near the peak for each row of counts, from which searches start."""
         return np.tile(starting_point(self), (len(counts), 1))
 
+    def guesses_given(self, counts: Array, missed: Array) -> Array | None:
+        """Free θ near each likely peak if so many were missed, of shape (rows, guesses, θ).
+
+        A guess that begins with NaN is left out.
+        """
+        return None
+
     def part_derivatives(self, counts: Array) -> PartDerivatives | None:
         """The derivatives of `log_likelihood_parts` for these counts, if they have a formula."""
         return None

@@ -26,6 +26,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import logit
 
 from bayesrecap.numerics.newton import Quadratic
 from bayesrecap.numerics.special import NUMPY, Array, Tensor
@@ -39,12 +40,13 @@ from bayesrecap.schemes.closed_counts import (
     random_sampler,
 )
 from bayesrecap.schemes.closed_derivatives import Linear, LogIntegrals
+from bayesrecap.schemes.closed_guesses import Guess, Study, guesses
 from bayesrecap.schemes.forms import Binomials, PartDerivatives, Regression
 from bayesrecap.schemes.heterogeneity import DISTRIBUTIONS, log_integrals
 from bayesrecap.schemes.odds_integrals import quick_log_integrals
 from bayesrecap.schemes.removal import status_by_depletion
 from bayesrecap.schemes.status import FEW, status_by_recaptures
-from bayesrecap.schemes.theta import Parameter, Theta, dimension, theta_at
+from bayesrecap.schemes.theta import Parameter, Theta, dimension, split, theta_at
 
 MODELS = ("M0", "Mt", "Mb", "Mh", "Mtb", "Mth", "Mbh", "Mtbh")
 MAX_COMPLEX = 60
@@ -238,8 +240,35 @@ class Captures(Blocks):
         is_occupied = counts.reshape(-1, counts.shape[-1]).any(axis=0)[cell]
         return groups[:, is_occupied], sign[is_occupied] * counts[..., cell[is_occupied]]
 
+    def guesses_given(self, counts: Array, missed: Array) -> Array | None:
+        if not self._has_derivatives:
+            return None
+        caught = self.caught(counts)
+        study = Study(caught + missed, caught, self._recaptures(counts), self.occasions)
+        each = guesses(study, self.shape, has_response="b" in self.model)
+        return np.stack([self._as_free(guess, counts) for guess in each], axis=1)
+
+    def _as_free(self, guess: Guess, counts: Array) -> Array:
+        logit_p = guess.alpha[:, None]
+        if "t" in self.model:
+            parts = self.split(counts)
+            log_catch = np.log(parts["new"] + parts["recaptured"] + 0.5)
+            logit_p = logit_p + log_catch - log_catch.mean(axis=1, keepdims=True)
+        log_spread = np.log(guess.spread)
+        by_name = {"b": guess.beta, "c": guess.alpha + guess.beta, "share": logit(guess.share)}
+        by_name |= {"sigma": log_spread, "gap": log_spread}
+        free = np.zeros((len(counts), dimension(self)))
+        for parameter, entries in split(self, free):
+            own = logit_p.reshape(entries.shape) if parameter.name == "p" else None
+            entries[...] = by_name.get(parameter.name, 0) if own is None else own
+        return free
+
+    @property
+    def _has_derivatives(self) -> bool:
+        return self.shape != "beta" and dimension(self) > 1
+
     def part_derivatives(self, counts: Array) -> PartDerivatives | None:
-        if self.shape == "beta" or dimension(self) == 1:
+        if not self._has_derivatives:
             return None
         groups, animals = self._occupied_groups(counts)
         place = (self.occasions if "t" in self.model else 1) + ("b" in self.model)
@@ -330,11 +359,13 @@ class Captures(Blocks):
         if self.model in ("Mb", "Mbh") and not self.slopes:
             # With a trap response, only the fall in first captures says anything about N.
             return status_by_depletion(parts["new"], np.exp(self._log_effort))
+        return status_by_recaptures(self._recaptures(counts))
+
+    def _recaptures(self, counts: Array) -> Array:
+        parts = self.split(counts)
         if "new" in parts:
-            recaptures = parts["recaptured"].sum(axis=-1)
-        else:
-            recaptures = parts["times"] @ np.arange(self.occasions)  # Σ (k − 1) f_k
-        return status_by_recaptures(recaptures)
+            return parts["recaptured"].sum(axis=-1)
+        return parts["times"] @ np.arange(self.occasions)  # Σ (k − 1) f_k
 
     def note(self, status: str) -> str:
         if status == "boundary":

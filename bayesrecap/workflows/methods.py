@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from bayesrecap.bayes.batch import Posteriors
 from bayesrecap.bayes.exact import NODES
-from bayesrecap.bayes.fitting import Posteriors
 from bayesrecap.data.validation import InputError, one_of, probability
 from bayesrecap.frequentist import bias
 from bayesrecap.frequentist.classical_fit import classical_batch, classical_for

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesrecap.bayes.fitting import Posteriors, choose_seed
+from bayesrecap.bayes.batch import Posteriors
+from bayesrecap.bayes.fitting import choose_seed
 from bayesrecap.bayes.missed import Population
 from bayesrecap.frequentist.likelihood import aicc
 from bayesrecap.numerics.special import Array
@@ -17,7 +18,7 @@ from bayesrecap.workflows.blend import AVERAGE as AVERAGE
 from bayesrecap.workflows.blend import Average, Blend
 from bayesrecap.workflows.doubts import Doubted, Doubts
 from bayesrecap.workflows.methods import Options
-from bayesrecap.workflows.weights import by_aicc, by_probability
+from bayesrecap.workflows.weights import as_precise_as_needed, by_aicc, by_probability
 
 _NEGLIGIBLE = 0.005  # a weight that rounds to nothing
 _ONE_TAIL = 0.025  # a weight that can hold an end of a 95% interval
@@ -32,7 +33,7 @@ class Averages:
     Attributes
     ----------
     labels, posteriors
-        Of each model, as it is when fitted alone.
+        Of each model, as it is when fitted alone. They are finished only if somebody asks.
     blend
         The average's distribution of the number missed.
     weight
@@ -48,13 +49,15 @@ class Averages:
         self.posteriors = [
             Posteriors(problem, options.draws, self._seed, options.nodes) for problem in candidates
         ]
-        self.takes_part = ~np.isnan([each.estimate for each in self.posteriors])
+        self.takes_part = np.array([each.exists for each in self.posteriors])
         if is_default:
             is_two_pass = [bool(x and x.model == "Mb" and x.occasions == 2) for x in self._models]
             self.takes_part[is_two_pass] = False
         if options.weights == "posterior" and len(candidates) > 1 and all(self._models):
-            self.blend = by_probability(self.posteriors, self.takes_part)
+            self._parts = as_precise_as_needed(self.posteriors, self.takes_part, options.draws)
+            self.blend = by_probability(self._parts, self.takes_part)
         else:
+            self._parts = self.posteriors
             self.blend = by_aicc(self.posteriors, self.aicc, self.takes_part)
         self.weight = self.blend.weight
         self.se = np.full(len(self._caught), np.nan)
@@ -98,11 +101,11 @@ class Averages:
     def verdict(self, row: int) -> tuple[str, str]:
         weight = self.weight[:, row]
         if np.isnan(weight[0]):
-            return self.posteriors[0].verdict(row)
+            return self._parts[0].verdict(row)
         by_weight = [k for k in np.argsort(-weight) if weight[k] >= _NEGLIGIBLE]
 
         def having(status: str) -> list[int]:
-            return [k for k in by_weight if self.posteriors[k].verdict(row)[0] == status]
+            return [k for k in by_weight if self._parts[k].verdict(row)[0] == status]
 
         failed, open_ended = having("failed"), having("unbounded")
         if weight[failed].sum() >= _ONE_TAIL:
@@ -111,7 +114,7 @@ class Averages:
                 "fit."
             )
         bounded = [k for k in by_weight if k not in open_ended]
-        status, note = self.posteriors[(bounded or by_weight)[0]].verdict(row)
+        status, note = self._parts[(bounded or by_weight)[0]].verdict(row)
         open_weight = weight[open_ended].sum()
         is_unbounded = open_weight > 1 - _IN_CONTENTION
         if bounded and (is_unbounded or self._raise_upper_limit(open_ended, row)):
@@ -140,11 +143,11 @@ class Averages:
     def _remarks(self, row: int, by_weight: Sequence[int]) -> list[str]:
         weight, remarks = self.weight[:, row], []
         contenders = [k for k in by_weight if weight[k] >= _IN_CONTENTION]
-        medians = [self.posteriors[k].estimate[row] for k in contenders]
+        medians = [self._parts[k].estimate[row] for k in contenders]
         if medians and max(medians) > _MATERIAL * min(medians):
             remarks.append(
                 f"The data cannot tell {self._named(contenders)} apart; fitted alone, their "
-                f"estimates run from {min(medians):,.0f} to {max(medians):,.0f}."
+                f"estimates run from about {min(medians):,.0f} to {max(medians):,.0f}."
             )
         if weight[[bool(model and model.shape) for model in self._models]].sum() >= _SUPPORTED:
             remarks.append(

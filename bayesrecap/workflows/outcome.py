@@ -31,11 +31,15 @@ class Wanted:
         The whole results, to save.
     details
         The number of groups that get plots and checks in a report.
+    every_model
+        The estimates of all the models in an average. Without it, a model's row has only its name,
+        and the best model alone gets the methods other than the posterior.
     """
 
     parameters: bool = False
     results: bool = False
     details: int = 0
+    every_model: bool = True
 
     def check(self, groups: int) -> None:
         if self.results and groups > MOST_SAVED:

@@ -133,8 +133,11 @@ class _Fitted:
             self.averages = Averages(batch.problems, batch.options, not batch.models.families)
         doubts = self.doubts = Doubts(batch.problems)
         self.fits: dict[tuple[str, str], Fits] = {}
+        self.is_brief = self.averages is not None and not batch.wanted.every_model
         for k, (model, problem) in enumerate(zip(self.names, batch.problems, strict=True)):
             for method in batch.methods:
+                if self.is_brief and (method == "posterior" or not self._is_ever_best(k)):
+                    continue
                 if self.averages and method == "posterior":
                     fits: Fits = self.averages.posteriors[k]
                 elif method in methods_for(problem.scheme):
@@ -149,6 +152,10 @@ class _Fitted:
         if self.averages:
             self.fits[AVERAGE, "posterior"] = self.averages.checked(doubts)
         self.limits = {key: fits.limits(batch.options.level) for key, fits in self.fits.items()}
+
+    def _is_ever_best(self, model: int) -> bool:
+        assert self.averages
+        return model in map(self.averages.best, range(len(self.batch.places)))
 
     def outcome(self, i: int) -> Outcome:
         wanted, level = self.batch.wanted, self.batch.options.level
@@ -166,8 +173,14 @@ class _Fitted:
         details = self._details(i) if is_detailed else None
         kept = results if wanted.results else {}
         label, answer = self.batch.labels[i], _answer(kept)
-        outcome = Outcome(label, list(rows.values()), parameters, kept, answer, details, turnover)
+        main = [*self._names_alone(i), *rows.values()]
+        outcome = Outcome(label, main, parameters, kept, answer, details, turnover)
         return replace(outcome, looks_open=self.doubts.has_found_open(i))
+
+    def _names_alone(self, i: int) -> list[Row]:
+        """What stands for the models' own posteriors, where those are not wanted."""
+        lead = {"group": dict(self.batch.labels[i]), "method": "posterior"}
+        return [{**lead, "model": name} for name in self.names if self.is_brief]
 
     def _row(self, key: tuple[str, str], i: int) -> Row:
         (model, method), fits, (lower, upper) = key, self.fits[key], self.limits[key]
@@ -183,7 +196,7 @@ class _Fitted:
             if model != AVERAGE:
                 at = self.names.index(model), i
                 row["weight"] = float(self.averages.weight[at])
-                row["aicc"] = float(self.averages.aicc[at])
+                row["aicc"] = np.nan if self.is_brief else float(self.averages.aicc[at])
         return row | naming("N" if name == "N" else "D")
 
     def _details(self, i: int) -> Details:

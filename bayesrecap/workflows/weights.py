@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayesrecap.bayes.fitting import Posteriors
+from bayesrecap.bayes.batch import Posteriors
+from bayesrecap.bayes.engine import MIN_ESS
 from bayesrecap.bayes.missed import Gathered, tabulate
 from bayesrecap.bayes.shrinkage import prior_ratio, shrunk_effects
 from bayesrecap.numerics.special import Array
@@ -20,6 +21,9 @@ can bias N without being plain. Together the two leave N almost free."""
 ODDS_OF_HETEROGENEITY = 1.5
 """Of a model with h against the same without. All were chosen by benchmarks/averaging.py."""
 
+SHARED_DRAWS = 3
+"""An average rests on this many times the draws of one fit, shared among the models by weight."""
+
 
 def by_aicc(posteriors: Sequence[Posteriors], aicc: Array, takes_part: Array) -> Blend:
     """The models' own posteriors, by the square roots of Akaike's weights.
@@ -30,25 +34,46 @@ def by_aicc(posteriors: Sequence[Posteriors], aicc: Array, takes_part: Array) ->
     return Blend(tuple(each.missed for each in posteriors), normalised(log_weight))
 
 
+def as_precise_as_needed(
+    posteriors: Sequence[Posteriors], takes_part: Array, draws: int
+) -> list[Posteriors]:
+    """Each model, with as many draws as its weight deserves, judging by a small sample of each.
+
+    A model with a third of the weight gets all the draws that it would get alone.
+    """
+    pilots = [each.roughly(np.full(takes_part.shape[1], MIN_ESS)) for each in posteriors]
+    weights = np.nan_to_num(_probabilities(pilots, takes_part))
+    return [
+        each.roughly(SHARED_DRAWS * draws * weight)
+        for each, weight in zip(posteriors, weights, strict=True)
+    ]
+
+
 def by_probability(posteriors: Sequence[Posteriors], takes_part: Array) -> Blend:
     """Closed models with their effects shrunk, by their posterior probabilities.
 
     ``takes_part`` has a row for each model, and a column for each data set.
     """
-    log_evidence, parts = np.full(takes_part.shape, -np.inf), []
-    for k, each in enumerate(posteriors):
-        rows, shrunk = np.flatnonzero(takes_part[k]).tolist(), []
-        for row in rows:
-            log_evidence[k, row] = each.log_evidence(row)
-            if shrunk_effects(each.problem):
-                draws = each.draws(row)
-                ratio = prior_ratio(each.problem, draws)
-                log_evidence[k, row] += np.log(ratio.mean())
-                missed = draws["N"].ravel() - each.problem.caught[row]
-                shrunk.append((tabulate(missed, ratio), [row]))
+    parts = []
+    for each, is_taken in zip(posteriors, takes_part, strict=True):
+        shrunk = []
+        for row in np.flatnonzero(is_taken).tolist() if shrunk_effects(each.problem) else ():
+            draws = each.draws(row)
+            missed = draws["N"].ravel() - each.problem.caught[row]
+            shrunk.append((tabulate(missed, prior_ratio(each.problem, draws)), [row]))
         parts.append(Gathered(shrunk, len(each.problem)) if shrunk else each.missed)
+    return Blend(tuple(parts), _probabilities(posteriors, takes_part))
+
+
+def _probabilities(posteriors: Sequence[Posteriors], takes_part: Array) -> Array:
+    log_evidence = np.full(takes_part.shape, -np.inf)
+    for k, row in np.argwhere(takes_part).tolist():
+        each = posteriors[k]
+        log_evidence[k, row] = each.log_evidence(row)
+        if shrunk_effects(each.problem):
+            log_evidence[k, row] += np.log(prior_ratio(each.problem, each.draws(row)).mean())
     log_prior = np.log(prior_probabilities([x.problem.scheme for x in posteriors]))[:, None]
-    return Blend(tuple(parts), normalised(log_evidence + log_prior))
+    return normalised(log_evidence + log_prior)
 
 
 def prior_probabilities(schemes: Sequence[Scheme]) -> Array:
