@@ -12,7 +12,7 @@ from bayesrecap.frequentist.conditional import missed_at, mle_by_search
 from bayesrecap.frequentist.turnover import TurnoverLimits, expected_at
 from bayesrecap.numerics.special import NUMPY, Array, log1mexp
 from bayesrecap.priors.parameters import LogNormal
-from bayesrecap.problem.openness import covariance_at, log_gradients, variance_along
+from bayesrecap.problem.large_sample import covariance_at, log_gradients, variance_along
 from bayesrecap.problem.problem import without_data
 from bayesrecap.schemes.self_marking import SelfMarking, by_check
 from bayesrecap.schemes.theta import theta_at

@@ -6,17 +6,10 @@ import numpy as np
 
 from bayesrecap.data.validation import InputError, one_of
 from bayesrecap.frequentist.estimate import Estimate, Estimates, status_of
-from bayesrecap.frequentist.textbook import (
-    ESTIMATORS,
-    Answer,
-    Counts,
-    PoissonLimits,
-    ReciprocalLimits,
-)
+from bayesrecap.frequentist.textbook import ESTIMATORS, Answer, Counts
 from bayesrecap.numerics.special import Array
 from bayesrecap.problem.inputs import data_for
 from bayesrecap.problem.problem import Problem, bind
-from bayesrecap.results.registry import saved_as
 from bayesrecap.results.uncertainty import Clamped, Each, LogNormalLimits
 from bayesrecap.schemes.base import Scheme
 from bayesrecap.schemes.captures import Captures
@@ -24,9 +17,6 @@ from bayesrecap.schemes.closed import Closed
 from bayesrecap.schemes.removal import Depletion, Removal
 
 _FOR_TWO_SAMPLES = ("petersen", "chapman")
-
-saved_as("PoissonLimits")(PoissonLimits)
-saved_as("ReciprocalLimits")(ReciprocalLimits)
 
 
 def classical(method: str, data: Any) -> Estimate:

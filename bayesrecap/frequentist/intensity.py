@@ -27,7 +27,7 @@ LogShare = Callable[[Array], Array]
 _FURTHEST = 6.0  # from the estimate in log N, where a limit that has not been met does not exist
 _RARE = 1e-3  # a multiple of N that is expected to give fewer animals than this is as good as 0
 _TOLERANCE = 1e-4  # of a limit's log
-_STEP = 1e-3
+_STEP = 1e-3  # of numerical derivatives
 
 
 def _whole(free: Array) -> Array:
@@ -63,7 +63,8 @@ class PoissonProfile:
         caught, peak = self.caught[row], self.free[row]
         log_population = np.log(caught + self.missed[row])
         log_estimates = log_population + log_share(peak)
-        # There is a search to each side of each multiple.
+
+        # 1. There is a search to each side of each multiple.
         multiple = np.tile(np.arange(len(log_estimates)), 2)
         side = np.repeat([-1, 1], len(log_estimates))
         origin = np.maximum(log_estimates, log_population + np.log(_RARE / caught))[multiple]
@@ -79,7 +80,8 @@ class PoissonProfile:
             log_n, (total, p_seen) = target[i, None] - own_share, parts(free)
             return total + caught * log_n - np.exp(log_n) * p_seen
 
-        # To first order, each estimate's log is log n plus a linear function of θ.
+        # 2. To first order, each estimate's log is log n plus a linear function of θ. That says
+        #    about how far away its limits are, and how the best θ drifts on the way there.
         around = peak + _STEP * np.vstack([np.zeros(len(peak)), np.eye(len(peak))])
         total, p_seen = parts(around)
         at_peak = total[0] + caught * log_population - caught
@@ -88,16 +90,17 @@ class PoissonProfile:
         covariance = gradient @ self._covariance[row]
         variance = 1 / caught + np.vecdot(covariance, gradient)
         se = np.sqrt(np.clip(variance, 1 / caught, 1))
-        drift = side[:, None] * covariance / variance[:, None]  # of the best θ, along the profile
-        inverse = (
-            self._covariance[row] - side[:, None, None] * drift[:, None] * covariance[..., None]
-        )
+        drift = side[:, None] * covariance / variance[:, None]
+        explained = side[:, None, None] * drift[:, None] * covariance[..., None]
+        inverse = self._covariance[row] - explained  # the covariance of θ, given the multiple
+
+        # 3. Move each multiple outwards, and find the best θ from where the last step left it.
         solved = peak + (side * (origin - log_estimates[multiple]))[:, None] * drift
         solved_at = np.zeros(len(side))
         critical = np.sqrt(chdtri(1, 1 - level))
 
         def excess(away: Array, searches: Array) -> Array:
-            """The root of the likelihood ratio statistic, which is nearly linear, over critical."""
+            """The root of the likelihood ratio statistic, which is nearly linear, less critical."""
             step = (away - solved_at[searches])[:, None] * drift[searches]
             start = solved[searches] + np.clip(step, -1, 1)
             target = origin[searches] + side[searches] * away
@@ -109,6 +112,8 @@ class PoissonProfile:
         is_rare = origin > log_estimates[multiple]
         furthest = _FURTHEST - is_rare * (side > 0) * np.log(_RARE)
         away = find_root(excess, 0, furthest, critical * se, 1 / se, _TOLERANCE)
+
+        # 4. A limit that was not met, or the lower one of a rare multiple, is 0 or infinite.
         away[(away >= furthest - _TOLERANCE) | (is_rare & (side < 0))] = np.inf
         lower, upper = np.exp(origin + side * away).reshape(2, -1)
         return lower, upper

@@ -21,20 +21,16 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaincinv, stdtrit
 
 from bayesrecap.frequentist.burnham_overton import interpolated_jackknife
+from bayesrecap.frequentist.carle_strub import weighted_removal
+from bayesrecap.numerics.differences import around, slopes
 from bayesrecap.numerics.special import Array
+from bayesrecap.results.uncertainty import PoissonLimits, ReciprocalLimits
 
 DERIVATIVE_STEP = 1e-5
 """The change in a frequency by which a derivative is taken: about the cube root of a float's
 precision, which balances the two errors of a central difference."""
-
-ROUNDING_ERROR = 1e-15
-"""A sum of logarithms that should be exactly 0 may come out this far above it."""
-
-LARGEST_POPULATION = 1e15
-"""A search over whole numbers stops beyond this, since floats soon cannot tell N from N + 1."""
 
 
 def _unknown() -> Array:
@@ -64,79 +60,6 @@ class Counts:
     caught: Array = field(default_factory=_unknown)
     marked: Array = field(default_factory=_unknown)
     frequencies: Array = field(default_factory=_unknown)
-
-
-@dataclass(frozen=True)
-class PoissonLimits:
-    """Limits for N when the number of recaptures is Poisson with the mean ``exposure`` / N.
-
-    Attributes
-    ----------
-    exposure
-        Σ n_j M_j.
-    recaptures
-        Σ m_j.
-    """
-
-    exposure: float
-    recaptures: float
-
-    @np.errstate(all="ignore")
-    def limits(self, level: float) -> tuple[float, float]:
-        """The exact limits of the Poisson mean, which are gamma quantiles, as limits of N.
-
-        Parameters
-        ----------
-        level
-            The confidence level, such as 0.95.
-
-        Returns
-        -------
-        lower, upper : float
-            With no recaptures the upper limit is infinite.
-        """
-        highest_mean = gammaincinv(self.recaptures + 1, (1 + level) / 2)
-        lowest_mean = gammaincinv(self.recaptures, (1 - level) / 2) if self.recaptures else 0.0
-        return float(self.exposure / highest_mean), float(np.divide(self.exposure, lowest_mean))
-
-
-@dataclass(frozen=True)
-class ReciprocalLimits:
-    """Limits for N from Student's t interval for 1/N.
-
-    Attributes
-    ----------
-    reciprocal
-        The estimate of 1/N.
-    se
-        Its standard error.
-    degrees_of_freedom
-        Those of the standard error.
-    """
-
-    reciprocal: float
-    se: float
-    degrees_of_freedom: int
-
-    @np.errstate(all="ignore")
-    def limits(self, level: float) -> tuple[float, float]:
-        """The reciprocals of the limits of 1/N.
-
-        Parameters
-        ----------
-        level
-            The confidence level, such as 0.95.
-
-        Returns
-        -------
-        lower, upper : float
-            The upper limit is infinite if the interval for 1/N reaches 0. Both are NaN if there are
-            no degrees of freedom.
-        """
-        margin = stdtrit(self.degrees_of_freedom, (1 + level) / 2) * self.se
-        highest = self.reciprocal + margin
-        lowest = np.maximum(self.reciprocal - margin, 0)
-        return float(1 / highest), float(1 / lowest)
 
 
 class Answer(NamedTuple):
@@ -345,10 +268,8 @@ def sample_coverage(counts: Counts) -> Answer:
     occasion_shares = counts.caught / counts.caught.sum()
     estimate = _coverage_estimate(frequencies, occasion_shares)
 
-    steps = DERIVATIVE_STEP * np.eye(len(frequencies))  # row k changes only f_k
-    above = _coverage_estimate(frequencies + steps, occasion_shares)
-    below = _coverage_estimate(frequencies - steps, occasion_shares)
-    gradient = (above - below) / (2 * DERIVATIVE_STEP)
+    nearby = _coverage_estimate(around(frequencies, DERIVATIVE_STEP), occasion_shares)
+    gradient = slopes(nearby, DERIVATIVE_STEP)
     variance = gradient**2 @ frequencies - (gradient @ frequencies) ** 2 / estimate
     return Answer(float(estimate), max(variance, 0))
 
@@ -373,15 +294,8 @@ def _coverage_estimate(frequencies: Array, occasion_shares: Array) -> Array:
     return estimate_if_alike + once / coverage * cv_squared
 
 
-@np.errstate(all="ignore")
 def carle_strub(counts: Counts) -> Answer:
-    """Carle and Strub's removal estimate, with a uniform weight on the capture probability.
-
-    With X = Σ (t − j) u_j, it is the least whole N ≥ S for which
-
-        (N + 1)/(N − S + 1) · Π_(i=1..t) (tN − X − S + 1 + t − i)/(tN − X + 2 + t − i) ≤ 1
-
-    The left side is the ratio of the weighted likelihoods of N + 1 and of N.
+    """Carle and Strub's removal estimate. The module `carle_strub` has its steps.
 
     Parameters
     ----------
@@ -391,56 +305,9 @@ def carle_strub(counts: Counts) -> Answer:
     Returns
     -------
     Answer
-        The variance is Zippin's, at this N and at p = S/(tN − X).
-
-    References
-    ----------
-    Carle, F. L. and Strub, M. R. (1978). A new method for estimating population size from removal
-    data. Biometrics 34, 621-630.
     """
-    passes, removed = len(counts.new), counts.new.sum()
-    t_minus_i = np.arange(passes)  # as i runs from t down to 1
-    passes_absent = counts.new @ t_minus_i[::-1]  # X: each animal misses the passes after its own
-
-    def likelihood_falls_after(population: float) -> bool:
-        # Each factor is near 1 when N is large, so it is written as 1 + x for the sake of log1p.
-        log_first_factor = np.log1p(removed / (population - removed + 1))
-        denominators = passes * population - passes_absent + 2 + t_minus_i
-        log_product = np.log1p(-(removed + 1) / denominators).sum()
-        return log_first_factor + log_product <= ROUNDING_ERROR
-
-    estimate = _least_whole_number(likelihood_falls_after, start=removed)
-    p = removed / (passes * estimate - passes_absent)
-    return Answer(estimate, _zippin_variance(estimate, p, passes))
-
-
-def _least_whole_number(holds: Callable[[float], bool], start: float) -> float:
-    """The least whole number, from ``start`` up, beyond which a condition always holds.
-
-    It doubles until the condition holds, and then bisects.
-    """
-    too_low, high_enough = start - 1, start
-    while not holds(high_enough) and high_enough < LARGEST_POPULATION:
-        too_low, high_enough = high_enough, 2 * high_enough
-    while high_enough - too_low > 1:
-        middle = (too_low + high_enough) // 2
-        if holds(middle):
-            high_enough = middle
-        else:
-            too_low = middle
-    return high_enough
-
-
-def _zippin_variance(population: float, p: float, passes: int) -> float:
-    """Zippin's variance of a removal estimate (Seber 1982, chapter 7). With q = 1 − p, it is
-
-    N q^t (1 − q^t) / [(1 − q^t)² − (tp)² q^(t−1)]
-    """
-    q = 1 - np.float64(p)
-    p_unseen = q**passes
-    numerator = population * p_unseen * (1 - p_unseen)
-    denominator = (1 - p_unseen) ** 2 - (passes * p) ** 2 * q ** (passes - 1)
-    return numerator / denominator
+    estimate, variance = weighted_removal(counts.new)
+    return Answer(estimate, variance)
 
 
 ESTIMATORS: dict[str, Estimator] = {

@@ -8,8 +8,8 @@ from scipy.special import chdtri
 from bayesrecap.numerics.optimize import maximize
 from bayesrecap.numerics.search import find_root
 from bayesrecap.numerics.special import NUMPY, Array, log_rising
+from bayesrecap.problem.large_sample import covariance_at, log_gradients, variance_along
 from bayesrecap.problem.likelihood import log_likelihood_parts
-from bayesrecap.problem.openness import covariance_at, log_gradients, variance_along
 from bayesrecap.problem.problem import Problem
 from bayesrecap.results.quantity import Quantity, divided, quantity
 from bayesrecap.results.registry import saved_as
@@ -64,7 +64,8 @@ class TurnoverLimits:
     The count is a function of θ and of the number missed. Whatever maximises the likelihood, less a
     penalty on the distance of that function from a target, has the highest likelihood of all the
     points that share its count. So it lies on the profile, and the target is moved until the
-    likelihood has fallen far enough.
+    likelihood has fallen far enough. `through_time.ProfiledWhere` does the same, but for the
+    conditional likelihood of one data set, and in a range that has two ends.
     """
 
     problem: Problem
@@ -88,15 +89,17 @@ class TurnoverLimits:
         return total + missed * log_unseen + log_ways, np.log1p(count[self.name])
 
     def _search(self, critical_drop: float) -> Limits:
+        """The limits at which the log likelihood has fallen by ``critical_drop``."""
         size, caught = len(self.free), self.problem.caught
         best = np.column_stack([self.free, np.log(self.missed + 1e-9)])
         peak, estimate = (x[:, 0] for x in self._at(best[:, None], np.arange(size)))
-        start = np.column_stack(
-            [np.clip(self.free, -_AWAY_FROM_EDGES, _AWAY_FROM_EDGES), best[:, -1]]
-        )
-        start[:, 0], start[:, -1] = np.maximum(best[:, 0], -_AWAY_FROM_EDGES), np.log1p(self.missed)
 
-        # There are two searches for each data set: downwards, and upwards.
+        # 1. A rate that the MLE puts at 0 has no gradient left, so searches start further in.
+        inside = np.clip(self.free, -_AWAY_FROM_EDGES, _AWAY_FROM_EDGES)
+        inside[:, 0] = np.maximum(self.free[:, 0], -_AWAY_FROM_EDGES)
+        start = np.column_stack([inside, np.log1p(self.missed)])
+
+        # 2. There are two searches for each data set: downwards, and upwards.
         rows, side = np.tile(np.arange(size), 2), np.repeat([-1, 1], size)
         far = np.log(_FAR * (caught + self.missed))[rows]
         reach = np.where(side < 0, estimate[rows] + 1, far - estimate[rows])
@@ -120,8 +123,11 @@ class TurnoverLimits:
             excess[i] = np.log(drop / critical_drop) / 2  # about linear in the log distance
             return np.where(np.abs(excess[i]) < _CLOSE_ENOUGH, 0, excess[i])
 
+        # 3. Move each target, by the log of its distance from the estimate.
         guess = np.log(np.minimum(2 * _ROUGH_CV / np.sqrt(caught[rows]), reach))
         ends = find_root(excess_at, guess - 8, np.log(reach), guess, 1.0, _ROOT_TOLERANCE)
+
+        # 4. Take the last short step along a parabola. A limit that was not met is 0 or infinite.
         is_open = (ends > np.log(reach) - _ROOT_TOLERANCE) & (excess < 0)
         last_step = np.exp(-np.clip(excess, -_CLOSE_ENOUGH, _CLOSE_ENOUGH))
         reached = estimate[rows] + (reached - estimate[rows]) * last_step

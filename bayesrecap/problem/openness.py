@@ -16,15 +16,15 @@ import numpy as np
 from scipy.special import chdtrc
 
 from bayesrecap.numerics.optimize import maximize
-from bayesrecap.numerics.special import NUMPY, Array
+from bayesrecap.numerics.special import Array
+from bayesrecap.problem.large_sample import covariance_at, log_gradients, variance_along
 from bayesrecap.problem.likelihood import conditional_log_likelihood
 from bayesrecap.problem.peaks import search_start
 from bayesrecap.schemes.base import Scheme
-from bayesrecap.schemes.forms import Turnover
 from bayesrecap.schemes.open_population.scheme import OpenLikelihood
 from bayesrecap.schemes.self_marking import SelfMarking, by_check, with_openness
 from bayesrecap.schemes.status import FEW, is_unbounded
-from bayesrecap.schemes.theta import default_priors, log_prior_at, theta_at
+from bayesrecap.schemes.theta import default_priors, log_prior_at
 
 CLOSURE_LEVEL = 0.05
 
@@ -32,13 +32,34 @@ _TOLERANCE = 1e-4  # of a log likelihood
 _NO_GAIN = 1e-3  # a smaller likelihood ratio statistic is 0
 _TOWARDS_CLOSED = {"entering": -1, "survival": 1}  # the sign of each logit in a closed population
 _SLIGHTLY_OPEN, _ALL_BUT_CLOSED = 1.5, 7.0  # sizes of those logits
-_STEP = 0.01  # of numerical derivatives, on the free scale
-_LEAST_INFORMATION = 1e-9  # relative to a parameter's own, so that every matrix has an inverse
 
 _WEAK_CV = FEW**-0.5  # about that of a closed population with so few marked animals
 _NOTABLE_CV, _NOTABLE_INFLATION = 0.2, 2  # of a number, through not knowing the fading
 _FAST_LOSS = 8.0  # μT, beyond which the default prior has only 1% of its mass
 _SIZEABLE_CATCH = 30
+
+NOT_CLOSED = (
+    "The checks reject a closed population at the 5% level: animals seem to arrive or be lost, so "
+    "this estimate cannot be trusted. Fit the open model, with --open or open=True. Marks that "
+    "fade, or stations that do not attract as stated, can look the same."
+)
+_VAGUE_START = (
+    "These checks say little about the number at the start. Change the dye at each check, check "
+    "earlier and more often, or add traps and stations."
+)
+_SHORT_STAYS = (
+    "These checks cannot rule out that animals stay only a small part of the study. If they do, "
+    "the numbers at the start and the end are too high. Change the dye at each check, and check "
+    "several times within an animal's lifetime."
+)
+_COLLAPSED = (
+    "The catch fell to nothing from one check to the next. If the traps failed, or the site was "
+    "treated, the rates were not steady: use only the checks before that."
+)
+_BLURRED_BY_FADING = (
+    "These data can hardly separate fading from {}, so the interval rests partly on what was "
+    "assumed of fading. Measure it on caged animals, or use more colours."
+)
 
 
 class ClosureTests(NamedTuple):
@@ -90,43 +111,6 @@ def closure_tests(scheme: SelfMarking, counts: Array) -> ClosureTests:
     return ClosureTests(statistic, p_value, len(signs))
 
 
-def _around(free: Array) -> Array:
-    """Each point, a step up each axis, and a step down each."""
-    axes = np.eye(free.shape[1])
-    return free[:, None] + _STEP * np.vstack([np.zeros(len(axes)), axes, -axes])
-
-
-def _slopes(values: Array) -> Array:
-    up, down = np.split(values[:, 1:], 2, axis=1)
-    return (up - down) / (2 * _STEP)
-
-
-def covariance_at(scheme: Scheme, free: Array) -> Array:
-    """The inverse of the expected information about the free θ, in one animal that is caught."""
-    shares = scheme.expected(theta_at(scheme, _around(free)))
-    scores = _slopes(shares) / np.sqrt(shares[:, :1] + 1e-300)
-    information = scores @ scores.transpose(0, 2, 1)
-    scale = np.sqrt(np.einsum("baa->ba", information)) + 1e-75
-    scales = scale[:, :, None] * scale[:, None, :]
-    ridge = _LEAST_INFORMATION * np.eye(free.shape[1])
-    return np.linalg.inv(information / scales + ridge) / scales
-
-
-def log_gradients(scheme: Scheme, free: Array) -> dict[str, Array]:
-    """Of N, and of any N_start and N_end, for a given catch, along each axis of the free θ."""
-    theta = theta_at(scheme, _around(free))
-    missed = 1 / np.expm1(-scheme.log_unseen(theta, NUMPY))  # for each animal caught
-    numbers = {"N": 1 + missed}
-    if isinstance(rule := scheme.abundance_rule, Turnover):
-        expected = rule.expected(theta, 1, missed, NUMPY)
-        numbers |= {name: expected[name] for name in ("N_start", "N_end")}
-    return {name: _slopes(np.log(values + 1e-300)) for name, values in numbers.items()}
-
-
-def variance_along(gradient: Array, covariance: Array) -> Array:
-    return np.einsum("ba,bac,bc->b", gradient, covariance, gradient)
-
-
 def doubts_of(scheme: Scheme, counts: Array) -> list[str]:
     """For each data set, a note that makes its estimate "weak", or nothing."""
     if isinstance(scheme, OpenLikelihood):
@@ -145,13 +129,6 @@ def doubts_of(scheme: Scheme, counts: Array) -> list[str]:
     return notes
 
 
-NOT_CLOSED = (
-    "The checks reject a closed population at the 5% level: animals seem to arrive or be lost, so "
-    "this estimate cannot be trusted. Fit the open model, with --open or open=True. Marks that "
-    "fade, or stations that do not attract as stated, can look the same."
-)
-
-
 def _imprecision(scheme: SelfMarking, counts: Array) -> list[str]:
     """By large-sample variances, at the posterior mode, which is never at an end of a range."""
     names, priors = [x.name for x in scheme.parameters], default_priors(scheme)
@@ -165,40 +142,35 @@ def _imprecision(scheme: SelfMarking, counts: Array) -> list[str]:
     free, _, _ = maximize(log_density, search_start(scheme, counts), _TOLERANCE)
     covariance = covariance_at(scheme, free) / scheme.caught(counts)[:, None, None]
     gradients = log_gradients(scheme, free)
-    variances = {name: variance_along(x, covariance) for name, x in gradients.items()}
 
-    notes = np.full(len(counts), "", dtype=object)
+    notes = np.full(len(counts), "", dtype=object)  # in which a later doubt replaces an earlier
     if scheme.open:
-        notes[variances["N_start"] > _WEAK_CV**2] = (
-            "These checks say little about the number at the start. Change the dye at each check, "
-            "check earlier and more often, or add traps and stations."
-        )
+        notes[variance_along(gradients["N_start"], covariance) > _WEAK_CV**2] = _VAGUE_START
     if "survival" in names:
-        notes[_allows_fast_losses(scheme, counts, free)] = (
-            "These checks cannot rule out that animals stay only a small part of the study. If "
-            "they do, the numbers at the start and the end are too high. Change the dye at each "
-            "check, and check several times within an animal's lifetime."
-        )
+        notes[_allows_fast_losses(scheme, counts, free)] = _SHORT_STAYS
     if scheme.open:
-        per_check = np.add(*by_check(scheme, counts))
-        has_collapsed = (per_check[:, 1:] == 0) & (per_check[:, :-1] >= _SIZEABLE_CATCH)
-        notes[has_collapsed.any(axis=1)] = (
-            "The catch fell to nothing from one check to the next. If the traps failed, or the "
-            "site was treated, the rates were not steady: use only the checks before that."
-        )
+        notes[_has_collapsed(scheme, counts)] = _COLLAPSED
     if "fading" in names:
-        with_fading = covariance[:, names.index("fading")]
-        own_variance = with_fading[:, names.index("fading")]
         partner = "arrivals and losses" if scheme.open else "N"
-        for name, variance in variances.items():
-            if_known = variance - np.vecdot(gradients[name], with_fading) ** 2 / own_variance
-            is_inflated = variance > np.maximum(_NOTABLE_INFLATION**2 * if_known, _NOTABLE_CV**2)
-            notes[is_inflated] = (
-                f"These data can hardly separate fading from {partner}, so the interval rests "
-                "partly on what was assumed of fading. Measure it on caged animals, or use more "
-                "colours."
-            )
+        for gradient in gradients.values():
+            is_blurred = _is_blurred_by(names.index("fading"), gradient, covariance)
+            notes[is_blurred] = _BLURRED_BY_FADING.format(partner)
     return notes.tolist()
+
+
+def _has_collapsed(scheme: SelfMarking, counts: Array) -> Array:
+    """Whether a check with a sizeable catch was followed by one with none."""
+    unmarked, marked = by_check(scheme, counts)
+    catch = unmarked + marked
+    return ((catch[:, :-1] >= _SIZEABLE_CATCH) & (catch[:, 1:] == 0)).any(axis=1)
+
+
+def _is_blurred_by(parameter: int, gradient: Array, covariance: Array) -> Array:
+    """Whether a number's CV is notable, and much larger than if this parameter were known."""
+    variance = variance_along(gradient, covariance)
+    shared = np.vecdot(gradient, covariance[:, parameter])
+    if_known = variance - shared**2 / covariance[:, parameter, parameter]
+    return variance > np.maximum(_NOTABLE_INFLATION**2 * if_known, _NOTABLE_CV**2)
 
 
 def _allows_fast_losses(scheme: SelfMarking, counts: Array, mode: Array) -> Array:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import gammaincinv, ndtri, stdtrit
 
 from bayesrecap.numerics.special import Array, Tensor
 from bayesrecap.priors.ranges import BY_LINK
@@ -101,6 +101,44 @@ class LogNormalLimits:
             lower = np.where(is_at_an_end, 0, missed / factor)
             upper = np.where(is_at_an_end, missed, missed * factor)
         return self.caught + lower, self.caught + upper
+
+
+@saved_as("PoissonLimits")
+@dataclass(frozen=True)
+class PoissonLimits:
+    """Limits for N when the ``recaptures`` are Poisson, with the mean ``exposure`` / N.
+
+    The exact limits of that mean are gamma quantiles. With no recaptures N has no upper limit.
+    """
+
+    exposure: float
+    recaptures: float
+
+    @np.errstate(all="ignore")
+    def limits(self, level: float) -> Limits:
+        highest_mean = gammaincinv(self.recaptures + 1, (1 + level) / 2)
+        lowest_mean = gammaincinv(self.recaptures, (1 - level) / 2) if self.recaptures else 0.0
+        return float(self.exposure / highest_mean), float(np.divide(self.exposure, lowest_mean))
+
+
+@saved_as("ReciprocalLimits")
+@dataclass(frozen=True)
+class ReciprocalLimits:
+    """Limits for N from Student's t interval for 1/N, whose estimate is ``reciprocal``.
+
+    If that interval reaches 0, N has no upper limit. With no degrees of freedom both are NaN.
+    """
+
+    reciprocal: float
+    se: float
+    degrees_of_freedom: int
+
+    @np.errstate(all="ignore")
+    def limits(self, level: float) -> Limits:
+        margin = stdtrit(self.degrees_of_freedom, (1 + level) / 2) * self.se
+        highest = self.reciprocal + margin
+        lowest = np.maximum(self.reciprocal - margin, 0)
+        return float(1 / highest), float(1 / lowest)
 
 
 @saved_as("Clamped")

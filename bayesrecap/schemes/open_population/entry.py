@@ -48,9 +48,8 @@ class Entry:
         self.is_free = "time" in formula.covariates
 
         of_time = [term for term in formula.terms if any(x.covariate not in named for x in term)]
-        if self.is_free and any(
-            x != Factor("time") and x.covariate not in named for t in of_time for x in t
-        ):
+        varying = {x for term in of_time for x in term if x.covariate not in named}
+        if self.is_free and varying - {Factor("time")}:
             raise InputError("entry has a value for each time, so leave out its other covariates")
         first_kind = np.unique(self._pattern, return_index=True)[1]
         self._shape = len(first_kind), calendar.periods - 1
@@ -97,9 +96,8 @@ class Entry:
         else:
             later = xp.zeros_like(first.log[axes]) + np.log(self._calendar.intervals)
             if self._design.labels:
-                later = later + reshaped(
-                    theta["entry_slope"] @ self._design.matrix.T, 1, self._shape
-                )
+                effects = theta["entry_slope"] @ self._design.matrix.T
+                later = later + reshaped(effects, 1, self._shape)
             later = later - xp.logsumexp(later, axis=-1)[..., None]
         return xp.concatenate([first.log[axes], first.log1m[axes] + later], axis=-1)
 

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesrecap.numerics.differences import around, slopes
 from bayesrecap.numerics.special import NUMPY, Array, Tensor, log1mexp
 from bayesrecap.schemes.forms import Reported, ThroughTime
 from bayesrecap.schemes.open_population import numbers
@@ -47,13 +48,7 @@ class OpenScheme(OpenLikelihood):
     def caveat(self) -> str:
         names = ["N"] * self.abundance_rule.hides_population
         for name, each in self.abundance_rule.reported.items():
-            is_estimable = np.broadcast_to(each.is_estimable, tuple(map(len, each.coords.values())))
-            for place, is_known in zip(
-                product(*each.coords.values()), is_estimable.flat, strict=True
-            ):
-                names += [f"{name}[{', '.join(map(str, place))}]".removesuffix("[]")] * (
-                    not is_known
-                )
+            names += _not_estimable(name, each)
         if not names:
             return ""
         listed = ", ".join(names[:_MOST_NAMED]) + " and others" * (len(names) > _MOST_NAMED)
@@ -64,7 +59,19 @@ class OpenScheme(OpenLikelihood):
         )
 
 
+def _not_estimable(name: str, reported: Reported) -> list[str]:
+    """The labels of a quantity's entries that the design hides, such as "phi[3]"."""
+    if not reported.coords:
+        return [] if reported.is_estimable else [name]
+    shape = tuple(map(len, reported.coords.values()))
+    is_estimable = np.broadcast_to(reported.is_estimable, shape).flat
+    entries = zip(product(*reported.coords.values()), is_estimable, strict=True)
+    return [f"{name}[{', '.join(map(str, at))}]" for at, is_known in entries if not is_known]
+
+
 class _Rule(ThroughTime):
+    """The rates and numbers of one scheme. CJS has no numbers, and only entry gives an N."""
+
     def __init__(self, scheme: OpenScheme) -> None:
         self._scheme, self.has_population = scheme, scheme.entry is not None
         self._has_numbers = self.has_population or scheme.calendar.is_robust
@@ -182,17 +189,17 @@ class _Rule(ThroughTime):
 
     @cached_property
     def _around_arbitrary(self) -> Theta:
-        """A step up each axis, and then a step down each, from a θ that has nothing special."""
-        size = dimension(self._scheme)
-        arbitrary = 0.6 * np.sin(1.0 + 2.4 * np.arange(size))
-        return theta_at(self._scheme, arbitrary + _STEP * np.vstack([np.eye(size), -np.eye(size)]))
+        """A θ that has nothing special, and the points `around` it."""
+        arbitrary = 0.6 * np.sin(1.0 + 2.4 * np.arange(dimension(self._scheme)))
+        return theta_at(self._scheme, around(arbitrary, _STEP))
 
     @cached_property
     def _flat_directions(self) -> Array:
         """Those in which the expected information is 0, as columns."""
         scheme, theta = self._scheme, self._around_arbitrary
         # The expected counts are per animal caught, so the term in 1 − p0 drops out.
-        information = _slopes(scheme.expected(theta)) @ _slopes(scheme.log_cells(theta, NUMPY)).T
+        scores = slopes(scheme.log_cells(theta, NUMPY), _STEP)
+        information = slopes(scheme.expected(theta), _STEP) @ scores.T
         amounts, directions = np.linalg.eigh((information + information.T) / 2)
         return directions[:, amounts <= _FLAT * max(amounts.max(), _FLAT)]
 
@@ -206,10 +213,9 @@ class _Rule(ThroughTime):
         values["N"] = population
         estimable = {}
         for name, each in values.items():
-            along_flat = np.tensordot(self._flat_directions.T, _slopes(each), axes=1)
-            estimable[name] = np.asarray(
-                (np.abs(along_flat) <= _UNMOVED * (np.abs(each[0]) + 0.01)).all(axis=0)
-            )
+            along_flat = np.tensordot(self._flat_directions.T, slopes(each, _STEP), axes=1)
+            is_unmoved = np.abs(along_flat) <= _UNMOVED * (np.abs(each[0]) + 0.01)
+            estimable[name] = np.asarray(is_unmoved.all(axis=0))
         return estimable
 
     @property
@@ -219,9 +225,3 @@ class _Rule(ThroughTime):
     @property
     def estimable_parameters(self) -> int:
         return dimension(self._scheme) - self._flat_directions.shape[1]
-
-
-def _slopes(values: Array) -> Array:
-    """From values a step up each axis, and a step down each."""
-    up, down = np.split(values, 2)
-    return (up - down) / (2 * _STEP)

@@ -37,13 +37,12 @@ def counts_given_new(
         seen_again = caught - lost[..., j] - last_seen[..., j]
         awaited = skipped[..., j] + seen_again
         if chances.next_caught is not None:
-            row = (
-                chances.next_caught[..., np.triu_indices(periods, 1)[0] == j] * p_star[..., j + 1 :]
-            )
+            # Row j of the m-array: those that will be seen again are shared among later periods.
+            is_in_row = np.triu_indices(periods, 1)[0] == j
+            row = chances.next_caught[..., is_in_row] * p_star[..., j + 1 :]
             for step in range(periods - 1 - j):
-                next_caught.append(
-                    share_of(seen_again, row[..., step], row[..., step:].sum(axis=-1))
-                )
+                then_or_later = row[..., step:].sum(axis=-1)
+                next_caught.append(share_of(seen_again, row[..., step], then_or_later))
                 recaught[..., j + 1 + step] += next_caught[-1]
                 seen_again = seen_again - next_caught[-1]
 

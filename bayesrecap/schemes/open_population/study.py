@@ -43,6 +43,11 @@ class Calendar:
         return len(self.occasions) > self.periods
 
     @cached_property
+    def times(self) -> Array:
+        """Of each period, since the first."""
+        return np.append(0, self.intervals.cumsum())
+
+    @cached_property
     def starts(self) -> Array:
         """The first occasion of each period."""
         return np.searchsorted(self.period, np.arange(self.periods))

@@ -77,12 +77,8 @@ def of_capture(data: Histories, calendar: Calendar, kinds: Kinds, needs_first: b
     return Covariates(columns | traits, weights, {x: clocks[x] for x in clocks if x not in traits})
 
 
-def _times(calendar: Calendar) -> Array:
-    return np.append(0, calendar.intervals.cumsum())
-
-
 def _of_periods(calendar: Calendar, period: Array) -> Columns:
-    return {"time": np.array(calendar.labels)[period], "Time": _times(calendar)[period]}
+    return {"time": np.array(calendar.labels)[period], "Time": calendar.times[period]}
 
 
 def _of_occasions(data: Histories, calendar: Calendar, occasions: Array) -> Columns:
@@ -93,5 +89,5 @@ def _of_occasions(data: Histories, calendar: Calendar, occasions: Array) -> Colu
 
 def _since_marking(calendar: Calendar, cohort: Array, period: Array) -> Columns:
     """At the start of each interval: the intervals since marking, the time, and whether any."""
-    age, times = period - cohort[:, None], _times(calendar)
+    age, times = period - cohort[:, None], calendar.times
     return {"age": age, "Age": times[period] - times[cohort][:, None], "marked": 1 * (age > 0)}

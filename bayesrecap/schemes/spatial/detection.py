@@ -34,9 +34,8 @@ def _exponential(distance: Tensor, z: Tensor, xp: Any) -> Tensor:
 
 def _hazard_rate(distance: Tensor, z: Tensor, xp: Any) -> Tensor:
     """log(1 − exp(−(d/σ)^−z))."""
-    log_power = xp.clip(
-        -z * xp.log(xp.maximum(distance, _NEAREST)), _LEAST_LOG, 5
-    )  # exp(−e⁵) is as good as 0
+    log_distance = xp.log(xp.maximum(distance, _NEAREST))
+    log_power = xp.clip(-z * log_distance, _LEAST_LOG, 5)  # exp(−e⁵) is as good as 0
     return log1mexp_of_tiny(-xp.exp(log_power), xp)
 
 

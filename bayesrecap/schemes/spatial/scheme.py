@@ -283,9 +283,11 @@ class Spatial(BoundScheme):
     @cached_property
     def _moved(self) -> int:
         """The number of animals caught at two different traps."""
-        each = self.sessions.values()
-        visits = (np.unique(data.animal + 1j * data.trap).real.astype(int) for data in each)
-        return sum(int((np.bincount(animal) > 1).sum()) for animal in visits)
+        moved = 0
+        for data in self.sessions.values():
+            animal, _ = np.unique([data.animal, data.trap], axis=1)  # once for each of its traps
+            moved += np.count_nonzero(np.bincount(animal) > 1)
+        return int(moved)
 
     def status(self, counts: Array) -> Array:
         return np.full(counts.shape[:-1], "weak" if self._moved < FEW else "ok")

@@ -251,6 +251,11 @@ def _animals(
             yield number, _Animal(in_study, trap, occasion, data.count[own], last, places)
 
 
+def diagonal_of(*points: Array) -> float:
+    """Of the rectangle around these rows of (x, y). No two of them are further apart."""
+    return float(np.hypot(*np.ptp(np.vstack(points), axis=0)))
+
+
 def _in_reach(cells: Array, centres: Array, traps: Array, reach: float) -> Array:
     """Those of these cells that are in reach of every trap that caught an animal.
 
@@ -258,7 +263,7 @@ def _in_reach(cells: Array, centres: Array, traps: Array, reach: float) -> Array
     fit. The rare animal that moved as far as the reach itself keeps them all.
     """
     is_near = distance.cdist(centres[cells], traps).max(axis=1) <= reach
-    has_moved_far = np.hypot(*np.ptp(traps, axis=0)) > reach
+    has_moved_far = diagonal_of(traps) > reach
     return cells if has_moved_far or not is_near.any() else cells[is_near]
 
 
@@ -268,7 +273,7 @@ def _table_for(
     each = [(x.traps.points, mask.points) for x, mask in zip(sessions, masks, strict=True)]
     if conditions * sum(len(traps) * len(cells) for traps, cells in each) <= _MOST_EXACT:
         return ExactTable(np.concatenate([distance.cdist(*both).ravel() for both in each]))
-    return SmoothTable(scale, max(np.hypot(*np.ptp(np.vstack(both), axis=0)) for both in each))
+    return SmoothTable(scale, max(diagonal_of(*both) for both in each))
 
 
 def _near(data: Detections, cells: KDTree, reach: float, table: SmoothTable | ExactTable) -> Any:
