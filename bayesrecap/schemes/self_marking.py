@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from bayesrecap.data.catch import Checks, check_times, combinations
+from bayesrecap.data.catch import Checks, check_times
 from bayesrecap.data.marks import UNOBSERVED
 from bayesrecap.data.validation import InputError, hold, positive, show
 from bayesrecap.numerics.special import LEAST_CHANCE, NUMPY, Array, Tensor, is_symbolic
 from bayesrecap.priors.parameters import Beta, LogNormal
 from bayesrecap.schemes.base import Scheme
-from bayesrecap.schemes.closed_marking import Quadrature, log_trapped, tanh_sinh
-from bayesrecap.schemes.dyeing import Rates, Rule, gauss_legendre, trapped
+from bayesrecap.schemes.dyeing import Rates, Rule
 from bayesrecap.schemes.forms import AbundanceRule, OnePopulation
+from bayesrecap.schemes.marking_cells import MarkingCells
 from bayesrecap.schemes.stations import Stations
 from bayesrecap.schemes.status import FEW, status_by_recaptures
 from bayesrecap.schemes.theta import Parameter, Theta, theta_from
@@ -28,13 +28,6 @@ _THE_DAYS = (
     "the days of the checks: with --time for a file, as Checks({day: catch}) in Python, or with "
     "--times or times= to simulate"
 )
-
-_ASSUMED_ATTRACTIVENESS = 3
-"""Stands in for an unknown attractiveness when the spacing of the nodes is chosen."""
-
-_FAST_TRAPPING, _FAST_LOSS = 5, 15
-"""Rates per length of the study, up to which the nodes give nine digits. At twice these they still
-give four. The first catches 99% of a closed population, and the second counts fading too."""
 
 _FADING_PRIOR_SIGMA = 1.5
 """Of log fading, about the rate at which a mark lasts for two studies. Its 95% range is then from
@@ -131,12 +124,8 @@ class SelfMarking(Scheme):
 
     def __repr__(self) -> str:
         arguments = [] if self.marks is None else [str(self.marks)]
-        for name, default in {
-            "attractiveness": 1,
-            "times": None,
-            "open": False,
-            "fading": 0,
-        }.items():
+        defaults = {"attractiveness": 1, "times": None, "open": False, "fading": 0}
+        for name, default in defaults.items():
             if getattr(self, name) != default:
                 arguments.append(f"{name}={getattr(self, name)!r}")
         return f"SelfMarking({', '.join(arguments)})"
@@ -162,13 +151,11 @@ class SelfMarking(Scheme):
 
     @property
     def cells(self) -> tuple[str, ...]:
-        if len(self.times or ()) < 2:
-            return combinations(self.colours)
-        return tuple(
-            f"day {day:.12g}: {cell}"
-            for check, day in enumerate(self.times or ())
-            for cell in combinations(self._stations.out_by(check))
-        )
+        return self._cells.names
+
+    @cached_property
+    def _cells(self) -> MarkingCells:
+        return MarkingCells(self._stations, self.times, self.attractiveness, self.fading)
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -204,16 +191,17 @@ class SelfMarking(Scheme):
         if times is not None and times != self.times:
             if self.times is not None:
                 raise InputError(f"the checks are at {times}, not {self.times}; leave out times=")
-            hold(bound := self._copy(), times=times)
+            bound = self._with(times=times)
         if isinstance(data, Checks) and data.stations is not None:
-            hold(bound := bound._copy(), _stations=self._stations.as_recorded(data.stations))
+            bound = bound._with(_stations=self._stations.as_recorded(data.stations))
         bound._check_design()
         return bound
 
-    def _copy(self) -> "SelfMarking":
-        """Without what was worked out for this one's stations and times."""
+    def _with(self, **changes: Any) -> "SelfMarking":
+        """A copy with other stations or times, and so with other cells."""
         other = copy(self)
-        vars(other).pop("_possible", None)
+        vars(other).pop("_cells", None)
+        hold(other, **changes)
         return other
 
     def _check_design(self) -> None:
@@ -247,11 +235,6 @@ class SelfMarking(Scheme):
         each = [self._stations.count(catch, j, days[j]) for j, catch in enumerate(catches)]
         return np.concatenate(each)
 
-    @cached_property
-    def _possible(self) -> Array:
-        """Whether each combination (columns) at each check (rows) is one of the cells."""
-        return self._stations.possible(len(self.times or (1,)))
-
     # What is reported
 
     def derived(self, theta: Theta, xp: Any) -> dict[str, Tensor]:
@@ -265,7 +248,9 @@ class SelfMarking(Scheme):
         if not self.open:
             return OnePopulation()
         has_arrivals, has_losses = self._has("arrivals"), self._has("losses")
-        return ComingAndGoing(self._process, self._trapped, self._days, has_arrivals, has_losses)
+        return ComingAndGoing(
+            self._process, self._cells.chances, self._days, has_arrivals, has_losses
+        )
 
     # The likelihood
 
@@ -329,11 +314,9 @@ class SelfMarking(Scheme):
     def log_cells(self, theta: Theta, xp: Any) -> Tensor:
         if is_wileytos(self):  # whose integral keeps more digits than the general one
             attractiveness = theta.get("attractiveness", self.attractiveness)
-            ends = check_shares(self.times)
-            cells = log_trapped(theta["p"], attractiveness, self.ratios, ends, self._tanh_sinh, xp)
-            return self._in_a_row(cells)
+            return self._cells.wileytos_log_chances(theta["p"], attractiveness, xp)
         rates, entry = self._process(theta, xp)
-        cells = self._trapped(rates, entry, xp) + LEAST_CHANCE
+        cells = self._cells.chances(rates, entry, xp) + LEAST_CHANCE
         # Their sum is known exactly, so at extreme rates no error of quadrature can make a peak.
         log_scale = xp.log(fates(rates, entry, xp).caught + LEAST_CHANCE) - xp.log(cells.sum(-1))
         return xp.log(cells) + log_scale[..., None]
@@ -352,40 +335,12 @@ class SelfMarking(Scheme):
             entry = Entry(xp.exp(theta["entering"].log1m), xp.exp(theta["entering"].log))
         return Rates(trapping, loss, marking, fading), entry
 
-    def _trapped(self, rates: Rates, entry: Entry, xp: Any, rule: Rule | None = None) -> Tensor:
-        ends, rule = check_shares(self.times), rule or self._gauss_legendre
-        stations = self._stations.table(len(ends) - 1)
-        return self._in_a_row(trapped(rates, *entry, stations, ends, rule, xp))
-
-    def _in_a_row(self, table: Tensor) -> Tensor:
-        """The cells, from a table by check and combination."""
-        batch_shape = [table.shape[i] for i in range(table.ndim - 2)]
-        row = table.reshape((*batch_shape, self._possible.size))
-        return row if self._possible.all() else row[..., np.flatnonzero(self._possible)]
-
-    @property
-    def _fastest_marking(self) -> float:
-        """As a multiple of the rate of trapping."""
-        known = self.attractiveness
-        factor = known if isinstance(known, float) else _ASSUMED_ATTRACTIVENESS
-        return factor * max(map(sum, self._stations.ratios))
-
-    @property
-    def _tanh_sinh(self) -> Quadrature:
-        return tanh_sinh(self._fastest_marking, isinstance(self.attractiveness, float))
-
-    @property
-    def _gauss_legendre(self) -> Rule:
-        fastest = _FAST_TRAPPING * (1 + self._fastest_marking) + _FAST_LOSS
-        if isinstance(self.fading, float):
-            fastest += self.fading * self._days * len(self.colours)
-        return gauss_legendre(fastest * np.diff(check_shares(self.times)).max())
-
     @property
     def evaluation_size(self) -> int:
+        cells = self._cells
         if is_wileytos(self):
-            return self._possible.size * len(self._tanh_sinh[0])
-        return self._possible.size * len(self._gauss_legendre.nodes) // 2  # most arrays are halves
+            return cells.possible.size * len(cells.tanh_sinh[0])
+        return cells.possible.size * len(cells.gauss_legendre.nodes) // 2  # most arrays are halves
 
     # The status
 
@@ -421,7 +376,7 @@ class SelfMarking(Scheme):
 
 def cells_at(scheme: SelfMarking, rates: Rates, entry: Entry, rule: Rule) -> Array:
     """The chance of each of a design's cells, at any rates."""
-    return scheme._trapped(rates, entry, NUMPY, rule)
+    return scheme._cells.chances(rates, entry, NUMPY, rule)
 
 
 def share_free(scheme: SelfMarking, theta: Theta, time: Array) -> Array:
@@ -431,7 +386,7 @@ def share_free(scheme: SelfMarking, theta: Theta, time: Array) -> Array:
 
 def by_check(scheme: SelfMarking, counts: Array) -> tuple[Array, Array]:
     """The unmarked and the marked animals of each check, on the last axis."""
-    check, combination = np.nonzero(scheme._possible)
+    check, combination = np.nonzero(scheme._cells.possible)
     totals = counts @ np.eye(check.max() + 1)[check]
     unmarked = counts[..., combination == 0]
     return unmarked, totals - unmarked
@@ -446,12 +401,6 @@ def with_openness(scheme: SelfMarking, open: bool | str) -> SelfMarking:
     """The same design, for a population that is open in another way, or closed."""
     options: dict[str, Any] = {x: getattr(scheme, x) for x in ("attractiveness", "times", "fading")}
     return SelfMarking(scheme.marks, open=open, **options)
-
-
-def check_shares(times: Sequence[float] | None) -> Array:
-    """The start of the study and each check, as shares of its length."""
-    days = np.array([0, *(times or [1])])
-    return days / days[-1]
 
 
 def _value_or_prior(given: Any, name: str, *, or_zero: bool) -> float | LogNormal | str:

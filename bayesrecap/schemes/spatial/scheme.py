@@ -286,8 +286,8 @@ class Spatial(BoundScheme):
         moved = 0
         for data in self.sessions.values():
             animal, _ = np.unique([data.animal, data.trap], axis=1)  # once for each of its traps
-            moved += np.count_nonzero(np.bincount(animal) > 1)
-        return int(moved)
+            moved += int((np.bincount(animal) > 1).sum())
+        return moved
 
     def status(self, counts: Array) -> Array:
         return np.full(counts.shape[:-1], "weak" if self._moved < FEW else "ok")
