@@ -1,1 +1,4 @@
-"""Matplotlib drawings of plain arrays. Nothing here knows about schemes or fits."""
+"""Matplotlib drawings of plain arrays. Nothing here knows about schemes or fits.
+
+Each draws on ``ax``, or by default on a new figure, under its ``title``, and returns the axes.
+"""

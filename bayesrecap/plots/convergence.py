@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from bayesrecap.plots.style import BLUE, ORANGE, PLAIN, axes
+from bayesrecap.plots.style import BLUE, ORANGE, add_title, axes
 
 _LEAST_ERROR = 1e-16  # rounding error; a log scale has no place for an exact 0
 
@@ -18,15 +18,6 @@ def plot_convergence(errors: NDArray[Any], *, title: str, ax: Axes | None = None
     ----------
     errors : ndarray
         The distance from the target at each evaluation of the model, in order.
-    title : str
-        Shown above the plot.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. By default a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
     """
     ax = axes(ax)
     evaluations = np.arange(1, len(errors) + 1)
@@ -36,6 +27,6 @@ def plot_convergence(errors: NDArray[Any], *, title: str, ax: Axes | None = None
     ax.step(evaluations, least_so_far, where="post", color=ORANGE, label="least so far")
     ax.locator_params(axis="x", integer=True)
     ax.set(xlabel="Model evaluations", ylabel="Distance from the target")
-    ax.set_title(title, loc="left", fontsize="medium", **PLAIN)
+    add_title(ax, title)
     ax.legend(frameon=False, fontsize="small")
     return ax

@@ -7,7 +7,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from bayesrecap.plots.style import BLUE, ORANGE, PLAIN, axes, whole_ticks
+from bayesrecap.plots.style import (
+    BLUE,
+    ORANGE,
+    PLAIN,
+    add_key_beside,
+    add_title,
+    axes,
+    whole_ticks,
+)
 
 _MARGIN_INCHES = 1.6  # for the title and the x axis
 _ROW_INCHES = 0.22
@@ -33,15 +41,6 @@ def plot_counts(
         Each count, and its predicted mean.
     lower, upper : ndarray
         The ends of its predicted 95% range.
-    title : str
-        Shown above the plot.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. By default a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
     """
     ax = axes(ax, (7, _MARGIN_INCHES + _ROW_INCHES * len(labels)))
     y = np.arange(len(labels))
@@ -54,6 +53,6 @@ def plot_counts(
     whole_ticks(ax.xaxis)
     ax.set_yticks(y, labels, **PLAIN)
     ax.set(xlabel="Animals", ylim=(len(labels) - 0.4, -0.6))
-    ax.set_title(title, loc="left", fontsize="medium", **PLAIN)
-    ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
+    add_title(ax, title)
+    add_key_beside(ax)
     return ax

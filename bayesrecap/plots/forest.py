@@ -12,6 +12,7 @@ from bayesrecap.plots.style import (
     ORANGE,
     PLAIN,
     POPULATION,
+    add_title,
     axes,
     scale_for_counts,
     whole_ticks,
@@ -40,21 +41,12 @@ def plot_forest(
         The name of each interval, from the top down.
     rows : ndarray
         A row of (estimate, lower, upper) for each.
-    title : str
-        Shown above the plot.
     stress : int, optional
         The row to draw in another colour; -1 is the last.
     hollow : list of bool, optional
         Whether each estimate is drawn as a ring, to mark a doubt.
     unit : str, optional
         The label of the x axis.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. By default a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
     """
     ax = axes(ax, (7, _MARGIN_INCHES + _ROW_INCHES * len(labels)))
     finite = rows[np.isfinite(rows)] if np.isfinite(rows).any() else np.ones(1)
@@ -76,7 +68,7 @@ def plot_forest(
     ax.grid(color="0.92", linewidth=0.6)
     ax.set_axisbelow(True)
     ax.set_ylim(len(labels) - 0.4, -0.6)
-    ax.set_title(title, loc="left", fontsize="medium", **PLAIN)
+    add_title(ax, title)
     return ax
 
 
@@ -91,15 +83,6 @@ def plot_series(
         The number, date or label of each estimate, in any order.
     rows : ndarray
         A row of (estimate, lower, upper) for each.
-    title : str
-        Shown above the plot.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. By default a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
     """
     ax = axes(ax, (7, 3.6))
     order = np.argsort(np.asarray(times))
@@ -108,7 +91,7 @@ def plot_series(
     ax.vlines(sorted_times, lower, upper, color=BLUE, linewidth=2, alpha=0.5)
     ax.plot(sorted_times, estimate, "o-", color=BLUE, linewidth=1)
     ax.set(ylabel=POPULATION, ylim=(0, None))
-    ax.set_title(title, loc="left", fontsize="medium", **PLAIN)
+    add_title(ax, title)
     whole_ticks(ax.yaxis)
     if sorted_times.dtype.kind in "fiu" and (sorted_times % 1 == 0).all():
         whole_ticks(ax.xaxis)

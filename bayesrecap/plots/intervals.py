@@ -12,8 +12,8 @@ from bayesrecap.plots.style import (
     GREEN,
     GREY,
     ORANGE,
-    PLAIN,
     POPULATION,
+    add_title,
     axes,
     is_wide,
     scale_for_counts,
@@ -42,19 +42,10 @@ def plot_population(
         The posterior probability of each bin.
     intervals : dict
         Each method's (estimate, lower, upper). An arrow marks an upper limit beyond the last edge.
-    title : str
-        Shown above the plot.
     unit : str, optional
         The label of the x axis.
     profile : (ndarray, ndarray), optional
         Values of N, and the profile likelihood at each, relative to its peak.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. By default a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
     """
     ax = axes(ax)
     left, right = edges[0], edges[-1]
@@ -77,5 +68,5 @@ def plot_population(
     ax.set_yticks([*row_y, 0, 0.5, 1], [*intervals, "0", "0.5", "1"])
     ax.set(ylim=(row_y[-1] - 0.1, 1.2))
     ax.set_ylabel("Relative to the peak", y=0.65)
-    ax.set_title(title, loc="left", fontsize="medium", **PLAIN)
+    add_title(ax, title)
     return ax

@@ -7,7 +7,14 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 from numpy.typing import NDArray
 
-from bayesrecap.plots.style import BLUE, GREY, ORANGE, axes, whole_ticks
+from bayesrecap.plots.style import (
+    BLUE,
+    GREY,
+    ORANGE,
+    add_key_beside,
+    axes,
+    whole_ticks,
+)
 
 _MOST_LINES = 100  # of traps each way that are drawn; more would be a solid block
 
@@ -25,7 +32,7 @@ def plot_grid(
     ax.add_patch(Circle(centre, radius, color=ORANGE, alpha=0.3, label="one home range"))
     ax.set(xlabel=units.capitalize(), ylabel=units.capitalize(), aspect="equal")
     ax.autoscale_view()
-    ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
+    add_key_beside(ax)
     return ax
 
 

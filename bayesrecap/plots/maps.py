@@ -9,7 +9,15 @@ from matplotlib.collections import LineCollection, PatchCollection, PolyCollecti
 from matplotlib.patches import Circle
 from numpy.typing import NDArray
 
-from bayesrecap.plots.style import BLUE, GREY, ORANGE, PLAIN, axes
+from bayesrecap.plots.style import (
+    BLUE,
+    GREY,
+    ORANGE,
+    PLAIN,
+    add_key_beside,
+    add_title,
+    axes,
+)
 
 _JITTER = 0.006  # as a share of the map's extent, so that equal moves do not hide one another
 _LARGEST_MARKER = 120  # its area in square points
@@ -35,15 +43,6 @@ def plot_traps(
         The number of captures at each trap.
     paths : list of ndarray
         For each animal, a row of (x, y) for each of its captures, in order.
-    title : str
-        Shown above the plot.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. By default a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
     """
     ax = axes(ax, (7, 5.5))
     extent = np.ptp(points, axis=0).max()
@@ -55,7 +54,7 @@ def plot_traps(
     x, y = points[catch > 0].T
     ax.scatter(x, y, s=size, color=BLUE, zorder=3, label="captures")
     _as_map(ax, title)
-    ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
+    add_key_beside(ax)
     return ax
 
 
@@ -114,4 +113,4 @@ def _as_map(ax: Axes, title: str) -> None:
     ax.set_aspect("equal", adjustable="datalim")
     ax.ticklabel_format(useOffset=False, style="plain")
     ax.locator_params(nbins=6)
-    ax.set_title(title, loc="left", fontsize="medium", **PLAIN)
+    add_title(ax, title)

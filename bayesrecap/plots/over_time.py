@@ -8,7 +8,15 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import StrMethodFormatter
 from numpy.typing import NDArray
 
-from bayesrecap.plots.style import BLUE, GREY, ORANGE, PLAIN, axes, whole_ticks
+from bayesrecap.plots.style import (
+    BLUE,
+    GREY,
+    ORANGE,
+    add_title,
+    axes,
+    stacked,
+    whole_ticks,
+)
 
 _HEIGHTS = (3, 2)  # of the population's panel, and of the catches'
 _APART = 0.008  # of the study's length, so that the two catches of one check do not overlap
@@ -25,13 +33,12 @@ def plot_over_time(
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the arrays of a `Course`, and return the axes of the population."""
-    ax = axes(ax, (7, 5.4))
-    below = axes(_split(ax))
+    ax, below = stacked(axes(ax, (7, 5.4)), _HEIGHTS)
     median, lower, upper = population
     ax.fill_between(days, lower, upper, color=BLUE, alpha=0.2, linewidth=0, label="interval")
     ax.plot(days, median, color=BLUE, label="median")
     ax.set(ylabel="Animals present and free", ylim=(0, _HEADROOM * upper.max() or 1))
-    ax.set_title(title, loc="left", fontsize="medium", **PLAIN)
+    add_title(ax, title)
     ax.tick_params(labelbottom=False)
 
     for (kind, rows), colour, side in zip(catches.items(), (GREY, ORANGE), (-1, 1), strict=True):
@@ -51,13 +58,3 @@ def plot_over_time(
         panel.locator_params(axis="y", integer=True)
         panel.yaxis.set_major_formatter(StrMethodFormatter("{x:,.9g}"))
     return ax
-
-
-def _split(ax: Axes) -> Axes:
-    """Give the lower part of the axes' place to new ones."""
-    place = ax.get_subplotspec()
-    if place is None:
-        return ax.inset_axes((0, -0.75, 1, 0.65), sharex=ax)
-    parts = place.subgridspec(2, 1, height_ratios=_HEIGHTS)
-    ax.set_subplotspec(parts[0])
-    return ax.figure.add_subplot(parts[1], sharex=ax)

@@ -6,7 +6,18 @@ from typing import Any
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from bayesrecap.plots.style import BLUE, GREEN, GREY, ORANGE, PLAIN, axes, whole_ticks
+from bayesrecap.plots.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PLAIN,
+    add_key_beside,
+    add_title,
+    axes,
+    stacked,
+    whole_ticks,
+)
 
 _COLOURS = (BLUE, ORANGE, GREEN, GREY, "#CC79A7", "#56B4E9")
 _APART = 0.1  # of a period, so that the groups' intervals do not overlap
@@ -26,12 +37,8 @@ def plot_periods(
 ) -> Axes:
     """A panel for each name, with a series for each group. Any ``caught`` go in the first."""
     ax = axes(ax, (7, 0.8 + _PANEL_HEIGHT * len(panels)))
-    each = [ax]
-    if (place := ax.get_subplotspec()) and len(panels) > 1:
-        rows = place.subgridspec(len(panels), 1)
-        ax.set_subplotspec(rows[0])
-        each += [axes(ax.figure.add_subplot(rows[k], sharex=ax)) for k in range(1, len(panels))]
-    for panel, (name, groups) in zip(each, panels.items(), strict=False):
+    each = stacked(ax, [1] * len(panels))
+    for panel, (name, groups) in zip(each, panels.items(), strict=True):
         for k, (group, (places, (estimate, lower, upper))) in enumerate(groups.items()):
             at, colour = places + _APART * (k - (len(groups) - 1) / 2), _COLOURS[k % len(_COLOURS)]
             panel.vlines(at, lower, upper, color=colour, alpha=0.35, linewidth=4)
@@ -44,13 +51,9 @@ def plot_periods(
         panel.set_ylabel(name, **PLAIN)
         panel.tick_params(labelbottom=panel is each[-1])
         if is_number or len(groups) > 1:
-            key = panel.legend(
-                frameon=False, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small"
-            )
-            for text in key.get_texts():
-                text.set(**PLAIN)
+            add_key_beside(panel)
     ticks = range(0, len(labels), 1 + len(labels) // 15)
     each[-1].set_xticks(ticks, [str(labels[k]) for k in ticks])
     each[-1].set_xlabel("Time")
-    ax.set_title(title, loc="left", fontsize="medium", **PLAIN)
+    add_title(ax, title)
     return ax

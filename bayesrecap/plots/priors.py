@@ -12,7 +12,14 @@ from matplotlib.ticker import PercentFormatter
 from numpy.typing import NDArray
 
 from bayesrecap.plots.counts import plot_counts
-from bayesrecap.plots.style import BLUE, PLAIN, axes, is_wide, scale_for_counts
+from bayesrecap.plots.style import (
+    BLUE,
+    PLAIN,
+    add_title,
+    axes,
+    is_wide,
+    scale_for_counts,
+)
 
 _BINS = 25
 _HISTOGRAM_INCHES, _MARGIN_INCHES, _ROW_INCHES = 2.2, 0.9, 0.22
@@ -64,7 +71,7 @@ def plot_prior_panels(
 def _histogram(ax: Axes, draws: NDArray[Any], edges: NDArray[Any], form: str) -> None:
     axes(ax).hist(np.clip(draws, edges[0], edges[-1]), edges.tolist(), color=BLUE, alpha=0.5)
     lower, upper = map(form.format, np.quantile(draws, [0.025, 0.975]))
-    ax.set_title(f"95% between {lower} and {upper}", loc="left", fontsize="medium")
+    add_title(ax, f"95% between {lower} and {upper}")
     ax.set(yticks=[], ylabel="Prior probability")
 
 

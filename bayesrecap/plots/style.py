@@ -1,5 +1,6 @@
 """What the plots share."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -19,6 +20,7 @@ _LOG_SCALE_RATIO = 25  # of an axis's ends; beyond it, a linear scale hides the 
 _DECADES_ONLY_RATIO = 1000  # beyond it, ticks at 3, 30, 300, ... would crowd the powers of ten
 _WHOLE_TICKS_ABOVE = 15  # a shorter axis may be a density, which needs fractions
 _EXPONENTS_FROM = 1e9  # longer numbers would overlap
+_GAP = 0.1  # between panels, as a share of the first one's height
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = (7, 4.2)) -> Axes:
@@ -29,6 +31,31 @@ def axes(ax: Axes | None, size: tuple[float, float] = (7, 4.2)) -> Axes:
         _, ax = plt.subplots(figsize=size, layout="constrained")
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def stacked(ax: Axes, heights: Sequence[float]) -> list[Axes]:
+    """The axes, and new ones below that share their x and their place in the figure."""
+    place = ax.get_subplotspec()
+    if place is None:  # axes that were placed by hand keep their size, and the rest hang below
+        panels, bottom = [ax], 0.0
+        for height in (x / heights[0] for x in heights[1:]):
+            bottom -= height + _GAP
+            panels.append(axes(ax.inset_axes((0, bottom, 1, height), sharex=ax)))
+        return panels
+    rows = place.subgridspec(len(heights), 1, height_ratios=heights)
+    ax.set_subplotspec(rows[0])
+    return [ax, *(axes(ax.figure.add_subplot(rows[k], sharex=ax)) for k in range(1, len(heights)))]
+
+
+def add_title(ax: Axes, title: str) -> None:
+    ax.set_title(title, loc="left", fontsize="medium", **PLAIN)
+
+
+def add_key_beside(ax: Axes) -> None:
+    """A legend to the right of the axes, where it hides nothing."""
+    key = ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
+    for text in key.get_texts():
+        text.set(**PLAIN)
 
 
 def whole_ticks(*each: Axis) -> None:

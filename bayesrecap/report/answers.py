@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from bayesrecap.io.cells import brief
 from bayesrecap.io.display import aligned, caught_in, footnoted, paragraph, rows_by_group, shown
 from bayesrecap.io.formats import Row
+from bayesrecap.report.words import percent
 from bayesrecap.workflows.mixing import AVERAGE
 
 _MOST_NOTES = 5  # different ones; beyond this, each status is explained once in their place
@@ -33,7 +34,7 @@ def answers_table(rows: Sequence[Row], level: float, prior: str) -> str:
     labels = distinguishing_labels([answer["group"] for answer in answers])
     has_likelihood = any(row["method"] == "mle" for row in rows)
 
-    header = [*labels, "caught", "estimate", f"{100 * level:g}% interval", "status"]
+    header = [*labels, "caught", "estimate", f"{percent(level)} interval", "status"]
     if has_likelihood:
         header.append("likelihood interval")
     body = []

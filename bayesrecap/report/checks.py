@@ -4,7 +4,7 @@ Verdicts come from statuses and P values. A result's note is quoted, and never r
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from bayesrecap.io.formats import Row
@@ -82,7 +82,7 @@ class Check:
         return f"{text} [{'; '.join(self.groups)}]" if self.groups else text
 
 
-def of_group(checks: Sequence[Check], label: Row) -> list[Check]:
+def of_group(checks: Sequence[Check], label: Mapping[str, str]) -> list[Check]:
     name = group_title(label)
     return [replace(check, groups=(name,) if name else ()) for check in checks]
 

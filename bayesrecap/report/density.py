@@ -18,7 +18,7 @@ from bayesrecap.io.display import (
     shown,
     significant,
 )
-from bayesrecap.report.words import sentence
+from bayesrecap.report.words import Cells, percent, sentence
 from bayesrecap.workflows.analysis import Row
 from bayesrecap.workflows.outcome import Outcome
 
@@ -37,8 +37,6 @@ _MEANINGS = {
     "N_expected": "N_expected is density times the area of the mask, or of the region.",
     "N_realised": "N_realised is the number really there: those caught and those missed.",
 }
-
-Cells = tuple[list[str], list[list[str]]]
 
 
 def as_text(outcomes: Sequence[Outcome], choices: DensityChoices, *, has_parameters: bool) -> str:
@@ -116,7 +114,7 @@ def meanings_of(rows: Sequence[Row]) -> str:
 
 
 def ranking_cells(ranking: Sequence[Row], level: float) -> Cells:
-    header = ["model", "parameters", "AICc", "weight", "density", f"{100 * level:g}% interval"]
+    header = ["model", "parameters", "AICc", "weight", "density", f"{percent(level)} interval"]
     body = [
         [x["model"], number(x["parameters"]), number(x["aicc"], 1), number(x["weight"], 2)]
         for x in ranking

@@ -7,18 +7,18 @@ from bayesrecap.density.movement import plot_map
 from bayesrecap.density.results import Mapped, scheme_of
 from bayesrecap.density.studies import Study
 from bayesrecap.density.workflow import SPATIAL, DensityChoices
+from bayesrecap.io.cells import counted
 from bayesrecap.io.display import estimates_cells, parameter_cells, rows_by_group
 from bayesrecap.io.reading import Reading
 from bayesrecap.report import checks, density, figures
 from bayesrecap.report.checks import Check
 from bayesrecap.report.density import DIGITS, NO_DETAILS
 from bayesrecap.report.estimate_methods import CLOSED, MARKS_LAST
-from bayesrecap.report.estimates import report_on, usual_advice
 from bayesrecap.report.methods import PREDICTIVE_CHECK, priors_sentence
 from bayesrecap.report.page import Page
+from bayesrecap.report.parts import report_on, usual_advice
 from bayesrecap.report.words import (
     capitalized,
-    counted,
     group_title,
     in_plain_words,
     interval_in_words,
@@ -89,9 +89,9 @@ def write_report(
     ).strip()
     report.assumptions = _assumptions(choices, is_spatial=method in SPATIAL)
     for lead in leads:
-        report.checks += checks.of_group([checks.status_check(lead)], lead["group"])
+        report.add_checks([checks.status_check(lead)], lead["group"])
     for outcome in outcomes:
-        report.checks += checks.of_group([_fit_check(outcome)], dict(outcome.label))
+        report.add_checks([_fit_check(outcome)], outcome.label)
     if method not in SPATIAL:
         advice = "Use a spatial method if the data allow it: leave out --method."
         finding = f"The strip and subgrids {density.ROUGH}."

@@ -11,8 +11,8 @@ from bayesrecap.report.methods import (
     priors_sentence,
     samplers_in,
 )
-from bayesrecap.report.turnover import ASSUMED, OPEN_MODEL
-from bayesrecap.report.words import QUANTITIES, joined, model_in_words
+from bayesrecap.report.turnover import ASSUMED
+from bayesrecap.report.words import OPEN_MODEL, QUANTITIES, joined, model_in_words
 from bayesrecap.schemes.self_marking import SelfMarking
 from bayesrecap.workflows.methods import Options
 from bayesrecap.workflows.mixing import AVERAGE

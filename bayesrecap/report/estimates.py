@@ -3,16 +3,11 @@
 import math
 import textwrap
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import partial
-from pathlib import Path
 
-from bayesrecap.data.validation import InputError
-from bayesrecap.datasets import example
 from bayesrecap.io.display import (
     TEST_HEADER,
     estimates_cells,
-    parameter_cells,
     shown,
     test_cells,
 )
@@ -29,16 +24,23 @@ from bayesrecap.report.estimate_methods import (
     priors_of,
 )
 from bayesrecap.report.page import Page
-from bayesrecap.report.skeleton import Report
-from bayesrecap.report.turnover import OPEN_MODEL, turnover_cells
+from bayesrecap.report.parts import (
+    add_note_of_rest,
+    add_parameters,
+    data_in_words,
+    report_on,
+    usual_advice,
+)
+from bayesrecap.report.turnover import turnover_cells
 from bayesrecap.report.words import (
+    OPEN_MODEL,
     capitalized,
-    counted,
     group_title,
     has_estimate,
     in_plain_words,
     interval_in_words,
     key_to,
+    leading_row,
     model_in_words,
     percent,
     sentence,
@@ -98,53 +100,11 @@ def write_report(
     report.assumptions = assumptions_of(outcomes, marking, covariates)
     for outcome, own in zip(outcomes, headlines, strict=True):
         found = [*map(checks.status_check, own), *_tests(outcome, family, reading.looks_open)]
-        report.checks += checks.of_group(found, outcome.rows[0]["group"])
+        report.add_checks(found, outcome.rows[0]["group"])
     report.advice = usual_advice([row for own in headlines for row in own])
     report.methods = methods_of(outcomes, leading, options, marking, covariates)
     _add_detail(report.detail, outcomes, level, family)
     report.write(path, command, options.seed)
-
-
-def report_on(title: str, reading: Reading) -> Report:
-    """An empty report of a file."""
-    name = f"Data: {Path(reading.name).name}"
-    with suppress(InputError):  # a bundled example says what it is, since it may be simulated
-        if example(reading.name).origin == reading.account:
-            name = f"The example {reading.name}. {reading.account}"
-    return Report(title, name, account=reading.account, warnings=reading.warnings)
-
-
-def data_in_words(reading: Reading, outcomes: Sequence[Outcome], *, has_marks: bool = False) -> str:
-    """The catch and the occasions, and anything that was set aside."""
-    caught = sum(outcome.rows[0]["caught"] or 0 for outcome in outcomes)
-    return catch_in_words(reading, caught, len(outcomes), has_marks=has_marks)
-
-
-def catch_in_words(reading: Reading, caught: int, groups: int, *, has_marks: bool = False) -> str:
-    lengths = {
-        getattr(data, "occasions", None) or len(getattr(data, "times", ()))
-        for _, data in reading.groups
-    } - {0}
-    text = f"The data are {counted(caught, 'animal')} caught"
-    if lengths:
-        least = f"{min(lengths):,} to " * (len(lengths) > 1)
-        text += f" over {least}{counted(max(lengths), 'check' if has_marks else 'occasion')}"
-    text += f", in {groups:,} groups" * (groups > 1)
-    text += ", sorted by the marks that they had picked up at marking stations" * has_marks
-    return " ".join([f"{text}.", *reading.set_aside])
-
-
-def usual_advice(rows: Sequence[Row]) -> list[str]:
-    """What follows any advice from the checks."""
-    advice = []
-    if any(map(has_estimate, rows)):
-        advice.append(
-            "Quote the interval with the estimate, and say whether the assumptions in section 2 "
-            "held in the field. The data can test only some of them."
-        )
-    if not all(has_estimate(x) and not x["upper"] > 2 * x["lower"] for x in rows):
-        advice.append("For a more precise answer, plan the next survey with bayesrecap plan.")
-    return advice
 
 
 def _named(row: Row) -> str:
@@ -155,11 +115,12 @@ def _headlines(rows: list[Row]) -> list[Row]:
     """The rows to quote: the average, or else each model's posterior or first method."""
     if rows[-1]["model"] == AVERAGE:
         return rows[-1:]
-    by_model: dict[str, Row] = {}
-    for row in rows:
-        if row["model"] not in by_model or row["method"] == "posterior":
-            by_model[row["model"]] = row
-    return list(by_model.values())
+    return _leading_by_model(rows)
+
+
+def _leading_by_model(rows: list[Row]) -> list[Row]:
+    models = dict.fromkeys(row["model"] for row in rows)
+    return [leading_row([row for row in rows if row["model"] == model]) for model in models]
 
 
 def _sentences(outcome: Outcome, level: float) -> list[str]:
@@ -195,8 +156,7 @@ def _add_answer(page: Page, outcome: Outcome, headlines: list[Row], level: float
 def _add_models(page: Page, rows: list[Row], level: float) -> None:
     """The average, above the models that count most in it."""
     *alone, average = rows
-    best = {x["model"]: x for x in sorted(alone, key=lambda x: x["method"] == "posterior")}
-    drawn = [x for x in best.values() if x.get("weight", 0) >= _LEAST_WEIGHT]
+    drawn = [x for x in _leading_by_model(alone) if x.get("weight", 0) >= _LEAST_WEIGHT]
     drawn.sort(key=lambda x: -x["weight"])
     labels = [
         textwrap.fill(f"{x['weight']:.0%}: {model_in_words(x['model'])}", _LABEL_WIDTH)
@@ -286,18 +246,7 @@ def _add_detail(page: Page, outcomes: Sequence[Outcome], level: float, family: s
                 page.text(text)
             has_shown_course = len(outcomes) == 1 and bool(outcome.turnover)
             _add_group(page, outcome.details, level, has_shown_course=has_shown_course)
-    if len(outcomes) > DETAILED:
-        page.text(f"Only the first {DETAILED} groups have plots and tests.", "note")
-
-
-def add_parameters(
-    page: Page, outcomes: Sequence[Outcome], level: float, meanings: dict[str, str]
-) -> None:
-    """The rows that --parameters asks for."""
-    if rows := [row for outcome in outcomes for row in outcome.parameters]:
-        page.heading("Other quantities")
-        key = key_to((row["quantity"] for row in rows), meanings)
-        page.table(*in_plain_words(*parameter_cells(rows, level), [key]))
+    add_note_of_rest(page, outcomes, "plots and tests")
 
 
 def _add_group(page: Page, details: Details, level: float, *, has_shown_course: bool) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from bayesrecap.io.cells import counted
 from bayesrecap.io.display import footnoted, shown, significant
 from bayesrecap.io.formats import Row, flatten
 from bayesrecap.priors.parameters import LogNormal
@@ -13,7 +14,6 @@ from bayesrecap.report.checks import Check
 from bayesrecap.report.page import Page
 from bayesrecap.report.skeleton import Report
 from bayesrecap.report.words import (
-    counted,
     has_estimate,
     in_plain_words,
     interval_in_words,
@@ -75,7 +75,7 @@ def write_index_report(
     ]
     for row in answers:
         found = [checks.status_check(row), *([] if is_series or k else _clumping(row))]
-        report.checks += checks.of_group(found, row["group"])
+        report.add_checks(found, row["group"])
     (_series if is_series else _surveys)(report, answers, level, k, has_intervals=has_intervals)
     _add_table(report.detail, rows)
     report.write(path, command, None)

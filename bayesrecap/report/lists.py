@@ -11,7 +11,8 @@ from bayesrecap.io.display import (
     paragraph,
     shown,
 )
-from bayesrecap.workflows.analysis import Row
+from bayesrecap.io.formats import Row
+from bayesrecap.report.words import Cells, leading_row, percent
 from bayesrecap.workflows.methods import Options
 from bayesrecap.workflows.outcome import Outcome
 
@@ -24,16 +25,11 @@ CHOICE = (
 )
 
 
-def lead_of(outcome: Outcome) -> Row:
-    """A group's posterior, or its only estimate."""
-    return min(outcome.rows, key=lambda row: row["method"] != "posterior")
-
-
 def answer_of(outcome: Outcome, level: float) -> str:
-    """That in words."""
-    row = lead_of(outcome)
+    """A group's answer in a sentence."""
+    row = leading_row(outcome.rows)
     estimate, interval = shown(row)
-    text = f"There are about {estimate} cases ({100 * level:g}% interval {interval})"
+    text = f"There are about {estimate} cases ({percent(level)} interval {interval})"
     if row["status"] == "unbounded":
         text = "The data give no upper limit for the number of cases"
     if row["status"] in ("failed", "empty"):
@@ -42,9 +38,7 @@ def answer_of(outcome: Outcome, level: float) -> str:
     return f"{group}{text}; {row['caught']:,} are on a list."
 
 
-def choice_cells(
-    outcomes: Sequence[Outcome], compared: Compared, level: float
-) -> tuple[list[str], list[list[str]]]:
+def choice_cells(outcomes: Sequence[Outcome], compared: Compared, level: float) -> Cells:
     body = []
     for outcome, rows in zip(outcomes, compared, strict=True):
         for row in rows:
@@ -54,7 +48,7 @@ def choice_cells(
             fit = [number(row["deviance"], 1), number(row["df"]), number(row["aic"], 1)]
             pairs = row["pairs"] + " *" * row["is_chosen"]
             body.append([*outcome.label.values(), pairs, estimate, interval, *fit])
-    header = ["pairs", "estimate", f"{100 * level:g}% interval", "deviance", "df", "AIC"]
+    header = ["pairs", "estimate", f"{percent(level)} interval", "deviance", "df", "AIC"]
     return [*outcomes[0].label, *header], body
 
 

@@ -5,21 +5,26 @@ from collections.abc import Sequence
 from typing import Any
 
 from bayesrecap.io.display import estimates_cells, number
+from bayesrecap.io.formats import Row
 from bayesrecap.io.reading import Reading
-from bayesrecap.priors.choice import describe
 from bayesrecap.report import checks, figures
 from bayesrecap.report.checks import Check
-from bayesrecap.report.estimates import add_parameters, report_on, usual_advice
-from bayesrecap.report.lists import CHOICE, Compared, answer_of, choice_cells, lead_of
+from bayesrecap.report.lists import CHOICE, Compared, answer_of, choice_cells
 from bayesrecap.report.methods import (
     PREDICTIVE_CHECK,
     estimate_sentences,
-    priors_sentence,
+    priors_behind,
     samplers_in,
 )
+from bayesrecap.report.parts import add_note_of_rest, add_parameters, report_on, usual_advice
 from bayesrecap.report.skeleton import Report
-from bayesrecap.report.words import group_title, in_plain_words, interval_in_words, joined
-from bayesrecap.workflows.analysis import Row
+from bayesrecap.report.words import (
+    group_title,
+    in_plain_words,
+    interval_in_words,
+    joined,
+    leading_row,
+)
 from bayesrecap.workflows.details import comparison_of
 from bayesrecap.workflows.methods import Options
 from bayesrecap.workflows.outcome import DETAILED, Outcome
@@ -51,7 +56,7 @@ def write_lists_report(
     command: Sequence[str],
 ) -> None:
     """The plots and checks come from the outcomes' whole results."""
-    level, leads = options.level, [lead_of(outcome) for outcome in outcomes]
+    level, leads = options.level, [leading_row(outcome.rows) for outcome in outcomes]
     report = report_on("Estimate from overlapping lists", reading)
     if len(outcomes) > 1:
         figures.add_overview(report.answer, leads, level, "cases")
@@ -73,28 +78,33 @@ def write_lists_report(
         found = [checks.status_check(leads[place]), _pairs_check(leads[place], rivals)]
         if place < DETAILED:
             found += _add_group(report, outcome, rivals, level, is_alone=len(outcomes) == 1)
-        report.checks += checks.of_group(found, leads[place]["group"])
-    if len(outcomes) > DETAILED:
-        page.text(f"Only the first {DETAILED} groups have plots and a check of fit.", "note")
+        report.add_checks(found, leads[place]["group"])
+    add_note_of_rest(page, outcomes, "plots and a check of fit")
     add_parameters(page, outcomes, level, _MEANINGS)
 
-    chosen = next((x["pairs"] for own in compared for x in own if x["is_chosen"]), "all")
-    pairs = {"all": "dependence within every pair of lists", "none": "no dependence"}.get(chosen)
-    methods, posteriors = [row["method"] for row in rows], _posteriors(outcomes)
-    priors = {name: describe(x) for post in posteriors for name, x in post.priors.items()}
+    is_checked = any(check.has_p_value for check in report.checks)
     report.methods = [
-        f"The number of cases was estimated from the overlap of {len(names)} lists, with a "
-        "log-linear model (Fienberg 1972; Chan et al. 2021) that allowed for "
-        f"{pairs or f'dependence within the pairs {chosen}'}.",
-        *estimate_sentences(leads[0]["method"], methods, options, samplers_in(outcomes)),
-        priors_sentence({"": priors}, _MEANINGS),
-        PREDICTIVE_CHECK * any(check.has_p_value for check in report.checks),
+        *_methods(outcomes, compared, len(names), options),
+        PREDICTIVE_CHECK * is_checked,
     ]
     report.write(path, command, options.seed)
 
 
-def _posteriors(outcomes: Sequence[Outcome]) -> list[Any]:
-    return [x for own in outcomes for key, x in own.results.items() if key[1] == "posterior"]
+def _methods(
+    outcomes: Sequence[Outcome], compared: Compared, lists: int, options: Options
+) -> list[str]:
+    chosen = next((x["pairs"] for own in compared for x in own if x["is_chosen"]), "all")
+    pairs = {"all": "dependence within every pair of lists", "none": "no dependence"}.get(chosen)
+    leading = leading_row(outcomes[0].rows)["method"]
+    methods = [row["method"] for outcome in outcomes for row in outcome.rows]
+    posteriors = [x for own in outcomes for key, x in own.results.items() if key[1] == "posterior"]
+    return [
+        f"The number of cases was estimated from the overlap of {lists} lists, with a log-linear "
+        "model (Fienberg 1972; Chan et al. 2021) that allowed for "
+        f"{pairs or f'dependence within the pairs {chosen}'}.",
+        *estimate_sentences(leading, methods, options, samplers_in(outcomes)),
+        priors_behind(posteriors, _MEANINGS),
+    ]
 
 
 def _pairs_check(lead: Row, rows: Sequence[Row]) -> Check:
@@ -125,7 +135,9 @@ def _add_group(
     has_posterior = "posterior" in results and results["posterior"].status != "empty"
     comparison = comparison_of(results, level) if has_posterior else None
     if is_alone:
-        figures.add_distribution(report.answer, lead_of(outcome), comparison, level, "cases")
+        figures.add_distribution(
+            report.answer, leading_row(outcome.rows), comparison, level, "cases"
+        )
     else:
         page.heading(group_title(outcome.label))
     if rows := [row for row in rivals if math.isfinite(row["lower"])]:

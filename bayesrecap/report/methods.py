@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from bayesrecap.priors.choice import describe
 from bayesrecap.report.words import joined, percent
 from bayesrecap.workflows.methods import Options
 from bayesrecap.workflows.outcome import Outcome
@@ -88,3 +89,9 @@ def priors_sentence(by_model: Mapping[str, Mapping[str, str]], meanings: Mapping
         what = f"{name} ({meanings[name]})" if name in meanings else name
         parts.append(f"for {what}, {', and '.join(each)}")
     return f"The priors were: {'; '.join(parts)}." if parts else ""
+
+
+def priors_behind(posteriors: Iterable[Any], meanings: Mapping[str, str]) -> str:
+    """`priors_sentence`, for the posteriors of one model."""
+    priors = {name: describe(x) for post in posteriors for name, x in post.priors.items()}
+    return priors_sentence({"": priors}, meanings)

@@ -153,10 +153,8 @@ def _simulation_checks(figures: dict[Any, Any], level: float) -> list[Check]:
 
 
 def _guideline_checks(warnings: Sequence[str]) -> list[Check]:
-    question, advice = (
-        "Does it follow the usual guidelines?",
-        "Weigh each warning before going to the field.",
-    )
+    question = "Does it follow the usual guidelines?"
+    advice = "Weigh each warning before going to the field."
     found = [Check(question, checks.DOUBTFUL, warning, advice) for warning in warnings]
     return found or [Check(question, checks.PASSED, "The planner gave no warning.")]
 

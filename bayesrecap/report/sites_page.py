@@ -1,6 +1,7 @@
 """The report of `bayesrecap sites`."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from bayesrecap.bayes.site_predictions import effects_in_words
@@ -18,8 +19,8 @@ from bayesrecap.report.estimate_methods import (
     marking_assumptions,
     stations_in_words,
 )
-from bayesrecap.report.estimates import add_parameters, catch_in_words, report_on, usual_advice
 from bayesrecap.report.methods import posterior_sentence, priors_sentence
+from bayesrecap.report.parts import add_parameters, catch_in_words, report_on, usual_advice
 from bayesrecap.report.words import (
     QUANTITIES,
     has_estimate,
@@ -39,6 +40,7 @@ _MEANINGS = QUANTITIES | {
     "rate_spread": "how much the log rate of capture differs among sites",
     "abundance_effect": "an effect on the log of the expected number",
 }
+_COMPARISON = "Do the data support the comparison?"
 _SAMPLER = "Did the computation converge?"
 
 
@@ -65,10 +67,9 @@ def write_sites_report(
     changes = [row for row in outcome.rows if row["model"] == "ratio"]
     lead = sentence(total, level)
     lead += f" That is the sum over all {len(sites):,} surveys." * (total["status"] != "failed")
-    is_sound = fitted.status != "failed"
     report.answer.text(_change_in_words(changes[0], compared, level) if changes else lead, "lead")
     figures.add_groups(report.answer, sites, level, "Number of animals")
-    if "abundance_effect" in fitted.quantities and is_sound:
+    if "abundance_effect" in fitted.quantities and fitted.status != "failed":
         opening, *effects = effects_in_words(fitted["abundance_effect"], level).splitlines()
         report.answer.text(f"{opening.replace('expected N', 'expected number')}:")
         report.answer.bullets(effect.strip() for effect in effects)
@@ -80,18 +81,8 @@ def write_sites_report(
     alike = "Sites are alike enough in catchability for one with few data to borrow from the rest."
     report.assumptions = [CLOSED, *assumed, alike]
     for row in sites:
-        report.checks += checks.of_group([checks.status_check(row)], row["group"])
-    for row in changes:
-        check = checks.status_check(row | {"note": ""})
-        question = "Do the data support the comparison?"
-        report.checks.append(Check(question, check.verdict, check.finding, check.advice))
-    finding = "The sampler's chains agree, with enough independent draws."
-    if is_sound:
-        report.checks.append(Check(_SAMPLER, checks.PASSED, finding))
-    else:
-        report.checks.append(Check(_SAMPLER, checks.FAILED, fitted.note, "Ask for more --draws."))
-    advice = "To test the model at each site, run bayesrecap check on the same file."
-    report.checks.append(Check(checks.FIT, checks.UNTESTED, "This command has no test.", advice))
+        report.add_checks([checks.status_check(row)], row["group"])
+    report.checks += _overall_checks(fitted, changes)
     report.advice = usual_advice(sites)
 
     chains, draws = next(iter(fitted.draws.values())).shape
@@ -110,6 +101,20 @@ def write_sites_report(
     report.detail.table(*in_plain_words(*estimates_cells([*sites, total], level)))
     add_parameters(report.detail, [outcome], level, _meanings(scheme))
     report.write(path, command, fitted.seed)
+
+
+def _overall_checks(fitted: Sites, changes: Sequence[Row]) -> list[Check]:
+    """Of any comparison, of the sampler, and of the fit."""
+    found = [
+        replace(checks.status_check({**row, "note": ""}), question=_COMPARISON) for row in changes
+    ]
+    if fitted.status == "failed":
+        found.append(Check(_SAMPLER, checks.FAILED, fitted.note, "Ask for more --draws."))
+    else:
+        finding = "The sampler's chains agree, with enough independent draws."
+        found.append(Check(_SAMPLER, checks.PASSED, finding))
+    advice = "To test the model at each site, run bayesrecap check on the same file."
+    return [*found, Check(checks.FIT, checks.UNTESTED, "This command has no test.", advice)]
 
 
 def _change_in_words(ratio: Row, compared: Sequence[str], level: float) -> str:

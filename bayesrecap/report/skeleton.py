@@ -2,7 +2,7 @@
 
 import platform
 import shlex
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
@@ -18,6 +18,7 @@ from bayesrecap.report.checks import (
     Check,
     gravest_of_each,
     merged,
+    of_group,
 )
 from bayesrecap.report.page import Page, Styled
 from bayesrecap.report.references import cited_in
@@ -65,6 +66,10 @@ class Report:
     detail: Page = field(default_factory=Page)
     account: str = ""
     warnings: Sequence[str] = ()
+
+    def add_checks(self, checks: Sequence[Check], label: Mapping[str, str]) -> None:
+        """Those of the group with this label."""
+        self.checks += of_group(checks, label)
 
     def write(self, path: str | Path, command: Sequence[str], seed: int | None) -> None:
         """``seed`` is None if nothing was random."""

@@ -6,12 +6,11 @@ from typing import Any
 
 from bayesrecap.frequentist.components import OpenTest
 from bayesrecap.io.display import aligned, group_name, number, paragraph, test_cells
+from bayesrecap.io.formats import Row
+from bayesrecap.report.words import Cells, percent
 from bayesrecap.schemes.open_population.study import calendar_of
-from bayesrecap.workflows.analysis import Row
 from bayesrecap.workflows.outcome import Outcome
 from bayesrecap.workflows.survival import CLOSED_FORM
-
-Cells = tuple[list[str], list[list[str]]]
 
 M_ARRAY = "The m-array: the animals released on each occasion, by when they were next caught."
 OPEN_TEST_HEADER = ("test", "of", "statistic", "df", "P", "z", "reading")
@@ -89,14 +88,13 @@ def answer(outcome: Outcome, level: float) -> str:
     lead, per = rows[0], f"per {data.time_unit or 'interval'}"
     if lead["status"] == "failed" or math.isnan(lead["estimate"]):
         return f"There is no estimate, from {data.animals:,} animals."
-    estimate, interval = _figure(lead, "estimate"), f"{100 * level:g}% interval {_interval(lead)}"
+    estimate, interval = _figure(lead, "estimate"), f"{percent(level)} interval {_interval(lead)}"
     if lead["quantity"] == "N":
         size = f"About {estimate} animals ({interval})"
         if lead["status"] == "unbounded":
             size = f"At least {_figure(lead, 'lower')} animals"
-        return f"{size} were present at some time, of which {data.animals:,} were caught. " + _per(
-            data
-        )
+        said = f"{size} were present at some time, of which {data.animals:,} were caught."
+        return f"{said} {_per(data)}"
     if lead["status"] == "unbounded":
         return f"These {data.animals:,} animals do not show survival, so the priors decide it."
     average = " on average" * (sum(row["quantity"] == "phi" for row in rows) > 1)
@@ -129,7 +127,7 @@ def constants_cells(outcome: Outcome, level: float) -> Cells:
             line = [_figure(row, "estimate"), _interval(row)] if row["is_estimable"] else ["-"] * 2
             likelihood = _both(beside.get((row["quantity"], *row["at"].values())))
             body.append([_name(row) + time, *line, *[likelihood] * bool(others)])
-    return ["quantity", "estimate", f"{100 * level:g}% interval", *["MLE"] * bool(others)], body
+    return ["quantity", "estimate", f"{percent(level)} interval", *["MLE"] * bool(others)], body
 
 
 def occasions_cells(outcome: Outcome, names: Sequence[str] | None) -> Cells:

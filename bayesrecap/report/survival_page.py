@@ -12,14 +12,24 @@ from bayesrecap.frequentist.components import (
     p_value_of_finding,
 )
 from bayesrecap.frequentist.releases import m_array
+from bayesrecap.io.formats import Row
 from bayesrecap.io.reading import Reading
-from bayesrecap.priors.choice import describe
 from bayesrecap.report import checks, figures, survival
 from bayesrecap.report.checks import Check
 from bayesrecap.report.estimate_methods import MARKS_LAST
-from bayesrecap.report.estimates import add_parameters, data_in_words, report_on, usual_advice
-from bayesrecap.report.methods import estimate_sentences, priors_sentence, samplers_in
+from bayesrecap.report.methods import (
+    estimate_sentences,
+    priors_behind,
+    samplers_in,
+)
 from bayesrecap.report.page import Page
+from bayesrecap.report.parts import (
+    add_note_of_rest,
+    add_parameters,
+    data_in_words,
+    report_on,
+    usual_advice,
+)
 from bayesrecap.report.words import (
     QUANTITIES,
     capitalized,
@@ -29,9 +39,8 @@ from bayesrecap.report.words import (
     joined,
     percent,
 )
-from bayesrecap.workflows.analysis import Row
 from bayesrecap.workflows.methods import Options
-from bayesrecap.workflows.outcome import DETAILED, Outcome
+from bayesrecap.workflows.outcome import Outcome
 from bayesrecap.workflows.survival import CLOSED_FORM
 
 _PANEL_HEIGHT = 1.8  # inches
@@ -92,18 +101,7 @@ def write_report(
     report = report_on("Survival" if kind == "CJS" else "Abundance and survival", reading)
     leads = [_lead(outcome) for outcome in outcomes]
     method = next(x.details.method for x in outcomes if x.details)
-    if len(outcomes) == 1:
-        report.answer.text(survival.answer(outcomes[0], level), "lead")
-        _add_plot(report.answer, outcomes[0], level)
-    elif method != CLOSED_FORM and any(row["quantity"] == "survival" for row in leads):
-        unit = next(x.details.data.time_unit for x in outcomes if x.details) or "interval"
-        said = figures.range_in_words(leads, level, "", 3)
-        report.answer.text(f"Survival is the chance of lasting one {unit}. {said}", "lead")
-        figures.add_groups(report.answer, leads, level, f"Survival per {unit}", 3)
-    elif method == CLOSED_FORM:
-        report.answer.text("Section 6 has each group's estimates for each occasion.", "lead")
-    else:
-        figures.add_overview(report.answer, leads, level, "animals ever present")
+    _add_answer(report.answer, outcomes, method, level)
     report.interval = interval_in_words(level, method)
 
     report.data = data_in_words(reading, outcomes)
@@ -113,7 +111,7 @@ def write_report(
     report.assumptions = [varies, MARKS_LAST, survival.APPARENT, *_ASSUMED[kind]]
     for outcome, lead in zip(outcomes, leads, strict=True):
         found = [checks.status_check(lead), *_tests(outcome)]
-        report.checks += checks.of_group(found, lead["group"])
+        report.add_checks(found, lead["group"])
     report.advice = usual_advice(leads)[:1] or ["More occasions or recaptures are needed."]
 
     opening = f"{_MODELS[kind]}, in which {rates}." * (method != CLOSED_FORM)
@@ -122,10 +120,25 @@ def write_report(
         if outcome.details is not None:
             names = reading.time_names.get(tuple(outcome.label.values()))
             _add_group(report.detail, outcome, names, rates, level, is_alone=len(outcomes) == 1)
-    if len(outcomes) > DETAILED:
-        report.detail.text(f"Only the first {DETAILED} groups have plots.", "note")
+    add_note_of_rest(report.detail, outcomes, "plots")
     add_parameters(report.detail, outcomes, level, _MEANINGS)
     report.write(path, command, options.seed)
+
+
+def _add_answer(page: Page, outcomes: Sequence[Outcome], method: str, level: float) -> None:
+    leads = [_lead(outcome) for outcome in outcomes]
+    if len(outcomes) == 1:
+        page.text(survival.answer(outcomes[0], level), "lead")
+        _add_plot(page, outcomes[0], level)
+    elif method == CLOSED_FORM:
+        page.text("Section 6 has each group's estimates for each occasion.", "lead")
+    elif any(row["quantity"] == "survival" for row in leads):
+        unit = next(x.details.data.time_unit for x in outcomes if x.details) or "interval"
+        said = figures.range_in_words(leads, level, "", 3)
+        page.text(f"Survival is the chance of lasting one {unit}. {said}", "lead")
+        figures.add_groups(page, leads, level, f"Survival per {unit}", 3)
+    else:
+        figures.add_overview(page, leads, level, "animals ever present")
 
 
 def _lead(outcome: Outcome) -> Row:
@@ -171,8 +184,7 @@ def _methods(outcomes: Sequence[Outcome], method: str, options: Options, c_hat: 
         sentences.append(f"Maximum likelihood variances were multiplied by a c-hat of {c_hat:g}.")
     posteriors = [x.details.posterior for x in outcomes if x.details and x.details.posterior]
     if "posterior" in methods and posteriors:
-        priors = {name: describe(x) for post in posteriors for name, x in post.priors.items()}
-        sentences.append(priors_sentence({"": priors}, _MEANINGS))
+        sentences.append(priors_behind(posteriors, _MEANINGS))
     if any(x.details and x.details.tests[OVERALL].df for x in outcomes):
         sentences.append(
             "Fit was assessed by tests for transients and trap response (Pradel et al. 2005)."

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from bayesrecap.io.display import aligned, caught_in, footnoted, paragraph, rows_by_group, shown
 from bayesrecap.io.formats import Row
+from bayesrecap.report.words import leading_row, percent
 
-OPEN_MODEL = "self-marking-open"
 MEANINGS = {
     "N_start": "at the start",
     "N_end": "left at the end",
@@ -24,7 +24,7 @@ def turnover_cells(
 ) -> tuple[list[str], list[list[str]], list[str]]:
     """A header, cells and footnotes: each group's posterior, beside its profile interval."""
     groups = rows_by_group(rows)
-    answers = [min(group, key=lambda row: row["method"] != "posterior") for group in groups]
+    answers = [leading_row(group) for group in groups]
     statuses, notes = footnoted(answers)
     has_both = {"posterior", "mle"} <= {row["method"] for row in rows}
     body = []
@@ -41,7 +41,7 @@ def turnover_cells(
                 )
             body.append(line)
             lead, status = [""] * len(lead), ""
-    header = [*rows[0]["group"], "caught", "animals", "estimate", f"{100 * level:g}% interval"]
+    header = [*rows[0]["group"], "caught", "animals", "estimate", f"{percent(level)} interval"]
     return [*header, "status", *["likelihood interval"] * has_both], body, notes
 
 

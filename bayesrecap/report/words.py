@@ -3,12 +3,17 @@
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from typing import TypeVar
 
 from bayesrecap.io.display import shown, significant
 from bayesrecap.io.formats import Row
-from bayesrecap.report.turnover import OPEN_MODEL
 from bayesrecap.workflows.mixing import AVERAGE
 
+AnyRow = TypeVar("AnyRow", bound=Row)
+Cells = tuple[list[str], list[list[str]]]
+"""The header and the body of a table."""
+
+OPEN_MODEL = "self-marking-open"
 STATUSES = {
     "ok": "usable",
     "weak": "doubtful",
@@ -66,10 +71,6 @@ def joined(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def percent(level: float) -> str:
     return f"{100 * level:g}%"
 
@@ -101,6 +102,11 @@ def with_models_explained(text: str) -> str:
 def key_to(names: Iterable[str], meanings: Mapping[str, str]) -> str:
     """A sentence for each of the names that has a meaning."""
     return " ".join(f"{x} is {meanings[x]}." for x in dict.fromkeys(names) if x in meanings)
+
+
+def leading_row(rows: Sequence[AnyRow]) -> AnyRow:
+    """The first posterior among these, or failing that the first row."""
+    return min(rows, key=lambda row: row["method"] != "posterior")
 
 
 def has_estimate(row: Row) -> bool:

@@ -130,8 +130,7 @@ def _outcome(
     }
     tests = open_tests(data, _classes(data))
     verdict = judged(tests, family, c_hat, data.covariates)
-    doubt = verdict.doubt
-    results = {method: _doubted(run[method](), doubt) for method in methods}
+    results = {method: _doubted(run[method](), verdict.doubt) for method in methods}
 
     rows: list[Row] = []
     for method, result in results.items():
