@@ -26,9 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="trap, x, y and any usage, for every trap set; or SESSION=TRAPS for each session "
         "(default: another sheet of the workbook)",
     )
-    parser.add_argument(
-        "--units", choices=("metres", "feet", "kilometres", "degrees"), help="default: metres"
-    )
+    parser.add_argument("--units", choices=options.UNITS, help="default: metres")
     parser.add_argument("--per", choices=HECTARES_IN, default="ha", help="the unit of area")
     options.add_level_and_seed(parser)
     _add_model_options(parser.add_argument_group("the model"))
@@ -46,13 +44,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _add_model_options(group: Any) -> None:
     group.add_argument(
         "--detector",
-        choices=("multi", "proximity", "count"),
+        choices=options.DETECTORS,
         help="traps that hold an animal (the default); or detectors, such as cameras, that record "
         "whether it came, or how often",
     )
     group.add_argument(
         "--detection",
-        choices=("hn", "hhn", "ex", "hex", "hr"),
+        choices=options.DETECTION_FUNCTIONS,
         help="half-normal (the default), exponential or hazard rate; hhn (the default for counts) "
         "and hex are of the hazard",
     )
@@ -179,10 +177,8 @@ def _read(arguments: argparse.Namespace, choices: Any) -> tuple[Any, Any]:
         how = {"spacing": arguments.spacing, "units": arguments.units, "covariates": of_mask}
         mask, account, doubts = mask_for(arguments.mask, everything, **how)
         account, doubts = f"{reading.account} {account}", [*reading.warnings, *doubts]
-        reading, choices = (
-            replace(reading, account=account, warnings=doubts),
-            replace(choices, mask=mask),
-        )
+        reading = replace(reading, account=account, warnings=doubts)
+        choices = replace(choices, mask=mask)
     if arguments.region:
         region = read_region(arguments.region, traps_of(everything), units=arguments.units)
         choices = replace(choices, region=region)

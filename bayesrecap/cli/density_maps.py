@@ -11,7 +11,6 @@ from bayesrecap.data.validation import InputError
 from bayesrecap.io.areas import HECTARES_IN
 from bayesrecap.io.formats import as_csv
 
-_PICTURES = (".png", ".svg", ".pdf")
 _PANEL = (7, 5.5)  # inches
 
 
@@ -28,7 +27,7 @@ def add_arguments(group: Any) -> None:
 
 
 def check_names(arguments: argparse.Namespace) -> None:
-    for option, endings in {"map": (*_PICTURES, ".csv"), "centres": (".csv",)}.items():
+    for option, endings in {"map": (*results.PICTURES, ".csv"), "centres": (".csv",)}.items():
         if (path := getattr(arguments, option)) and Path(path).suffix.lower() not in endings:
             raise InputError(f"--{option} is {path!r}; end it in {' or '.join(endings)}")
 
@@ -38,7 +37,7 @@ def write(arguments: argparse.Namespace, reading: Any, outcomes: Sequence[Any]) 
     from bayesrecap.density.movement import plot_map
     from bayesrecap.density.results import Mapped, scheme_of
 
-    is_picture = Path(arguments.map or "").suffix.lower() in _PICTURES
+    is_picture = Path(arguments.map or "").suffix.lower() in results.PICTURES
     if (arguments.plot or is_picture) and len(reading.groups) > 1:
         results.remark("The map is of the first group; --report has the others.")
     if arguments.plot:
@@ -48,22 +47,13 @@ def write(arguments: argparse.Namespace, reading: Any, outcomes: Sequence[Any]) 
         if arguments.map or arguments.centres:
             results.remark("There is no spatial estimate, so no map or list of centres is written.")
         return
+    level, units = arguments.level, arguments.units
     if is_picture:
         results.save_plot(arguments.map, lambda: _panels(fitted[0].answer, arguments.per))
     elif arguments.map:
-        _write(
-            arguments.map,
-            arguments.units,
-            fitted,
-            lambda answer: _cells(answer, arguments.level, arguments.per),
-        )
+        _write(arguments.map, units, fitted, lambda answer: _cells(answer, level, arguments.per))
     if arguments.centres:
-        _write(
-            arguments.centres,
-            arguments.units,
-            fitted,
-            lambda answer: answer.centres(arguments.level),
-        )
+        _write(arguments.centres, units, fitted, lambda answer: answer.centres(level))
 
 
 def _panels(answer: Any, per: str) -> Any:
@@ -98,10 +88,8 @@ def _write(path: str, units: str | None, fitted: Sequence[Any], table_of: Any) -
 
     rows = []
     for outcome in fitted:
-        table, sessions = (
-            table_of(outcome.answer),
-            getattr(scheme_of(outcome.answer), "sessions", {}),
-        )
+        table = table_of(outcome.answer)
+        sessions = getattr(scheme_of(outcome.answer), "sessions", {})
         if projection := next(iter(sessions.values())).traps.projection:
             from pyproj import Transformer
 

@@ -56,7 +56,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from bayesrecap.indices import fit_clumping
-    from bayesrecap.indices.tables import series_rows, station_counts, survey_rows
+    from bayesrecap.indices.columns import station_counts
+    from bayesrecap.indices.tables import series_rows, survey_rows
     from bayesrecap.io.account import plain_account, warnings_of
     from bayesrecap.io.display import plain_table
     from bayesrecap.io.named import check_named_columns

@@ -1,10 +1,13 @@
 """The options that say how to read a file."""
 
 import argparse
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from bayesrecap.cli import options, results
 from bayesrecap.cli.progress import progress
+from bayesrecap.data.validation import InputError
 
 
 def add_source(parser: argparse.ArgumentParser) -> None:
@@ -108,11 +111,7 @@ def read(arguments: argparse.Namespace, **more: Any) -> tuple[Any, Any]:
     from dataclasses import replace
 
     from bayesrecap import datasets
-    from bayesrecap.data.captures import Histories
-    from bayesrecap.data.catch import Checks
     from bayesrecap.data.marks import marks_in
-    from bayesrecap.data.traps import Traps
-    from bayesrecap.data.validation import InputError
     from bayesrecap.io.options import options_for_marking
     from bayesrecap.io.reading import read_file
     from bayesrecap.schemes.self_marking import SelfMarking
@@ -134,13 +133,23 @@ def read(arguments: argparse.Namespace, **more: Any) -> tuple[Any, Any]:
     if example is not None:
         reading = replace(reading, name=arguments.example, account=example.origin)
     results.tell(reading.account, reading.warnings)
+    is_marking = bool(marks or getattr(reading.groups[0][1], "stations", None))
+    _refuse_wrong_data(path, reading, is_marking=is_marking, is_open=bool(more.get("open")))
+    _refuse_wrong_options(arguments, is_marking=is_marking, has_open_models="open" in more)
+    return reading, marking if is_marking else None
+
+
+def _refuse_wrong_data(path: str, reading: Any, *, is_marking: bool, is_open: bool) -> None:
+    from bayesrecap.data.captures import Histories
+    from bayesrecap.data.catch import Checks
+    from bayesrecap.data.traps import Traps
+
     data = reading.groups[0][1]
     if isinstance(data, Traps):
         raise InputError(
             f"{path}: these are trap positions, with no captures; pass them to `bayesrecap "
             "density` as --traps"
         )
-    is_marking = bool(marks or getattr(data, "stations", None))
     if isinstance(data, dict | Checks) != is_marking:
         raise InputError(
             f"{path}: --marks is for a self-marking catch, and this is not one; leave it out"
@@ -148,15 +157,30 @@ def read(arguments: argparse.Namespace, **more: Any) -> tuple[Any, Any]:
             else f"{path}: a self-marking catch needs the marking stations per trap for each "
             "colour, as in --marks red=2,blue=1"
         )
-    if more.get("open") and not is_marking and not isinstance(data, Histories):
+    if is_open and not is_marking and not isinstance(data, Histories):
         raise InputError(
             f"{reading.name}: an open model needs each animal's captures, as histories or a log, "
             "and these are only counts"
         )
-    for option in options.given(arguments, "periods", "intervals", "time_unit"):
-        if is_marking:
-            raise InputError(f"--{option.replace('_', '-')} is not for self-marking; see --time")
-    for option in ("attractiveness", "only", "fading", *["open"] * ("open" not in more)):
-        if getattr(arguments, option, None) and not is_marking:
+
+
+def _refuse_wrong_options(
+    arguments: argparse.Namespace, *, is_marking: bool, has_open_models: bool
+) -> None:
+    """``has_open_models`` says whether the command takes --open for captures too."""
+    if is_marking:
+        for option in options.given(arguments, "periods", "intervals", "time_unit"):
+            raise InputError(f"{options.flag(option)} is not for self-marking; see --time")
+        return
+    for option in ("attractiveness", "only", "fading", *["open"] * (not has_open_models)):
+        if getattr(arguments, option, None):
             raise InputError(f"--{option} is for self-marking; give --marks too")
-    return reading, marking if is_marking else None
+
+
+@contextmanager
+def naming_the_file(reading: Any) -> Iterator[None]:
+    """Put the file's name before the fault of any fit to it."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{reading.name}: {error}") from None

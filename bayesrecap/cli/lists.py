@@ -2,6 +2,7 @@
 
 import argparse
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 from bayesrecap.cli import inputs, options, results
@@ -64,16 +65,15 @@ def run(arguments: argparse.Namespace) -> None:
 
     wanted = results.wanted_by(arguments)
     wanted = replace(wanted, results=wanted.results or bool(arguments.report))
-    try:
+    with inputs.naming_the_file(reading):
         family = Lists(_pairs(arguments.pairs, reading.groups[0][1].names))
         with progress("Fitting", len(reading.groups)) as advance:
             models = Models([family], average=False)
             outcomes = estimate_groups(
                 models, reading.groups, arguments.method, chosen, wanted, advance
             )
-    except InputError as error:
-        raise InputError(f"{reading.name}: {error}") from None
 
+    @cache  # for the report and the table, and not at all for JSON
     def compared() -> list[Any]:
         return [compare_pairs(family, data, chosen) for _, data in reading.groups]
 

@@ -9,6 +9,21 @@ from typing import Any
 from bayesrecap.data.validation import InputError, positive
 from bayesrecap.data.validation import real as real
 
+UNITS = ("metres", "feet", "kilometres", "degrees")
+DETECTORS = ("multi", "proximity", "count")
+DETECTION_FUNCTIONS = ("hn", "hhn", "ex", "hex", "hr")
+"""Choices that several commands offer. They are spelled out so that --help need not load NumPy."""
+
+
+def flag(name: str) -> str:
+    """An option as the user types it, from its name among the arguments."""
+    return f"--{name.replace('_', '-')}"
+
+
+def most_or_list(text: str) -> Any:
+    """One entry, which is the most to try; or with any comma, the list to choose from."""
+    return [part for part in text.split(",") if part] if "," in text else text
+
 
 def names(text: str) -> list[str]:
     """A list written with commas."""

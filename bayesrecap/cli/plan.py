@@ -1,18 +1,14 @@
 """Find the design that a study needs: stations and days, occasions, or a grid."""
 
 import argparse
-import dataclasses
-import math
 from functools import partial
 from typing import Any
 
-from bayesrecap.cli import inputs, options, plan_density, results
-from bayesrecap.cli.planning import add_target, costs_in, presented, range_in, read_pilot, sides_of
+from bayesrecap.cli import inputs, options, plan_by_formula, plan_density, results
+from bayesrecap.cli.planning import add_target, costs_in, presented, range_in, read_pilot
 from bayesrecap.cli.progress import progress
 from bayesrecap.data.marks import marks_in
 from bayesrecap.data.validation import InputError
-
-_SEED = 1  # of the simulation that checks a number of occasions
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,8 +23,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             plan_density.add_arguments,
             plan_density.planned,
         ),
-        ("occasions", "by formula: the least occasions or p", _add_occasions, _occasions),
-        ("grid", "live trapping: spacing, size and least density", _add_grid, _grid),
+        (
+            "occasions",
+            "by formula: the least occasions or p",
+            plan_by_formula.add_occasions,
+            plan_by_formula.occasions,
+        ),
+        (
+            "grid",
+            "live trapping: spacing, size and least density",
+            plan_by_formula.add_grid,
+            plan_by_formula.grid,
+        ),
     ):
         kind = kinds.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         add(kind)
@@ -72,13 +78,13 @@ def _add_self_marking(parser: argparse.ArgumentParser) -> None:
 def _self_marking(arguments: argparse.Namespace) -> tuple[list[dict[str, Any]], str]:
     from bayesrecap.design import plan_self_marking
 
-    belief, days = _belief(arguments), arguments.days
-    results.remark(repr(belief).strip("<>"))
+    belief, days = _belief_of_marking(arguments), options.most_or_list(arguments.days)
+    results.remark(said := repr(belief).strip("<>"))
     with progress("Planning"):
         plan = plan_self_marking(
             belief,
-            days=[options.real(day, "a number of days") for day in days.split(",") if day]
-            if "," in days
+            days=[options.real(x, "a number of days") for x in days]
+            if isinstance(days, list)
             else days,
             attractiveness=options.attractiveness_of(arguments.attractiveness),
             costs=costs_in(arguments.costs),
@@ -87,7 +93,29 @@ def _self_marking(arguments: argparse.Namespace) -> tuple[list[dict[str, Any]], 
             ),
             **options.given(arguments, "checks", "replicates", "level", "seed"),
         )
-    return presented(arguments, plan, repr(belief).strip("<>"))
+    return presented(arguments, plan, said)
+
+
+def _belief_of_marking(arguments: argparse.Namespace) -> Any:
+    import bayesrecap as br
+
+    stated = options.given(arguments, "population", "rate")
+    turnover = options.given(arguments, "arrivals_per_day", "loss_rate")
+    pilot = options.given(arguments, "pilot", "marks", "pilot_traps", "pilot_days")
+    if (len(stated), len(pilot)) == (2, 0):
+        return br.design.Belief(**{k: range_in(k, text) for k, text in (stated | turnover).items()})
+    if turnover and pilot:
+        raise InputError("a pilot's one catch says nothing of an open population; state the belief")
+    if (len(stated), len(pilot)) != (0, 4):
+        raise InputError(
+            "say what is believed: either --population and --rate, "
+            "or --pilot with its --marks, --pilot-traps and --pilot-days"
+        )
+    factor = options.attractiveness_of(arguments.attractiveness)
+    scheme = br.SelfMarking(marks_in(arguments.marks), attractiveness=factor)
+    reading = read_pilot(arguments, pool=True, colours=scheme.colours)
+    post = br.fit(scheme, reading.groups[0][1], seed=arguments.seed)
+    return br.design.Belief.from_pilot(post, traps=arguments.pilot_traps, days=arguments.pilot_days)
 
 
 def _add_trapping(parser: argparse.ArgumentParser) -> None:
@@ -121,21 +149,20 @@ def _trapping(arguments: argparse.Namespace, removal: bool) -> tuple[list[dict[s
 
     if arguments.traps and not arguments.pilot_traps:
         raise InputError("to choose among --traps, say how many gave p or the pilot: --pilot-traps")
-    belief, text = _belief_of_trapping(arguments), arguments.occasions or "10"
-    occasions: Any = [x for x in text.split(",") if x] if "," in text else text
-    results.remark(repr(belief).strip("<>"))
+    belief = _belief_of_trapping(arguments)
+    results.remark(said := repr(belief).strip("<>"))
     with progress("Planning"):
         plan = plan_trapping(
             belief,
             removal=removal,
             simplest=arguments.simplest,
-            occasions=occasions,
+            occasions=options.most_or_list(arguments.occasions or "10"),
             traps=arguments.traps or arguments.pilot_traps or 1,
             costs=costs_in(arguments.costs),
             **options.given(arguments, "budget", "activity_cv", "deaths", "cv", "within"),
             **options.given(arguments, "probability", "replicates", "level", "seed"),
         )
-    return presented(arguments, plan, repr(belief).strip("<>"))
+    return presented(arguments, plan, said)
 
 
 def _belief_of_trapping(arguments: argparse.Namespace) -> Any:
@@ -155,106 +182,3 @@ def _belief_of_trapping(arguments: argparse.Namespace) -> Any:
     scheme = br.Removal() if isinstance(data, br.Passes) else br.Closed("M0")
     post = br.fit(scheme, data, seed=arguments.seed)
     return br.design.Belief.from_pilot(post, traps=traps, days=data.occasions)
-
-
-def _belief(arguments: argparse.Namespace) -> Any:
-    import bayesrecap as br
-
-    stated = options.given(arguments, "population", "rate")
-    turnover = options.given(arguments, "arrivals_per_day", "loss_rate")
-    pilot = options.given(arguments, "pilot", "marks", "pilot_traps", "pilot_days")
-    if (len(stated), len(pilot)) == (2, 0):
-        return br.design.Belief(**{k: range_in(k, text) for k, text in (stated | turnover).items()})
-    if turnover and pilot:
-        raise InputError("a pilot's one catch says nothing of an open population; state the belief")
-    if (len(stated), len(pilot)) != (0, 4):
-        raise InputError(
-            "say what is believed: either --population and --rate, "
-            "or --pilot with its --marks, --pilot-traps and --pilot-days"
-        )
-    factor = options.attractiveness_of(arguments.attractiveness)
-    scheme = br.SelfMarking(marks_in(arguments.marks), attractiveness=factor)
-    reading = read_pilot(arguments, pool=True, colours=scheme.colours)
-    post = br.fit(scheme, reading.groups[0][1], seed=arguments.seed)
-    return br.design.Belief.from_pilot(post, traps=arguments.pilot_traps, days=arguments.pilot_days)
-
-
-def _add_occasions(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--population", required=True, metavar="N")
-    parser.add_argument("--p", type=float, help="the chance of capture on one occasion")
-    parser.add_argument("--occasions", metavar="T", help="to find the least p instead")
-    parser.add_argument("--cv", type=options.share, help="the target precision")
-    parser.add_argument("--share", type=options.share, help="or: catch more than this share of N")
-    parser.add_argument("--probability", type=options.share, help="of that share (default: 0.95)")
-    parser.add_argument("--removal", action="store_true", help="animals are not released")
-    parser.add_argument("--deaths", type=options.share, help="in traps, as a share of captures")
-
-
-def _occasions(arguments: argparse.Namespace) -> tuple[list[dict[str, Any]], str]:
-    from bayesrecap.design import plan_occasions
-
-    names = ("population", "p", "occasions", "cv", "share", "probability", "removal", "deaths")
-    plan = plan_occasions(**options.given(arguments, *names), seed=_SEED)
-    if arguments.report:
-        from bayesrecap.report.plan_pages import write_occasions_plan
-
-        write_occasions_plan(
-            arguments.report,
-            plan,
-            arguments.words,
-            population=options.real(arguments.population, "--population"),
-            is_removal=arguments.removal,
-            seed=_SEED,
-        )
-    said = (
-        f"{plan.occasions} occasions at p = {plan.p:.3g} catch about {plan.caught:,.0f} different "
-        f"animals, and give a CV of {plan.cv:.3g}, if all are equally catchable."
-    )
-    if not math.isnan(plan.useless):
-        said += f" In simulation, {plan.useless:.0%} of such studies gave no upper limit."
-    return _said(plan, said)
-
-
-def _add_grid(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--radius", type=float, required=True, help="of a home range")
-    parser.add_argument("--density", type=float, help="per hectare or acre; finds the grid")
-    parser.add_argument("--grid", metavar="15x15", help="rows and columns; finds the least density")
-    parser.add_argument("--spacing", type=float, help="default: four traps in a home range")
-    parser.add_argument("--population", type=float, help="that the grid must hold (default: 50)")
-    parser.add_argument("--caught", type=float, help="or: different animals to be caught")
-    parser.add_argument("--p", type=float, help="the chance of capture on one occasion")
-    parser.add_argument("--occasions", metavar="T")
-    parser.add_argument("--units", choices=("metres", "feet"), default="metres")
-
-
-def _grid(arguments: argparse.Namespace) -> tuple[list[dict[str, Any]], str]:
-    from bayesrecap.design import plan_grid
-
-    names = ("radius", "density", "spacing", "population", "caught", "p", "occasions", "units")
-    grid = None if arguments.grid is None else sides_of(arguments.grid)
-    plan = plan_grid(grid=grid, **options.given(arguments, *names))
-    area = "hectare" if plan.units == "metres" else "acre"
-    side = f"The grid needs a side of at least {plan.least_side:,.0f} {plan.units}. "
-    said = (
-        side
-        * math.isfinite(plan.least_side)
-        + f"{plan.rows} x {plan.columns} traps, {plan.spacing:.3g} {plan.units} apart, cover "
-        f"{plan.area:,.2f} {area}s with their boundary strip, and put {plan.traps_per_range:.1f} "
-        f"traps in a home range. To hold {plan.population:,.0f} animals they need at least "
-        f"{plan.least_density:.4g} per {area}."
-    )
-    if arguments.report:
-        from bayesrecap.report.plan_pages import write_grid_plan
-
-        write_grid_plan(arguments.report, plan, said, arguments.words, radius=arguments.radius)
-    return _said(plan, said)
-
-
-def _said(plan: Any, sentence: str) -> tuple[list[dict[str, Any]], str]:
-    from bayesrecap.io.display import paragraph
-
-    row = {**dataclasses.asdict(plan), "warnings": " ".join(plan.warnings)}
-    if "advice" in row:
-        row["advice"] = " ".join(plan.advice)
-        sentence = " ".join([sentence, *plan.advice])
-    return [row], "".join(map(paragraph, [sentence, *(f"Warning: {w}" for w in plan.warnings)]))

@@ -25,9 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--pilot-traps", nargs=1, dest="trap_files", metavar="FILE", help="the table of its traps"
     )
     reading = parser.add_argument_group("reading the pilot")
-    reading.add_argument(
-        "--units", choices=("metres", "feet", "kilometres", "degrees"), help="of its coordinates"
-    )
+    reading.add_argument("--units", choices=options.UNITS, help="of its coordinates")
     inputs.add_spatial_options(reading)
     inputs.add_text_options(reading)
     limits = parser.add_argument_group("limits")
@@ -57,7 +55,7 @@ def planned(arguments: argparse.Namespace) -> tuple[list[dict[str, Any]], str]:
     belief = _belief(arguments, HECTARES_IN[per])
     results.remark(said := in_words(belief, NAME_OF[per], HECTARES_IN[per]))
     limits: dict[str, Any] = {
-        name: [x for x in text.split(",") if x] if "," in text else text
+        name: options.most_or_list(text)
         for name, text in options.given(arguments, "traps", "occasions").items()
     }
     if arguments.spacing:

@@ -51,7 +51,7 @@ def read_pilot(arguments: argparse.Namespace, **more: Any) -> Any:
 
 
 def range_in(name: str, text: str) -> Any:
-    ends = [options.real(x, f"--{name.replace('_', '-')}") for x in text.split(":")]
+    ends = [options.real(x, options.flag(name)) for x in text.split(":")]
     return ends if len(ends) > 1 else ends[0]
 
 

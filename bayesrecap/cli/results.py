@@ -14,6 +14,8 @@ from bayesrecap.data.validation import InputError
 from bayesrecap.io.display import paragraph, parameters_table
 from bayesrecap.io.formats import FORMATS, as_csv, as_json
 
+PICTURES = (".png", ".svg", ".pdf")
+
 _INPUTS = ("file", "effort", "pilot", "station_counts", "rates", "mask", "region")
 _TARGETS = ("output", "report", "plot", "save", "map", "centres")
 
@@ -68,7 +70,7 @@ def check_targets(arguments: argparse.Namespace) -> None:
             continue
         if os.path.isdir(path) or not os.path.isdir(Path(path).parent) or not path:  # noqa: PTH112
             raise InputError(f"--{option} is {path!r}; name a file in a folder that exists")
-        if option == "plot" and Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
+        if option == "plot" and Path(path).suffix.lower() not in PICTURES:
             raise InputError(f"--plot is {path!r}; end it in .png, .svg or .pdf")
         for other in taken:
             if _same(path, other):

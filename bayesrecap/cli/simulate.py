@@ -76,7 +76,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--within", type=options.share, metavar="25%", help="or this one")
     broken = parser.add_argument_group("broken assumptions of self-marking")
     for name, meaning in _DEPARTURES.items():
-        broken.add_argument(f"--{name.replace('_', '-')}", type=float, metavar="X", help=meaning)
+        broken.add_argument(options.flag(name), type=float, metavar="X", help=meaning)
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     parser.add_argument(
         "--patience",
@@ -144,38 +144,22 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _schemes(arguments: argparse.Namespace, occasions: str | None) -> tuple[Any, Any]:
     """What makes the data, and what analyses them."""
-    from bayesrecap.design.broken import BrokenAssumptions
     from bayesrecap.design.scenarios import Scenario
     from bayesrecap.design.unequal import Unequal
     from bayesrecap.schemes.candidates import named_model
-    from bayesrecap.schemes.self_marking import SelfMarking
 
     given = options.given(arguments, *_DEPARTURES)
-    other = arguments.analyse_as
     assumed = {name: value for name in _ASSUMPTIONS if (value := getattr(arguments, name))}
     if arguments.classes is None and options.given(arguments, "time_factors", "behaviour"):
         raise InputError("--time-factors and --behaviour are for --classes")
     if arguments.marks is not None:
-        if arguments.occasions is not None:
-            raise InputError("--occasions is for --model; self-marking reads the traps once")
-        times = arguments.times and [
-            options.real(day, "the time of a check") for day in arguments.times
-        ]
-        scheme, analyst = SelfMarking(marks_in(arguments.marks), times=times), None
-        if other is not None or assumed:
-            analyst = SelfMarking(
-                marks_in(other or arguments.marks),
-                attractiveness=options.attractiveness_of(arguments.assume_attractiveness),
-                open=options.openness_of(arguments),
-                fading=options.fading_of(arguments.assume_fading),
-            )
-        return BrokenAssumptions(scheme, **given) if given else scheme, analyst
+        return _marking_schemes(arguments, given, has_assumptions=bool(assumed))
     activity_cv = given.pop("activity_cv", None) if arguments.model else None
     if given := given or assumed or options.given(arguments, "times"):
-        raise InputError(f"--{next(iter(given)).replace('_', '-')} is for --marks")
+        raise InputError(f"{options.flag(next(iter(given)))} is for --marks")
     if arguments.occasions is None and arguments.time_factors is None:
         raise InputError("give the number of occasions, as in --occasions 5")
-    model = None if other is None else named_model(other)
+    model = None if arguments.analyse_as is None else named_model(arguments.analyse_as)
     if arguments.model is not None:
         family = named_model(arguments.model, occasions)
         return family if activity_cv is None else Unequal(family.bind(), family, activity_cv), model
@@ -188,6 +172,27 @@ def _schemes(arguments: argparse.Namespace, occasions: str | None) -> tuple[Any,
     ]
     shape: dict[str, Any] = {"occasions": occasions, "time_factors": time}
     return Scenario(classes, **shape, **options.given(arguments, "behaviour")), model
+
+
+def _marking_schemes(
+    arguments: argparse.Namespace, departures: dict[str, Any], *, has_assumptions: bool
+) -> tuple[Any, Any]:
+    """`_schemes` for self-marking."""
+    from bayesrecap.design.broken import BrokenAssumptions
+    from bayesrecap.schemes.self_marking import SelfMarking
+
+    if arguments.occasions is not None:
+        raise InputError("--occasions is for --model; self-marking reads the traps once")
+    times = arguments.times and [options.real(x, "the time of a check") for x in arguments.times]
+    scheme, analyst = SelfMarking(marks_in(arguments.marks), times=times), None
+    if arguments.analyse_as is not None or has_assumptions:
+        analyst = SelfMarking(
+            marks_in(arguments.analyse_as or arguments.marks),
+            attractiveness=options.attractiveness_of(arguments.assume_attractiveness),
+            open=options.openness_of(arguments),
+            fading=options.fading_of(arguments.assume_fading),
+        )
+    return BrokenAssumptions(scheme, **departures) if departures else scheme, analyst
 
 
 def _parameters(arguments: argparse.Namespace) -> dict[str, list[Any]]:

@@ -25,9 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser, scheme: Any) -> None:
         "--spacing", type=options.names, metavar="30,40", help="of --grid, in metres"
     )
     group.add_argument("--mask", metavar="FILE", help="the habitat: a table of cells, or GeoJSON")
-    group.add_argument(
-        "--units", choices=("metres", "feet", "kilometres", "degrees"), help="of those files"
-    )
+    group.add_argument("--units", choices=options.UNITS, help="of those files")
     add_truth(group, "X,Y")
 
 
@@ -43,12 +41,12 @@ def add_truth(group: Any, form: str) -> None:
     group.add_argument("--z", metavar=form, help="the shape of hr")
     group.add_argument(
         "--detector",
-        choices=("multi", "proximity", "count"),
+        choices=options.DETECTORS,
         help="traps that hold an animal (the default); or cameras and the like, which record "
         "whether it came, or how often",
     )
     group.add_argument(
-        "--detection", choices=("hn", "hhn", "ex", "hex", "hr"), help="default: half-normal"
+        "--detection", choices=options.DETECTION_FUNCTIONS, help="default: half-normal"
     )
 
 
@@ -59,7 +57,7 @@ def is_asked_for(arguments: argparse.Namespace, of_counts: Sequence[str]) -> boo
     for name, value in others.items():
         if value is not False:
             reason = "not for a spatial study" if is_spatial else "for --grid or --traps"
-            raise InputError(f"--{name.replace('_', '-')} is {reason}; leave it out")
+            raise InputError(f"{options.flag(name)} is {reason}; leave it out")
     return is_spatial
 
 

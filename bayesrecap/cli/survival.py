@@ -4,7 +4,7 @@ import argparse
 from functools import partial
 from typing import Any
 
-from bayesrecap.cli import open_options, options, results
+from bayesrecap.cli import inputs, open_options, options, results
 from bayesrecap.cli.open_options import CJS, JOLLY_SEBER, ROBUST
 from bayesrecap.cli.progress import progress
 from bayesrecap.data.validation import InputError
@@ -47,7 +47,7 @@ def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def refuse_options(arguments: argparse.Namespace, remedy: str) -> None:
     for option in options.given(arguments, "emigration", "c_hat"):
-        raise InputError(f"--{option.replace('_', '-')} is for open models of captures; {remedy}")
+        raise InputError(f"{options.flag(option)} is for open models of captures; {remedy}")
 
 
 def _family(arguments: argparse.Namespace, model: str) -> Any:
@@ -63,23 +63,28 @@ def _family(arguments: argparse.Namespace, model: str) -> Any:
     return (families.CJS if model == CJS else families.JollySeber)(**formulas)
 
 
-def run(arguments: argparse.Namespace, reading: Any, chosen: Any) -> None:
+def _model_for(reading: Any) -> str:
+    """What --open alone means for these data, which the user is told."""
     from bayesrecap.data.periods import recaptures_within
+    from bayesrecap.schemes.status import FEW
+
+    if sum(recaptures_within(data) for _, data in reading.groups) >= FEW:
+        model, why = ROBUST, "have primary periods"
+    elif any(data.periods for _, data in reading.groups):
+        model, why = JOLLY_SEBER, "have next to no recaptures within a period"
+    else:
+        model, why = JOLLY_SEBER, "have no primary periods"
+    results.remark(f"The data {why}, so this is --model {model}.")
+    return model
+
+
+def run(arguments: argparse.Namespace, reading: Any, chosen: Any) -> None:
     from bayesrecap.frequentist.dispersion import checked_c_hat
     from bayesrecap.report.survival import survival_text
-    from bayesrecap.schemes.status import FEW
     from bayesrecap.workflows.outcome import DETAILED
     from bayesrecap.workflows.survival import estimate_open_groups
 
-    if (model := open_options.model_of(arguments)) is None:
-        has_periods = any(data.periods for _, data in reading.groups)
-        is_robust = sum(recaptures_within(data) for _, data in reading.groups) >= FEW
-        model = ROBUST if is_robust else JOLLY_SEBER
-        why = "have primary periods" if is_robust else "have no primary periods"
-        if has_periods and not is_robust:
-            why = "have next to no recaptures within a period"
-        results.remark(f"The data {why}, so this is --model {model}.")
-    family = _family(arguments, model)
+    family = _family(arguments, open_options.model_of(arguments) or _model_for(reading))
     for _, fault in reading.failures:
         raise fault
     c_hat = 1 if arguments.c_hat is None else checked_c_hat(arguments.c_hat)
@@ -88,13 +93,10 @@ def run(arguments: argparse.Namespace, reading: Any, chosen: Any) -> None:
     if arguments.plot and len(reading.groups) > 1:
         raise InputError("--plot draws one study; choose it with --where, or use --report")
     wanted = results.wanted_by(arguments, DETAILED if arguments.report or arguments.plot else 0)
-    try:
-        with progress("Fitting", len(reading.groups)) as advance:
-            outcomes = estimate_open_groups(
-                family, reading.groups, arguments.method, chosen, wanted, c_hat, advance
-            )
-    except InputError as error:
-        raise InputError(f"{reading.name}: {error}") from None
+    with inputs.naming_the_file(reading), progress("Fitting", len(reading.groups)) as advance:
+        outcomes = estimate_open_groups(
+            family, reading.groups, arguments.method, chosen, wanted, c_hat, advance
+        )
     if arguments.plot:
         post = outcomes[0].details.posterior
         results.save_plot(arguments.plot, partial(post.plot_over_time, chosen.level))

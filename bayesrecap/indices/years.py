@@ -35,9 +35,10 @@ from bayesrecap.results.result import with_status
 _LOGS = np.linspace(np.log(0.002), np.log(3), 110)  # of s
 _EDGES = np.linspace(-4.6, 4.6, 47)  # of the standardised state
 _CORRELATIONS = np.linspace(-0.7, 0.7, 6)
-_LEVELS = expit(np.linspace(-14, 14, 141))
+_LEVELS = expit(np.linspace(-14, 14, 141))  # of the quantiles at which a year's catch is tabulated
+_MEDIAN, _ONE_SD = 70, 9  # among those: the middle one, and about the steps to a standard deviation
 _SCALE = 0.5  # of the half-normal prior on s
-_FAR = 60.0
+_FAR = 60.0  # a log abundance beyond any that matters
 _CALENDAR = range(1800, 2200)
 
 
@@ -150,14 +151,12 @@ def fit_variability(
     for place in range(min(surveys, default=0), max(surveys, default=0) + 1):
         value, own, lost = surveys.get(place, (None, None, None))
         try:
-            if value is None or value != value:
+            if value is None or value != value:  # the second is true of NaN
                 years.append(None)
+            elif trap_nights is None:
+                years.append(_from_posterior(value))
             else:
-                years.append(
-                    _from_posterior(value)
-                    if trap_nights is None
-                    else _from_catch(value, own, lost, exponent(k))
-                )
+                years.append(_from_catch(value, own, lost, exponent(k)))
         except InputError as error:
             raise InputError(f"year {place}: {error}") from None
     seen = [year for year in years if year]
@@ -200,7 +199,8 @@ def _from_catch(caught: Any, trap_nights: Any, sprung: Any, k: float) -> _Year:
         np.exp(log_likelihood - log_likelihood.max()), points, initial=0
     )
     naive = n / (filled + empty)
-    return _Year(points, integral, own[70], (own[79] - own[61]) / 2, naive, n * empty > 0)
+    spread = (own[_MEDIAN + _ONE_SD] - own[_MEDIAN - _ONE_SD]) / 2
+    return _Year(points, integral, own[_MEDIAN], spread, naive, n * empty > 0)
 
 
 def _log_likelihood(density: Array, caught: int, sprung: int, empty: float, k: float) -> Array:
@@ -244,23 +244,31 @@ def _from_posterior(post: Any) -> _Year:
 
 
 def _log_mass(years: list[_Year | None]) -> Array:
-    """The log posterior density of log s."""
+    """The log posterior density of log s. The axes of most arrays are ρ, s, μ and the state."""
+    # 1. For each s, a grid of μ about the years' weighted mean, and the states' edges about each μ.
     s, seen = np.exp(_LOGS)[:, None], [year for year in years if year]
     weights = 1 / (s**2 + np.array([year.spread for year in seen]) ** 2)
-    error = weights.sum(axis=1, keepdims=True) ** -0.5  # of μ, whose grid follows it
+    error = weights.sum(axis=1, keepdims=True) ** -0.5  # of μ
     centre = (weights @ [year.centre for year in seen])[:, None] * error**2
     edges = (centre + error * np.linspace(-9, 9, 25))[..., None] + s[..., None] * _EDGES
+
+    # 2. The chance of going from each standardised state to each, in a year.
     states, rho = (_EDGES[1:] + _EDGES[:-1]) / 2, _CORRELATIONS[:, None, None]
     moves = np.diff(ndtr((_EDGES - rho * states[:, None]) / np.sqrt(1 - rho**2)))[:, None]
+
+    # 3. The forward algorithm, from the stationary distribution.
     belief = np.diff(ndtr(_EDGES))
-    total = np.zeros((len(rho), *edges.shape[:2]))
+    log_likelihood = np.zeros((len(rho), *edges.shape[:2]))
     for year in years:
         if year:  # the mean likelihood over each cell, so that a sharp one is not missed
-            belief = belief * (
-                np.diff(np.interp(edges, year.points, year.integral)) / s[..., None] + 1e-100
-            )
-            total = total + np.log(scale := belief.sum(axis=-1))
+            in_cell = np.diff(np.interp(edges, year.points, year.integral)) / s[..., None]
+            belief = belief * (in_cell + 1e-100)
+            scale = belief.sum(axis=-1)
+            log_likelihood = log_likelihood + np.log(scale)
             belief = belief / scale[..., None]
-        if belief.ndim > 1:
+        if belief.ndim > 1:  # before the first survey it stays as it is
             belief = belief @ moves
-    return logsumexp(total, axis=(0, 2)) + (np.log(error * s) - (s / _SCALE) ** 2 / 2)[:, 0]
+
+    # 4. Sum over ρ and μ, whose spacing goes with ``error``, and add the prior of log s.
+    log_weight = np.log(error * s) - (s / _SCALE) ** 2 / 2
+    return logsumexp(log_likelihood, axis=(0, 2)) + log_weight[:, 0]
