@@ -138,6 +138,14 @@ def test_an_answer_with_no_upper_limit_gives_no_point_estimate(cli, write):
     )
 
 
+@pytest.mark.parametrize("model", ["CJS", "jolly-seber"])
+def test_no_survival_is_quoted_without_recaptures(cli, write, model):
+    path = write("ch,freq\n100,20\n010,18\n001,15\n")
+    rows = cli.rows("estimate", path, "--model", model, "--method", "posterior")
+    said = answers.sentence(answers.headline_rows(rows), ["--open"]) + answers.survival_beside(rows)
+    assert said.endswith("Too few animals were caught again to show survival.")
+
+
 def test_a_missing_extra_is_named(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "shiny", None)
     assert "bayesrecap[app]" in cli.error("app", "--no-browser")

@@ -16,6 +16,7 @@ from bayesrecap.report import checks, references
 from bayesrecap.report.page import Page
 from bayesrecap.report.words import group_title, model_in_words, with_models_explained
 from bayesrecap.schemes.captures import MODELS
+from bayesrecap.workflows.details import Comparison
 
 from helpers import ROOT
 
@@ -162,3 +163,40 @@ def test_a_fit_with_no_upper_limit_is_not_said_to_pass(cli, write, tmp_path):
     cli.text("estimate", streams, "--report", tmp_path / "r.html")
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert "With no upper limit there is no fitted model to test. [Stream: lower]" in page
+
+
+def test_one_models_plot_is_not_passed_off_as_the_answer(report, write, monkeypatch):
+    drawn = []
+    plot = Comparison.plot
+    monkeypatch.setattr(Comparison, "plot", lambda x, ax: drawn.append(x) or plot(x, ax=ax))
+    words = ["estimate", write("ch,freq\n111,9\n110,8\n101,7\n011,6\n100,20\n010,9\n001,4\n")]
+    said = report(*words, "--model", "M0,Mt,Mb,average")
+    assert re.search(r"most weight \(\d+%\), fitted alone.*not the answer", said["Detail"])
+    estimate, lower, upper = drawn[0].intervals["the answer"]
+    assert f"{estimate:.0f} animals (95% interval {lower:.0f} to {upper:.0f})" in said["The answer"]
+    assert drawn[0].edges[0] <= lower < upper <= drawn[0].edges[-1]
+
+    said = report(*words, "--model", "M0,Mb")  # which are not weighed, and Mb fits better
+    assert "for the first of the models: equal catchability" in said["Detail"]
+    assert "the answer" not in drawn[1].intervals
+
+
+def test_an_open_population_is_plotted_against_its_real_times():
+    data = br.design.simulate_histories([60, 20, 20, 20], phi=0.8, p=0.6, seed=1).data
+    post = br.fit(br.JollySeber(intervals=[1, 4, 1]), data, seed=1)
+    figure = post.plot_over_time(ax=Figure().subplots()).figure
+    times = [[line.get_xdata().tolist() for line in ax.lines] for ax in figure.axes]
+    assert times == [[[0, 1, 5, 6]] * 2, [[0.5, 3, 5.5]], [[0, 1, 5, 6]]]
+    assert figure.axes[-1].get_xticks().tolist() == [0, 1, 5, 6]
+
+    by_hand = post.plot_over_time(ax=Figure().add_axes((0.1, 0.7, 0.8, 0.25)))
+    assert [x.get_ylabel() for x in by_hand.child_axes][-1] == "Chance of capture"
+
+
+def test_a_plot_says_when_it_leaves_groups_out():
+    rows = [[1, 1, 1], [1, 1, 0], [1, 0, 1], [1, 0, 0]] * 7
+    site = np.repeat(list("abcdefg"), 4)
+    data = br.Histories(rows, frequency=[9] * 28, covariates={"site": site})
+    ax = br.fit(br.CJS(phi="~ site"), data, seed=1).plot_over_time(ax=Figure().subplots())
+    assert len(ax.lines) == 6
+    assert "first 6 of 7 groups" in ax.get_title("left")

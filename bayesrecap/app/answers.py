@@ -10,7 +10,6 @@ from bayesrecap.report.words import STATUSES
 
 _TOTALS = {"total": "All together", "difference": "Difference", "ratio": "Ratio"}
 _DECIMALS = 2
-_SURVIVAL = "Survival is about {} (95% interval {}), counting animals that left as dead."
 
 
 def headline_rows(rows: Sequence[Row]) -> list[Row]:
@@ -45,7 +44,7 @@ def sentence(answers: Sequence[Row], words: Sequence[str]) -> str:
         return "These data give no estimate."
     estimate, interval = _shown(row)
     if row["quantity"] == "survival":
-        return _SURVIVAL.format(estimate, interval)
+        return _survival(row)
     what = "cases" if "--model=lists" in words else "animals"
     if row["quantity"] == "D":
         per = next((x.removeprefix("--per=") for x in words if x.startswith("--per=")), "ha")
@@ -59,12 +58,20 @@ def sentence(answers: Sequence[Row], words: Sequence[str]) -> str:
     return f"There are about {estimate} {what} (95% interval {interval})."
 
 
+def _survival(row: Row) -> str:
+    if row["status"] == "unbounded":
+        return "Too few animals were caught again to show survival."
+    estimate, interval = _shown(row)
+    said = f"Survival is about {estimate} (95% interval {interval})"
+    return f"{said}, counting animals that left as dead."
+
+
 def survival_beside(rows: Sequence[Row]) -> str:
     """Of one open population whose numbers lead, if it has a single rate of survival."""
     fits = [row for row in rows if row["quantity"] == "phi" and row["method"] == "posterior"]
     if len(fits) != 1 or rows[0]["quantity"] != "N" or fits[0]["status"] == "failed":
         return ""
-    return " " + _SURVIVAL.format(*_shown(fits[0]))
+    return f" {_survival(fits[0])}"
 
 
 def table(answers: Sequence[Row]) -> tuple[list[str], list[list[str]]]:

@@ -164,7 +164,8 @@ def _add_models(page: Page, rows: list[Row], level: float) -> None:
     ]
     what = (
         "The answer combines several accounts of how catchable the animals are. Below it are those "
-        "that count most, each fitted alone; the percentage is its weight"
+        "that count most, each fitted alone; the percentage is its weight. Any one of them may be "
+        "far from the answer"
     )
     labels = ["The answer: all models combined", *labels]
     figures.forest(page, [average, *drawn], labels, what, level, stress=0)
@@ -245,19 +246,31 @@ def _add_detail(page: Page, outcomes: Sequence[Outcome], level: float, family: s
             for text in _sentences(outcome, level) * (len(outcomes) > 1):
                 page.text(text)
             has_shown_course = len(outcomes) == 1 and bool(outcome.turnover)
-            _add_group(page, outcome.details, level, has_shown_course=has_shown_course)
+            _add_group(page, outcome, level, has_shown_course=has_shown_course)
     add_note_of_rest(page, outcomes, "plots and tests")
 
 
-def _add_group(page: Page, details: Details, level: float, *, has_shown_course: bool) -> None:
+def _add_group(page: Page, outcome: Outcome, level: float, *, has_shown_course: bool) -> None:
+    details: Details = outcome.details
     header, *body = ([capitalized(name), *values] for name, values in details.counts.items())
     page.table(header, body)
     if details.over_time is not None and not has_shown_course:
         _add_over_time(page, details, level)
     if details.comparison is not None and details.check is not None:
-        best = "the best-supported model" if len(details.priors) > 1 else "the model"
-        figures.add_comparison(page, details.comparison, f"{best}: {model_in_words(details.model)}")
+        figures.add_comparison(page, details.comparison, *_drawn_model(outcome))
         figures.add_predicted(page, details.check)
     names = " ".join(test.name for test in details.tests.values())
     key = with_models_explained(names).removeprefix(names).strip(" ()")
     page.table(*in_plain_words(TEST_HEADER, test_cells(details.tests), [key]))
+
+
+def _drawn_model(outcome: Outcome) -> tuple[str, Row | None]:
+    """The model whose plots are shown, in words, and the average if it is a part of one."""
+    model, last = outcome.details.model, outcome.rows[-1]
+    if len(outcome.details.priors) == 1:
+        return f"the model: {model_in_words(model)}", None
+    if last["model"] != AVERAGE:
+        return f"the first of the models: {model_in_words(model)}", None
+    weight = next(row["weight"] for row in outcome.rows if row["model"] == model)
+    which = f"the one model with the most weight ({weight:.0%}), fitted alone"
+    return f"{which}: {model_in_words(model)}", last

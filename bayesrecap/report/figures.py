@@ -33,6 +33,7 @@ _MOST_COUNTS = 30  # in the plot of a predictive check
 _MARGIN, _ROW, _TALLEST = 0.9, 0.34, 8.4
 _CHECK_ROW = 0.2
 _ANSWER_HEIGHT = 2.9
+_BEYOND = 1.02  # so that an interval is seen to end before the axis does
 
 
 def _shortened(label: str) -> str:
@@ -144,12 +145,31 @@ def add_distribution(
     page.figure(draw, alt, caption, _ANSWER_HEIGHT)
 
 
-def add_comparison(page: Page, comparison: Comparison, model: str) -> None:
+def add_comparison(
+    page: Page, comparison: Comparison, model: str, average: Row | None = None
+) -> None:
+    """One model's methods side by side, above any ``average`` of which it is only a part."""
     caption = (
         f"The methods side by side, for {model}. The Bayesian estimate (posterior) uses the "
         "priors. Maximum likelihood (mle) and its profile use the data alone."
     )
+    if average is not None and has_estimate(average):
+        caption += " These are not the answer, which combines all the models and is the last line."
+        comparison = _with_answer(comparison, average)
+    elif average is not None:
+        caption += " These are not the answer, which combines all the models."
     page.figure(comparison.plot, "The posterior and profile likelihood of the number", caption)
+
+
+def _with_answer(comparison: Comparison, row: Row) -> Comparison:
+    """With one more interval, and an empty bin at either end if that needs more room."""
+    edges, mass = comparison.edges, comparison.mass
+    if row["lower"] < edges[0]:
+        edges, mass = np.append(row["lower"], edges), np.append(0, mass)
+    if row["upper"] > edges[-1]:
+        edges, mass = np.append(edges, _BEYOND * row["upper"]), np.append(mass, 0)
+    answer = {"the answer": (row["estimate"], row["lower"], row["upper"])}
+    return replace(comparison, edges=edges, mass=mass, intervals={**comparison.intervals, **answer})
 
 
 def add_predicted(page: Page, check: PredictiveCheck) -> None:
