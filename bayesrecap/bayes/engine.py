@@ -91,8 +91,9 @@ class Solver:
         if self._finished is not None:
             return self._finished
         if self._importance is not None:
-            sample = self._importance.sample(max(enough, MIN_ESS))
-            solution = _weighted(self._importance.problem, sample, self._draws, self._seed)
+            enough = max(enough, MIN_ESS)
+            sample, draws = self._importance.sample(enough), int(min(self._draws, 2 * enough))
+            solution = _weighted(self._importance.problem, sample, draws, self._seed)
             if self._sampler == "importance" or not solution.fault:
                 return solution
         from bayesrecap.bayes.sampling import nuts_solution

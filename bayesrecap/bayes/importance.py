@@ -26,6 +26,7 @@ from bayesrecap.schemes.theta import log_prior_at
 _SLICES = np.array([-4, -2.8, -1.8, -0.9, 0, 0.9, 1.8, 2.8, 4, 5.5, 7.5])  # in SDs of z
 _NOWHERE = np.empty(0)
 _FIRST_ROUND, _LEAST_ROUND = 1000, 200  # draws
+_NEAR_ENOUGH = 0.02  # in log density, to the peak of a slice
 _PATIENCE = 40  # proposals for each effective draw, before giving up
 _STARVED = 0.3  # the share of draws that are effective, below which components are added
 _HEAVIEST = [0, 1, 2, 4, 8, 16, 32, 64]  # the ranks of the draws at which they are
@@ -175,7 +176,7 @@ def _first_proposal(problem: Problem) -> Proposal:
         return _by_spreads(problem)
     if not problem.scheme.needs_restarts:
         start = first_guess(problem.scheme, problem.counts[:1])
-        return _slices(problem, maximize(log_density, start, 1e-3)[0])
+        return _slices(problem, maximize(log_density, start, _NEAR_ENOUGH)[0])
     (peaks,), (values,) = local_peaks(log_density, problem.scheme, 1)
     modes: list[tuple[Array, Array, float]] = []
     for k in np.argsort(-values)[: np.sum(values > values.max() - _NEGLIGIBLE_MODE)]:
@@ -218,7 +219,7 @@ def _slices(problem: Problem, mode: Array) -> Proposal:
 
     one_sd_of_z = root @ (z_gradient @ root) / z_sd
     start = mode + 0.6 * np.outer(_SLICES, one_sd_of_z)
-    centres, log_peaks, _ = maximize(log_density_of_slice, start, 0.02)
+    centres, log_peaks, _ = maximize(log_density_of_slice, start, _NEAR_ENOUGH)
     roots = inverse_root(curvature(log_density_of_slice, centres))
     log_mass = 0.8 * (log_peaks + np.linalg.slogdet(roots)[1])  # flattened, to favour the tails
     return Proposal(centres, roots, np.exp(log_mass - logsumexp(log_mass)))

@@ -41,7 +41,7 @@ FAIR_TRIAL, HOPE = 6, 100
 """After the first number of steps, a search is given up if it trails another of the same problem by
 more than the second number of steps like its next."""
 
-SHORT_STEP = 0.01
+SHORT_STEP = 0.1
 """Over this distance a log likelihood is very nearly quadratic."""
 
 LONG_STEP = 0.4

@@ -15,7 +15,7 @@ the Royal Statistical Society B 44, 226-233.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit
@@ -90,7 +90,7 @@ class LogIntegrals:
 
         # Where p0 is near 1, only 1 − p0 has the digits.
         seen = -np.vecdot(np.exp(log_weight), np.expm1(-total_hazard[..., -1]))
-        log_unseen = np.where(seen < 0.5, np.log1p(-seen), log_integrals[:, -1])
+        log_unseen = np.where(seen < 0.5, np.log1p(-np.minimum(seen, 0.5)), log_integrals[:, -1])
 
         # The two results differ only in the number of animals in each group.
         number = np.zeros((len(free), 2, len(self.captures)))
@@ -106,7 +106,7 @@ class LogIntegrals:
         """ε and the log weights, of shape (rows, nodes)."""
         if self.kind is None:
             return np.zeros((len(free), 1)), np.zeros((len(free), 1))
-        theta = {DISTRIBUTIONS[self.kind][0].name: np.exp(free[:, self.place])}
+        theta: dict[str, Any] = {DISTRIBUTIONS[self.kind][0].name: np.exp(free[:, self.place])}
         if self.kind == "mixture":
             theta["share"] = PROBABILITY.from_free(free[:, self.place + 1])
         return quadrature(self.kind, theta, logits[:, : self.occasions], self.occasions, NUMPY)

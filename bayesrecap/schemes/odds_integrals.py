@@ -35,7 +35,7 @@ def quick_log_integrals(
         return log_integrals(kind, theta, alpha, beta, groups, occasions, NUMPY)
     epsilon, log_weight = quadrature(kind, theta, alpha, occasions, NUMPY)
     shapes = [x.shape[:-1] for x in (epsilon, log_weight, alpha)]
-    batch = np.broadcast_shapes(*shapes, np.shape(beta))  # type: ignore[arg-type]
+    batch = np.broadcast_shapes(*shapes, () if beta is None else beta.shape)
 
     def by_point(values: Tensor) -> Array:
         """With the batch as one axis, which comes last so that each product is a long loop."""

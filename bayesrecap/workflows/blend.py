@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 
 AVERAGE = "average"
 _ENDLESS = 1e15  # a number missed that stands for infinity
-_MOST_HALVINGS = 80
+_MOST_CUTTINGS = 80
+_POINTS_AT_ONCE = 32  # since a call of every model's cdf costs more than its points do
 
 
 @saved_as("Blend")
@@ -35,16 +36,20 @@ class Blend:
         return (self.weight[:, rows] * np.nan_to_num(each)).sum(axis=0)
 
     def quantile(self, level: float) -> Array:
-        """By halving the range of whole numbers, on a log scale."""
+        """By cutting the range of whole numbers into parts, on a log scale, again and again."""
         rows = np.arange(self.weight.shape[1])
+        cuts = max(_POINTS_AT_ONCE // len(rows), 1)
+        shares = np.arange(1, cuts + 1)[:, None] / (cuts + 1)
         low, high = np.full(len(rows), -1.0), np.full(len(rows), _ENDLESS)
-        for _ in range(_MOST_HALVINGS):
-            if not (is_wide := high - low > 1).any():
+        for _ in range(_MOST_CUTTINGS):
+            if not (high - low > 1).any():
                 break
-            middle = np.floor(np.sqrt((low + 2) * (high + 2)) - 2).clip(low + 1, None)
-            has_reached = self.cdf(middle, rows) >= level
-            low = np.where(is_wide & ~has_reached, middle, low)
-            high = np.where(is_wide & has_reached, middle, high)
+            points = np.floor((low + 2) * ((high + 2) / (low + 2)) ** shares - 2).clip(
+                low + 1, high
+            )
+            below = self.cdf(points.ravel(), np.tile(rows, cuts)).reshape(points.shape)
+            high = np.minimum(np.where(below >= level, points, np.inf).min(axis=0), high)
+            low = np.where(points < high, points, low).max(axis=0)
         return np.select([np.isnan(self.weight[0]), high < _ENDLESS], [np.nan, high], np.inf)
 
     def only(self, row: int) -> "Blend":
