@@ -15,10 +15,12 @@ from bayesrecap.bayes.posterior import Posterior
 from bayesrecap.bayes.solution import CHAINS
 from bayesrecap.bayes.verdict import verdict
 from bayesrecap.data.validation import one_of, whole
+from bayesrecap.numerics.threads import one_thread
 from bayesrecap.problem.problem import Problem, prepare
 from bayesrecap.schemes.base import Family
 
 
+@one_thread
 def fit(
     scheme: Family,
     data: Any,
@@ -98,6 +100,7 @@ def fit(
     return replace(posterior, _has_log_likelihood=True) if log_likelihood else posterior
 
 
+@one_thread
 def posterior_of(problem: Problem, sampler: str, draws: int, seed: int) -> Posterior:
     """`fit`, on checked input."""
     solution = solve(problem, sampler, draws, seed)

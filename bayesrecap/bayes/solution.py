@@ -26,7 +26,7 @@ CHAINS = 4
 """Independent draws are laid out as chains too, since ArviZ's diagnostics need some."""
 
 _EVEN_DRAWS_LOG2 = 13
-_DRAWS_OF_N = 20_000  # where N cannot be integrated
+_DRAWS_OF_N, _DRAWS_PER_EFFECTIVE = 20_000, 5  # where N cannot be integrated
 _QUANTILES_OF_ODDS = 257
 _NUMBERS_AT_ONCE = 2**20
 
@@ -106,8 +106,11 @@ def from_weights(
 def _missed_of(problem: Problem, sample: Weighted, rng: np.random.Generator) -> Missed:
     """The posterior of N − n. Its negative binomial step is integrated where it can be."""
     if isinstance(problem.scheme.abundance_rule, PerAnimal):
-        free = sample.free[sample.resample(_DRAWS_OF_N, rng)]
-        return tabulate(_missed_in_all(problem, free, rng))
+        draws = min(_DRAWS_OF_N, int(_DRAWS_PER_EFFECTIVE * sample.effective) + 1)
+        rows, times = np.unique(sample.resample(draws, rng), return_counts=True)
+        values = values_at(problem.scheme, sample.free[rows])
+        pieces = _missed_in_pieces(problem.scheme, values, rng, times)
+        return tabulate(np.concatenate([missed.sum(axis=-1) for missed in pieces]))
     if not has_population(problem.scheme.abundance_rule):
         return tabulate(np.zeros(1))
     order = sample.odds.argsort()
@@ -164,14 +167,20 @@ def missed_by_kind(scheme: Scheme, draws: Mapping[str, Array], rng: np.random.Ge
     return missed.reshape(*draws[scheme.parameters[0].name].shape[:2], -1)
 
 
-def _missed_in_pieces(scheme: Scheme, values: Draws, rng: np.random.Generator) -> Iterator[Array]:
-    """Each animal caught stands for a geometric number of missed ones like it."""
+def _missed_in_pieces(
+    scheme: Scheme, values: Draws, rng: np.random.Generator, times: Array | None = None
+) -> Iterator[Array]:
+    """Each animal caught stands for a geometric number of missed ones like it.
+
+    ``times`` is the number of draws for each θ, if that is not 1.
+    """
     rule, draws = scheme.abundance_rule, len(values[scheme.parameters[0].name])
     assert isinstance(rule, PerAnimal)
     pieces = min(1 + draws * scheme.evaluation_size // _NUMBERS_AT_ONCE, draws)
     for rows in np.array_split(np.arange(draws), pieces):
         theta = theta_drawn(scheme, {name: x[rows] for name, x in values.items()})
         odds = log_odds_missed(rule.log_unseen(theta, NUMPY), Reciprocal())
+        odds = odds if times is None else odds.repeat(times[rows], axis=0)
         yield draw_missed(rule.animals, odds, rng)
 
 

@@ -249,11 +249,13 @@ class _Search(Engine):
         """For Newton's method: the solutions on either side, or else the scheme's guesses."""
         places = np.log1p(missed).tolist()
         each = [_between(self.solved[row], place) for place, row in zip(places, rows, strict=True)]
-        if not all(each):
-            return guesses_given(self.scheme, self.counts[rows], missed)
         starts = np.full((len(rows), 2, dimension(self.scheme)), np.nan)
+        if not all(each):
+            guesses = guesses_given(self.scheme, self.counts[rows], missed)
+            starts = np.concatenate([guesses, starts], axis=1)
         for start, own in zip(starts, each, strict=True):
-            start[: len(own)] = own
+            if own:
+                start[:], start[: len(own)] = np.nan, own
         return starts
 
     def continued(self, missed: Array, rows: Array) -> Best:

@@ -15,6 +15,7 @@ from bayesrecap.frequentist.intensity import PoissonProfile
 from bayesrecap.frequentist.lists import list_estimates
 from bayesrecap.frequentist.profile import LIKELIHOODS, Profile, conditional_fit
 from bayesrecap.numerics.special import NUMPY, Array
+from bayesrecap.numerics.threads import one_thread
 from bayesrecap.problem.likelihood import conditional_log_likelihood
 from bayesrecap.problem.limits import has_upper_limit
 from bayesrecap.problem.problem import Problem, prepare
@@ -30,6 +31,7 @@ _LARGEST_CV = 10  # beyond which a search has run off towards p = 0, where the l
 _LARGEST_FREE = 40  # stands in for the infinite logit of a probability of 0 or 1
 
 
+@one_thread
 def mle(
     scheme: Family, data: Any, *, likelihood: str = "conditional", c_hat: float = 1
 ) -> Estimate:
@@ -101,6 +103,7 @@ class ProfileLimits:
             return PoissonProfile(problem)
         return Profile(problem, self.likelihood)
 
+    @one_thread
     def limits(self, level: float) -> Limits:
         if level not in self.known:
             problem = self.problem
@@ -119,6 +122,7 @@ class ProfileLimits:
         return ProfileLimits(self.problem.only(row), self.likelihood, known)
 
 
+@one_thread
 def mle_batch(problem: Problem, likelihood: str = "conditional") -> Estimates:
     """`mle` for each of a problem's data sets."""
     if isinstance(problem.scheme.abundance_rule, PerAnimal):

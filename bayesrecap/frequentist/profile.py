@@ -57,11 +57,14 @@ class Profile:
 
         shortcut = self._engine.conditional_mle()
         self._scan(self._must_pass(shortcut))
-        is_confirmed = False
+        is_confirmed = np.zeros(len(problem), dtype=bool)
         if shortcut and likelihood == "conditional":
-            is_confirmed = self._take_if_confirmed(*shortcut)
-        if not is_confirmed:
-            self._report(self._peak(likelihood))
+            is_confirmed = self._take_where_confirmed(*shortcut)
+        if not is_confirmed.all():
+            peaks = self._peak(likelihood, ~is_confirmed)
+            self._report(
+                np.where(is_confirmed, self.missed, peaks) if is_confirmed.any() else peaks
+            )
         if self._engine.is_general and (ties := self._ties_with_catch(likelihood)).size:
             self.missed[ties] = 0
             self._report(self.missed)
@@ -163,15 +166,17 @@ class Profile:
 
     # The peak
 
-    def _take_if_confirmed(self, missed: Array, free: Array) -> bool:
-        """Report these peaks if the scan agrees that they are the highest. A search may not be."""
+    def _take_where_confirmed(self, missed: Array, free: Array) -> Array:
+        """Report these peaks, and say where the scan agrees. A search may find a lesser peak."""
+        if not self._engine.is_general:
+            self._report(missed, free)
+            return np.ones(len(missed), dtype=bool)
         least = _FEW_MISSED if self._engine.has_derivatives else 2.0**_FIRST_POWER
         is_in_scan = (missed > least) & (missed < self._scan_end / 2)
-        if self._engine.is_general and not is_in_scan.all():
-            return False
+        if not is_in_scan.any():
+            return is_in_scan
+        missed = np.where(is_in_scan, missed, 0)
         self._report(missed, free)
-        if not self._engine.is_general:
-            return True
         there = self._at_estimate - log_rising(missed + 1, self.caught)
         there = there + stirling_ways(self.caught, missed)
         scanned = self._conditional_profile
@@ -179,15 +184,15 @@ class Profile:
         is_a_peak = there > scanned[self._rows, self._last_point] + 0.01
         # A class of animals that is never caught makes the likelihood level from some N onwards.
         is_start_of_level = missed < _LEVEL_FROM * self.caught
-        return bool(np.all(is_highest & (is_a_peak | is_start_of_level)))
+        return is_in_scan & is_highest & (is_a_peak | is_start_of_level)
 
-    def _peak(self, likelihood: str) -> Array:
+    def _peak(self, likelihood: str, is_wanted: Array) -> Array:
         """The number missed at which the profile's slope is zero, next to its best grid point."""
         tolerance = _TOLERANCE[self._speed]
         scanned = self._profile if likelihood == "full" else self._conditional_profile
         noise = 1e3 * tolerance**1.5 + 100 * rounding(self.caught)
         is_endless = scanned[self._rows, self._last_point] >= scanned.max(axis=1) - noise
-        rows = self._rows[~is_endless]
+        rows = self._rows[is_wanted & ~is_endless]
         caught, nearest = self.caught[rows], scanned[rows].argmax(axis=1)
 
         def slope_of_ways(missed: Array, caught: Array) -> Array:

@@ -59,8 +59,6 @@ class Quadratic(NamedTuple):
 Derivatives = Callable[[Array, Array], Quadratic]
 """Called as ``f(points, rows)``, with one point for each of the problems in ``rows``."""
 
-STATS = [0, 0, 0]
-
 
 def newton(
     f: Derivatives, start: Array, rows: Array, tolerance: Array, is_log: Array
@@ -77,7 +75,6 @@ def newton(
     here = _finite(f, x, rows)
     radius, stretch = np.full(len(x), FIRST_RADIUS), np.ones(len(x))
     active = np.arange(len(x))  # the problems that are not yet solved
-    STATS[0] += 1
 
     for iteration in range(MAX_ITERATIONS):
         # 1. Propose a step.
@@ -134,8 +131,6 @@ def _log_of_ratio(ratio: Array) -> Array:
 
 def _finite(f: Derivatives, x: Array, rows: Array) -> Quadratic:
     """The derivatives, with a point at which any is not finite made flat and never the better."""
-    STATS[1] += 1
-    STATS[2] += len(x)
     with np.errstate(all="ignore"):
         value, gradient, curvature = there = f(x, rows)
         is_impossible = ~np.isfinite(value + curvature.sum(axis=(1, 2)))

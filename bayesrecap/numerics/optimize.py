@@ -27,6 +27,7 @@ import numpy as np
 
 from bayesrecap.numerics.newton import BOUND, Derivatives, Quadratic, newton
 from bayesrecap.numerics.special import Array
+from bayesrecap.numerics.threads import one_thread
 
 Objective = Callable[[Array, Array], Array]
 
@@ -145,6 +146,7 @@ def maximize_from_each(
     return x[best], value[best], inverse[best]
 
 
+@one_thread
 def _maximize(
     f: Objective, start: Array, rows: Array, tolerance: Array | float, inverse: Array | None
 ) -> tuple[Array, Array, Array]:

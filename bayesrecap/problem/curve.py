@@ -4,7 +4,6 @@ from functools import lru_cache
 from math import factorial
 
 import numpy as np
-from scipy.interpolate import PPoly, make_interp_spline
 
 from bayesrecap.numerics.special import NUMPY, Array, log1mexp, logsumexp
 from bayesrecap.problem.likelihood import animals_per_count
@@ -54,6 +53,8 @@ class Curve:
     """
 
     def __init__(self, knots: Array, values: Array) -> None:
+        from scipy.interpolate import PPoly, make_interp_spline  # which is slow to import
+
         spline = make_interp_spline(knots, values, k=_DEGREE)
         # As polynomial pieces it is several times as quick to evaluate.
         terms = [spline(knots[:-1], power) / factorial(power) for power in range(_DEGREE, -1, -1)]

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import xlog1py, xlogy
 
 from bayesrecap.numerics.special import Array, keep_temporaries, log1mexp
+from bayesrecap.numerics.threads import one_thread
 from bayesrecap.schemes.base import CACHE, BoundScheme, Scheme
 from bayesrecap.schemes.forms import Binomials
 from bayesrecap.schemes.theta import theta_at
@@ -12,6 +13,7 @@ LEAST_LOG_UNSEEN = -700  # which stands for a p0 of 0
 _FEWEST_POINTS = 8  # in a block, or Python's overhead would cost more than the cache saves
 
 
+@one_thread
 def log_likelihood_parts(scheme: Scheme, free: Array, counts: Array) -> tuple[Array, Array]:
     """Σ x_j log π_j and log p0, at free vectors of shape (data sets, points, θ)."""
     keep_temporaries()

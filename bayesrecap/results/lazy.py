@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
+from bayesrecap.numerics.threads import one_thread
 from bayesrecap.results.registry import SavedClass, register
 
 T = TypeVar("T")
@@ -18,6 +19,7 @@ class Lazy(Generic[T]):
     def __init__(self, function: Callable[..., T], *arguments: Any) -> None:
         self._work: tuple[Callable[..., T], tuple[Any, ...]] | None = function, arguments
 
+    @one_thread
     def __call__(self) -> T:
         if (work := self._work) is not None:
             function, arguments = work

@@ -5,6 +5,7 @@ from typing import Any, cast
 
 from bayesrecap.bayes.fitting import choose_seed
 from bayesrecap.data.validation import InputError, listed
+from bayesrecap.numerics.threads import one_thread
 from bayesrecap.problem.inputs import data_for
 from bayesrecap.schemes.base import Family
 from bayesrecap.schemes.candidates import named_model
@@ -15,6 +16,7 @@ from bayesrecap.workflows.mixing import Averages
 from bayesrecap.workflows.models import Models, check_priors
 
 
+@one_thread
 def average_models(
     data: Any,
     *,

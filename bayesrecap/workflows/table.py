@@ -10,6 +10,7 @@ import numpy as np
 
 from bayesrecap.data.validation import InputError, Unsupported
 from bayesrecap.frequentist.classical_fit import classical_for
+from bayesrecap.numerics.threads import one_thread
 from bayesrecap.problem.problem import Problem, stacked
 from bayesrecap.results.result import Result
 from bayesrecap.schemes.candidates import model_labels
@@ -26,6 +27,7 @@ from bayesrecap.workflows.parallel import each_result
 Group = tuple[Label, Any]
 
 _BATCH = 250  # data sets at a time, which bounds memory
+_SLOW_BATCH, _FEWEST_TASKS = 8, 6  # for models with several parameters, so that all cores get work
 _LONG_WORK = 24  # fits of models with several parameters, which take a few seconds in all
 _ROWS_ONLY = Wanted()
 
@@ -65,7 +67,7 @@ def estimate_groups(
         places = list(members)
         slow_models = sum(not problem.is_simple for problem in members[places[0]])
         slow_fits += slow_models * len(places)
-        size = 1 if slow_models else _BATCH
+        size = _slow_batch(len(places), wanted) if slow_models else _BATCH
         for own in (places[start : start + size] for start in range(0, len(places), size)):
             problems = [stacked(each) for each in zip(*(members[x] for x in own), strict=True)]
             labels = [groups[place][0] for place in own]
@@ -75,6 +77,11 @@ def estimate_groups(
         advance(len(finished))
     name = AVERAGE if models.average else getattr(models.families[0], "name", "")
     return _with_failures(groups, [outcomes[place] for place in range(len(groups))], name)
+
+
+def _slow_batch(groups: int, wanted: Wanted) -> int:
+    """Likelihood searches gain from a batch, if every group needs them for the same models."""
+    return min(max(groups // _FEWEST_TASKS, 1), _SLOW_BATCH) if wanted.every_model else 1
 
 
 def _with_failures(
@@ -108,6 +115,7 @@ class _Batch:
     options: Options
     wanted: Wanted
 
+    @one_thread
     def __call__(self) -> list[Outcome | Exception]:
         """Each group's outcome, or the error that stopped it."""
         try:
