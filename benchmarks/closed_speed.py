@@ -1,6 +1,6 @@
 """Closed models against JAGS and VGAM (Debian's jags, r-cran-rjags and r-cran-vgam).
 
-Give the folder that holds hare.csv and cottontail.csv. JAGS's time includes its burn-in, and NUTS's
+Give the folder that holds hare.csv. JAGS's time includes its burn-in, and NUTS's
 its tuning and the loading of its compiled model from a warm cache. An MLE's time is the median of
 101 fits, on both sides.
 """
@@ -19,7 +19,6 @@ import bayesrecap as br
 from bayesrecap.bayes.importance import importance_sample
 from bayesrecap.problem.problem import bind
 
-MODELS = ["M0", "Mt", "Mb", "Mh", "Mtb", "Mth", "Mbh", "Mtbh"]
 JAGS = """
 suppressMessages(library(rjags))
 y <- rowSums(read.csv(commandArgs(TRUE)))
@@ -99,22 +98,12 @@ def against_vgam(path):
         )
 
 
-def all_eight(folder):
-    for name in ("hare", "cottontail"):
-        data = br.read(folder / f"{name}.csv")
-        fits = timed(lambda d=data: [br.fit(br.Closed(m), d, seed=1).interval() for m in MODELS])
-        mles = timed(
-            lambda d=data: [br.frequentist.mle(br.Closed(m), d).interval() for m in MODELS]
-        )
-        print(
-            f"{name}: eight posteriors {fits[1]:.1f} s; eight MLEs with intervals {mles[1]:.1f} s"
-        )
-
-
 def main(folder):
-    against_jags(folder / "hare.csv")
-    against_vgam(folder / "hare.csv")
-    all_eight(folder)
+    for compare in (against_jags, against_vgam):
+        try:
+            compare(folder / "hare.csv")
+        except (FileNotFoundError, subprocess.CalledProcessError):
+            print(f"{compare.__name__.removeprefix('against_').upper()} is not installed")
 
 
 if __name__ == "__main__":

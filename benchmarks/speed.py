@@ -1,4 +1,7 @@
-"""Every speed target, with its peers in the same run. Give the folder of real data files."""
+"""The speed targets of the default path and of single fits, with the peers that are installed.
+
+The arguments are those of default_path.py.
+"""
 
 import subprocess
 import sys
@@ -11,6 +14,7 @@ import pymc as pm
 import bayesrecap as br
 
 import closed_speed
+import default_path
 import exact_fit
 
 SCHEME, CATCH = br.SelfMarking("A"), {"unmarked": 80, "red": 12}
@@ -62,6 +66,7 @@ def command_line():
 
 
 if __name__ == "__main__":
+    default_path.main(*sys.argv[1:])
     self_marking()
     closed_speed.main(Path(sys.argv[1]))
     exact_fit.main()

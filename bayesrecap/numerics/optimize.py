@@ -114,7 +114,7 @@ def maximize(
         f there.
     inverse : array of shape (problems, variables, variables)
         The method's approximation of the inverse curvature. It is good enough to restart with, but
-        not for standard errors: use `curvature` for those. Newton's method needs none, and gives NaN.
+        not for standard errors: use `curvature` for those. From Newton's method it is NaN.
 
     Examples
     --------

@@ -5,39 +5,40 @@ on a busy one, where they wait for each other.
 """
 
 import threading
-from contextlib import ContextDecorator
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable
+from functools import cache, wraps
+from typing import Any, ParamSpec, TypeVar
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+_OWNER = threading.Lock()
 
 
-class _OneThread(ContextDecorator):
-    """A context or decorator. The setting is the process's, so the last to leave restores it."""
+@cache
+def _libraries() -> Any:
+    """NumPy's and SciPy's. Finding them takes milliseconds, so it is done once."""
+    import scipy.linalg  # noqa: F401
+    from threadpoolctl import ThreadpoolController
 
-    def __init__(self) -> None:
-        self._lock, self._users = threading.Lock(), 0
-
-    @cached_property
-    def _libraries(self) -> Any:
-        """Finding them takes milliseconds, so it is done once, when NumPy's and SciPy's are loaded."""
-        import scipy.linalg  # noqa: F401
-        from threadpoolctl import ThreadpoolController
-
-        return ThreadpoolController().select(user_api="blas")
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._users:
-                self._limit = self._libraries.limit(limits=1)
-            self._users += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if not self._users:
-                self._limit.restore_original_limits()
-
-    def __reduce__(self) -> str:
-        return "one_thread"
+    return ThreadpoolController().select(user_api="blas")
 
 
-one_thread = _OneThread()
+def one_thread(work: Callable[P, T]) -> Callable[P, T]:
+    """Decorate a function so that it runs on one BLAS thread, and then restores the setting.
+
+    The setting belongs to the whole process. So only the outermost call changes it, and of several
+    Python threads only the first.
+    """
+
+    @wraps(work)
+    def limited(*arguments: P.args, **options: P.kwargs) -> T:
+        if not _OWNER.acquire(blocking=False):
+            return work(*arguments, **options)
+        try:
+            with _libraries().limit(limits=1):
+                return work(*arguments, **options)
+        finally:
+            _OWNER.release()
+
+    return limited

@@ -79,7 +79,7 @@ def _search(problem: Problem, counts: Array, far_odds: float) -> tuple[float, fl
 def _search_from_guesses(
     problem: Problem, counts: Array, far_odds: float, far: Array
 ) -> tuple[float, float]:
-    """A scheme that can guess θ far away needs no steps to get there, so all searches run at once."""
+    """With guesses of θ far away, no steps are needed to get there, and all run at once."""
     near = search_starts(problem.scheme, counts[None])[0]
     starts = np.full((2, max(len(near), len(far)), far.shape[1]), np.nan)
     starts[0, : len(near)], starts[1, : len(far)] = near, far

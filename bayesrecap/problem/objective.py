@@ -54,7 +54,9 @@ def objective(
 def conditional_objective(scheme: Scheme, counts: Array) -> Objective:
     """The log likelihood given the number caught, Σ x_j log π_j − n·log(1 − p0)."""
     caught = scheme.caught(counts)[:, None]
-    return objective(scheme, counts, lambda log_unseen, rows: -caught[rows] * log_seen(log_unseen))
+    return objective(
+        scheme, counts, lambda log_unseen, rows: -caught[rows % len(caught)] * log_seen(log_unseen)
+    )
 
 
 def log_seen(log_unseen: Array) -> Array:

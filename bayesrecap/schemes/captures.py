@@ -22,13 +22,11 @@ Huggins, R. M. (1989). On the statistical analysis of capture experiments. Biome
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import logit
 
-from bayesrecap.numerics.newton import Quadratic
 from bayesrecap.numerics.special import NUMPY, Array, Tensor
 from bayesrecap.priors.parameters import Beta, LogitNormal, Normal
 from bayesrecap.schemes.blocks import Blocks
@@ -39,14 +37,14 @@ from bayesrecap.schemes.closed_counts import (
     counts_by_occasion,
     random_sampler,
 )
-from bayesrecap.schemes.closed_derivatives import Linear, LogIntegrals
-from bayesrecap.schemes.closed_guesses import Guess, Study, guesses
+from bayesrecap.schemes.closed_derivatives import Linear, LogIntegrals, derivatives_of_parts
+from bayesrecap.schemes.closed_guesses import Study, guesses
 from bayesrecap.schemes.forms import Binomials, PartDerivatives, Regression
 from bayesrecap.schemes.heterogeneity import DISTRIBUTIONS, log_integrals
 from bayesrecap.schemes.odds_integrals import quick_log_integrals
 from bayesrecap.schemes.removal import status_by_depletion
 from bayesrecap.schemes.status import FEW, status_by_recaptures
-from bayesrecap.schemes.theta import Parameter, Theta, dimension, split, theta_at
+from bayesrecap.schemes.theta import Parameter, Theta, dimension, theta_at
 
 MODELS = ("M0", "Mt", "Mb", "Mh", "Mtb", "Mth", "Mbh", "Mtbh")
 MAX_COMPLEX = 60
@@ -245,23 +243,13 @@ class Captures(Blocks):
             return None
         caught = self.caught(counts)
         study = Study(caught + missed, caught, self._recaptures(counts), self.occasions)
-        each = guesses(study, self.shape, has_response="b" in self.model)
-        return np.stack([self._as_free(guess, counts) for guess in each], axis=1)
-
-    def _as_free(self, guess: Guess, counts: Array) -> Array:
-        logit_p = guess.alpha[:, None]
+        by_occasion = np.zeros((len(counts), 1))
         if "t" in self.model:
             parts = self.split(counts)
             log_catch = np.log(parts["new"] + parts["recaptured"] + 0.5)
-            logit_p = logit_p + log_catch - log_catch.mean(axis=1, keepdims=True)
-        log_spread = np.log(guess.spread)
-        by_name = {"b": guess.beta, "c": guess.alpha + guess.beta, "share": logit(guess.share)}
-        by_name |= {"sigma": log_spread, "gap": log_spread}
-        free = np.zeros((len(counts), dimension(self)))
-        for parameter, entries in split(self, free):
-            own = logit_p.reshape(entries.shape) if parameter.name == "p" else None
-            entries[...] = by_name.get(parameter.name, 0) if own is None else own
-        return free
+            by_occasion = log_catch - log_catch.mean(axis=1, keepdims=True)
+        each = guesses(study, self.shape, has_response="b" in self.model)
+        return np.stack([guess.as_free(self, by_occasion) for guess in each], axis=1)
 
     @property
     def _has_derivatives(self) -> bool:
@@ -272,18 +260,8 @@ class Captures(Blocks):
             return None
         groups, animals = self._occupied_groups(counts)
         place = (self.occasions if "t" in self.model else 1) + ("b" in self.model)
-        log_integrals = LogIntegrals(self.shape, place, self._logits, groups, self.occasions)
-        offset, design = self._linear_capture_terms
-        captures = counts[:, : len(offset)]
-        constant, slope = captures @ offset, captures @ design
-
-        def derivatives(free: Array, rows: Array) -> tuple[Quadratic, Quadratic]:
-            rows = rows % len(counts)  # a single data set serves every row
-            (total, gradient, curvature), log_unseen = log_integrals(free, animals[rows])
-            total += constant[rows] + np.vecdot(slope[rows], free)
-            return Quadratic(total, gradient + slope[rows], curvature), log_unseen
-
-        return derivatives
+        integrals = LogIntegrals(self.shape, place, self._logits, groups, self.occasions)
+        return partial(derivatives_of_parts, self._linear_capture_terms, counts, integrals, animals)
 
     @cached_property
     def _logits(self) -> Linear:

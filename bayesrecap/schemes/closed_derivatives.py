@@ -147,3 +147,19 @@ class LogIntegrals:
             weighted = departure * at_node[:, result, :, own].reshape(rows, -1, 1)
             curvature[:, result] -= weighted.swapaxes(1, 2) @ departure
         return gradient, curvature
+
+
+def derivatives_of_parts(
+    capture_terms: Linear,
+    counts: Array,
+    integrals: LogIntegrals,
+    animals: Array,
+    free: Array,
+    rows: Array,
+) -> tuple[Quadratic, Quadratic]:
+    """Σ x_j log π_j, which is the capture terms plus the log integrals, and log p0."""
+    rows = rows % len(counts)  # a single data set serves every row
+    captures = counts[rows, : len(capture_terms.offset)]
+    (total, gradient, curvature), log_unseen = integrals(free, animals[rows])
+    total += np.vecdot(captures, capture_terms.at(free))
+    return Quadratic(total, gradient + captures @ capture_terms.design, curvature), log_unseen

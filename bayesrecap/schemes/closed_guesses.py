@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import logit, ndtri
 
 from bayesrecap.numerics.special import Array
+from bayesrecap.schemes.theta import HasParameters, dimension, split
 
 _NO_GAP, _LEAST_GAP, _WIDE_GAP = 1e-7, 1.0, 2.7
 _FAR = 10  # animals for each one caught
@@ -49,6 +50,22 @@ class Guess(NamedTuple):
     beta: Array | float = 0.0
     spread: Array | float = _NO_GAP
     share: Array | float = 0.5
+
+    def as_free(self, scheme: HasParameters, by_occasion: Array) -> Array:
+        """The scheme's free θ. ``by_occasion`` is added to α, and has a column for each p."""
+        by_name = {
+            "p": self.alpha[:, None] + by_occasion,
+            "b": self.beta,
+            "c": self.alpha + self.beta,
+            "sigma": np.log(self.spread),
+            "gap": np.log(self.spread),
+            "share": logit(self.share),
+        }
+        free = np.zeros((len(self.alpha), dimension(scheme)))
+        for parameter, entries in split(scheme, free):
+            value = np.asarray(by_name.get(parameter.name, 0))
+            entries[...] = value.reshape(entries.shape) if value.ndim else value
+        return free
 
 
 def guesses(study: Study, kind: str | None, has_response: bool) -> list[Guess]:

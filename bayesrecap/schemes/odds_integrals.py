@@ -42,20 +42,20 @@ def quick_log_integrals(
         whole = np.broadcast_to(values, (*batch, values.shape[-1]))
         return np.ascontiguousarray(whole.reshape(-1, values.shape[-1]).T)
 
-    parts = [by_point(x) for x in (epsilon, log_weight, alpha)]
-    response = None if beta is None else by_point(beta[..., None])
+    epsilon, log_weight, alpha = map(by_point, (epsilon, log_weight, alpha))
+    beta = None if beta is None else by_point(beta[..., None])
     with np.errstate(all="ignore"):
-        integrals, unseen, seen = _integrals(*parts, response, groups)
+        integrals, unseen, seen = _integrals(epsilon, log_weight, alpha, beta, groups)
         log_integral, log_unseen = np.log(integrals.T), -np.log1p(seen / unseen)
 
-    is_safe = parts[0][-1] * groups[1].max(initial=0) < LARGEST_EXPONENT
+    is_safe = epsilon[-1] * groups[1].max(initial=0) < LARGEST_EXPONENT
     is_safe &= np.minimum(unseen, seen) > LEAST_INTEGRAL
     is_safe &= integrals.min(axis=0, initial=np.inf) > LEAST_INTEGRAL
-    if not is_safe.all():
-        far = [x[:, ~is_safe].T for x in parts]
-        far_beta = None if response is None else response[0, ~is_safe]
-        by_logs = sum_over_nodes(far[0], far[1], far[2], far_beta, groups, occasions, NUMPY)
-        log_integral[~is_safe], log_unseen[~is_safe] = by_logs
+    if (far := ~is_safe).any():
+        beta = None if beta is None else beta[0, far]
+        log_integral[far], log_unseen[far] = sum_over_nodes(
+            epsilon.T[far], log_weight.T[far], alpha.T[far], beta, groups, occasions, NUMPY
+        )
     return log_integral.reshape(*batch, groups.shape[1]), log_unseen.reshape(batch)
 
 
