@@ -78,8 +78,14 @@ class Profile:
 
     def drop(self, missed: Array, rows: Array) -> Array:
         """How far the log likelihood, with θ maximised out, lies below that at the estimate."""
-        log_ways = log_rising(missed + 1, self.caught[rows])  # log N!/(N − n)!
-        return self._at_estimate[rows] - (self._engine.best(missed, rows).log_likelihood + log_ways)
+        return self._drop_and_rate(missed, rows)[0]
+
+    def _drop_and_rate(self, missed: Array, rows: Array) -> tuple[Array, Array]:
+        """With the drop's derivative in log(1 + missed). At the best θ, its change adds nothing."""
+        best, caught = self._engine.best(missed, rows), self.caught[rows]
+        log_ways = log_rising(missed + 1, caught)  # log N!/(N − n)!
+        rate = -(1 + missed) * (best.log_unseen + log_rising_slope(missed + 1, caught))
+        return self._at_estimate[rows] - (best.log_likelihood + log_ways), rate
 
     # The scan
 
@@ -276,8 +282,14 @@ class Profile:
 
         near, far = np.log1p(inside), np.log1p(self._grid[outside])
         side, slope = np.sign(far - near), (excess_outside - excess_inside) / (far - near)
+
+        def outward_excess(log1p_missed: Array, i: Array) -> tuple[Array, Array]:
+            drop, rate = self._drop_and_rate(np.expm1(log1p_missed), rows[i])
+            with np.errstate(all="ignore"):
+                return side[i] * excess(drop), side[i] * rate / (2 * np.sqrt(np.abs(drop)))
+
         root = find_root(
-            lambda y, i: side[i] * excess(self.drop(np.expm1(y), rows[i])),
+            outward_excess,
             np.minimum(near, far),
             np.maximum(near, far),
             near - excess_inside / slope,

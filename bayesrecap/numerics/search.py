@@ -32,6 +32,9 @@ out at once what bisection would take dozens of steps to find."""
 PATIENCE = 8
 """The secant method has usually finished by this step. After it, every second step bisects."""
 
+NEWTON_MARGIN = 10
+"""Allows for a function that bends more than most."""
+
 LEAST_INTERVALS = 8
 """A range that spans fewer intervals of its grid than this is too roughly known."""
 
@@ -43,7 +46,12 @@ MAX_ZOOMS = 20
 
 
 def find_root(
-    f: RowFunction, low: Tensor, high: Tensor, start: Array, slope: Tensor, tolerance: float
+    f: Callable[[Array, Array], Array | tuple[Array, Array]],
+    low: Tensor,
+    high: Tensor,
+    start: Array,
+    slope: Tensor,
+    tolerance: float,
 ) -> Array:
     """Where each increasing f crosses zero in [low, high], or the nearer end if it does not.
 
@@ -53,7 +61,8 @@ def find_root(
     Parameters
     ----------
     f
-        The functions, called as ``f(x, rows)`` with one x for each of the rows.
+        The functions, called as ``f(x, rows)`` with one x for each of the rows. If they return
+        their slopes too, this is Newton's method.
     low, high
         The bracket: one number each, or one for each problem.
     start : array of shape (problems,)
@@ -86,13 +95,16 @@ def find_root(
             break
 
         # 1. Evaluate, and narrow the bracket.
-        y = f(x, rows)
+        found = f(x, rows)
+        y, own_slope = found if isinstance(found, tuple) else (found, None)
         low = np.where(y <= 0, x, low)
         high = np.where(y >= 0, x, high)
 
         # 2. Propose the point at which the secant crosses zero.
         with np.errstate(all="ignore"):
-            if iteration > 0:
+            if own_slope is not None:
+                slope = own_slope
+            elif iteration > 0:
                 slope = (y - previous_y) / (x - previous_x)
             secant = x - y / slope
         if iteration < STEPS_THAT_MAY_TRY_AN_END:
@@ -103,6 +115,8 @@ def find_root(
         step_is_short = np.abs(secant - x) <= tolerance
         slope_is_local = np.abs(x - previous_x) ** 2 <= tolerance
         converged = usable & step_is_short & slope_is_local
+        if own_slope is not None:  # the error that a step leaves is about its square
+            converged = usable & ((secant - x) ** 2 <= tolerance / NEWTON_MARGIN)
 
         # 4. Bisect where the proposal is unusable, goes nowhere, or has had enough chances.
         bisection_is_due = iteration > PATIENCE and iteration % 2 == 0

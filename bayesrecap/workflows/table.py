@@ -32,6 +32,7 @@ _LONG_WORK = 24  # fits of models with several parameters, which take a few seco
 _ROWS_ONLY = Wanted()
 
 
+@one_thread
 def estimate_groups(
     models: Models,
     groups: Sequence[Group],
