@@ -14,11 +14,11 @@ import numpy as np
 from bayesrecap.bayes.missed import log_odds_missed
 from bayesrecap.bayes.pooling import at_each_spread, pooled_in, with_fixed_spreads
 from bayesrecap.bayes.proposal import Proposal, inverse_root, log_mixture
-from bayesrecap.numerics.optimize import Objective, curvature, maximize
+from bayesrecap.numerics.optimize import Objective, curvature, modes
 from bayesrecap.numerics.special import Array, logsumexp, softplus
 from bayesrecap.problem.likelihood import LEAST_LOG_UNSEEN, log_likelihood_parts
 from bayesrecap.problem.objective import objective
-from bayesrecap.problem.peaks import first_guess, local_peaks
+from bayesrecap.problem.peaks import first_guess, guesses_given, local_peaks
 from bayesrecap.problem.problem import Problem
 from bayesrecap.schemes.forms import has_population
 from bayesrecap.schemes.theta import log_prior_at
@@ -26,7 +26,7 @@ from bayesrecap.schemes.theta import log_prior_at
 _SLICES = np.array([-4, -2.8, -1.8, -0.9, 0, 0.9, 1.8, 2.8, 4, 5.5, 7.5])  # in SDs of z
 _NOWHERE = np.empty(0)
 _FIRST_ROUND, _LEAST_ROUND = 1000, 200  # draws
-_NEAR_ENOUGH = 0.02  # in log density, to the peak of a slice
+_NEAR_ENOUGH = 0.05  # in log density, to the peak of a slice
 _PATIENCE = 40  # proposals for each effective draw, before giving up
 _STARVED = 0.3  # the share of draws that are effective, below which components are added
 _HEAVIEST = [0, 1, 2, 4, 8, 16, 32, 64]  # the ranks of the draws at which they are
@@ -175,18 +175,18 @@ def _first_proposal(problem: Problem) -> Proposal:
     if pooled_in(problem) or not has_population(problem.scheme.abundance_rule):
         return _by_spreads(problem)
     if not problem.scheme.needs_restarts:
-        start = first_guess(problem.scheme, problem.counts[:1])
-        return _slices(problem, maximize(log_density, start, _NEAR_ENOUGH)[0])
+        mode, _, precision = modes(log_density, _start(problem), _NEAR_ENOUGH)
+        return _slices(problem, mode, inverse_root(precision)[0])
     (peaks,), (values,) = local_peaks(log_density, problem.scheme, 1)
-    modes: list[tuple[Array, Array, float]] = []
+    found: list[tuple[Array, Array, float]] = []
     for k in np.argsort(-values)[: np.sum(values > values.max() - _NEGLIGIBLE_MODE)]:
-        scores = (np.linalg.solve(root, peaks[k] - mode) for mode, root, _ in modes)
+        scores = (np.linalg.solve(root, peaks[k] - mode) for mode, root, _ in found)
         if all(np.linalg.norm(score) > _SAME_MODE for score in scores):
             root = inverse_root(curvature(log_density, peaks[[k]]))[0]
-            modes.append((peaks[k], root, values[k] + np.linalg.slogdet(root)[1]))
-    log_mass = np.array([mass for _, _, mass in modes])
+            found.append((peaks[k], root, values[k] + np.linalg.slogdet(root)[1]))
+    log_mass = np.array([mass for _, _, mass in found])
     shares = np.exp((log_mass - log_mass.max()) / 2)  # flattened, since the masses are rough
-    parts = [_slices(problem, mode[None]) for mode, _, _ in modes]
+    parts = [_slices(problem, mode[None], root) for mode, root, _ in found]
     return Proposal(
         np.vstack([part.centre for part in parts]),
         np.vstack([part.root for part in parts]),
@@ -194,20 +194,28 @@ def _first_proposal(problem: Problem) -> Proposal:
     )
 
 
+def _start(problem: Problem) -> Array:
+    """Of the scheme's guesses, the one with the highest posterior density."""
+    counts = problem.counts[:1]
+    guesses = guesses_given(problem.scheme, counts, problem.caught / 3)
+    if guesses is None:
+        return first_guess(problem.scheme, counts)
+    with np.errstate(all="ignore"):
+        return guesses[:, np.nanargmax(log_posterior(problem, guesses[0])[0])]
+
+
 def _by_spreads(problem: Problem) -> Proposal:
     """A component for each likely spread of any pooled logits, or else one at the peak."""
     log_density = _objective(with_fixed_spreads(problem))
-    mode = maximize(log_density, first_guess(problem.scheme, problem.counts[:1]), 1e-3)[0]
-    precision = curvature(log_density, mode)
+    mode, _, precision = modes(log_density, _start(problem), 1e-3)
     if not pooled_in(problem):
         return Proposal(mode, inverse_root(precision), np.ones(1))
     centres, precisions, log_mass = at_each_spread(problem, log_density, mode[0], precision[0])
     return Proposal(centres, inverse_root(precisions), np.exp(0.8 * log_mass))
 
 
-def _slices(problem: Problem, mode: Array) -> Proposal:
-    """A component at the peak of each slice across z, near one mode."""
-    root = inverse_root(curvature(_objective(problem), mode))[0]
+def _slices(problem: Problem, mode: Array, root: Array) -> Proposal:
+    """A component at the peak of each slice across z, near a mode of covariance root·rootᵀ."""
     steps = 1e-3 * np.eye(mode.shape[1])
     z = log_posterior(problem, np.vstack([mode, mode + steps, mode - steps]))[1]
     above, below = np.split(z[1:], 2)
@@ -219,7 +227,7 @@ def _slices(problem: Problem, mode: Array) -> Proposal:
 
     one_sd_of_z = root @ (z_gradient @ root) / z_sd
     start = mode + 0.6 * np.outer(_SLICES, one_sd_of_z)
-    centres, log_peaks, _ = maximize(log_density_of_slice, start, _NEAR_ENOUGH)
-    roots = inverse_root(curvature(log_density_of_slice, centres))
+    centres, log_peaks, precisions = modes(log_density_of_slice, start, _NEAR_ENOUGH)
+    roots = inverse_root(precisions)
     log_mass = 0.8 * (log_peaks + np.linalg.slogdet(roots)[1])  # flattened, to favour the tails
     return Proposal(centres, roots, np.exp(log_mass - logsumexp(log_mass)))

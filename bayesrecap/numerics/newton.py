@@ -37,6 +37,9 @@ NOISE = 1e-13
 FLAT = 0.05
 """A curvature below this is a standard error above 4, as on the way to an infinite logit."""
 
+POOR_SHARE, GOOD_SHARE, LEVELLING_SHARE = 0.1, 0.5, 1.05
+"""Of the predicted gain. A step gains more than all of it where f levels off exponentially."""
+
 FAIR_TRIAL, HOPE = 6, 100
 """After the first number of steps, a search is given up if it trails another of the same problem by
 more than the second number of steps like its next."""
@@ -73,48 +76,49 @@ def newton(
     least = np.where(is_log, np.log(LEAST_POSITIVE), -BOUND)
     x = np.maximum(start, least)
     here = _finite(f, x, rows)
-    radius, stretch = np.full(len(x), FIRST_RADIUS), np.ones(len(x))
-    active = np.arange(len(x))  # the problems that are not yet solved
+    ends, at_ends = x.copy(), Quadratic(*(part.copy() for part in here))
 
+    # From here on, these arrays hold only the searches that are still open.
+    searches = np.arange(len(x))
+    radius, stretch = np.full(len(x), FIRST_RADIUS), np.ones(len(x))
     for iteration in range(MAX_ITERATIONS):
         # 1. Propose a step.
-        unit = np.where(is_log, np.exp(x[active]), 1)
-        gradient, curvature = _in_units(here.gradient[active], here.curvature[active], unit, is_log)
-        step, length, gain = _step(gradient, curvature, radius[active], stretch[active])
-        step = step / unit
-        step[:, is_log] = _log_of_ratio(1 + step[:, is_log])
-        new_x = np.minimum(np.maximum(x[active] + step, least), BOUND)
+        unit = np.exp(x * is_log)
+        step, length, gain = _step(*_in_units(here, unit, is_log), radius, stretch)
+        step = np.where(is_log, _log_of_ratio(1 + step / unit), step)
+        new_x = np.minimum(np.maximum(x + step, least), BOUND)
 
         # 2. A short step's gain is known without a trial, but for terms of the third order.
-        is_sure = (length < SHORT_STEP) & (gain * np.maximum(length, gain**0.5) < tolerance[active])
-        is_done = is_sure | (gain <= tolerance[active])
+        is_sure = (length < SHORT_STEP) & (gain * np.maximum(length, gain**0.5) < tolerance)
+        is_done = is_sure | (gain <= tolerance) | (iteration == MAX_ITERATIONS - 1)
         if iteration >= FAIR_TRIAL:
-            is_done |= here.value[active] + HOPE * gain < _best_of_each(here.value, rows)[active]
+            at_ends.value[searches] = here.value
+            is_done |= here.value + HOPE * gain < _best_of_each(at_ends.value, rows)[searches]
         if is_done.any():
-            x[active[is_sure]] = new_x[is_sure]
-            here.value[active[is_sure]] += gain[is_sure]
-            active, new_x, length, gain = (a[~is_done] for a in (active, new_x, length, gain))
-            if not len(active):
+            ends[searches] = np.where(is_sure[:, None], new_x, x)
+            at_ends.value[searches] = here.value + is_sure * gain
+            at_ends.gradient[searches], at_ends.curvature[searches] = here[1:]
+            (going,) = np.nonzero(~is_done)
+            if not len(going):
                 break
+            here = Quadratic(*(part[going] for part in here))
+            searches, x, new_x, tolerance = (a[going] for a in (searches, x, new_x, tolerance))
+            radius, stretch, length, gain = (a[going] for a in (radius, stretch, length, gain))
 
-        # 3. Try the others.
-        new = _finite(f, new_x, rows[active])
-        share_gained = (new.value - here.value[active]) / gain
+        # 3. Try the others, and move where that gained.
+        new = _finite(f, new_x, rows[searches])
+        share_gained = (new.value - here.value) / gain
+        if (has_lost := share_gained <= 0).any():
+            for tried, kept in zip((new_x, *new), (x, *here), strict=True):
+                tried[has_lost] = kept[has_lost]
+        x, here = new_x, new
 
-        # 4. Move where it gained, and trust the next step as far as this one deserved.
-        improved = share_gained > 0
-        moved = active[improved]
-        x[moved] = new_x[improved]
-        for kept, tried in zip(here, new, strict=True):
-            kept[moved] = tried[improved]
-        went_well = share_gained > 0.5
-        radius[active] = np.where(
-            went_well,
-            np.minimum(np.maximum(radius[active], 2 * length), LARGEST_RADIUS),
-            np.where(share_gained > 0.1, radius[active], length / 3),
-        )
-        stretch[active] = np.where(share_gained > 1.05, 2 * stretch[active], 1)
-    return x, here
+        # 4. Trust the next step as far as this one deserved.
+        longer = np.minimum(np.maximum(radius, 2 * length), LARGEST_RADIUS)
+        radius = np.where(share_gained > GOOD_SHARE, longer, radius)
+        radius = np.where(share_gained > POOR_SHARE, radius, length / 3)
+        stretch = np.where(share_gained > LEVELLING_SHARE, 2 * stretch, 1)
+    return ends, at_ends
 
 
 def _best_of_each(values: Array, rows: Array) -> Array:
@@ -139,10 +143,11 @@ def _finite(f: Derivatives, x: Array, rows: Array) -> Quadratic:
     return there
 
 
-def _in_units(gradient: Array, curvature: Array, unit: Array, is_log: Array) -> tuple[Array, Array]:
-    """The chain rule, from the logs to the positive numbers themselves."""
-    curvature = curvature + np.diag(is_log) * gradient[:, None]
-    return gradient / unit, curvature / (unit[:, None] * unit[:, :, None])
+def _in_units(here: Quadratic, unit: Array, is_log: Array) -> tuple[Array, Array]:
+    """The gradient and curvature in the positive numbers themselves, by the chain rule."""
+    curvature = here.curvature.copy()
+    np.einsum("bii->bi", curvature)[...] += is_log * here.gradient
+    return here.gradient / unit, curvature / (unit[:, None] * unit[:, :, None])
 
 
 def _step(
@@ -159,6 +164,7 @@ def _step(
 
     # Towards an infinite logit the likelihood levels off exponentially, and steps are stretched.
     is_levelling = (bend < FLAT) & (np.abs(along) > LONG_STEP)
-    along = np.where(is_levelling, along * stretch[:, None], along)
-    along = np.minimum(np.maximum(along, -radius), radius)
+    if is_levelling.any():
+        along = np.where(is_levelling, along * stretch[:, None], along)
+        along = np.minimum(np.maximum(along, -radius), radius)
     return (axes @ along[..., None])[..., 0], np.abs(along).max(axis=1), gain

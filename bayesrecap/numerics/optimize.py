@@ -146,6 +146,16 @@ def maximize_from_each(
     return x[best], value[best], inverse[best]
 
 
+def modes(f: Objective, start: Array, tolerance: float) -> tuple[Array, Array, Array]:
+    """As `maximize`, but with the `curvature` near each maximum in place of the inverse."""
+    if not isinstance(f, Differentiable):
+        x, value, _ = maximize(f, start, tolerance)
+        return x, value, curvature(f, x)
+    rows = np.arange(len(start))
+    x, there = newton(f.derivatives, start, rows, np.full(len(rows), tolerance), f.is_log)
+    return x, there.value, there.curvature
+
+
 @one_thread
 def _maximize(
     f: Objective, start: Array, rows: Array, tolerance: Array | float, inverse: Array | None

@@ -25,6 +25,9 @@ LEAST_CHANCE = 1e-300
 LARGEST_SHIFT = 1e300
 """`logsumexp` shifts by no more than this, so that it never subtracts infinity from infinity."""
 
+FEW_NUMBERS = 300
+"""For so few, one slow call of NumPy takes less time than several quick ones."""
+
 STIRLING_FROM = 1e4
 """From here on the first term that is left out of Stirling's series, 1/(360 x³), is below 1e-14."""
 
@@ -94,6 +97,9 @@ def logsumexp(x: Array, axis: int = -1) -> Array:
     -------
     array
     """
+    if x.size <= FEW_NUMBERS:
+        with np.errstate(invalid="ignore"):
+            return np.logaddexp.reduce(x, axis=axis)
     shift = np.minimum(x.max(axis=axis, keepdims=True, initial=-LARGEST_SHIFT), LARGEST_SHIFT)
     with np.errstate(divide="ignore"):
         return np.log(np.exp(x - shift).sum(axis=axis)) + shift.squeeze(axis)

@@ -21,7 +21,7 @@ import numpy as np
 from scipy.special import expit
 
 from bayesrecap.numerics.newton import Quadratic
-from bayesrecap.numerics.special import NUMPY, Array, softplus
+from bayesrecap.numerics.special import NUMPY, Array
 from bayesrecap.priors.ranges import PROBABILITY
 from bayesrecap.schemes.heterogeneity import DISTRIBUTIONS, at_risk, quadrature
 
@@ -80,7 +80,8 @@ class LogIntegrals:
         logits = self.logits.at(free)
         epsilon, log_weight = self._nodes(free, logits)
         logits = logits[:, None] + epsilon[..., None]  # (rows, nodes, logits)
-        total_hazard = softplus(logits) @ self.at_risk.T  # (rows, nodes, groups)
+        hazard = np.logaddexp(0, logits)  # −log(1 − p)
+        total_hazard = hazard @ self.at_risk.T  # (rows, nodes, groups)
 
         log_terms = log_weight[..., None] + epsilon[..., None] * self.captures - total_hazard
         largest = log_terms.max(axis=1, keepdims=True)
@@ -95,7 +96,9 @@ class LogIntegrals:
         # The two results differ only in the number of animals in each group.
         number = np.zeros((len(free), 2, len(self.captures)))
         number[:, 0, :-1], number[:, 1, -1] = animals, 1
-        gradient, curvature = self._derivatives(free, epsilon, expit(logits), shares, number)
+        gradient, curvature = self._derivatives(
+            free, epsilon, np.exp(logits - hazard), shares, number
+        )
         total = np.vecdot(log_integrals[:, :-1], animals)
         return (
             Quadratic(total, gradient[:, 0], curvature[:, 0]),
