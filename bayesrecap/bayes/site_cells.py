@@ -112,25 +112,35 @@ def _splines(tables: list[Array]) -> Array:
     return coefficients.transpose(2, 1, 0, 3).reshape(-1, 4, coefficients.shape[-1]).copy()
 
 
+def likelihood_splines(survey: Survey) -> Array:
+    """For `log_cells_at`: a design for each site, whose one cell is its whole log likelihood."""
+    return _splines(list(survey.table[..., None]))
+
+
 def log_cells_at(splines: Tensor, design: Array, log_hazard: Tensor, xp: Any) -> Tensor:
     """Each site's splines at its own log hazard, continued in straight lines beyond the knots."""
     inside = xp.clip(log_hazard, KNOTS[0], KNOTS[-1])
     from_first_knot = inside - KNOTS[0]
     piece = xp.clip(xp.floor(from_first_knot / _KNOT_SPACING).astype("int64"), 0, _PIECES - 1)
-    s = (from_first_knot - piece * _KNOT_SPACING)[:, None]
+    s = (from_first_knot - piece * _KNOT_SPACING)[..., None]
 
     own = splines[design * _PIECES + piece]
-    a, b, c, d = (own[:, power] for power in range(4))
+    a, b, c, d = (own[..., power, :] for power in range(4))
     value = ((a * s + b) * s + c) * s + d
     slope = (3 * a * s + 2 * b) * s + c
-    return value + slope * (log_hazard - inside)[:, None]
+    return value + slope * (log_hazard - inside)[..., None]
 
 
 def data_of(survey: Survey, cells: SiteCells) -> dict[str, Array]:
-    """The model's ``pm.Data``: the counts, and a "guide" that only puts the sampler on scale.
+    """The model's ``pm.Data``."""
+    return {COUNTS_DATA: as_data(cells.counts), "guide": guide_of(survey)}
 
-    The guide has each site's catch, and its log likelihood of its log hazard as a parabola about
-    the highest knot. A guide that was made for other counts changes no posterior.
+
+def guide_of(survey: Survey) -> Array:
+    """What only puts a sampler on scale. A guide made for other counts changes no posterior.
+
+    It has each site's log likelihood of its log hazard, as a parabola about the highest knot, and
+    its catch.
     """
     best_knot = np.clip(survey.table.argmax(axis=1), 0, _PIECES - 1)
     splines = CubicSpline(KNOTS, survey.table, axis=1).c
@@ -138,5 +148,4 @@ def data_of(survey: Survey, cells: SiteCells) -> dict[str, Array]:
     information = np.maximum(-2 * quadratic, 0)
     # The parabola's maximum is linear/information from the knot: far off, if it is nearly flat.
     weighted_estimate = information * KNOTS[best_knot] + np.where(information > 1, linear, 0)
-    guide = np.array([information, weighted_estimate, survey.caught], dtype=float)
-    return {COUNTS_DATA: as_data(cells.counts), "guide": guide}
+    return np.array([information, weighted_estimate, survey.caught], dtype=float)

@@ -2,20 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayesrecap.bayes.contrast import Contrast, Span, contrast, span
-from bayesrecap.bayes.engine import MIN_ESS
 from bayesrecap.bayes.fitting import choose_seed
-from bayesrecap.bayes.model_draws import COUNTS_DATA, as_data
+from bayesrecap.bayes.model_draws import COUNTS_DATA
 from bayesrecap.bayes.site_cells import cells_of, data_of
 from bayesrecap.bayes.site_predictions import effects_in_words, predictions
 from bayesrecap.bayes.site_priors import checked_priors
+from bayesrecap.bayes.site_sampling import SAMPLERS, Trace, sample_sites
 from bayesrecap.bayes.survey import Survey, survey_of
-from bayesrecap.data.validation import InputError, probability, show, whole
+from bayesrecap.data.validation import InputError, one_of, probability, show, whole
 from bayesrecap.numerics.special import Array
 from bayesrecap.results.quantity import Quantity, from_draws
 from bayesrecap.results.registry import saved_as
@@ -64,7 +64,12 @@ class Sites(Result):
     note: str
     seed: int
     _survey: Survey
-    _trace: dict[str, dict[str, Any]]  # the sampler's groups, each as `xarray.Dataset.to_dict`
+    _trace: Trace
+
+    @property
+    def sampler(self) -> str:
+        """What made the draws: "importance" or "nuts"."""
+        return self._trace["posterior"]["attrs"].get("sampler", "nuts")
 
     def _pooled(self, name: str) -> Quantity:
         variable = self._trace["posterior"]["data_vars"][name]
@@ -88,19 +93,13 @@ class Sites(Result):
         import xarray as xr
 
         survey, cells = self._survey, cells_of(self._survey)
-        counts, coords = (
-            (("site", "cell"), cells.counts),
-            {"site": survey.names, "cell": cells.labels},
-        )
-        guide = ("guide_dim_0", "guide_dim_1"), data_of(survey, cells)["guide"]
+        coords, data = {"site": survey.names, "cell": cells.labels}, data_of(survey, cells)
+        dims = {COUNTS_DATA: ("site", "cell"), "guide": ("guide_dim_0", "guide_dim_1")}
+        observed = {"caught": ("site", survey.caught), "counts": (("site", "cell"), cells.counts)}
         return {
             **{name: xr.Dataset.from_dict(group) for name, group in self._trace.items()},
-            "observed_data": xr.Dataset(
-                {"caught": ("site", survey.caught), "counts": counts}, coords
-            ),
-            "constant_data": xr.Dataset(
-                {COUNTS_DATA: (counts[0], as_data(cells.counts)), "guide": guide}, coords
-            ),
+            "observed_data": xr.Dataset(observed, coords),
+            "constant_data": xr.Dataset({x: (dims[x], data[x]) for x in data}, coords),
         }
 
     @cached_property
@@ -183,7 +182,8 @@ class Sites(Result):
         sides = frozenset(self._names(first)), frozenset(self._names(second))
         survey, pair = self._survey.split_by(*sides), frozenset(sides)
         if survey is not self._survey and pair not in self._refits:
-            self._refits[pair] = _fitted(survey, self._sum(first).size, self.seed)
+            sampler = "nuts" if self.sampler == "nuts" else "auto"
+            self._refits[pair] = _fitted(survey, sampler, self._sum(first).size, self.seed)
         fitted = self._refits.get(pair, self)
         change = contrast(fitted._sum(first), fitted._sum(second), level)
         is_compared = np.isin(survey.names, [*sides[0], *sides[1]])
@@ -296,10 +296,11 @@ def fit_sites(
     abundance: str | None = None,
     rate: str | None = None,
     priors: Mapping[str, Any] | None = None,
+    sampler: str = "auto",
     draws: int = 4000,
     seed: int | None = None,
 ) -> Sites:
-    """Estimate N at many sites or dates together, by NUTS on `build_sites_model`.
+    """Estimate N at many sites or dates together, under the model of `build_sites_model`.
 
     Trapping rates are partly pooled, so a sparse site borrows strength from the others.
 
@@ -330,9 +331,14 @@ def fit_sites(
         By name: `Between` for "N", the expected N of an average site; `Beta` or `LogitNormal` for
         "p", at such a site; and any prior for "abundance_effect", "slope", "N_spread" and
         "rate_spread".
+    sampler
+        - "importance": weighted independent draws, without PyMC. It goes on until the weights are
+          worth ``draws``, and fails if they are not worth a quarter of that, or 400.
+        - "nuts": the PyMC model, checked as by `fit`. If it fails, it runs once more with smaller
+          steps and twice the draws.
+        - "auto": the first, or the second if that fails or a prior is PyMC's.
     draws, seed
-        As for `fit`. If sampling fails its checks, it runs once more with smaller steps and twice
-        the draws.
+        As for `fit`. With fewer than 400 draws the status is "failed".
 
     Returns
     -------
@@ -345,19 +351,17 @@ def fit_sites(
     >>> fit_sites(br.Removal(), passes, seed=1).summary().status.to_dict()
     {'upper': 'ok', 'middle': 'ok', 'lower': 'empty'}
     """
+    one_of(sampler, SAMPLERS, "the sampler")
     draws = whole(draws, "the number of draws", least=16, most=10**6)
     survey = survey_of(scheme, sites, effort, covariates, groups, abundance, rate)
     survey = replace(survey, priors=checked_priors(survey, priors))
-    return _fitted(survey, draws, choose_seed(seed))
+    return _fitted(survey, sampler, draws, choose_seed(seed))
 
 
-def _fitted(survey: Survey, draws: int, seed: int) -> Sites:
-    trace, fault = _sample(survey, draws, seed, 0.9)
-    if fault:
-        trace, fault = _sample(survey, 2 * draws, seed, 0.99)
+def _fitted(survey: Survey, sampler: str, draws: int, seed: int) -> Sites:
+    trace, fault = sample_sites(survey, sampler, draws, seed)
     status, note = ("failed", fault) if fault else _limit_verdict(survey)
-    kept = {name: group.to_dict(data="array") for name, group in trace.items()}
-    return Sites(status, note, seed, survey, kept)
+    return Sites(status, note, seed, survey, trace)
 
 
 def _limit_verdict(survey: Survey) -> tuple[str, str]:
@@ -371,22 +375,3 @@ def _limit_verdict(survey: Survey) -> tuple[str, str]:
         f"Even together, {sites} give no upper limit. The medians and upper ends come from the "
         "prior."
     )
-
-
-def _sample(survey: Survey, draws: int, seed: int, accept: float) -> tuple[dict[str, Any], str]:
-    """The sampler's groups with draws of N added, and what is wrong with them."""
-    from bayesrecap.bayes.compiled import sample_compiled
-    from bayesrecap.bayes.sampling import diagnose
-    from bayesrecap.bayes.sites_model import draw_populations, identity_of_sites, model_of_sites
-
-    cells = cells_of(survey)
-    identity, build = identity_of_sites(survey, cells), partial(model_of_sites, survey)
-    trace = sample_compiled(identity, build, data_of(survey, cells), draws, seed, accept)
-    drawn = {str(name): x.to_numpy() for name, x in trace["posterior"].data_vars.items()}
-    population = draw_populations(survey, drawn, np.random.default_rng(seed))["N"]
-    posterior = trace["posterior"].drop_vars("N_expected")
-    trace["posterior"] = posterior.assign(N=posterior["p_unseen"].copy(data=population))
-    stats = {"diverging": trace["sample_stats"]["diverging"].to_numpy()}
-    # Of hundreds of sites, some would pass R-hat's limit by chance; the total speaks for them.
-    shared = {str(name): x.to_numpy() for name, x in posterior.items() if "site" not in x.dims}
-    return trace, diagnose({**shared, "total": population.sum(axis=-1)}, stats, MIN_ESS)

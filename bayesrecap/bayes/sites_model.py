@@ -13,16 +13,10 @@ import pytensor.tensor as pt
 from bayesrecap.bayes.compiled import identity_of_array, identity_of_prior
 from bayesrecap.bayes.distributions import SimulatedCounts
 from bayesrecap.bayes.graph import add_parameter
-from bayesrecap.bayes.missed import draw_missed
 from bayesrecap.bayes.site_cells import SiteCells, cells_of, data_of, log_cells_at
-from bayesrecap.bayes.site_priors import (
-    DEFAULTS,
-    TYPICAL_CATCH,
-    checked_priors,
-    prior_of_log_hazard,
-    prior_of_mean,
-)
-from bayesrecap.bayes.site_scores import Groups, NormalApproximation, p_seen, scored_normal
+from bayesrecap.bayes.site_priors import DEFAULTS, checked_priors
+from bayesrecap.bayes.site_regression import Regressions, Variables, add_rates, draw_populations
+from bayesrecap.bayes.site_scores import p_seen
 from bayesrecap.bayes.summed_out import catch_behind, mark_summed_out
 from bayesrecap.bayes.survey import Survey, size_from, survey_of
 from bayesrecap.data.validation import InputError
@@ -75,13 +69,10 @@ def build_sites_model(
 
 
 def model_of_sites(survey: Survey) -> pm.Model:
-    """The model for checked sites. A site's hazard is −log p0, its rate times its exposure."""
+    """The model for checked sites."""
     if any(isinstance(prior, str) for prior in survey.priors.values()):
         raise InputError("a PyMC prior is saved only in words; call build_sites_model with it")
-    cells, groups = cells_of(survey), Groups(survey)
-    log_exposure = np.log(survey.exposure)
-    offset = log_exposure - log_exposure.mean()
-
+    cells = cells_of(survey)
     coords = {**survey.coords, "cell": cells.labels}
     with pm.Model(coords={dim: labels for dim, labels in coords.items() if labels}) as model:
         counts, guide = (
@@ -92,71 +83,41 @@ def model_of_sites(survey: Survey) -> pm.Model:
         )
         counts = counts.astype("int64")
         n = (counts * cells.animals).sum(axis=-1)
-        approximate = NormalApproximation(guide, groups)
-
-        # How much the sites of a group differ.
-        rate_spread = _parameter(model, survey, "rate_spread")
-        size = size_from(_parameter(model, survey, "N_spread"))
-
-        # The regression of the log hazard. Its intercept is for a site with the typical effort.
-        if survey.covariates:
-            slope = _parameter(model, survey, "slope", "covariate")
-            offset = offset + (slope * np.transpose(list(survey.covariates.values()))).sum(axis=-1)
-        of_intercept, prior = (
-            approximate.intercept(offset, rate_spread),
-            prior_of_log_hazard(survey),
-        )
-        intercept = scored_normal("hazard_score", prior.mu, prior.sigma, of_intercept, groups.dim)
-        intercept = pm.Deterministic("log_hazard", intercept, dims=groups.dim)
-        predictor = groups.at_sites(intercept) + offset
-
-        # The regression of abundance. The typical catch is known far better than N or the rate, so
-        # it is what is sampled.
-        effect = _abundance_effect(model, survey)
-        mu, sigma = TYPICAL_CATCH.mu, TYPICAL_CATCH.sigma
-        if stated := prior_of_mean(survey.priors):
-            mu, sigma = stated.mu + pt.log(p_seen(intercept)), stated.sigma
-        of_catch = approximate.log_typical_catch(intercept, predictor, effect, rate_spread, size)
-        typical_catch = pt.exp(scored_normal("catch_score", mu, sigma, of_catch, groups.dim))
-        typical_catch = pm.Deterministic("typical_catch", typical_catch, dims=groups.dim)
-        group_mean = pm.Deterministic("N_mean", typical_catch / p_seen(intercept), dims=groups.dim)
-        mean_population = groups.at_sites(group_mean) * effect
+        make = _InModel(model, survey)
+        expected = Regressions(survey, guide, pt).expected(make)
+        mean_population, size = expected.population, expected.size
 
         # Each site's own hazard.
-        of_effects = approximate.site_effects(predictor, mean_population, size)
-        log_hazard = predictor + scored_normal("score", 0, rate_spread, of_effects, dims="site")
-        pm.Deterministic("rate", pt.exp(log_hazard) / survey.exposure, dims="site")
-        unseen = pm.Deterministic("p_unseen", pt.exp(-pt.exp(log_hazard)), dims="site")
+        departure = make.scored_normal("score", 0, expected.rate_spread, expected.departure, "site")
+        log_hazard = expected.log_hazard + departure
+        _, unseen = add_rates(make, survey, log_hazard, pt)
 
         # A binomial catch from a negative binomial N is negative binomial, with the same size.
-        mean_catch = mean_population * p_seen(log_hazard)
+        mean_catch = mean_population * p_seen(log_hazard, pt)
         caught = pm.NegativeBinomial("caught", mu=mean_catch, alpha=size, observed=n, dims="site")
         mean_missed = (n + size) * mean_population * unseen / (size + mean_catch)
         pm.Deterministic("N_expected", n + mean_missed, dims="site")
-        mark_summed_out(caught, partial(draw_populations, survey))
+        mark_summed_out(caught, partial(_populations, survey))
         _counts(model, cells, caught, log_hazard, counts)
     return model
 
 
-def _parameter(model: pm.Model, survey: Survey, name: str, dim: str | None = None) -> Tensor:
-    labels = tuple(survey.coords[dim]) if dim else ()
-    parameter = Parameter(name, DEFAULTS[name], dim=dim, labels=labels)
-    return add_parameter(model, parameter, survey.priors.get(name, parameter.prior))
+class _InModel(Variables):
+    """Makes each variable in a PyMC model, which must be the current one."""
 
+    def __init__(self, model: pm.Model, survey: Survey) -> None:
+        self._model, self._coords = model, survey.coords
 
-def _abundance_effect(model: pm.Model, survey: Survey) -> Tensor:
-    """Each site's expected N, over that of the average site."""
-    offset = survey.abundance_design.offset_at(survey.traits)
-    if not survey.abundance_columns:
-        return np.exp(offset)
-    design = np.transpose(list(survey.abundance_columns.values()))
-    if "abundance_effect" in survey.priors:
-        slopes = _parameter(model, survey, "abundance_effect", "term")
-    else:
-        # Sampled for each SD, so that a slope for each metre or year starts at a sensible size.
-        per_sd = pm.Normal("abundance_score", 0, DEFAULTS["abundance_effect"].sigma, dims="term")
-        slopes = pm.Deterministic("abundance_effect", per_sd / design.std(axis=0), dims="term")
-    return pt.exp(offset + (slopes * design).sum(axis=-1))
+    def parameter(self, name: str, prior: Any, dim: str | None, scale: Any = 1) -> Tensor:
+        labels = tuple(self._coords[dim]) if dim else ()
+        parameter = Parameter(name, DEFAULTS[name], dim=dim, labels=labels)
+        return add_parameter(self._model, parameter, prior)
+
+    def normal(self, name: str, mu: Tensor, sigma: Tensor, dim: str | None) -> Tensor:
+        return pm.Normal(name, mu, sigma, dims=dim)
+
+    def derived(self, name: str, value: Tensor, dim: str | None) -> Tensor:
+        return pm.Deterministic(name, value, dims=dim)
 
 
 def _counts(
@@ -184,13 +145,11 @@ def identity_of_sites(survey: Survey, cells: SiteCells) -> Hashable:
     return *map(identity_of_array, arrays), *names, *priors
 
 
-def draw_populations(
+def _populations(
     survey: Survey, drawn: Mapping[str, Array], rng: np.random.Generator
 ) -> dict[str, Array]:
-    """Each site's N, for each of the model's draws. Those have the shape (chain, draw, ...)."""
-    size, unseen = size_from(drawn["N_spread"][..., None]), drawn["p_unseen"]
+    """For `add_population`, whose draws may have come from other counts than the survey's."""
+    size = size_from(drawn["N_spread"][..., None])
     mean = survey.mean_population(drawn, survey.group_of_site, survey.traits)
-    caught = catch_behind(drawn["N_expected"], size, unseen * mean / (mean + size))
-    # A negative binomial N, thinned by p0, leaves a negative binomial number missed.
-    odds = np.log(mean * unseen + 1e-300) - np.log(size + mean * (1 - unseen))
-    return {"N": (caught + draw_missed(caught + size, odds, rng)).astype(np.int64)}
+    caught = catch_behind(drawn["N_expected"], size, drawn["p_unseen"] * mean / (mean + size))
+    return {"N": draw_populations(survey, caught, drawn, rng)}
