@@ -124,7 +124,7 @@ def log_cells_at(splines: Tensor, design: Array, log_hazard: Tensor, xp: Any) ->
     piece = xp.clip(xp.floor(from_first_knot / _KNOT_SPACING).astype("int64"), 0, _PIECES - 1)
     s = (from_first_knot - piece * _KNOT_SPACING)[..., None]
 
-    own = splines[design * _PIECES + piece]
+    own = splines.take(design * _PIECES + piece, axis=0)
     a, b, c, d = (own[..., power, :] for power in range(4))
     value = ((a * s + b) * s + c) * s + d
     slope = (3 * a * s + 2 * b) * s + c

@@ -32,14 +32,15 @@ from bayesrecap.numerics.optimize import curvature, maximize
 from bayesrecap.numerics.special import Array, keep_temporaries, logsumexp
 from bayesrecap.priors.parameters import log_density, range_of
 
-_NODES = 10  # for each site's log hazard
-_LOGISTIC_SCALE = 0.9  # of the curve whose quantiles the nodes are, in SDs of the log hazard
+_NODES = 8  # for each site's log hazard
 _PARABOLAS = 2  # fitted in turn, to find the centre and SD of a site's log hazard
 _SITES_AT_ONCE = 2**12  # sites times points, so that the arrays stay in the processor's cache
 
-_SPREAD_STEPS = (-1.3, 0, 1.3)  # in SDs of each log spread, at which components start
+_POWER = 3  # a spread is proposed by this root
+_SPREAD_STEPS = (-3, -1, 1, 3)  # in SDs of each spread, at which components start
 _PILOTS, _PILOT_DRAWS = 12, 2000  # to which the proposal is matched
 _MATCHED = 0.5  # the share of a first pilot's draws that are effective, at which matching stops
+_WIDER, _WIDE_SHARE = 2, 0.15  # of a copy of each component, which covers the tails
 _PATIENCE = 25  # proposals for each effective draw, before giving up
 
 
@@ -74,10 +75,20 @@ class _AtPoints(Variables):
         return value
 
 
+def _with_log_spreads(free: Array) -> tuple[Array, Array]:
+    """The points with each spread as its log, and the log Jacobian of that change.
+
+    Data can seldom rule out a spread of 0, so its log has a long tail that no proposal fits. Its
+    cube root is close to normal. A proposal z stands for the spread (1 + z/3)³, if z is above −3.
+    """
+    log_root = np.log1p(free[:, :2] / _POWER)
+    return np.hstack([_POWER * log_root, free[:, 2:]]), -log_root.sum(axis=1)
+
+
 class SharedPosterior:
     """The log density of the parameters that a survey's sites share, on their free scales.
 
-    The first two are the logs of ``rate_spread`` and ``N_spread``.
+    The first two stand for ``rate_spread`` and ``N_spread``: see `_with_log_spreads`.
     """
 
     def __init__(self, survey: Survey) -> None:
@@ -107,7 +118,7 @@ class SharedPosterior:
         self, free: Array, departure: Array
     ) -> tuple[dict[str, tuple[str | None, Array]], Array]:
         """All that the PyMC model has, with their dims, and its log density up to a constant."""
-        made = _AtPoints(free, self._sizes)
+        made = _AtPoints(_with_log_spreads(free)[0], self._sizes)
         expected = self._regressions.expected(made)
         mean, sd = expected.departure.posterior(0, expected.rate_spread)
         made.derived("score", (departure - mean) / sd, "site")
@@ -122,18 +133,21 @@ class SharedPosterior:
     def _integrated(self, free: Array, shift: Any) -> tuple[Array, Array, Array]:
         """The log density; and, of shape (nodes, points, sites), the nodes and their running sums.
 
-        The nodes are at evenly spaced quantiles u of a logistic curve, whose density is u(1 − u).
+        The nodes are at evenly spaced quantiles u of Student's t with 2 degrees of freedom. With
+        w = 1/√(2u(1 − u)), that quantile is (2u − 1)·w, and the density there is 1/w³.
         """
+        free, log_jacobian = _with_log_spreads(free)
         made = _AtPoints(free, self._sizes)
         expected = self._regressions.expected(made)
         centre, sd = self._peak(expected)
         u = (np.arange(_NODES)[:, None, None] + shift) / _NODES
-        nodes = centre + _LOGISTIC_SCALE * sd * np.log(u / (1 - u))
+        w = 1 / np.sqrt(2 * u * (1 - u))
+        nodes = centre + sd * (2 * u - 1) * w
         log_heights = self._log_kernel(expected, nodes)
         highest = log_heights.max(axis=0)
-        cumulative = (np.exp(log_heights - highest) / (u * (1 - u))).cumsum(axis=0)
+        cumulative = (np.exp(log_heights - highest) * (w * w * w)).cumsum(axis=0)
         sites = highest + np.log(cumulative[-1] * sd) + self._log_constant(expected)
-        density = made.log_prior + sites.sum(axis=-1)
+        density = made.log_prior + log_jacobian + sites.sum(axis=-1)
         return np.where(np.isfinite(density), density, -np.inf), nodes, cumulative
 
     def _peak(self, expected: Expected) -> tuple[Array, Array]:
@@ -174,7 +188,7 @@ def weighted_draws(
     They are worth fewer if patience runs out.
     """
     keep_temporaries()
-    proposal = _matched(posterior, _first_proposal(posterior), rng)
+    proposal = _with_wide_copy(_matched(posterior, _first_proposal(posterior), rng))
     batches, wanted = [], effective
     while True:
         batches.append(_batch(posterior, proposal, wanted, rng))
@@ -207,8 +221,14 @@ def _first_proposal(posterior: SharedPosterior) -> Proposal:
     covariance = root @ root.T
     one_sd = covariance[:2] / np.sqrt(covariance.diagonal()[:2, None])
     steps = np.array(list(product(_SPREAD_STEPS, repeat=2)))
-    share = np.exp(-(steps**2).sum(axis=1) / 4)
+    share = np.exp(-(steps**2).sum(axis=1) / 8)
     return Proposal(mode + steps @ one_sd, np.array([root] * len(steps)), share)
+
+
+def _with_wide_copy(proposal: Proposal) -> Proposal:
+    centre, root, share = proposal
+    shares = np.append((1 - _WIDE_SHARE) * share, _WIDE_SHARE * share)
+    return Proposal(np.vstack([centre, centre]), np.vstack([root, _WIDER * root]), shares)
 
 
 def _matched(posterior: SharedPosterior, proposal: Proposal, rng: np.random.Generator) -> Proposal:
