@@ -24,8 +24,11 @@ LIKELIHOODS = ("conditional", "full")
 
 _TINY = 1e-9  # searches run in log(missed + _TINY), which reaches zero animals missed
 _NONE_MISSED = 1e-6  # a smaller estimate of the number missed is zero
+_FEW_MISSED = 1e-3  # and a search that ends below this may be on its way there
 _FALLEN_AWAY = 20.0  # a fall in log likelihood beyond any confidence level in use
 _TIE = 1e-4  # a gain in log likelihood that a general search cannot be sure of
+_LEVEL_FROM = 20  # missed for each one caught; a search that ends beyond it may still be climbing
+_FAR_OUT, _CLIFF = 8, 0.02  # missed for each one caught; a fall in log likelihood
 _RUN_OFF = 8  # a free parameter beyond this is heading for an end of its range
 _FIRST_POWER, _LAST_POWER = -2, 92  # of 2, between which the grid runs
 _FEWEST_POINTS = 3  # of the grid, that are scanned at a time
@@ -54,9 +57,10 @@ class Profile:
 
         shortcut = self._engine.conditional_mle()
         self._scan(self._must_pass(shortcut))
-        if shortcut and likelihood == "conditional" and self._confirms(shortcut[0]):
-            self._report(*shortcut)
-        else:
+        is_confirmed = False
+        if shortcut and likelihood == "conditional":
+            is_confirmed = self._take_if_confirmed(*shortcut)
+        if not is_confirmed:
             self._report(self._peak(likelihood))
         if self._engine.is_general and (ties := self._ties_with_catch(likelihood)).size:
             self.missed[ties] = 0
@@ -117,15 +121,31 @@ class Profile:
             self._scan_end[rows[is_done]] = missed[can_stop[is_done].argmax(axis=1)]
             rows = rows[~is_done]
 
+        if self._engine.has_derivatives:
+            self._mend_cliffs()
         is_beyond = grid > self._scan_end[:, None]
         self._profile[is_beyond] = self._without_ways[is_beyond] = -np.inf
         self._last_point = np.searchsorted(grid, self._scan_end)
 
+    def _mend_cliffs(self) -> None:
+        """Far out a profile falls ever more gently, so a cliff is where a search lost the ridge."""
+        for point in range(3, np.searchsorted(self._grid, self._scan_end.max(initial=0)) + 1):
+            missed = self._grid[point]
+            rows = self._rows[(missed > _FAR_OUT * self.caught) & (missed <= self._scan_end)]
+            earlier_fall, fall = -np.diff(self._profile[rows, point - 2 : point + 1]).T
+            rows = rows[fall > 2 * np.maximum(earlier_fall, 0) + _CLIFF]
+            if len(rows):
+                best = self._engine.continued(np.full(len(rows), missed), rows).log_likelihood
+                self._profile[rows, point] += best - self._without_ways[rows, point]
+                self._without_ways[rows, point] = best
+
     def _stride(self, reach: Array) -> int:
-        """A few data sets take long strides, to save calls. A search needs a near start."""
-        if self._engine.is_general:
+        """A few data sets take long strides, to save calls. BFGS needs a near start."""
+        if self._engine.is_general and not self._engine.has_derivatives:
             return _FEWEST_POINTS
         points = int(np.searchsorted(self._grid, reach.max(initial=0))) + 1
+        if self._engine.is_general:
+            return points
         return max(points // max(len(self._rows), 1), _FEWEST_POINTS)
 
     def _evaluate(self, rows: Array, points: slice) -> Array:
@@ -143,18 +163,23 @@ class Profile:
 
     # The peak
 
-    def _confirms(self, missed: Array) -> bool:
-        """Whether the scan agrees that these are the highest peaks. A search may find a lesser."""
+    def _take_if_confirmed(self, missed: Array, free: Array) -> bool:
+        """Report these peaks if the scan agrees that they are the highest. A search may not be."""
+        least = _FEW_MISSED if self._engine.has_derivatives else 2.0**_FIRST_POWER
+        is_in_scan = (missed > least) & (missed < self._scan_end / 2)
+        if self._engine.is_general and not is_in_scan.all():
+            return False
+        self._report(missed, free)
         if not self._engine.is_general:
             return True
-        if not np.all((missed > 2.0**_FIRST_POWER) & (missed < self._scan_end / 2)):
-            return False
-        there = self._engine.best(missed, self._rows).log_likelihood
+        there = self._at_estimate - log_rising(missed + 1, self.caught)
         there = there + stirling_ways(self.caught, missed)
         scanned = self._conditional_profile
         is_highest = there >= scanned.max(axis=1) - _TOLERANCE["general"]
         is_a_peak = there > scanned[self._rows, self._last_point] + 0.01
-        return bool(np.all(is_highest & is_a_peak))
+        # A class of animals that is never caught makes the likelihood level from some N onwards.
+        is_start_of_level = missed < _LEVEL_FROM * self.caught
+        return bool(np.all(is_highest & (is_a_peak | is_start_of_level)))
 
     def _peak(self, likelihood: str) -> Array:
         """The number missed at which the profile's slope is zero, next to its best grid point."""
@@ -219,16 +244,18 @@ class Profile:
         is_inside = self._profile >= (self._at_estimate - critical_drop)[:, None]
         least_inside = np.minimum(np.where(is_inside, grid, np.inf).min(axis=1), self.missed)
         most_inside = np.maximum(np.where(is_inside, grid, 0).max(axis=1), self.missed)
-        lower, upper = np.zeros(len(self._rows)), np.full(len(self._rows), np.inf)
 
-        rows = self._rows[least_inside > 0]
-        outside = np.searchsorted(grid, least_inside[rows]) - 1
-        lower[rows] = self._crossing(rows, least_inside[rows], outside, critical_drop)
+        # Each end has a point inside and the next grid point outside, and all are found together.
+        has_limit = np.array([least_inside > 0, most_inside < self._scan_end])
+        inside = np.array([least_inside, most_inside])[has_limit]
+        below = np.searchsorted(grid, least_inside) - 1
+        above = np.searchsorted(grid, most_inside, side="right")
+        outside = np.array([below, above])[has_limit]
 
-        rows = self._rows[most_inside < self._scan_end]
-        outside = np.searchsorted(grid, most_inside[rows], side="right")
-        upper[rows] = self._crossing(rows, most_inside[rows], outside, critical_drop)
-        return self.caught + lower, self.caught + upper
+        limits = np.tile([[0], [np.inf]], len(self._rows))
+        limits[has_limit] = self._crossing(has_limit.nonzero()[1], inside, outside, critical_drop)
+        lower, upper = self.caught + limits
+        return lower, upper
 
     def _crossing(self, rows: Array, inside: Array, outside: Array, critical_drop: float) -> Array:
         """Where the drop is critical, between a number missed inside and a grid point outside."""
