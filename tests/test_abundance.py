@@ -33,7 +33,6 @@ def _uncompiled():
         yield
 
 
-@pytest.mark.slow
 def test_slopes_and_predictions_agree_with_a_poisson_regression(cli, write):
     """The simulated sites differ only by chance, so each pass's catch is Poisson."""
     catches = np.array(list(SITES.values()))

@@ -47,7 +47,6 @@ def test_the_scores_leave_the_stated_priors():
         assert stats.kstest(standard, "norm").pvalue > 0.01
 
 
-@pytest.mark.slow
 def test_the_command_pools_totals_and_compares(cli, write, tmp_path):
     words = [
         "--marks",
@@ -69,7 +68,6 @@ def test_the_command_pools_totals_and_compares(cli, write, tmp_path):
     assert (tmp_path / "n.png").read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.slow
 def test_sparse_sites_borrow_from_the_others():
     catches = {i: dict(zip(A.cells, x, strict=True)) for i, x in enumerate(CATCHES)}
     table = br.fit_sites(A, catches, seed=1).summary()
@@ -78,7 +76,6 @@ def test_sparse_sites_borrow_from_the_others():
     assert 0 == table.lower["7"] < table.upper["7"] < 100
 
 
-@pytest.mark.slow
 def test_a_change_in_catchability_is_not_taken_for_a_change_in_numbers():
     """The expected catches of 300 animals a site, of which 40% are caught, and then 20%."""
     sites = {i: {"unmarked": 96, "red": 24} for i in range(6)}
@@ -112,7 +109,6 @@ def test_a_group_with_no_marked_animal_gets_no_limit_from_another():
     assert survey_of(A, sites, None, None, ["x", "y"]).has_upper_limit.tolist() == [True, False]
 
 
-@pytest.mark.slow
 def test_well_measured_removal_sites_keep_their_own_answers():
     rng, sizes = np.random.default_rng(1), [900, 2500, 400, 1500, 700]
     sites = {
@@ -134,6 +130,7 @@ def test_well_measured_removal_sites_keep_their_own_answers():
         ({"a": [3, 1], "b": [2, 1]}, {"effort": {"a": 1}}, "site 'b' has no effort"),
         ({"a": [3, 1], "b": [2, 1]}, {"effort": [1, 0]}, "site 'b': the effort is 0"),
         ({"a": [3, 1], "b": [2, 1]}, {"groups": ["x", None]}, "site 'b': the group is None"),
+        ({"a": [3, 1], "b": [2, 1]}, {"sampler": "exact"}, "auto, importance"),
         ({"a": [0, 0], "b": [0, 0]}, {}, "nothing was caught"),
     ],
 )

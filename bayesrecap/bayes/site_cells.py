@@ -11,13 +11,12 @@ from scipy.interpolate import CubicSpline
 
 from bayesrecap.bayes.model_draws import COUNTS_DATA, as_data
 from bayesrecap.bayes.survey import KNOTS, Survey, log_hazards_of
-from bayesrecap.numerics.special import Array, Tensor
+from bayesrecap.numerics.special import Array, Tensor, logsumexp
 from bayesrecap.problem.likelihood import animals_per_count
 from bayesrecap.problem.problem import Problem
 from bayesrecap.schemes.theta import theta_at
 
-_KNOT_SPACING = KNOTS[1] - KNOTS[0]
-_PIECES = len(KNOTS) - 1
+_FINE_KNOTS = np.linspace(KNOTS[0], KNOTS[-1], 4 * (len(KNOTS) - 1) + 1)
 
 _LOG_CHANCE_OF_NO_CELL = -600
 """Of a cell that a site lacks. A chance of exactly 0 would have no gradient."""
@@ -107,28 +106,47 @@ def _log_cells_at_knots(problem: Problem, width: int) -> Array:
     return table
 
 
-def _splines(tables: list[Array]) -> Array:
-    coefficients = CubicSpline(KNOTS, np.array(tables), axis=1).c  # (4, pieces, designs, cells)
+def _splines(tables: list[Array], knots: Array = KNOTS) -> Array:
+    coefficients = CubicSpline(knots, np.array(tables), axis=1).c  # (4, pieces, designs, cells)
     return coefficients.transpose(2, 1, 0, 3).reshape(-1, 4, coefficients.shape[-1]).copy()
 
 
-def likelihood_splines(survey: Survey) -> Array:
-    """For `log_cells_at`: a design for each site, whose one cell is its whole log likelihood."""
-    return _splines(list(survey.table[..., None]))
-
-
-def log_cells_at(splines: Tensor, design: Array, log_hazard: Tensor, xp: Any) -> Tensor:
+def log_cells_at(
+    splines: Tensor, design: Array, log_hazard: Tensor, xp: Any, knots: Array = KNOTS
+) -> Tensor:
     """Each site's splines at its own log hazard, continued in straight lines beyond the knots."""
-    inside = xp.clip(log_hazard, KNOTS[0], KNOTS[-1])
-    from_first_knot = inside - KNOTS[0]
-    piece = xp.clip(xp.floor(from_first_knot / _KNOT_SPACING).astype("int64"), 0, _PIECES - 1)
-    s = (from_first_knot - piece * _KNOT_SPACING)[..., None]
+    spacing, pieces = knots[1] - knots[0], len(knots) - 1
+    inside = xp.clip(log_hazard, knots[0], knots[-1])
+    from_first_knot = inside - knots[0]
+    piece = xp.clip(xp.floor(from_first_knot / spacing).astype("int64"), 0, pieces - 1)
+    s = (from_first_knot - piece * spacing)[..., None]
 
-    own = splines.take(design * _PIECES + piece, axis=0)
+    own = splines.take(design * pieces + piece, axis=0)
     a, b, c, d = (own[..., power, :] for power in range(4))
     value = ((a * s + b) * s + c) * s + d
     slope = (3 * a * s + 2 * b) * s + c
     return value + slope * (log_hazard - inside)[..., None]
+
+
+class CountsLikelihood:
+    """Each site's log likelihood given its catch, as one spline, so that its cells cost nothing.
+
+    The cells' splines sum to 1 only within a millionth, which a catch of millions would notice. So
+    they are rescaled, as in the PyMC model, at knots that are close enough to keep that.
+    """
+
+    def __init__(self, cells: SiteCells) -> None:
+        designs = np.arange(cells.design.max() + 1)
+        log_cells = log_cells_at(cells.splines, designs, _FINE_KNOTS[:, None], np)
+        if cells.is_table:
+            log_cells -= logsumexp(log_cells)[..., None]
+        own = zip(cells.design, cells.counts, strict=True)
+        tables = [log_cells[:, design] @ counts[:, None] for design, counts in own]
+        self._splines, self._sites = _splines(tables, _FINE_KNOTS), np.arange(len(tables))
+
+    def __call__(self, log_hazard: Array) -> Array:
+        """The sites are on the last axis."""
+        return log_cells_at(self._splines, self._sites, log_hazard, np, _FINE_KNOTS)[..., 0]
 
 
 def data_of(survey: Survey, cells: SiteCells) -> dict[str, Array]:
@@ -142,7 +160,7 @@ def guide_of(survey: Survey) -> Array:
     It has each site's log likelihood of its log hazard, as a parabola about the highest knot, and
     its catch.
     """
-    best_knot = np.clip(survey.table.argmax(axis=1), 0, _PIECES - 1)
+    best_knot = np.clip(survey.table.argmax(axis=1), 0, len(KNOTS) - 2)
     splines = CubicSpline(KNOTS, survey.table, axis=1).c
     _, quadratic, linear, _ = splines[:, best_knot, np.arange(len(best_knot))]
     information = np.maximum(-2 * quadratic, 0)

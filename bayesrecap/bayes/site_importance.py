@@ -6,13 +6,8 @@ each site's log hazard is integrated over a few nodes, and one of them is drawn 
 its part of the integral.
 
 The nodes are shifted at random, which makes each integral unbiased. So the weighted draws follow
-the joint posterior however rough the integrals are (Tran et al. 2013): roughness only makes the
-weights more uneven, which the effective sample size shows.
-
-References
-----------
-Tran, M.-N., Scharth, M., Pitt, M. K. and Kohn, R. (2013). Importance sampling squared for Bayesian
-inference in latent variable models. arXiv:1309.3339.
+the joint posterior however rough the integrals are: roughness only makes the weights more uneven,
+which the effective sample size shows.
 """
 
 from collections.abc import Iterator
@@ -24,7 +19,7 @@ from scipy.special import gammaln
 
 from bayesrecap.bayes.importance import Weighted
 from bayesrecap.bayes.proposal import Proposal, inverse_root
-from bayesrecap.bayes.site_cells import guide_of, likelihood_splines, log_cells_at
+from bayesrecap.bayes.site_cells import CountsLikelihood, cells_of, guide_of
 from bayesrecap.bayes.site_regression import Expected, Regressions, Variables, add_rates
 from bayesrecap.bayes.site_scores import p_seen
 from bayesrecap.bayes.survey import Survey
@@ -42,6 +37,10 @@ _PILOTS, _PILOT_DRAWS = 12, 2000  # to which the proposal is matched
 _MATCHED = 0.5  # the share of a first pilot's draws that are effective, at which matching stops
 _WIDER, _WIDE_SHARE = 2, 0.15  # of a copy of each component, which covers the tails
 _PATIENCE = 25  # proposals for each effective draw, before giving up
+_HOPELESS = 0.01  # the share of proposals that are effective, below which it gives up sooner
+
+Named = dict[str, tuple[str | None, Array]]
+"""Variables by name, each with the dimension that it has beside that of the points, if any."""
 
 
 class _AtPoints(Variables):
@@ -52,7 +51,7 @@ class _AtPoints(Variables):
 
     def __init__(self, free: Array, sizes: dict[str, int]) -> None:
         self._rest, self._sizes = free, sizes
-        self.values: dict[str, tuple[str | None, Array]] = {}
+        self.values: Named = {}
         self.log_prior = np.zeros(len(free))
 
     def _next(self, dim: str | None) -> Array:
@@ -92,7 +91,7 @@ class SharedPosterior:
     """
 
     def __init__(self, survey: Survey) -> None:
-        self._survey, self._splines = survey, likelihood_splines(survey)
+        self._survey, self._of_counts = survey, CountsLikelihood(cells_of(survey))
         self._regressions = Regressions(survey, guide_of(survey), np)
         sizes = self._sizes = {dim: len(labels) for dim, labels in survey.coords.items()}
         self.dimension = 2 + 2 * max(sizes["group"], 1) + sizes["covariate"] + sizes["term"]
@@ -114,10 +113,8 @@ class SharedPosterior:
             departures.append(np.take_along_axis(nodes, chosen[None], axis=0)[0])
         return np.concatenate(densities), np.concatenate(departures)
 
-    def variables(
-        self, free: Array, departure: Array
-    ) -> tuple[dict[str, tuple[str | None, Array]], Array]:
-        """All that the PyMC model has, with their dims, and its log density up to a constant."""
+    def variables(self, free: Array, departure: Array) -> tuple[Named, Array]:
+        """The PyMC model's variables, and its log density up to a constant."""
         made = _AtPoints(_with_log_spreads(free)[0], self._sizes)
         expected = self._regressions.expected(made)
         mean, sd = expected.departure.posterior(0, expected.rate_spread)
@@ -171,8 +168,7 @@ class SharedPosterior:
         log_hazard = expected.log_hazard + departure
         odds = p_seen(log_hazard, np) * (expected.population / size)
         of_catch = caught * np.log(odds) - (caught + size) * np.log1p(odds)
-        of_counts = log_cells_at(self._splines, np.arange(len(caught)), log_hazard, np)[..., 0]
-        return of_catch + of_counts - (departure / expected.rate_spread) ** 2 / 2
+        return of_catch + self._of_counts(log_hazard) - (departure / expected.rate_spread) ** 2 / 2
 
     def _log_constant(self, expected: Expected) -> Array:
         """The terms that `_log_kernel` leaves out, since no departure changes them."""
@@ -185,7 +181,7 @@ def weighted_draws(
 ) -> tuple[Weighted, Array]:
     """The shared parameters and the sites' departures, until they are worth this many draws.
 
-    They are worth fewer if patience runs out.
+    They are worth fewer if patience runs out, and NaN if no proposal was possible.
     """
     keep_temporaries()
     proposal = _with_wide_copy(_matched(posterior, _first_proposal(posterior), rng))
@@ -194,7 +190,8 @@ def weighted_draws(
         batches.append(_batch(posterior, proposal, wanted, rng))
         free, log_weight, departure = map(np.concatenate, zip(*batches, strict=True))
         sample = _weighted(free, log_weight)
-        if not sample.effective < effective or len(free) >= _PATIENCE * effective:
+        patience = _PATIENCE if sample.effective > _HOPELESS * len(free) else _PATIENCE / 8
+        if not sample.effective < effective or len(free) >= patience * effective:
             return sample, departure
         shortfall = 1.05 * effective / sample.effective - 1
         wanted = max(int(len(free) * min(shortfall, 1)), 200)

@@ -118,13 +118,11 @@ class Regressions:
         return self._xp.exp(self._abundance_offset + dot(slopes, self._abundance_columns, self._xp))
 
 
-def add_rates(
-    make: Variables, survey: Survey, log_hazard: Tensor, xp: Any
-) -> tuple[Tensor, Tensor]:
-    """Each site's ``rate`` and ``p_unseen``, from its own log hazard."""
+def add_rates(make: Variables, survey: Survey, log_hazard: Tensor, xp: Any) -> Tensor:
+    """Make each site's ``rate`` and ``p_unseen`` from its own log hazard, and return the latter."""
     hazard = xp.exp(log_hazard)
-    rate = make.derived("rate", hazard / survey.exposure, "site")
-    return rate, make.derived("p_unseen", xp.exp(-hazard), "site")
+    make.derived("rate", hazard / survey.exposure, "site")
+    return make.derived("p_unseen", xp.exp(-hazard), "site")
 
 
 def draw_populations(

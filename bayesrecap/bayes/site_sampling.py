@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesrecap.bayes.engine import MIN_ESS
 from bayesrecap.bayes.site_cells import cells_of, data_of
-from bayesrecap.bayes.site_importance import SharedPosterior, weighted_draws
+from bayesrecap.bayes.site_importance import Named, SharedPosterior, weighted_draws
 from bayesrecap.bayes.site_regression import draw_populations
 from bayesrecap.bayes.solution import CHAINS
 from bayesrecap.bayes.survey import Survey
@@ -18,37 +18,51 @@ from bayesrecap.priors.choice import is_plain
 
 SAMPLERS = ("auto", "importance", "nuts")
 
+_MOST_SHARED = 50  # parameters, beyond which importance sampling is too likely to fail to be tried
+_LEAST_WORTH = 0.25  # of the draws asked for, which the weights must be worth
+
 Trace = dict[str, dict[str, Any]]
 """The groups "posterior" and "sample_stats", each as `xarray.Dataset.to_dict` gives it."""
 
 
 def sample_sites(survey: Survey, sampler: str, draws: int, seed: int) -> tuple[Trace, str]:
     """The draws of the model's variables and of N, and what is wrong with them."""
-    has_plain_priors = all(map(is_plain, survey.priors.values()))
-    if sampler == "importance" and not has_plain_priors:
-        raise InputError("importance sampling needs plain priors; use sampler='auto'")
-    if has_plain_priors and sampler != "nuts":
-        trace, effective = _by_importance(survey, draws, seed)
-        if effective >= max(MIN_ESS, draws / 4):
-            too_few = f"There are only {draws} draws, below {MIN_ESS}. Ask for more draws."
-            return trace, too_few if draws < MIN_ESS else ""
+    if not all(map(is_plain, survey.priors.values())):
         if sampler == "importance":
-            return trace, (
-                f"The importance weights are worth only {effective:.0f} draws. Use "
-                "sampler='nuts', or give narrower priors."
-            )
+            raise InputError("importance sampling needs plain priors; use sampler='auto'")
+    elif sampler != "nuts" and (found := _by_importance(survey, draws, seed, sampler != "auto")):
+        return found
     trace, fault = _by_nuts(survey, draws, seed, 0.9)
     return _by_nuts(survey, 2 * draws, seed, 0.99) if fault else (trace, fault)
 
 
-def _by_importance(survey: Survey, draws: int, seed: int) -> tuple[Trace, float]:
-    """The trace, and the number of independent draws that its weights were worth."""
+def _by_importance(survey: Survey, draws: int, seed: int, must: bool) -> tuple[Trace, str] | None:
+    """None if NUTS might do better, unless this ``must`` give the answer."""
     rng, posterior = np.random.default_rng(seed), SharedPosterior(survey)
-    shape = CHAINS, -(-draws // CHAINS)
+    if posterior.dimension > _MOST_SHARED and not must:
+        return None
     with np.errstate(all="ignore"):  # a proposal far out in a tail gets no weight
         sample, departure = weighted_draws(posterior, max(draws, 2 * MIN_ESS), rng)
-        rows = sample.resample(shape[0] * shape[1], rng)
-        variables, log_density = posterior.variables(sample.free[rows], departure[rows])
+    least = max(MIN_ESS, _LEAST_WORTH * draws)
+    if sample.effective >= least:
+        too_few = f"There are only {draws} draws, below {MIN_ESS}. Ask for more draws."
+        fault = too_few if draws < MIN_ESS else ""
+    elif not must:
+        return None
+    elif np.isnan(sample.effective):
+        raise InputError("these priors and offsets make the catches impossible; check their units")
+    else:
+        fault = (
+            f"The importance weights are worth {sample.effective:.0f} draws, below {least:.0f}. "
+            "Use sampler='nuts', or give narrower priors."
+        )
+    rows = sample.resample(CHAINS * -(-draws // CHAINS), rng)
+    return _trace(survey, *posterior.variables(sample.free[rows], departure[rows]), rng), fault
+
+
+def _trace(survey: Survey, variables: Named, log_density: Array, rng: np.random.Generator) -> Trace:
+    """Independent draws laid out as chains, with N added. None of them can have diverged."""
+    shape = CHAINS, len(log_density) // CHAINS
     dims = {name: dim for name, (dim, _) in variables.items() if dim} | {"N": "site"}
     drawn = {
         name: values.reshape((*shape, -1) if dim else shape).copy()
@@ -58,7 +72,7 @@ def _by_importance(survey: Survey, draws: int, seed: int) -> tuple[Trace, float]
     stats = {"diverging": np.zeros(shape, dtype=bool), "lp": log_density.reshape(shape)}
     trace = {"posterior": _group(survey, drawn, dims), "sample_stats": _group(survey, stats, {})}
     trace["posterior"]["attrs"]["sampler"] = "importance"
-    return trace, sample.effective
+    return trace
 
 
 def _group(survey: Survey, drawn: Mapping[str, Array], dims: Mapping[str, str]) -> dict[str, Any]:

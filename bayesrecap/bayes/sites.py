@@ -14,6 +14,7 @@ from bayesrecap.bayes.site_cells import cells_of, data_of
 from bayesrecap.bayes.site_predictions import effects_in_words, predictions
 from bayesrecap.bayes.site_priors import checked_priors
 from bayesrecap.bayes.site_sampling import SAMPLERS, Trace, sample_sites
+from bayesrecap.bayes.site_verdicts import verdict_of_fit, verdicts_of_sites
 from bayesrecap.bayes.survey import Survey, survey_of
 from bayesrecap.data.validation import InputError, one_of, probability, show, whole
 from bayesrecap.numerics.special import Array
@@ -26,12 +27,6 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-_BORROWED = (
-    "This site's own data say little, so its estimate leans on the other sites. If a treatment "
-    "sets it apart from them, use --compare or groups=."
-)
-_BORROWED_IN_GROUP = "This site's own data say little, so it leans on the others in its group."
-_ALONE = "This site's own data say little, and its group has no other site to lean on."
 _REPORTED = ("rate", "p_unseen", "N_mean", "N_spread", "rate_spread", "slope", "abundance_effect")
 
 
@@ -87,7 +82,7 @@ class Sites(Result):
         return [total, *(self._pooled(name) for name in _REPORTED if name in sampled)]
 
     def _statuses(self) -> list[str]:
-        return list(self.summary()["status"])
+        return [status for status, _ in verdicts_of_sites(self._survey, self.status, self.note)]
 
     def _groups(self) -> dict[str, Any]:
         import xarray as xr
@@ -135,8 +130,9 @@ class Sites(Result):
         """
         import pandas as pd
 
+        verdicts = verdicts_of_sites(self._survey, self.status, self.note)
         rows = {
-            name: (self._survey.caught[i], *span(self.draws[name], level), *self._verdict(i))
+            name: (self._survey.caught[i], *span(self.draws[name], level), *verdicts[i])
             for i, name in enumerate(self._survey.names)
         }
         columns = ["caught", "estimate", "lower", "upper", "status", "note"]
@@ -272,19 +268,6 @@ class Sites(Result):
     def _sum(self, sites: Any) -> Array:
         return np.sum([self.draws[name] for name in self._names(sites)], axis=0)
 
-    def _verdict(self, site: int) -> tuple[str, str]:
-        survey = self._survey
-        if self.status == "failed" or not survey.has_upper_limit[site]:
-            return self.status, self.note
-        if not survey.caught[site]:
-            return "empty", "Nothing was caught here, so the estimate comes from the other sites."
-        is_alone = np.sum(survey.group_of_site == survey.group_of_site[site]) == 1
-        if survey.status[site] == "ok":
-            return "ok", ""
-        if is_alone:
-            return "weak", _ALONE
-        return "weak", _BORROWED_IN_GROUP if survey.groups else _BORROWED
-
 
 def fit_sites(
     scheme: Family,
@@ -336,7 +319,8 @@ def fit_sites(
           worth ``draws``, and fails if they are not worth a quarter of that, or 400.
         - "nuts": the PyMC model, checked as by `fit`. If it fails, it runs once more with smaller
           steps and twice the draws.
-        - "auto": the first, or the second if that fails or a prior is PyMC's.
+        - "auto": the first, or the second if that fails, if a prior is PyMC's, or if the sites
+          share more than 50 parameters.
     draws, seed
         As for `fit`. With fewer than 400 draws the status is "failed".
 
@@ -360,18 +344,4 @@ def fit_sites(
 
 def _fitted(survey: Survey, sampler: str, draws: int, seed: int) -> Sites:
     trace, fault = sample_sites(survey, sampler, draws, seed)
-    status, note = ("failed", fault) if fault else _limit_verdict(survey)
-    return Sites(status, note, seed, survey, trace)
-
-
-def _limit_verdict(survey: Survey) -> tuple[str, str]:
-    if survey.has_upper_limit.all():
-        return "ok", ""
-    sites = "the sites"
-    if survey.groups:
-        without_limit = dict.fromkeys(np.array(survey.groups)[~survey.has_upper_limit].tolist())
-        sites = f"the sites of the group {' or '.join(map(repr, without_limit))}"
-    return "unbounded", (
-        f"Even together, {sites} give no upper limit. The medians and upper ends come from the "
-        "prior."
-    )
+    return Sites(*verdict_of_fit(survey, fault), seed, survey, trace)

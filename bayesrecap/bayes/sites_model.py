@@ -90,7 +90,7 @@ def model_of_sites(survey: Survey) -> pm.Model:
         # Each site's own hazard.
         departure = make.scored_normal("score", 0, expected.rate_spread, expected.departure, "site")
         log_hazard = expected.log_hazard + departure
-        _, unseen = add_rates(make, survey, log_hazard, pt)
+        unseen = add_rates(make, survey, log_hazard, pt)
 
         # A binomial catch from a negative binomial N is negative binomial, with the same size.
         mean_catch = mean_population * p_seen(log_hazard, pt)

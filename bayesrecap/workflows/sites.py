@@ -30,8 +30,8 @@ def sites_outcome(
         return {**lead, "caught": caught, **numbers, **verdict, **naming("N"), **others}
 
     rows = [
-        row(labels[x.Index], "site", [x.Index], x[2:5], status=x.status, note=x.note)
-        for x in table.itertuples()
+        row(labels[name], "site", [name], span, status=status, note=note)
+        for name, _, *span, status, note in table.itertuples()
     ]
     total = row(no_label, "total", list(labels), fitted.total(level=level))
     rows.append(total)
