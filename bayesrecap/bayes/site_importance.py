@@ -115,6 +115,15 @@ class SharedPosterior:
 
     def variables(self, free: Array, departure: Array) -> tuple[Named, Array]:
         """The PyMC model's variables, and its log density up to a constant."""
+        parts = map(self._variables, self._in_parts(free), self._in_parts(departure))
+        values, densities = zip(*parts, strict=True)
+        whole = {
+            name: (dim, np.concatenate([part[name][1] for part in values]))
+            for name, (dim, _) in values[0].items()
+        }
+        return whole, np.concatenate(densities)
+
+    def _variables(self, free: Array, departure: Array) -> tuple[Named, Array]:
         made = _AtPoints(_with_log_spreads(free)[0], self._sizes)
         expected = self._regressions.expected(made)
         mean, sd = expected.departure.posterior(0, expected.rate_spread)
@@ -123,9 +132,9 @@ class SharedPosterior:
         sites = self._log_kernel(expected, departure) + self._log_constant(expected) + np.log(sd)
         return made.values, made.log_prior + sites.sum(axis=-1)
 
-    def _in_parts(self, free: Array) -> Iterator[Array]:
+    def _in_parts(self, rows: Array) -> Iterator[Array]:
         step = max(_SITES_AT_ONCE // self._sizes["site"], 1)
-        return (free[start : start + step] for start in range(0, len(free), step))
+        return (rows[start : start + step] for start in range(0, len(rows), step))
 
     def _integrated(self, free: Array, shift: Any) -> tuple[Array, Array, Array]:
         """The log density; and, of shape (nodes, points, sites), the nodes and their running sums.

@@ -65,7 +65,7 @@ def _trace(survey: Survey, variables: Named, log_density: Array, rng: np.random.
     shape = CHAINS, len(log_density) // CHAINS
     dims = {name: dim for name, (dim, _) in variables.items() if dim} | {"N": "site"}
     drawn = {
-        name: values.reshape((*shape, -1) if dim else shape).copy()
+        name: values.reshape((*shape, -1) if dim else shape)
         for name, (dim, values) in variables.items()
     }
     drawn["N"] = draw_populations(survey, survey.caught, drawn, rng)
