@@ -12,9 +12,7 @@ settings.load_profile("seeded")
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if item.name.startswith(
-            ("bayesrecap.bayes.sites.", "bayesrecap.bayes.summed_out.")
-        ):  # these examples run NUTS
+        if item.name.startswith("bayesrecap.bayes.summed_out."):  # these examples run NUTS
             item.add_marker(pytest.mark.slow)
 
 

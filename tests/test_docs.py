@@ -24,7 +24,7 @@ from helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 VOLES = ROOT / "docs" / "voles.csv"
-SLOW = "bayesrecap sites|--loss-rate|--pilot-traps|--sigma|voles.html"
+SLOW = "--loss-rate|--pilot-traps|--sigma|voles.html"
 NUMBER = r"\d[\d,]*(?:\.\d+)?"
 
 

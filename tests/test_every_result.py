@@ -102,7 +102,7 @@ MAKERS = {
         seed=1,
     ),
 }
-NAMES = [pytest.param(x, marks=[pytest.mark.slow] * (x == "sites")) for x in MAKERS]
+NAMES = list(MAKERS)
 
 
 @cache

@@ -92,8 +92,8 @@ def test_groups_of_a_robust_design_are_compared_by_survival(cli, report, write):
 
 def test_the_report_of_many_sites(report, write, monkeypatch):
     failed = br.load(ROOT / "tests" / "saved" / "format-3-sites.nc")  # from too few draws
-    fitted = replace(failed, status="ok", note="")
-    monkeypatch.setattr(br, "fit_sites", lambda *_, **__: fitted)  # to spare the compiling
+    fitted, fit_sites = replace(failed, status="ok", note=""), br.fit_sites
+    monkeypatch.setattr(br, "fit_sites", lambda *_, **__: fitted)  # one that NUTS made
     lines = [f"{name},30,12,4" for name in fitted.draws]
     path = write("\n".join(["site,first,second,third", *lines]))
     said = report("sites", path)
@@ -106,6 +106,9 @@ def test_the_report_of_many_sites(report, write, monkeypatch):
     assert said["The answer"].startswith("There is no estimate.")
     assert said["The answer"].count("- - no estimate") == len(lines)
     assert "converge? Failed" in said["Checks"]
+
+    monkeypatch.setattr(br, "fit_sites", fit_sites)
+    assert "by importance sampling. There were 4,000 draws" in report("sites", path)["Methods"]
 
 
 def test_every_reference_is_in_a_docstring():

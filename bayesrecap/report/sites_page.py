@@ -42,6 +42,10 @@ _MEANINGS = QUANTITIES | {
 }
 _COMPARISON = "Do the data support the comparison?"
 _SAMPLER = "Did the computation converge?"
+_PASSED = {
+    "importance": "The sampler's weights are even enough to be worth many independent draws.",
+    "nuts": "The sampler's chains agree, with enough independent draws.",
+}
 
 
 def write_sites_report(
@@ -86,6 +90,7 @@ def write_sites_report(
     report.advice = usual_advice(sites)
 
     chains, draws = next(iter(fitted.draws.values())).shape
+    drawn = f"{chains} chains of {draws:,}" if fitted.sampler == "nuts" else f"{chains * draws:,}"
     report.methods = [
         f"Abundance was estimated for {len(sites):,} surveys jointly, with a hierarchical form of "
         f"{model}.",
@@ -93,8 +98,8 @@ def write_sites_report(
         "Numbers were negative binomial among sites, and log rates of capture were normal.",
         *(f"{what} {value}." for what, value in terms.items() if value),
         "Each side of the comparison had its own mean abundance and catchability." * len(changes),
-        posterior_sentence(level, ["nuts"]),
-        f"There were {chains} chains of {draws:,} draws.",
+        posterior_sentence(level, [fitted.sampler]),
+        f"There were {drawn} draws.",
         priors_sentence({"": _priors(fitted, priors)}, _meanings(scheme)),
     ]
     report.detail.heading("Every estimate")
@@ -111,8 +116,7 @@ def _overall_checks(fitted: Sites, changes: Sequence[Row]) -> list[Check]:
     if fitted.status == "failed":
         found.append(Check(_SAMPLER, checks.FAILED, fitted.note, "Ask for more --draws."))
     else:
-        finding = "The sampler's chains agree, with enough independent draws."
-        found.append(Check(_SAMPLER, checks.PASSED, finding))
+        found.append(Check(_SAMPLER, checks.PASSED, _PASSED[fitted.sampler]))
     advice = "To test the model at each site, run bayesrecap check on the same file."
     return [*found, Check(checks.FIT, checks.UNTESTED, "This command has no test.", advice)]
 
