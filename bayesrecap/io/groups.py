@@ -10,7 +10,7 @@ from bayesrecap.io.table import Table
 
 
 def groups_of(table: Table, layout: Layout) -> list[tuple[Label, list[int]]]:
-    keys = [table.named(name) for name in table.options.by]
+    keys = table.keys
     if not table.lines and (layout.row == "survey" or keys) and not layout.more:
         raise table.error("there is a header but no rows; add the counts")
     if layout.row == "survey" and not (keys or table.options.pool) and len(table.lines) > 1:
@@ -43,7 +43,8 @@ def _labelled(table: Table, layout: Layout, keys: Sequence[str]) -> dict[Key, li
     members, empty = rows_by(table, keys), set(layout.empty_rows)
     unlabelled = []
     kinds = [j for j, name in enumerate(keys) if describes_animals(name) and table.stamps]
-    known = [[key[j] for j in kinds] for key, rows in members.items() if not empty.issuperset(rows)]
+    kind_of = {key: tuple(key[j] for j in kinds) for key in members}
+    known = {kind_of[key] for key, rows in members.items() if not empty.issuperset(rows)}
     for key, rows in members.items():
         absent = [
             name
@@ -51,7 +52,7 @@ def _labelled(table: Table, layout: Layout, keys: Sequence[str]) -> dict[Key, li
             if text in MISSING or label_key(text) in NO_CATCH
         ]
         is_empty = empty.issuperset(rows)
-        is_bycatch = kinds and [key[j] for j in kinds] not in known  # cameras record every species
+        is_bycatch = kinds and kind_of[key] not in known  # cameras record every species
         if is_empty and (is_bycatch or any(map(describes_animals, absent))):
             unlabelled.append(key)
         elif blank := [name for name, text in zip(keys, key, strict=True) if not text]:

@@ -4,7 +4,7 @@ import re
 
 from bayesrecap.io.cells import label_key
 from bayesrecap.io.roles import canonical
-from bayesrecap.io.table import Table
+from bayesrecap.io.table import Table, once
 
 DEGREES = "degrees"
 METRES = {
@@ -33,6 +33,7 @@ _SPELLINGS = {
 _AXIS = re.compile(r"^(x|y|easting|northing)(?!ards?$|ds?$)")
 
 
+@once
 def unit_of(table: Table, x: str, y: str) -> str | None:
     """The unit that a table states for these columns, which must agree with --units."""
     stated = [_unit_in(table.units.get(name, "")) or _unit_in(name) for name in (x, y)]

@@ -1,7 +1,7 @@
 """Dates with their times of day: when a camera took a record, and when it was out."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import suppress
 from datetime import datetime, timedelta
 
@@ -12,7 +12,7 @@ from bayesrecap.io.cells import MISSING, is_number
 from bayesrecap.io.nights import time_column, with_colon
 from bayesrecap.io.occasions import Unordered, are_dates, dates_of
 from bayesrecap.io.roles import canonical, words_in
-from bayesrecap.io.table import Moments, Table
+from bayesrecap.io.table import Moments, Table, once
 
 DAY = 86_400
 """Seconds."""
@@ -65,6 +65,7 @@ def stamp_column(table: Table) -> str | None:
     return next((x for x in named if x not in edges and _holds_dates(table, x)), None)
 
 
+@once
 def deployment_columns(table: Table) -> tuple[str, str] | None:
     """The columns that say when each trap was put out and taken in."""
 
@@ -95,7 +96,8 @@ def shared_order(columns: Iterable[tuple[Table, str]]) -> str | None:
     return first if all(dates == readings[str(first)] for dates in readings.values()) else None
 
 
-def moments_in(table: Table, column: str, others: Sequence[str] = ()) -> Moments:
+@once
+def moments_in(table: Table, column: str, others: tuple[str, ...] = ()) -> Moments:
     """A column of dates. ``others`` are columns whose dates are written in the same way."""
     texts, codes = table.coded(column)
     label = table.converted(column, [text for text in texts if text not in MISSING], _as_date)

@@ -12,7 +12,7 @@ from bayesrecap.io.cells import MISSING
 from bayesrecap.io.lengths import DEGREES, unit_of
 from bayesrecap.io.roles import words_in
 from bayesrecap.io.sources import Source
-from bayesrecap.io.table import Rows, Table
+from bayesrecap.io.table import Rows, Table, once
 from bayesrecap.numerics.special import Array
 
 WGS84 = "EPSG:4326"
@@ -105,6 +105,7 @@ def points_in(table: Table, x: str, y: str, rows: Rows) -> Array:
     return np.column_stack([table.numbers(name, rows, unit="°") for name in (x, y)])
 
 
+@once
 def are_degrees(table: Table, x: str, y: str) -> bool:
     """Whether these columns are said to be in degrees, or are named and look so.
 

@@ -9,7 +9,7 @@ from bayesrecap.io.cells import MISSING, brief, counted, label_key
 from bayesrecap.io.dates import add_year, join_date_parts
 from bayesrecap.io.moments import deployment_columns
 from bayesrecap.io.roles import canonical, is_named
-from bayesrecap.io.table import Rows, Table
+from bayesrecap.io.table import Rows, Table, once
 
 Key = tuple[str, ...]
 
@@ -66,6 +66,7 @@ def tidy_labels(table: Table, column: str) -> None:
     one_spelling(table, column)
 
 
+@once
 def one_spelling(table: Table, column: str) -> None:
     """Give each label of a column one spelling, and say if any had several."""
     cells = table.parse(column, table.every, str)
@@ -78,8 +79,9 @@ def one_spelling(table: Table, column: str) -> None:
                 f"In column {column!r}, {brief(list(map(repr, others)))} was taken as {usual!r}; "
                 "if they are different, rename one."
             )
-    usual_of = {text: texts[0] for texts in spellings.values() for text in texts}
-    table.columns[column] = [usual_of[text] for text in cells]
+    if any(len(texts) > 1 for texts in spellings.values()):
+        usual_of = {text: texts[0] for texts in spellings.values() for text in texts}
+        table.columns[column] = [usual_of[text] for text in cells]
 
 
 def fill_down(table: Table, column: str) -> None:
@@ -109,6 +111,15 @@ def rows_by(table: Table, columns: Sequence[str], rows: Rows | None = None) -> d
     for row in rows:
         groups[keys[row]].append(row)
     return {(key,) if is_single else key: own for key, own in groups.items()}
+
+
+@once
+def rows_by_label(table: Table, *columns: str) -> dict[Key, list[int]]:
+    """`rows_by`, under the `label_key` of each value, for a second table's own spellings."""
+    groups: dict[Key, list[int]] = {}
+    for key, rows in rows_by(table, columns).items():
+        groups.setdefault(tuple(map(label_key, key)), []).extend(rows)
+    return groups
 
 
 def varies(table: Table, column: str, groups: Sequence[Rows]) -> bool:

@@ -1,7 +1,7 @@
 """Telling apart the studies in a table with a row for each occasion."""
 
 from collections.abc import Callable, Sequence
-from itertools import groupby
+from itertools import accumulate, groupby
 from statistics import median
 
 from bayesrecap.io.roles import is_named
@@ -59,7 +59,7 @@ def _parts_series(
         return False
     for rows in splitter.groups:
         sizes = [len(list(run)) for _, run in groupby(rows, table.columns[column].__getitem__)]
-        starts = [sum(sizes[:i]) for i in range(1, len(sizes))]
+        starts = accumulate(sizes[:-1])
         if min(sizes) < 2 or not all(starts_again(rows, start) for start in starts):
             return False
     return len(parts) == sum(

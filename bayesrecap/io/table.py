@@ -6,8 +6,10 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import wraps
 from itertools import count
-from typing import Any, NamedTuple, TypeVar
+from operator import is_
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -19,6 +21,7 @@ from bayesrecap.io.sources import Source
 from bayesrecap.numerics.special import Array
 
 T = TypeVar("T")
+Question = TypeVar("Question", bound=Callable[..., Any])
 Rows = Sequence[int]
 
 NO_DATA = (-999, -9999, -99999, -32768)
@@ -42,9 +45,9 @@ class Moments(NamedTuple):
     zone: Array
     is_timed: Array
 
-    def in_zone(self, zone: float) -> Array:
+    def in_zone(self, zone: float, rows: Any = slice(None)) -> Array:
         """On the clock of another zone. Times with no zone, or none to go to, stay as written."""
-        return self.at + np.nan_to_num(zone - self.zone)
+        return self.at[rows] + np.nan_to_num(zone - self.zone[rows])
 
 
 @dataclass
@@ -76,8 +79,6 @@ class Table:
         What was assumed, and what may make the answer wrong.
     set_aside
         The lines that did not count, by the reason.
-    verdicts
-        The answers to questions about whole columns, which are slow to ask again.
     """
 
     source: Source
@@ -96,7 +97,7 @@ class Table:
     remarks: dict[str, str] = field(default_factory=dict)
     warnings: dict[str, str] = field(default_factory=dict)
     set_aside: dict[str, dict[int, None]] = field(default_factory=dict)
-    verdicts: dict[tuple[Any, ...], bool] = field(default_factory=dict)
+    _answers: dict[tuple[Any, ...], tuple[list[Any], Any]] = field(default_factory=dict)
     _values: dict[str, tuple[Sequence[str], set[str]]] = field(default_factory=dict)
     _numeric: dict[str, bool] = field(default_factory=dict)
 
@@ -143,7 +144,7 @@ class Table:
         columns = {name: [cells[row] for row in rows] for name, cells in self.columns.items()}
         lines = [self.lines[row] for row in rows]
         return replace(
-            self, columns=dict(columns), lines=lines, verdicts={}, _values={}, _numeric={}
+            self, columns=dict(columns), lines=lines, _answers={}, _values={}, _numeric={}
         )
 
     def drop(self, reason: str, rows: Rows, warning: str) -> None:
@@ -175,6 +176,11 @@ class Table:
                 f"there is no column {name!r}; the columns are {brief(list(self.columns), 30)}"
             )
         return name if name in self.columns else alike[0]
+
+    @property
+    def keys(self) -> list[str]:
+        """The columns that part the rows into groups."""
+        return [self.named(name) for name in self.options.by]
 
     @property
     def free(self) -> list[str]:
@@ -372,3 +378,23 @@ class Table:
         if decimal and re.fullmatch(rf"-?\d{{1,3}}(\{group}\d{{3}})+(\{mark}\d*)?", text):
             text = text.replace(group, "")
         return text.replace(mark, ".")
+
+
+def once(question: Question) -> Question:
+    """Remember a function of a table until its options or columns are replaced.
+
+    Each group may ask about whole columns, which would otherwise cost groups × rows. The function
+    must not depend on which columns are used, and its answer must not be changed.
+    """
+
+    @wraps(question)
+    def remembered(table: Table, *arguments: Any) -> Any:
+        key = (question, *arguments)
+        then, answer = table._answers.get(key, ([], None))
+        now = [table.options, *table.columns.values()]
+        if len(then) != len(now) or not all(map(is_, then, now)):
+            answer = question(table, *arguments)
+            table._answers[key] = [table.options, *table.columns.values()], answer
+        return answer
+
+    return cast(Question, remembered)

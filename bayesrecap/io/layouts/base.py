@@ -7,7 +7,7 @@ from typing import Any, Literal
 from bayesrecap.io.cells import label_key
 from bayesrecap.io.occasions import Unordered, are_occasions, numbered, places
 from bayesrecap.io.roles import PASSES, canonical, is_named, words_in
-from bayesrecap.io.table import Rows, Table
+from bayesrecap.io.table import Rows, Table, once
 from bayesrecap.schemes.closed import MAX_OCCASIONS
 
 Label = dict[str, str]
@@ -91,7 +91,8 @@ def names_passes(table: Table, column: str) -> bool:
     return 1 < len(values) <= _MOST_KINDS and sum(map(is_numbered_pass, values)) > 1
 
 
-def places_in(table: Table, column: str, others: Sequence[str] = ()) -> dict[str, int]:
+@once
+def places_in(table: Table, column: str, others: tuple[str, ...] = ()) -> dict[str, int]:
     """`places` for a column's labels, and any others that are written the same way."""
     cells = table.columns[column]
     labels = table.converted(column, dict.fromkeys(cells), str)

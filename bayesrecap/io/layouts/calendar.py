@@ -37,7 +37,7 @@ class Calendar:
         table = log.table
         assert table.stamps is not None
         self.column, self.stamps = table.stamps
-        self.keys = [table.named(name) for name in table.options.by]
+        self.keys = table.keys
         self.trapping = trapping_keys(table)
         tagged = np.flatnonzero(log.animal != NO_ANIMAL)
         for row in tagged[np.isnan(self.stamps.at[tagged])][:1]:
@@ -60,7 +60,7 @@ class Calendar:
         if self.table.spells is not None:
             name, spans = self.table.spells
             out = out.within(*spans[label[name]])
-        at = self.stamps.in_zone(out.zone)[self.records.get(key, [])]
+        at = self.stamps.in_zone(out.zone, self.records.get(key, []))
         periods = [x for x in self.trapping if is_named(x, "session", "year")]
         periods = [
             x for x in periods if x not in self.files.keys and x not in (self.table.spells or ())
@@ -100,7 +100,7 @@ class Calendar:
         for key, rows in self.records.items():
             differing = {x for x, text in zip(self.trapping, key, strict=True) if label[x] != text}
             if differing and differing <= set(periods):
-                theirs = self.stamps.in_zone(out.zone)[rows]
+                theirs = self.stamps.in_zone(out.zone, rows)
                 if start <= theirs.max() < first:
                     start = self._boundary(out, theirs.max(), first, periods)
                 elif last < theirs.min() < end:
@@ -167,15 +167,15 @@ class Calendar:
     ) -> tuple[Sampled, Array]:
         """One group's occasions and usage. Each row's ``when`` becomes its occasion's start."""
         table, out, rows = self.table, self.out[tuple(label.values())], np.array(given, dtype=int)
-        at = self.stamps.in_zone(out.zone)
-        tagged = rows[self.log.animal[rows] != NO_ANIMAL]
-        at[tagged] = self._while_out(tagged, at[tagged], trap[tagged], out, listed)
+        at, is_tagged = self.stamps.in_zone(out.zone, rows), self.log.animal[rows] != NO_ANIMAL
+        tagged = rows[is_tagged]
+        at[is_tagged] = self._while_out(tagged, at[is_tagged], trap[tagged], out, listed)
         origin = out.start.min() // DAY * DAY
         starts = np.arange(origin, out.end.max(), self.length)
         usage = out.seconds(starts, self.length, len(listed.traps.names)) / self.length
         is_sampled = usage.any(axis=0)
         check_occasions(table, int(is_sampled.sum()))
-        self.log.when[rows] = np.nan_to_num(at[rows] - (at[rows] - origin) % self.length)
+        self.log.when[rows] = np.nan_to_num(at - (at - origin) % self.length)
         where = " in the first group" if label else ""
         zone = "" if np.isnan(out.zone) else f" (UTC{out.zone / 3600:+g})"
         table.remark(

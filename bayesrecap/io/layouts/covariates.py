@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from bayesrecap.data.validation import InputError
 from bayesrecap.io.cells import MISSING, brief, is_number
 from bayesrecap.io.layouts.base import Label
@@ -35,11 +33,12 @@ class Covariates:
         self, log: Log, files: TrapFiles, labels: Sequence[Label], lists: Sequence[TrapList]
     ) -> None:
         self.log, self.table, self.files, self.labels = log, log.table, files, labels
-        keys = [self.table.named(name) for name in self.table.options.by]
-        tagged = np.flatnonzero(log.animal != NO_ANIMAL).tolist()
+        keys = self.table.keys
+        tagged = log.tagged
         self.groups = list(rows_by(self.table, keys, tagged).values())
         self.values: dict[str, list[Any]] = {}
         self.key_of: dict[str, str] = {}
+        self.amounts: set[str] = set()  # those of the keys that are numbers
         self.conflicts: dict[str, tuple[int, int]] = {}
         self.kind = {name: self._kind(name, keys, lists) for name in self.table.options.terms}
         if self.kind:
@@ -51,6 +50,8 @@ class Covariates:
         own = table.named(name) if table.has(name) else None
         if key := (own if own in keys else self.files.key_named(name)):
             self.key_of[name] = key
+            if all(is_number(x[key]) for x in self.labels) and key not in table.source.categories:
+                self.amounts.add(key)
             return "session"
         lacking = [listed.name for listed in lists if name not in listed.traps.covariates]
         if len(lacking) < len(lists):
@@ -122,9 +123,7 @@ class Covariates:
 
     def _of_session(self, name: str, rows: Rows, label: Label) -> Any:
         if key := self.key_of.get(name):
-            are_numbers = all(is_number(other[key]) for other in self.labels)
-            is_amount = are_numbers and key not in self.table.source.categories
-            return float(label[key]) if is_amount else label[key]
+            return float(label[key]) if key in self.amounts else label[key]
         values = self.values[name]
         in_order = sorted(rows, key=lambda row: self.log.animal[row] == NO_ANIMAL)
         for row in (row for row in in_order if values[row] is not None):

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from bayesrecap.io.cells import MISSING, label_key
 from bayesrecap.io.layouts.usage import has_usage_by_occasion
 from bayesrecap.io.moments import DAY, deployment_columns, moments_in
 from bayesrecap.io.roles import canonical, is_named, words_in
-from bayesrecap.io.table import Rows, Table
+from bayesrecap.io.table import Rows, Table, once
 from bayesrecap.numerics.special import Array
 
 Span = tuple[float, float]
@@ -127,11 +128,7 @@ def other_names(table: Table, each: Sequence[Rows]) -> dict[str, dict[str, int]]
 def deployments_of(table: Table, each: Sequence[Rows], columns: tuple[str, str]) -> Deployments:
     """The deployments of some traps, given the rows of each, less any time out of order."""
     problems = _problem_columns(table)
-    dated = [*columns, *(name for pair in problems for name in pair)]
-    zones = moments_in(table, columns[0], dated).zone
-    zone = next(iter(zones[np.isfinite(zones)]), np.nan)
-    start, end = _spans(table, columns, dated, zone)
-    breaks = [_spans(table, pair, dated, zone) for pair in problems]
+    zone, (start, end), *breaks = _times(table, columns, *problems)
     for name, role in zip(columns, ("start", "end"), strict=True):
         table.take(name, role)
     spans = []
@@ -165,8 +162,17 @@ def _problem_columns(table: Table) -> list[tuple[str, str]]:
     return pairs
 
 
+@once
+def _times(table: Table, *pairs: tuple[str, str]) -> tuple[Any, ...]:
+    """The first zone that is written, and the `_spans` of each pair of columns on its clock."""
+    dated = tuple(name for pair in pairs for name in pair)
+    zones = moments_in(table, dated[0], dated).zone
+    zone = next(iter(zones[np.isfinite(zones)]), np.nan)
+    return zone, *(_spans(table, pair, dated, zone) for pair in pairs)
+
+
 def _spans(
-    table: Table, columns: tuple[str, str], dated: Sequence[str], zone: float
+    table: Table, columns: tuple[str, str], dated: tuple[str, ...], zone: float
 ) -> tuple[Array, Array]:
     """Each row's start and end. An end that is only a date takes in the whole of that day."""
     start, end = (moments_in(table, name, dated) for name in columns)

@@ -38,11 +38,11 @@ def detections(table: Table) -> Layout:
     lists = {tuple(x.values()): grids.get(tuple(x.values())) or files.of(x) for x in labels}
     calendar = Calendar(log, files, lists) if table.stamps else None
     covariates = Covariates(log, files, labels, list(lists.values()))
+    trap = np.zeros(len(table.lines), dtype=int)  # each group fills in its own rows
 
     def build(rows: Rows, label: Label) -> Detections:
         listed = lists[tuple(label.values())]
         tagged = [row for row in rows if log.animal[row] != NO_ANIMAL]
-        trap = np.zeros(len(table.lines), dtype=int)
         trap[tagged] = traps_of(table, tagged, listed)
         sampled, usage = calendar.cut(rows, label, trap, listed) if calendar else (None, None)
         holds_animals = options.detector in (None, "multi")
@@ -97,19 +97,19 @@ def _sessions_with_traps(log: Log, files: TrapFiles) -> list[Label]:
     table, sessions = log.table, files.sessions()
     if table.spells is not None and all(map(describes_animals, table.options.where)):
         sessions = [{table.spells[0]: season} for season in table.spells[1]]
-    keys = [table.named(name) for name in table.options.by]
+    keys = table.keys
     kinds = [key for key in keys if describes_animals(key)]
     if not sessions or set(keys) != {*kinds, *sessions[0]}:
         return []
-    caught = rows_by(table, kinds, np.flatnonzero(log.animal != NO_ANIMAL).tolist())
+    caught = rows_by(table, kinds, log.tagged)
     return [{**dict(zip(kinds, x, strict=True)), **own} for x in caught for own in sessions]
 
 
 def _own_grids(log: Log, files: TrapFiles) -> dict[Key, TrapList]:
     """Each session's traps, where one table lists distant grids and each session kept to one."""
     table = log.table
-    keys = [table.named(name) for name in table.options.by]
-    sessions = rows_by(table, keys, np.flatnonzero(log.animal != NO_ANIMAL).tolist())
+    keys = table.keys
+    sessions = rows_by(table, keys, log.tagged)
     if not files.are_for_all or len(sessions) < 2 or any(map(describes_animals, keys)):
         return {}
     listed = files.of({})
@@ -190,8 +190,7 @@ def _with_no_captures(log: Log, listed: TrapList) -> tuple[list[int], Array | No
     table, usage = log.table, listed.usage
     if usage is not None and usage.places is not None and usage.is_sure:
         return list(usage.places), usage.matrix
-    sessions = rows_by(table, [table.named(name) for name in table.options.by])
-    longest = max((len(set(log.when[rows])) for rows in sessions.values()), default=0)
+    longest = log.most_occasions
     if longest:
         table.warn(
             f"A session with no captures was taken to have {counted(longest, 'occasion')}, as the "

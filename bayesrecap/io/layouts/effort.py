@@ -1,6 +1,5 @@
 """A table of the occasions that were sampled, with the effort and conditions on each."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +10,7 @@ from bayesrecap.io.layouts.base import Label, occasion_columns, places_in
 from bayesrecap.io.layouts.states import state_column, states_in
 from bayesrecap.io.occasions import are_dates
 from bayesrecap.io.roles import canonical, words_in
-from bayesrecap.io.selection import Key, rows_by
+from bayesrecap.io.selection import Key, rows_by, rows_by_label
 from bayesrecap.io.table import Table
 
 
@@ -90,9 +89,7 @@ def effort_table(main: Table, occasions: Sequence[str] = ()) -> Effort | None:
     own = _times_in(table) or [table.require("occasion")]
     column, matches = _written_alike(table, own, main, occasions)
     keys = {main.named(name): table.named(name) for name in options.by if table.has(name)}
-    rows: dict[Key, list[int]] = defaultdict(list)
-    for key, members in rows_by(table, list(keys.values())).items():
-        rows[tuple(map(label_key, key))] += members
+    rows = rows_by_label(table, *keys.values())
     covariates = [name for name in options.covariates if table.has(name)]
     state = None if options.effort is None else state_column(table)
     if state:
@@ -102,7 +99,7 @@ def effort_table(main: Table, occasions: Sequence[str] = ()) -> Effort | None:
         _account_for(table, main, column)
     else:
         covariates = []
-    return Effort(table, column, matches, keys, dict(rows), covariates, state)
+    return Effort(table, column, matches, keys, rows, covariates, state)
 
 
 def _times_in(table: Table) -> list[str]:

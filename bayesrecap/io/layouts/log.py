@@ -86,6 +86,17 @@ class Log:
                 tags[f"{tag} (row {self.table.lines[row]})" if tag in tags else tag] = animal
         return {animal: tag for tag, animal in tags.items()}
 
+    @property
+    def tagged(self) -> list[int]:
+        """The rows that hold an animal."""
+        return np.flatnonzero(self.animal != NO_ANIMAL).tolist()
+
+    @cached_property
+    def most_occasions(self) -> int:
+        """Those of the group that has the most."""
+        groups = rows_by(self.table, self.table.keys).values()
+        return max((len(set(self.when[rows])) for rows in groups), default=0)
+
     def layout(self, name: str = "capture log") -> Layout:
         effort, by = self.occasions.effort, self.table.options.by
         lists_every_group = effort is not None and len(effort.keys) == len(by) > 0
@@ -104,7 +115,7 @@ class Log:
         flag = recapture_column(self.table)
         return studies_of_animals(
             self.table,
-            np.flatnonzero(self.animal != NO_ANIMAL).tolist(),
+            self.tagged,
             occasion=self.occasions.column,
             when=self.when.tolist(),
             animal=self.animal.tolist(),
@@ -160,7 +171,7 @@ class Log:
         animal = np.unique(self.animal[rows], return_inverse=True)[1]
         key = animal * len(sampled.order) + occasion
         if trap is not None:
-            key = key * (trap.max(initial=0) + 1) + trap[rows]
+            key = key * (trap[rows].max(initial=0) + 1) + trap[rows]
         _, first, capture = np.unique(key, return_index=True, return_inverse=True)
         count = None if visits is None else np.bincount(capture, visits[rows]).astype(int)
         if visits is None:
@@ -253,11 +264,10 @@ class Log:
         table, column = self.table, self.table.named(name)
         cells, rows = table.columns[column], np.array(given, dtype=int)
         rows = rows[np.array([cells[row] not in MISSING for row in given], dtype=bool)]
-        value = table.coded(column)[1]
 
         def is_steady(unit: Array, among: Array) -> bool:
-            pairs = np.unique(unit[among] * len(value) + value[among])
-            return len(pairs) == len(np.unique(unit[among]))
+            units, texts = unit[among].tolist(), map(cells.__getitem__, among.tolist())
+            return len(set(zip(units, texts, strict=True))) == len(set(units))
 
         tagged = rows[self.animal[rows] != NO_ANIMAL]
         if not is_steady(self.when, rows) or is_steady(self.animal, tagged):

@@ -23,7 +23,7 @@ from bayesrecap.io.moments import stamp_column
 from bayesrecap.io.projection import are_degrees, points_in, projected, projection_of
 from bayesrecap.io.roles import is_named, words_in
 from bayesrecap.io.selection import one_spelling, rows_by, varies
-from bayesrecap.io.table import Rows, Table
+from bayesrecap.io.table import Rows, Table, once
 from bayesrecap.numerics.special import Array
 
 _FAR_APART = 15  # spacings
@@ -130,6 +130,7 @@ def sessions_of(table: Table) -> list[str]:
     return [name for name in named if len(table.values(name)) > 1 and not table.options.pool]
 
 
+@once
 def is_a_log(table: Table) -> bool:
     """Whether a table with coordinates has a row for each capture, and not for each trap."""
     occasion = stamp_column(table) if deployed_in(table) else occasion_column(table)
@@ -195,6 +196,7 @@ def _covariates(table: Table, each: Sequence[Rows], is_log: bool) -> dict[str, l
     return found
 
 
+@once
 def _goes_with_places(table: Table, column: str) -> bool:
     """Whether a column of a log keeps its value at each place, but not for each animal."""
     tag = tag_column(table, occasion_column(table) or column) or table.require("tag")

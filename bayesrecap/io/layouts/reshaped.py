@@ -66,14 +66,8 @@ def _with_one_tag(table: Table, new: str, again: str) -> Table:
     pairs = list(zip(given, read, strict=True))
     earlier = {a: b for a, b in pairs if MISSING.isdisjoint((a, b)) and _is_code(a, b)}
 
-    def first_tag(tag: str) -> str:
-        for _ in earlier:
-            if tag not in earlier:
-                break
-            tag = earlier[tag]
-        return tag
-
-    tags = [first_tag(b if _holds_the_tag(a, b) else a) for a, b in pairs]
+    first = _first_tags(earlier)
+    tags = [first.get(tag, tag) for tag in (b if _holds_the_tag(a, b) else a for a, b in pairs)]
     table.columns[new] = tags
     table.options = replace(table.options, columns={**table.options.columns, "tag": new})
     table.remark(f"Each tag is from column {new!r} or {again!r}.")
@@ -85,6 +79,18 @@ def _with_one_tag(table: Table, new: str, again: str) -> Table:
             f"{new!r}, so its first capture here was taken as a new animal; check the tag."
         )
     return table
+
+
+def _first_tags(earlier: dict[str, str]) -> dict[str, str]:
+    """For each tag that replaced another, the first of its line. Tags in a circle get one."""
+    first: dict[str, str] = {}
+    for tag in earlier:
+        line = set()
+        while tag in earlier and tag not in first and tag not in line:
+            line.add(tag)
+            tag = earlier[tag]
+        first |= dict.fromkeys(line, first.get(tag, tag))
+    return first
 
 
 def _is_code(first: str, second: str) -> bool:

@@ -80,19 +80,19 @@ class Occasions:
         """The place of each label, and of those ``listed`` in an effort table."""
         if self.are_dates:
             return self._nights(listed)
-        return places_in(self.table, self.column, listed)
+        return places_in(self.table, self.column, tuple(listed))
 
     def _nights(self, listed: Sequence[str]) -> dict[str, int]:
         """The day of each date, or that on which its night began."""
         table, column = self.table, self.column
         dates = table.columns[column]
         join_times(table, column)
-        days = places_in(table, column, listed)
+        days = places_in(table, column, tuple(listed))
         others = table.unselected.values(column) if table.unselected else ()
         self.cut = night_cut(table, days, others)
         if self.cut is None and table.columns[column] is not dates:
             table.columns[column] = dates
-            return places_in(table, column, listed)
+            return places_in(table, column, tuple(listed))
         return as_nights(days, self.cut)
 
     def _drop_rows_with_none(self) -> None:
@@ -151,7 +151,8 @@ class Occasions:
             start = min([1, *order]) if is_numbered else min(order, default=1)
             return list(range(start, start + told))
         if "field 4" in self.table.columns:  # secr numbers each session's occasions from 1
-            return list(range(1, max(order, default=0) + 1))
+            check_occasions(self.table, last := max(order, default=0))
+            return list(range(1, last + 1))
         gaps = [at for at, then in pairwise(order) if then > at + 1 and at in self.name_of]
         if gaps and not self.table.options.open:
             self.table.remark(
@@ -192,6 +193,10 @@ class Occasions:
                 )
         return trapped
 
+    @cached_property
+    def _first_row_of_each_day(self) -> tuple[Array, Array]:
+        return np.unique(self.when, return_index=True)
+
     def _own_period(self, listed: tuple[Any, ...], rows: Array, label: Label) -> Sampled:
         """An effort table may not say which season a date is in: it is in the nearest."""
         assert self.effort is not None
@@ -199,15 +204,24 @@ class Occasions:
         periods = [x for x in label if is_named(x, "year", "session") and x not in self.effort.keys]
         if not (periods and self.are_dates and len(rows) and sampled.order):
             return sampled
-        is_own = np.all([np.equal(self.table.columns[x], label[x]) for x in periods], axis=0)
-        days, first = np.unique(self.when, return_index=True)
-        nearest = np.abs(np.subtract.outer(sampled.order, days)).argmin(axis=1)
-        kept = np.flatnonzero(is_own[first][nearest] | np.isin(sampled.order, self.when[rows]))
+        days, first = self._first_row_of_each_day
+        columns = self.table.columns
+        is_own = [
+            all(columns[name][row] == label[name] for name in periods)
+            for row in first[nearest(days, sampled.order)].tolist()
+        ]
+        kept = np.flatnonzero(is_own | np.isin(sampled.order, self.when[rows]))
         return Sampled(
             [sampled.order[j] for j in kept],
             [sampled.effort[j] for j in kept],
             {name: [values[j] for j in kept] for name, values in sampled.conditions.items()},
         )
+
+
+def nearest(known: Sequence[int] | Array, wanted: Sequence[int]) -> Array:
+    """The place among the known times, which rise, of the nearest to each wanted one."""
+    times = np.asarray(known)
+    return np.searchsorted((times[:-1] + times[1:]) / 2, wanted)
 
 
 class Stamped(Occasions):

@@ -11,7 +11,7 @@ import numpy as np
 from bayesrecap.io.cells import MISSING, brief, label_key
 from bayesrecap.io.dates import written
 from bayesrecap.io.layouts.base import occasion_columns, places_in
-from bayesrecap.io.layouts.sampled import Occasions
+from bayesrecap.io.layouts.sampled import Occasions, nearest
 from bayesrecap.io.occasions import Unordered, are_dates, month_named, places
 from bayesrecap.io.roles import is_named, words_in
 from bayesrecap.io.splitting import PAUSES, TIMES_OF_DAY
@@ -102,7 +102,7 @@ class Seasons(Occasions):
             if len(numbers) == len(labels):
                 return numbers
         if not _is_primary(column):
-            return dict(places_in(table, column, others))
+            return dict(places_in(table, column, tuple(others)))
         try:
             return dict(places(labels, table.options.dates))
         except Unordered:
@@ -179,7 +179,7 @@ class Seasons(Occasions):
         has_years = self.outer and not _is_primary(self.inner) and (self.starts_again or is_night)
         if has_sessions or has_years:
             known = [j for j, own in enumerate(labels) if len(own) > 1]
-            outer = [labels[known[j]][:-1] for j in _nearest(np.take(order, known), order)]
+            outer = [labels[known[j]][:-1] for j in nearest(np.take(order, known), order)]
             periods, titles = runs_in(outer), list(map("/".join, dict.fromkeys(outer)))
             origin = f"column {' and '.join(map(repr, self.outer))}"
             timing = Timing(names, *self._clock(self.outer, outer), periods, origin, titles)
@@ -223,12 +223,7 @@ class Seasons(Occasions):
                 continue
             known = list(label_on)
             season = np.cumsum(np.diff(days, prepend=days[0]) > PAUSES["season"])
-            labels = [label_on[known[j]] for j in _nearest(known, days)]
+            labels = [label_on[known[j]] for j in nearest(known, days)]
             periods = runs_in(list(zip(labels, season, strict=True)))
             return Timing(names, days, "day", periods, f"column {column!r}")
         return timing
-
-
-def _nearest(known: Sequence[int] | Array, wanted: Sequence[int]) -> Array:
-    """The place among the known times of the nearest to each wanted one."""
-    return np.abs(np.subtract.outer(wanted, known)).argmin(axis=1)

@@ -43,7 +43,11 @@ def spelled_alike(tags: set[str], unusual: set[str]) -> list[list[str]]:
         if key.upper() in tags and key.upper() not in unusual:
             texts.append(key.upper())
     alike = (texts for texts in spellings.values() if len(texts) > 1)
-    return sorted(sorted(texts, key=lambda text: (len(text), text)) for texts in alike)
+    return sorted(sorted(texts, key=_plainest_first) for texts in alike)
+
+
+def _plainest_first(tag: str) -> tuple[int, str]:
+    return len(tag), tag
 
 
 def _surely(tag: str) -> str:
@@ -81,11 +85,16 @@ def respelled(
     doubts = []
     for texts in alike:
         animals: dict[str, set[int]] = {}
+        under: dict[str, list[str]] = defaultdict(list)  # the same, by `_surely`
         for text in texts:
-            seen = set(times[text])
-            known = (x for x in animals if _is_same(text, x, seen, animals[x], has_sides))
+            seen, key = set(times[text]), _surely(text)
+            keys = {key, _FINAL_R.sub("", key), _surely(text.rstrip("*? "))}
+            similar = sorted((x for own in keys for x in under[own]), key=_plainest_first)
+            known = (x for x in similar if _is_same(text, x, seen, animals[x], has_sides))
             if usual := next(known, None):
                 same_as[text] = usual
+            else:
+                under[key].append(text)
             animals.setdefault(usual or text, set()).update(seen)
         first, *others = animals
         if has_sides and _SIDE.search(first):

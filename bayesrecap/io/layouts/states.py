@@ -4,7 +4,7 @@ import re
 
 from bayesrecap.io.cells import NO, YES, label_key
 from bayesrecap.io.roles import is_named, words_in
-from bayesrecap.io.table import Table
+from bayesrecap.io.table import Table, once
 
 _SET = frozenset(
     "set open opened on active working operating operational functioning functional deployed "
@@ -60,6 +60,7 @@ def state_column(table: Table) -> str | None:
     return None
 
 
+@once
 def says_unset(table: Table, column: str) -> bool:
     """Whether any row of a column may say that its trap was not set."""
     if _state(words_in(column)) is not None or is_named(column, "usage"):

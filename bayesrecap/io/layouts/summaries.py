@@ -18,6 +18,7 @@ from bayesrecap.io.table import Rows, Table
 
 _ALL_BUT_IMPOSSIBLE = 1e-4
 _SURE_RISE = 3.0  # standard errors
+_CLEAR_FALL = 1.5  # the ratio of one catch per effort to the next
 
 
 def _down_a_column(
@@ -241,19 +242,21 @@ def passes(table: Table) -> Layout | None:
         own = [catch[row] for row in rows]
         return Passes(own, effort=_effort(table, rows, own))
 
+    def effort_of(row: int) -> float:
+        return (spent[row] or math.inf) if spent else 1
+
+    def rate(row: int) -> float:
+        return (catch[row] or 0) / effort_of(row)
+
     def starts_again(rows: Rows, i: int) -> float:
         """See `studies_of_series`. The sign is a catch that falls, jumps back, and falls again."""
-        efforts = [(spent[row] or math.inf) if spent else 1 for row in rows]
-        rate = [(catch[row] or 0) / own for row, own in zip(rows, efforts, strict=True)]
-        if rate[i] <= rate[i - 1]:
+        around = (max(i - 2, 0), i - 1, i, min(i + 1, len(rows) - 1))
+        earlier, before, now, after = (rate(rows[j]) for j in around)
+        if now <= before:
             return 0
-        falls = (
-            i > 1
-            and rate[i - 2] > 1.5 * rate[i - 1]
-            and rate[i] > 1.5 * rate[min(i + 1, len(rows) - 1)]
-        )
-        error = math.sqrt(rate[i] / efforts[i] + rate[i - 1] / efforts[i - 1])
-        is_sure = rate[i] > 2 * rate[i - 1] and rate[i] - rate[i - 1] > _SURE_RISE * error
+        falls = earlier > _CLEAR_FALL * before and now > _CLEAR_FALL * after
+        error = math.sqrt(now / effort_of(rows[i]) + before / effort_of(rows[i - 1]))
+        is_sure = now > 2 * before and now - before > _SURE_RISE * error
         return 2 if falls and is_sure else 1
 
     return _down_a_column(table, "removal passes", build, starts_again)

@@ -11,7 +11,7 @@ from bayesrecap.data.validation import InputError, show
 from bayesrecap.io.cells import MISSING, NO, YES, brief, label_key
 from bayesrecap.io.layouts.spellings import is_plain, respelled, spelled_alike
 from bayesrecap.io.roles import canonical, is_surely, words_in
-from bayesrecap.io.table import Table
+from bayesrecap.io.table import Table, once
 from bayesrecap.numerics.special import Array
 
 NO_ANIMAL = -1
@@ -61,16 +61,14 @@ def _is_vague(name: str) -> bool:
     return words_in(name) in (("mark",), ("code",), ("name",))
 
 
+@once
 def acts_as_tags(table: Table, column: str, occasion: str) -> bool:
     """Whether a column's values return on other occasions, and seldom repeat within one."""
     cells, times = table.columns[column], table.columns[occasion]
-    key = (column, occasion, len(cells))
-    if key not in table.verdicts:
-        sampled = set(cells[:: len(cells) // _SAMPLE + 1])
-        is_shown = len(cells) > _SAMPLE and _return(table, column, times, sampled)
-        returns = is_shown or _return(table, column, times, table.values(column))
-        table.verdicts[key] = returns and not _numbers_the_catch(table, column, occasion)
-    return table.verdicts[key]
+    sampled = set(cells[:: len(cells) // _SAMPLE + 1])
+    is_shown = len(cells) > _SAMPLE and _return(table, column, times, sampled)
+    returns = is_shown or _return(table, column, times, table.values(column))
+    return returns and not _numbers_the_catch(table, column, occasion)
 
 
 def _return(table: Table, column: str, times: Sequence[str], values: set[str]) -> bool:

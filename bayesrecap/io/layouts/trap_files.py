@@ -33,8 +33,8 @@ from bayesrecap.io.lengths import unit_of
 from bayesrecap.io.occasions import are_dates
 from bayesrecap.io.projection import look_like_degrees, projection_of
 from bayesrecap.io.roles import canonical, is_named, words_in
-from bayesrecap.io.selection import Key, describes_animals, rows_by, tidy_labels
-from bayesrecap.io.table import Table
+from bayesrecap.io.selection import Key, describes_animals, rows_by, rows_by_label, tidy_labels
+from bayesrecap.io.table import Table, once
 
 
 class TrapFiles:
@@ -172,13 +172,7 @@ class TrapFiles:
 
     def _listed(self, table: Table, label: Label) -> TrapList:
         wanted = tuple(label_key(label[name]) for name in self.shared)
-        groups = rows_by(table, list(self.shared.values()))
-        rows = [
-            row
-            for key, own in groups.items()
-            if tuple(map(label_key, key)) == wanted
-            for row in own
-        ]
+        rows = rows_by_label(table, *self.shared.values()).get(wanted, [])
         if not rows and self.shared:
             where = ", ".join(f"{name} {label[name]!r}" for name in self.shared)
             raise table.error(f"there are no traps for {where}; add them")
@@ -208,7 +202,7 @@ class TrapFiles:
         timed = [
             x
             for x in varied
-            if are_dates(table.values(x)) or is_named(x, "usage", "effort", "duration")
+            if _holds_dates(table, x) or is_named(x, "usage", "effort", "duration")
         ]
         if timed and usage is None:
             main.warn(
@@ -225,6 +219,11 @@ class TrapFiles:
         spare = [column for column in spare if column not in flags]
         if others := [column for column in spare if usage is not None or column not in timed]:
             main.remark(f"Not used in {name}: {brief(others)}.", "spare columns of traps")
+
+
+@once
+def _holds_dates(table: Table, column: str) -> bool:
+    return are_dates(table.values(column))
 
 
 def trap_tables(main: Table) -> list[Table | Traps]:

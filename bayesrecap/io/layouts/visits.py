@@ -14,6 +14,7 @@ from bayesrecap.io.table import Moments, Rows, Table
 from bayesrecap.numerics.special import Array
 
 _USUAL_INDEPENDENCE = 30  # minutes
+_SHOWN = 6
 _COUNTS = frozenset(
     "count counts n detections captures photos pictures images visits records sightings events "
     "freq frequency".split()
@@ -32,13 +33,14 @@ class Visits:
         if self.column is None:
             table.remark("Every row counts, even if it repeats an animal, trap and occasion.")
         else:
-            tagged = np.flatnonzero(log.animal != NO_ANIMAL).tolist()
+            tagged = log.tagged
             self.count[tagged] = table.counts(table.take(self.column, "count"), tagged)
             table.remark(f"Each row counts as many times as column {self.column!r} says.")
             log.is_absence |= self.count == 0
             log.animal[log.is_absence] = NO_ANIMAL
         self.stamps = _timed(table)
-        self.merged: list[int] = []
+        self.merged = 0  # rows, in the groups so far
+        self.shown: list[int] = []  # the first few of their lines, and the last
 
     def independent(self, given: Rows, trap: Array) -> list[int]:
         """One group's rows, less those that only carry on a visit."""
@@ -47,12 +49,14 @@ class Visits:
         table, animal, minutes = self.table, self.log.animal, self.table.options.independence
         rows = np.array(given, dtype=int)
         rows = rows[(animal[rows] != NO_ANIMAL) & self.stamps.is_timed[rows]]
-        at = self.stamps.in_zone(0)
-        rows = rows[np.lexsort((at[rows], trap[rows], animal[rows]))]
-        is_close = np.diff(at[rows]) < 60 * (_USUAL_INDEPENDENCE if minutes is None else minutes)
+        rows = rows[np.lexsort((self.stamps.in_zone(0, rows), trap[rows], animal[rows]))]
+        gaps = np.diff(self.stamps.in_zone(0, rows))
+        is_close = gaps < 60 * (_USUAL_INDEPENDENCE if minutes is None else minutes)
         repeats = rows[1:][is_close & (np.diff(animal[rows]) == 0) & (np.diff(trap[rows]) == 0)]
-        self.merged += [table.lines[row] for row in repeats]
-        which = f"{counted(len(self.merged), 'row')} ({brief(sorted(self.merged), 6)})"
+        self.merged += len(repeats)
+        lines = sorted([*self.shown, *(table.lines[row] for row in repeats)])
+        self.shown = lines[:_SHOWN] + lines[_SHOWN:][-1:]
+        which = f"{counted(self.merged, 'row')} ({brief(self.shown, _SHOWN)})"
         if minutes is None and len(repeats):
             table.warnings["visits"] = (
                 f"An animal is at the same trap again within {_USUAL_INDEPENDENCE} minutes on "

@@ -30,7 +30,7 @@ from bayesrecap.io.occasions import (
 )
 from bayesrecap.io.roles import PASSES, canonical, is_named, words_in
 from bayesrecap.io.splitting import LONGEST_CLOSED, PAUSES
-from bayesrecap.io.table import Rows, Table
+from bayesrecap.io.table import Rows, Table, once
 from bayesrecap.numerics.special import Array
 
 _DATES = "dates:"  # the stem of columns that are headed by dates
@@ -115,6 +115,7 @@ def _are_passes(table: Table, names: list[str]) -> bool:
     return canonical(names[0]) in ORDINALS and bool(share < _MOSTLY)
 
 
+@once
 def binary_share(table: Table, name: str) -> float:
     """The share of a column's cells that say yes, no or nothing."""
     cells = table.columns[name]
