@@ -369,3 +369,43 @@ def test_the_order_of_rows_and_columns_changes_nothing(captures, order, delimite
         *((t, day(j), "fm"[t % 2], "") for t, j in captures),
     ]
     assert data("\n".join(delimiter.join(str(row[k]) for k in order) for row in rows)) == MICE
+
+
+def two_woods(heading, label=lambda tag, night: ("Ash", "Elm")[tag % 2]):
+    """A log in order of nights, whose animals are each caught on two of three."""
+    rows = [(tag, night) for night in (1, 2, 3) for tag in range(12) if tag % 3 != night - 1]
+    return {
+        "tag": [f"A{tag + 1}" for tag, _ in rows],
+        "night": [night for _, night in rows],
+        heading: [label(*row) for row in rows],
+    }
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        two_woods("Wood"),
+        {"tag": np.repeat(range(1, 13), 2), "night": [1, 2] * 12, "Wood": [7] * 12 + [8] * 12},
+        {"tag": ["A1", "A2", "A3"] * 4, "night": [1] * 6 + [2] * 6, "Wood": list("aaabbb") * 2},
+        {"y1": [1, 0, 1] * 4, "y2": [0, 1, 1] * 4, "Wood": ["Ash", "Elm"] * 6},
+    ],
+)
+def test_sites_under_an_unknown_name_are_pointed_out(table):
+    with pytest.warns(
+        br.DataWarning, match="'Wood' was not used, but it looks like a group.*--by Wood"
+    ):
+        br.read(table)
+    assert len(br.read_groups(table, by="Wood")) == 2
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        two_woods("Weather", lambda tag, night: "wet" if night == 2 else "dry"),
+        two_woods("Handler", lambda tag, night: ("JB", "KL")[(tag + night) % 2]),
+        two_woods("Ticks", lambda tag, night: ("yes", "no")[tag % 2]),
+        two_woods("Sex"),
+    ],
+)
+def test_columns_that_are_no_sites_get_no_warning(table):
+    assert br.read(table).animals == 12

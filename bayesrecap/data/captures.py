@@ -9,6 +9,7 @@ import numpy as np
 from bayesrecap.data.counts import Summary, efforts
 from bayesrecap.data.validation import (
     InputError,
+    check_labels,
     counts,
     finite,
     hold,
@@ -106,7 +107,7 @@ class Histories:
             )
         traits = checked_covariates(covariates, histories, "history")
         rows, merged_frequency = _merge_equal_rows(matrix, animals, [died, *traits.values()])
-        caught_by_occasion = animals @ matrix
+        caught_by_occasion = _caught(animals, matrix)
         effort_by_occasion = np.where(sampled, efforts(effort, caught_by_occasion), 0.0)
         hold(
             self,
@@ -150,7 +151,7 @@ class Histories:
         def tally(bins: Array, animals: Array) -> Array:
             return np.bincount(bins, weights=animals, minlength=self.occasions).astype(int)
 
-        caught = self.frequency @ self.captures
+        caught = _caught(self.frequency, self.captures)
         new = tally(first, self.frequency)
         frequencies = tally(times_caught - 1, self.frequency)
         dead = tally(last, self.frequency * self.dead)
@@ -168,6 +169,11 @@ class Histories:
 
     def __repr__(self) -> str:
         return f"<Histories of {self.animals} animals on {self.occasions} occasions>"
+
+
+def _caught(animals: Array, captures: Array) -> Array:
+    """On each occasion. A matrix product would first copy the captures at eight times the size."""
+    return np.einsum("i,ij->j", animals, captures)
 
 
 def landmarks(captures: Array) -> tuple[Array, Array, Array]:
@@ -227,6 +233,7 @@ def checked_covariates(given: Any, size: int, unit: str) -> dict[str, Array]:
         for row, value in enumerate(values, start=1):
             if not isinstance(value, str) and str(value).lstrip("-") in _MISSING:
                 raise InputError(f"{unit} {row} has {show(value)} for {name!r}; fill it in")
+        check_labels(values, f"a value of {name!r}")
         array = np.array(values)
         is_numeric = array.dtype.kind in "biuf"  # boolean, integer, unsigned or float
         covariates[str(name)] = _frozen(array.astype(float if is_numeric else str))

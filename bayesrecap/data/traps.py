@@ -10,6 +10,7 @@ import numpy as np
 from bayesrecap.data.captures import Histories, checked_covariates
 from bayesrecap.data.validation import (
     InputError,
+    check_labels,
     counts,
     finite,
     hold,
@@ -221,6 +222,7 @@ class Detections:
             matched(x, animal, "the captures") for x in (occasion, trap, count)
         )
         tags = list(map(str, listed(animal, "a column of captures")))
+        check_labels(tags, "a tag")
         trap_names = list(map(str, listed(trap, "a column of captures")))
         when = counts(occasion, "the occasion of capture")
         if not len(tags) == len(when) == len(trap_names):

@@ -8,6 +8,7 @@ from numbers import Real
 from typing import Any, Self
 
 MAX_COUNT = 10**9
+_MOST_LABEL_CHARACTERS = 10**8
 _LONGEST_QUOTE = 60  # characters of a value in a message, so that the remedy stays in sight
 
 
@@ -141,6 +142,13 @@ def counts(values: Any, what: str) -> tuple[int, ...]:
     """Whole numbers from 0 up. A message names the faulty one by its position, from 1."""
     given = values.tolist() if getattr(values, "ndim", 0) == 1 else listed(values, what)
     return tuple(whole(v, f"{what} {j}") for j, v in enumerate(given, start=1))
+
+
+def check_labels(values: Sequence[Any], what: str) -> None:
+    """An array of text gives every value the room of the longest, so refuse one that is vast."""
+    longest = max((x for x in values if isinstance(x, str)), key=len, default="")
+    if len(longest) > _LONGEST_QUOTE and len(longest) * len(values) > _MOST_LABEL_CHARACTERS:
+        raise InputError(f"{what} is {show(longest)}, which is too long for a label; shorten it")
 
 
 def is_categorical(column: Any) -> bool:

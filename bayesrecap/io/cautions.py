@@ -9,7 +9,7 @@ from bayesrecap.io.layouts.base import Layout, keys_of
 from bayesrecap.io.layouts.batches import may_count
 from bayesrecap.io.layouts.fates import mentions_death
 from bayesrecap.io.layouts.states import says_unset
-from bayesrecap.io.occasions import numbered
+from bayesrecap.io.occasions import numbered, stem_of
 from bayesrecap.io.roles import is_named, is_surely, words_in
 from bayesrecap.io.selection import varies
 from bayesrecap.io.table import Rows, Table
@@ -157,7 +157,7 @@ def _recaptures(layout: Layout, name: str) -> str | None:
 
 
 def _is_numbered_effort(name: str) -> bool:
-    stem = (numbered(name) or ("", 0))[0]
+    stem = stem_of(name)
     return bool(stem) and (is_named(stem, "effort", "duration") or stem.startswith("time"))
 
 

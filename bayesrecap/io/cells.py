@@ -35,7 +35,10 @@ DITTO = frozenset(('"', "''", "〃", "”", "“", "″", "ditto", "Ditto"))
 YES = frozenset(("1", "1.0", "1,0", "true", "t", "yes", "y", "x"))
 NO = frozenset(("0", "0.0", "0,0", "false", "f", "no", "n"))
 
-_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+MAX_CHARACTERS = 2000
+"""Of a cell that is used. Python refuses far longer numbers, and patterns are slow on such text."""
+
+_NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _EXACT_FLOATS = 1e15  # above this, a float does not hold every whole number
 
 
@@ -48,8 +51,18 @@ def is_whole(text: str) -> bool:
     return re.fullmatch(r"[0-9]{1,15}([.,]0+)?", text) is not None
 
 
+def clipped(text: str) -> str:
+    """A cell that is too long, such as a note, cut to just enough for `refuse_error` to know it."""
+    return text[: MAX_CHARACTERS + 1]
+
+
 def refuse_error(text: str, column: str) -> None:
-    """A cell that a spreadsheet could not work out is neither a blank nor a label."""
+    """A cell that was clipped, or that a spreadsheet could not work out, is no blank or label."""
+    if len(text) > MAX_CHARACTERS:
+        raise InputError(
+            f"column {show(column)} is {show(text)}, which has over {MAX_CHARACTERS:,} characters; "
+            "shorten it, or look for an unclosed quotation mark"
+        )
     if text == NO_VALUE:
         raise InputError(
             f"column {show(column)} is a formula with no stored value; open the workbook in a "

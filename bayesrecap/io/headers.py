@@ -136,11 +136,12 @@ def table_of(source: Source, options: ReadOptions, header: Sequence[str], start:
     units = dict(zip(header, source.rows[start], strict=False)) if "units" in skipped else {}
     if _has_row_names(source, header, rows):
         header = ["", *header]
+    source.check_filling(rows, sum(map(bool, header)))
     table = Table(source, options, {}, lines)
     table.units = {" ".join(name.split()): unit for name, unit in units.items()}
     every_column = zip_longest(header, _columns_of(rows))
     for place, (name, cells) in enumerate(every_column, start=1):
-        cells = cells or [""] * len(rows)
+        cells = cells or ([""] * len(rows) if name else ())
         if name is None and any(cells) and source.text is not None:
             row = next(row for row, cell in enumerate(cells) if cell)
             raise source.error(

@@ -9,7 +9,7 @@ import numpy as np
 from bayesrecap.data.captures import Histories
 from bayesrecap.data.files import write_atomically
 from bayesrecap.data.validation import InputError, show
-from bayesrecap.io.cells import is_number
+from bayesrecap.io.cells import clipped, is_number
 from bayesrecap.io.options import ReadOptions
 from bayesrecap.io.sources import Source
 from bayesrecap.io.table import Table
@@ -36,7 +36,7 @@ def _records(source: Source) -> list[tuple[int, list[str]]]:
             comment = 0 if token == "*/" else comment or line
         elif token != ";":
             start = start if words else line
-            words.append(token)
+            words.append(clipped(token))
         elif words:
             records.append((start, words))
             words = []
@@ -60,6 +60,7 @@ def inp_table(source: Source, options: ReadOptions) -> Table:
     if not records:
         raise source.error("there is no record; each is a history and a frequency, such as 0101 3;")
     width = len(records[0][1])
+    source.check_width(records[0][1], records[0][0])
     for line, words in records:
         if words[0].casefold() in ("recovery", "known"):
             raise source.error(
@@ -74,7 +75,7 @@ def inp_table(source: Source, options: ReadOptions) -> Table:
                 line,
             )
     named = _NAMES.search(source.text or "")
-    names = named[1].split(", ") if named else []
+    names = list(map(clipped, named[1].split(", "))) if named else []
     groups = options.inp_groups or (width - 1 - len(names) if named else _groups(source, records))
     if not 0 < groups < width:
         raise source.error(

@@ -11,8 +11,9 @@ from scipy.spatial import Delaunay, KDTree, QhullError
 from bayesrecap.data.mask import MOST_CELLS, SQUARE_METRES_PER_HECTARE, Mask
 from bayesrecap.data.traps import Traps
 from bayesrecap.data.validation import InputError, one_of, positive
-from bayesrecap.io.cells import MISSING, as_text, brief, counted, is_number
+from bayesrecap.io.cells import MISSING, as_text, brief, clipped, counted, is_number
 from bayesrecap.io.headers import UNNAMED, headed_tables, is_comment, table_of
+from bayesrecap.io.lattice import centres_in, coarsened, feature_of
 from bayesrecap.io.lengths import METRES, unit_of
 from bayesrecap.io.options import UNITS, ReadOptions
 from bayesrecap.io.polygons import Polygons, in_metres, is_near, opened
@@ -29,7 +30,6 @@ from bayesrecap.io.sources import Source
 from bayesrecap.io.table import Table
 from bayesrecap.numerics.special import Array
 
-_USUAL_MOST_CELLS = 250_000
 _CELLS_MEASURED = 20_000
 _SAME_SIZE = 0.25  # the share by which rounded coordinates may change a cell's area
 _AREA_MISSED = 0.05
@@ -179,6 +179,8 @@ def _from_table(
     table: Table, traps: Traps, spacing: float | None, covariates: Sequence[str] | None
 ) -> Mask:
     x, y = table.require("x"), table.require("y")
+    if len(table.lines) > MOST_CELLS:
+        raise table.error(f"there are more than {MOST_CELLS:,} cells; give wider or fewer ones")
     in_degrees = are_degrees(table, x, y)
     if in_degrees and traps.projection is None:
         raise needs_projection(table.source)
@@ -248,13 +250,13 @@ class _Features(Table):
 
 def _table_of_features(polygons: Polygons) -> Table:
     def text(value: Any) -> str:
-        return "" if isinstance(value, dict | list | tuple) else as_text(value).strip()
+        return "" if isinstance(value, dict | list | tuple) else clipped(as_text(value).strip())
 
     features = polygons.properties
     names = dict.fromkeys(name for own in features for name in own)
     if len(names) * len(features) > 50 * MOST_CELLS:
         raise polygons.source.error("there are too many properties; keep only the covariates")
-    columns = {str(name): [text(own.get(name)) for own in features] for name in names}
+    columns = {clipped(str(name)): [text(own.get(name)) for own in features] for name in names}
     lines = list(range(1, len(features) + 1))
     return _Features(polygons.source, ReadOptions(decimal="point"), dict(columns), lines)
 
@@ -282,9 +284,9 @@ def _from_polygons(
     habitat = _joined(table.source, shapes)
     _check_place(table.source, shapely.get_coordinates(habitat), traps)
     if spacing is None:
-        spacing, points = _coarsened(table, habitat, default)
+        spacing, points = coarsened(table, habitat, default)
     else:
-        points = _centres(table, habitat, spacing)
+        points = centres_in(table, habitat, spacing)
     hectares = habitat.area / SQUARE_METRES_PER_HECTARE
     if not len(points):
         raise table.error(
@@ -295,61 +297,8 @@ def _from_polygons(
         table.remark(f"The polygon itself has {hectares:,.6g} ha; finer cells would fit it better.")
     columns = {}
     if covariates or (covariates is None and table.columns):
-        feature = _feature_of(table, shapes, points)
+        feature = feature_of(table, shapes, points)
         used, place = np.unique(feature, return_inverse=True)
         of_features = _covariates(table, used.tolist(), covariates, list(table.columns))
         columns = {name: np.array(values)[place] for name, values in of_features.items()}
     return Mask(*points.T, spacing=spacing, covariates=columns), table
-
-
-def _coarsened(table: Table, habitat: Any, default: float) -> tuple[float, Array]:
-    """The spacing and centres of cells that are as near the default size as their number allows."""
-    spacing = max(default, math.sqrt(habitat.area / _USUAL_MOST_CELLS))
-    while len(points := _centres(table, habitat, spacing)) >= _USUAL_MOST_CELLS:
-        spacing *= 1.01
-    if spacing > default:
-        table.remark(
-            f"The cells were widened from {default:.4g} m, to keep under {_USUAL_MOST_CELLS:,}; "
-            "for finer ones, cut the polygon down to the land around the traps."
-        )
-    return spacing, points
-
-
-def _centres(table: Table, habitat: Any, spacing: float) -> Array:
-    """The cells whose centres are in the habitat.
-
-    Tiles that touch it are quartered until they are cells, so empty space costs nothing.
-    """
-    import shapely
-
-    shapely.prepare(habitat)
-    low, high = np.reshape(habitat.bounds, (2, 2))
-    too_many = table.error(f"cells of {spacing:.4g} m would be too many; give a wider spacing")
-    if habitat.area > MOST_CELLS * spacing**2:
-        raise too_many
-    tiles = np.zeros((1, 2))
-    for level in range(math.ceil(math.log2((high - low).max() / spacing)), 0, -1):
-        side = spacing * 2**level
-        boxes = shapely.box(*(low + side * tiles).T, *(low + side * (tiles + 1)).T)
-        tiles = tiles[shapely.intersects(habitat, boxes)]
-        if len(tiles) > MOST_CELLS:
-            raise too_many
-        tiles = (2 * tiles[:, None] + [(0, 0), (0, 1), (1, 0), (1, 1)]).reshape(-1, 2)
-    points = low + spacing * (np.unique(tiles, axis=0) + 0.5)
-    return points[shapely.intersects_xy(habitat, *points.T)]
-
-
-def _feature_of(table: Table, shapes: Sequence[Any], points: Array) -> Array:
-    """The polygon that each cell is in. Of several it is the last, which a map draws on top."""
-    import shapely
-
-    centres = shapely.points(points)
-    tree = shapely.STRtree(centres)
-    polygon, cell = tree.query(shapes, predicate="intersects")
-    feature = np.full(len(points), -1)
-    np.maximum.at(feature, cell, polygon)
-    if len(on_edge := np.flatnonzero(feature < 0)):  # joining the polygons rounds their edges
-        feature[on_edge] = shapely.STRtree(shapes).nearest(centres[on_edge])
-    if shared := int((np.bincount(cell) > 1).sum()):
-        table.remark(f"Where polygons overlap, in {counted(shared, 'cell')}, the last one counts.")
-    return feature

@@ -10,7 +10,7 @@ import numpy as np
 from bayesrecap.data.validation import InputError, show
 from bayesrecap.io.cells import MISSING, is_number
 from bayesrecap.io.nights import time_column, with_colon
-from bayesrecap.io.occasions import Unordered, are_dates, dates_of
+from bayesrecap.io.occasions import Unordered, are_dates, dates_of, hour_of
 from bayesrecap.io.roles import canonical, words_in
 from bayesrecap.io.table import Moments, Table, once
 
@@ -154,7 +154,4 @@ def _seconds(text: str) -> float:
     clock = re.search(pattern, with_colon(text), re.IGNORECASE)
     if not clock or int(clock[1]) > 24:
         raise InputError(f"the time is {show(text)}; write it as 21:30")
-    hour = int(clock[1])
-    if clock[4]:
-        hour = hour % 12 + (12 if clock[4].lower() == "p" else 0)
-    return 3600 * hour + 60 * int(clock[2]) + int(clock[3] or 0)
+    return 3600 * hour_of(clock[1], clock[4]) + 60 * int(clock[2]) + int(clock[3] or 0)

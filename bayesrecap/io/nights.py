@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Mapping
 from functools import lru_cache
 from itertools import pairwise
 
+from bayesrecap.io.occasions import hour_of
 from bayesrecap.io.roles import words_in
 from bayesrecap.io.table import Table
 
@@ -29,10 +30,7 @@ def minute_of(label: str) -> int | None:
 def _minute(text: str) -> int | None:
     if not (clock := _TIME.search(text)):
         return None
-    hour = int(clock[1])
-    if clock[3]:
-        hour = hour % 12 + (12 if clock[3].lower() == "p" else 0)
-    return (hour * _HOUR + int(clock[2])) % _DAY
+    return (hour_of(clock[1], clock[3]) * _HOUR + int(clock[2])) % _DAY
 
 
 def join_times(table: Table, column: str, *, is_known: bool = False) -> None:

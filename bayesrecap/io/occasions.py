@@ -44,6 +44,16 @@ def numbered(label: str) -> tuple[str, int] | None:
     return re.sub(r"[\W_]+", "", match[1] + match[3]), int(match[2])
 
 
+def stem_of(label: str) -> str:
+    """That of a `numbered` label, and nothing for any other."""
+    return (numbered(label) or ("", 0))[0]
+
+
+def hour_of(written: str, half: str | None) -> int:
+    """On a 24-hour clock. ``half`` is any "am" or "pm", or its first letter."""
+    return int(written) % 12 + 12 * (half[0] in "pP") if half else int(written)
+
+
 def is_weekday(word: str) -> bool:
     """Whether this is a day of the week, or three or more of its first letters."""
     word = word.casefold().rstrip(".")
@@ -98,9 +108,7 @@ def _full_year(year: int) -> int:
 
 def _at(midnight: datetime, clock: re.Match[str]) -> datetime:
     """The time on that day. The day stays as it was written, whatever the time zone."""
-    hour = int(clock["hour"])
-    if clock["half"]:
-        hour = hour % 12 + (12 if clock["half"].lower() == "pm" else 0)
+    hour = hour_of(clock["hour"], clock["half"])
     seconds = int(clock["second"] or 0)
     moment = midnight + timedelta(hours=hour, minutes=int(clock["minute"]), seconds=seconds)
     if offset := re.fullmatch(r"([-+]\d\d?):?(\d\d)?", clock["offset"] or ""):

@@ -21,6 +21,8 @@ MAX_BYTES = 200 * 10**6
 MAX_ROWS = 5 * 10**6
 MAX_COLUMNS = 2000
 MAX_GROUPS = 10**5
+MAX_BLANKS = 2 * 10**7
+"""The cells that a file leaves out, and that would make its rows into a full table."""
 _GAP = "an interval"
 UNITS = ("metres", "feet", "kilometres", "degrees")
 LAYOUTS = (

@@ -8,21 +8,27 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from bayesrecap.data.traps import Traps
 from bayesrecap.data.validation import InputError, show
 from bayesrecap.io.cells import counted
 from bayesrecap.io.lengths import DEGREES, METRES
 from bayesrecap.io.options import ReadOptions
-from bayesrecap.io.projection import WGS84, described, needs_projection, system, transformed
+from bayesrecap.io.projection import (
+    MAX_COORDINATE,
+    WGS84,
+    described,
+    gaps_between,
+    needs_projection,
+    system,
+    transformed,
+)
 from bayesrecap.io.sources import Source, open_sources
 from bayesrecap.numerics.special import Array
 
 _COLLECTIONS = {"FeatureCollection": "features", "GeometryCollection": "geometries"}
 _WITHOUT_AREA = ("Point", "MultiPoint", "LineString", "MultiLineString", "LinearRing")
 _MOST_NESTED = 10
-_LARGEST = 1e9  # no coordinate on Earth is larger, in any unit
 _STEPS_ACROSS = 200  # an edge that is straight in degrees is curved once projected
 _GIS_FILES = (".shp", ".gpkg", ".kml", ".kmz", ".tif", ".tiff")
 
@@ -107,7 +113,7 @@ def _shape(source: Source, geometry: Mapping[str, Any], number: int) -> Any:
 
     def ring(corners: Any) -> Array:
         points = np.array([corner[:2] for corner in corners], dtype=float)
-        if points.shape[1:] != (2,) or not (np.abs(points) < _LARGEST).all():
+        if points.shape[1:] != (2,) or not (np.abs(points) <= MAX_COORDINATE).all():
             raise ValueError
         return points
 
@@ -179,7 +185,7 @@ def in_metres(polygons: Polygons, traps: Traps, units: str | None) -> list[Any]:
 
 def _is_a_speck(corners: Array, traps: Traps) -> bool:
     """A polygon in degrees may fall among traps in metres, but is far smaller than their gaps."""
-    gaps = KDTree(traps.points).query(traps.points, k=2)[0][:, 1]
+    gaps = gaps_between(traps.points)
     return bool(np.ptp(corners, axis=0).max() < min(np.median(gaps) / 2, 10))
 
 

@@ -16,6 +16,8 @@ from bayesrecap.io.table import Rows, Table, once
 from bayesrecap.numerics.special import Array
 
 WGS84 = "EPSG:4326"
+MAX_COORDINATE = 1e10
+"""No coordinate on Earth is larger, even in millimetres."""
 
 _LONGITUDE = frozenset(("lon", "long", "lng", "longitude", "longitud", "decimallongitude"))
 _LATITUDE = frozenset(("lat", "latitude", "latitud", "decimallatitude"))
@@ -91,7 +93,7 @@ def look_like_degrees(points: Array) -> bool:
     points = np.unique(points, axis=0)
     if len(points) < 2 or np.median(np.abs(points), axis=0).max() > 360:
         return False
-    return bool(np.median(KDTree(points).query(points, k=2)[0][:, 1]) < _LEAST_SPACING)
+    return bool(np.median(gaps_between(points)) < _LEAST_SPACING)
 
 
 def placed_rows(table: Table, x: str, y: str) -> list[int]:
@@ -102,7 +104,19 @@ def placed_rows(table: Table, x: str, y: str) -> list[int]:
 
 def points_in(table: Table, x: str, y: str, rows: Rows) -> Array:
     """A row of (x, y) for each of these rows, as they are written."""
-    return np.column_stack([table.numbers(name, rows, unit="°") for name in (x, y)])
+    points = np.column_stack([table.numbers(name, rows, unit="°") for name in (x, y)])
+    for i, axis in np.argwhere(np.abs(points) > MAX_COORDINATE)[:1]:
+        raise table.error(
+            f"column {(x, y)[axis]!r} is {points[i, axis]:.10g}, which is no place on Earth; "
+            "correct it",
+            rows[i],
+        )
+    return points
+
+
+def gaps_between(points: Array) -> Array:
+    """From each point to the nearest other."""
+    return KDTree(points).query(points, k=2)[0][:, 1]
 
 
 @once
@@ -189,7 +203,7 @@ def _refuse_stray(table: Table, degrees: Array, rows: Rows) -> None:
     longitude, latitude = np.radians(places).T
     across = np.cos(latitude) * np.exp(1j * longitude)
     on_sphere = np.column_stack([across.real, across.imag, np.sin(latitude)])
-    gaps = KDTree(on_sphere).query(on_sphere, k=2)[0][:, 1]
+    gaps = gaps_between(on_sphere)
     if gaps.max() > max(np.radians(2), 100 * np.median(gaps)):
         east, north = places[gaps.argmax()]
         raise table.error(

@@ -162,10 +162,6 @@ def _split_into_studies(reader: Reader, table: Table, layout: Layout) -> Layout:
     if not (columns := layout.studies()):
         return layout
     table.warnings = {key: text for key, text in table.warnings.items() if key not in provisional}
-    table.options = replace(table.options, by=(*table.options.by, *columns))
+    table.part_by(*columns)
     table.split_by = columns
-    table.remark(
-        f"The rows are of several studies, kept apart by {' and '.join(columns)}; --where chooses "
-        "some, and --pool joins them."
-    )
     return _read(reader, table) or layout

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from itertools import takewhile, zip_longest
 
-from bayesrecap.io.cells import MISSING, is_number
+from bayesrecap.io.cells import MISSING, clipped, is_number
 from bayesrecap.io.headers import is_comment
 from bayesrecap.io.options import ReadOptions
 from bayesrecap.io.roles import canonical
@@ -12,6 +12,9 @@ from bayesrecap.io.sources import Source
 from bayesrecap.io.table import Table
 from bayesrecap.io.text import SPACES
 from bayesrecap.schemes.closed import MAX_OCCASIONS
+
+PLACE = "field 4"
+"""The column of a capture file that holds a trap's name, or its x."""
 
 _SAMPLE = 50  # rows that show what kind of file this is
 
@@ -64,8 +67,8 @@ def _fields(line: str, delimiter: str) -> list[str]:
     """Between tabs, commas or semicolons, a name may hold spaces."""
     cells = [cell.strip(' "') for cell in line.split(delimiter) if cell.strip()]
     if delimiter != SPACES and len(cells) >= 3 and not any(" " in cell for cell in cells[2:]):
-        return cells
-    return [word.strip('"') for word in re.findall(r'"[^"]*"|[^\s,]+', line)]
+        return list(map(clipped, cells))
+    return [clipped(word.strip('"')) for word in re.findall(r'"[^"]*"|[^\s,]+', line)]
 
 
 def _traps(source: Source, options: ReadOptions, rows: list[list[str]], lines: list[int]) -> Table:
@@ -123,7 +126,7 @@ def _captures(
 def _add_places_and_covariates(table: Table, fields: list[tuple[str, ...]]) -> None:
     """The fourth field is a trap or its x. Those after it are V5, V6... or as a comment has it."""
     header = commented_names(table.source, len(fields))
-    table.columns["field 4"] = fields[3]
+    table.columns[PLACE] = fields[3]
     for k, cells in enumerate(fields[4:], start=5):
         name = header[k - 1] if header and not table.has(header[k - 1]) else f"V{k}"
         table.columns[_as_asked(table.options, f"V{k}", name)] = cells
@@ -140,13 +143,16 @@ def commented_names(source: Source, fields: int | None = None) -> list[str]:
     lines = (line.strip() for line in (source.text or "").split("\n", _SAMPLE)[:_SAMPLE])
     comments = list(takewhile(lambda line: line.startswith("#"), filter(None, lines)))
     words = re.findall(r'/|[^\s,;/"#]+', comments[-1]) if comments else []
+    words = list(map(clipped, words))
     return words if fields in (None, len(words)) and len(set(words)) == len(words) else []
 
 
 def _check_width(
     source: Source, rows: list[list[str]], lines: list[int], least: int, form: str
 ) -> None:
+    source.check_filling(rows)
     for row, line in zip(rows, lines, strict=True):
+        source.check_width(row, line)
         if len(row) < least:
             raise source.error(
                 f"there are only {len(row)} values; a line of this secr file is '{form}'", line

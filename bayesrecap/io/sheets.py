@@ -5,7 +5,7 @@ from typing import Self
 
 from bayesrecap.io.cells import brief
 from bayesrecap.io.headers import headed_tables
-from bayesrecap.io.occasions import is_date, numbered
+from bayesrecap.io.occasions import is_date, numbered, stem_of
 from bayesrecap.io.options import ReadOptions
 from bayesrecap.io.roles import canonical, is_named
 from bayesrecap.io.sources import Source
@@ -77,7 +77,7 @@ def _most_alike(tables: Sequence[Table]) -> list[Table]:
 
 
 def _names_an_occasion(sheet: str) -> bool:
-    stem = (numbered(sheet) or ("", 0))[0]
+    stem = stem_of(sheet)
     is_short = is_named(stem, "occasion") and not is_named(stem, *_LONGER_THAN_OCCASIONS)
     return is_date(sheet) or is_short or stem in _SHORT_FOR_OCCASION
 
@@ -96,7 +96,7 @@ def _column_for(parts: Sequence[Table]) -> str | None:
     """The name for a column of these sheets, if each is an occasion."""
     sheets = [str(table.source.sheet) for table in parts]
     if all(map(_names_an_occasion, sheets)):
-        is_pass = (numbered(sheets[0]) or ("", 0))[0] in ("pass", "run")
+        is_pass = stem_of(sheets[0]) in ("pass", "run")
         if not any(table.find("occasion") for table in parts):
             return None if any(map(_times, parts)) else "pass" if is_pass else "occasion"
     filled = [table for table in parts if table.lines]

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from bayesrecap.data.validation import InputError
-from bayesrecap.io.cells import as_text, brief, label_key
+from bayesrecap.io.cells import MAX_CHARACTERS, as_text, brief, clipped, label_key
 from bayesrecap.io.frames import categories_in, rows_of
-from bayesrecap.io.options import MAX_BYTES, MAX_COLUMNS, MAX_ROWS, ReadOptions
+from bayesrecap.io.options import MAX_BLANKS, MAX_BYTES, MAX_COLUMNS, MAX_ROWS, ReadOptions
 from bayesrecap.io.text import BadQuote, decode, delimiter_of, plain_rows, rows_in
 from bayesrecap.io.workbooks import is_workbook, sheets_in
 
@@ -53,14 +53,30 @@ class Source:
         """Hold the rows that are not blank."""
         for line, cells in numbered:
             if any(row := [cell.strip() for cell in cells]):
-                self.rows.append(row)
+                if len(row) > MAX_COLUMNS:
+                    row = row if any(row[MAX_COLUMNS:]) else row[:MAX_COLUMNS]
+                    self.check_width(row, line)
+                is_long = len("".join(row)) > MAX_CHARACTERS
+                self.rows.append(list(map(clipped, row)) if is_long else row)
                 self.lines.append(line)
-                if len(row) > MAX_COLUMNS and any(row[MAX_COLUMNS:]):
-                    raise self.error(
-                        f"there are more than {MAX_COLUMNS:,} columns; remove some", line
-                    )
             if line > MAX_ROWS:
-                raise self.error(f"there are more than {MAX_ROWS:,} rows; split the file")
+                raise self.too_many_rows()
+
+    def too_many_rows(self) -> InputError:
+        return self.error(f"there are more than {MAX_ROWS:,} rows; split the file")
+
+    def check_width(self, row: Sequence[str], line: int) -> None:
+        if len(row) > MAX_COLUMNS:
+            raise self.error(f"there are more than {MAX_COLUMNS:,} columns; remove some", line)
+
+    def check_filling(self, rows: Sequence[Sequence[str]], columns: int = 0) -> None:
+        """Refuse rows that would take too many blanks to fill out to the widest, or to these."""
+        columns = max(columns, max(map(len, rows), default=0))
+        if columns * len(rows) - sum(map(len, rows)) > MAX_BLANKS:
+            raise self.error(
+                f"there are {columns:,} columns, but most of the {len(rows):,} rows have far "
+                "fewer; delete the stray cells"
+            )
 
     def split(self) -> None:
         """Turn text into rows, once."""
@@ -71,7 +87,8 @@ class Source:
             text = re.sub(r"(?m)^```\w*$", "", text)
         self.delimiter = delimiter_of(text)
         if rows := plain_rows(text, self.delimiter):
-            if len(rows) <= MAX_ROWS and max(map(len, rows)) <= MAX_COLUMNS and all(map(any, rows)):
+            is_long = re.search(f"\n.{{{MAX_CHARACTERS}}}", f"\n{text}")
+            if not is_long and max(map(len, rows)) <= MAX_COLUMNS and all(map(any, rows)):
                 self.rows, self.lines = rows, list(range(1, len(rows) + 1))
             else:
                 self.keep(enumerate(rows, start=1))
@@ -121,6 +138,8 @@ def open_sources(given: Any, options: ReadOptions, *, is_main: bool = True) -> l
         raise source.error("this is not text or a workbook; save it as CSV, or give --encoding")
     text = text.removeprefix("\ufeff").removesuffix("\x1a")
     source.text = _composed(text.replace("\r\n", "\n").replace("\r", "\n"))
+    if source.text.count("\n", 0, -1) >= MAX_ROWS:
+        raise source.too_many_rows()
     return [source]
 
 

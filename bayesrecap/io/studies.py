@@ -4,12 +4,14 @@ Animals of different species, places or seasons are different populations, and a
 them all gives one confident number that means nothing. --pool switches this off.
 """
 
+import shlex
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import groupby
 
-from bayesrecap.io.cells import MISSING, label_key
-from bayesrecap.io.occasions import are_dates
+from bayesrecap.io.cells import MISSING, NO, YES, brief, is_whole, label_key
+from bayesrecap.io.layouts.fates import mentions_death
+from bayesrecap.io.occasions import are_dates, numbered
 from bayesrecap.io.roles import ROLES, is_named, words_in
 from bayesrecap.io.selection import varies
 from bayesrecap.io.splitting import Splitter
@@ -18,6 +20,8 @@ from bayesrecap.schemes.status import FEW
 
 _MOST_MOVERS = 0.2  # the share of recaptured animals that may change between separate places
 _FEWEST_PER_PLACE = 5  # animals, on average; places with fewer are more likely traps
+_FEWEST_TO_MENTION = 3  # rows for each label, and recaptured animals
+_NOTES = ("note", "comment", "remark", "unnamed")
 _MOST_SHARED = 0.3  # of the occasions, between places that are trapped in turn
 
 
@@ -61,10 +65,14 @@ def studies_of_animals(
             splitter, column, is_marked
         ):
             splitter.add(column)
-    for column in () if is_spatial or when is None else _unknown_labels(splitter):
+    for column in (
+        () if is_spatial or when is None else _unknown_labels(splitter, 2 * _FEWEST_PER_PLACE)
+    ):
         if _acts_as_places(splitter, column, is_marked):
             splitter.add(column)
     splitter.split_by_time(occasion, needs_occasions=not is_spatial)
+    for column in () if is_spatial else _unknown_labels(splitter, _FEWEST_TO_MENTION):
+        _warn_if_places(splitter, column)
     return splitter.finish(occasion)
 
 
@@ -81,11 +89,11 @@ def _reuses_tags(splitter: Splitter, column: str, is_marked: Sequence[bool] | No
     return 2 * given_again(splitter.groups_by(column)) + FEW < given_again(splitter.groups)
 
 
-def _unknown_labels(splitter: Splitter) -> Iterable[str]:
-    """The columns of no known role that sort all the animals into a few sizeable classes."""
+def _unknown_labels(splitter: Splitter, fewest: int) -> Iterable[str]:
+    """The columns of no known role that sort all the rows into classes, of so many on average."""
     table = splitter.table
     for column in sorted(table.spare, key=lambda name: len(table.values(name))):
-        is_small = len(table.values(column)) * 2 * _FEWEST_PER_PLACE > len(splitter.rows)
+        is_small = len(table.values(column)) * fewest > len(splitter.rows)
         if is_small or is_named(column, *ROLES) or are_dates(table.values(column)):
             continue
         is_filled = MISSING.isdisjoint(map(table.columns[column].__getitem__, splitter.rows))
@@ -99,7 +107,7 @@ def _acts_as_places(splitter: Splitter, column: str, is_marked: Sequence[bool] |
     Weather and observers go with the dates, but marked animals cross from one to another. Sex and
     age stay with the animal, but are all caught on the same dates. Places do both.
     """
-    table, when, animal = splitter.table, splitter.when or [], splitter.animal
+    when, animal = splitter.when or [], splitter.animal
     groups, parts = splitter.groups, splitter.groups_by(column)
     if not splitter.keeps_occasions(column):
         return False
@@ -111,18 +119,10 @@ def _acts_as_places(splitter: Splitter, column: str, is_marked: Sequence[bool] |
     goes_with_dates = shared < _MOST_SHARED * (len(parts) / len(groups) - 1) * distinct(
         when, groups
     )
-    labels = table.columns[column]
-    blocks = sum(len(list(groupby(rows, labels.__getitem__))) for rows in groups)
-    comes_in_blocks = blocks == len(parts)
+    comes_in_blocks = _comes_in_blocks(splitter, column)
     if animal is not None:
         recaptures = len(splitter.rows) - distinct(animal, groups)
         stays = distinct(animal, parts) == distinct(animal, groups) and recaptures >= 2 * FEW
-        if stays and comes_in_blocks and not goes_with_dates:
-            table.used[column] = None
-            table.warn(
-                f"Column {column!r} was not used, but no animal changes it, so its values may be "
-                "separate studies; if so, add it to --by."
-            )
         return stays and goes_with_dates
     if is_marked is None:  # removal: the passes start again under each label
         return (
@@ -133,6 +133,13 @@ def _acts_as_places(splitter: Splitter, column: str, is_marked: Sequence[bool] |
     firsts = (min((when[row], not is_marked[row]) for row in rows) for rows in parts)
     start_unmarked = all(is_new for _, is_new in firsts)
     return start_unmarked and (goes_with_dates or comes_in_blocks)
+
+
+def _comes_in_blocks(splitter: Splitter, column: str) -> bool:
+    """Whether the rows of each label stand together."""
+    labels = splitter.table.columns[column]
+    blocks = sum(len(list(groupby(rows, labels.__getitem__))) for rows in splitter.groups)
+    return blocks == len(splitter.groups_by(column))
 
 
 def _are_populations(
@@ -149,6 +156,15 @@ def _are_populations(
         return False
     if animal is None or when is None:
         return True
+    are_apart_in_time = min(splitter.pauses(column, when), default=0) > 0
+    return _keeps_animals(splitter, column) or (
+        are_apart_in_time and splitter.keeps_occasions(column)
+    )
+
+
+def _keeps_animals(splitter: Splitter, column: str, fewest_recaptured: int = 0) -> bool:
+    """Whether few animals change their label, unless that is because tags were used twice."""
+    animal, when = splitter.animal or [], splitter.when or []
     cells = splitter.table.columns[column]
     recaptured = movers = in_two_places = 0
     for rows in splitter.groups:
@@ -159,8 +175,28 @@ def _are_populations(
             recaptured += len(captures) > 1
             movers += len({place for _, place in captures}) > 1
             in_two_places += len({time for time, _ in captures}) < len(captures)
-    # Tags that are at two places at once, or at places never trapped together, were used twice.
-    are_reused = in_two_places > _MOST_MOVERS * movers
-    are_apart_in_time = min(splitter.pauses(column, when), default=0) > 0
-    stay = movers <= _MOST_MOVERS * recaptured
-    return stay or are_reused or (are_apart_in_time and splitter.keeps_occasions(column))
+    are_reused = in_two_places > _MOST_MOVERS * movers  # they are at two places at once
+    return recaptured >= fewest_recaptured and (movers <= _MOST_MOVERS * recaptured or are_reused)
+
+
+def _warn_if_places(splitter: Splitter, column: str) -> None:
+    """Sites under an unknown name look just like a trait, such as colour: only the user knows."""
+    table, values = splitter.table, splitter.table.values(column)
+    are_flags = set(map(label_key, values)) <= YES | NO
+    are_notes = column.casefold().startswith(_NOTES) or any(map(mentions_death, values))
+    is_other = numbered(column) or "time" in words_in(column)  # such as secr's "field 6"
+    if are_flags or are_notes or is_other or not splitter.keeps_occasions(column):
+        return
+    if table.holds_numbers(column):  # most are measurements, so more is asked of them
+        are_codes = all(map(is_whole, values)) and 2 * FEW * len(values) <= len(splitter.rows)
+        are_sorted = are_codes and splitter.animal and _comes_in_blocks(splitter, column)
+        is_likely = are_sorted and _keeps_animals(splitter, column, 2 * FEW)
+    else:
+        is_likely = not splitter.animal or _keeps_animals(splitter, column, _FEWEST_TO_MENTION)
+    if is_likely:
+        table.used[column] = None
+        table.warn(
+            f"Column {column!r} was not used, but it looks like a group, and its values "
+            f"({brief(sorted(values), 4)}) were pooled; if they are separate studies, say "
+            f"{shlex.join(['--by', ','.join([*table.options.by, column])])}."
+        )

@@ -192,18 +192,15 @@ def _species_across(table: Table, species: Sequence[str]) -> Table:
 
 def _rows_of_surveys(table: Table, species: str, catch: str) -> list[list[int]]:
     """The rows that share their labels, with as many more columns as keep each species once."""
-
-    def repeats(columns: Sequence[str]) -> int:
-        return len(table.lines) - len(rows_by(table, [*columns, species]))
-
     names = [name for name in table.columns if name not in (species, catch)]
     keys = [x for x in names if is_named(x, *_LABELS, "occasion") and not is_named(x, *_AMOUNTS)]
     keys = [x for x in keys if not is_named(x, "species")]
     for key in keys:
         tidy_labels(table, key)
-    for name in sorted(names, key=lambda name: is_named(name, *_AMOUNTS)):
-        if not is_named(name, "trait") and repeats([*keys, name]) < repeats(keys):
-            keys.append(name)
+    others = [name for name in names if not is_named(name, "trait")]
+    keys = _telling_apart(
+        table, species, keys, sorted(others, key=lambda x: is_named(x, *_AMOUNTS))
+    )
     for rows in rows_by(table, [*keys, species]).values():
         if len(rows) > 1:
             raise table.error(
@@ -212,6 +209,15 @@ def _rows_of_surveys(table: Table, species: str, catch: str) -> list[list[int]]:
                 rows[1],
             )
     return list(rows_by(table, keys).values())
+
+
+def _telling_apart(table: Table, column: str, keys: list[str], others: Sequence[str]) -> list[str]:
+    """The keys, and each of the others under which fewer values of the column come twice."""
+    distinct = len(rows_by(table, [*keys, column]))
+    for name in others:
+        if (more := len(rows_by(table, [*keys, name, column]))) > distinct:
+            keys, distinct = [*keys, name], more
+    return keys
 
 
 def night_column(table: Table) -> str | None:
@@ -251,18 +257,12 @@ def surveys_in(table: Table) -> list[tuple[Label, Rows]]:
 
 def _keys_of_nights(table: Table, night: str, by: Sequence[str]) -> list[str]:
     """The columns that part the nights into surveys."""
-
-    def repeats(columns: Sequence[str]) -> int:
-        return len(table.lines) - len(rows_by(table, [*columns, night]))
-
     table.used[night] = None
     dated = date_column(table)
     names = [name for name in table.spare if name != dated]
     keys = [name for name in names if is_named(name, "site", "year", "session")]
     keys = [*by, *(name for name in keys if not (dated and is_named(name, "month")))]
-    for name in names:
-        if repeats([*keys, name]) < repeats(keys):
-            keys.append(name)
+    keys = _telling_apart(table, night, keys, names)
     if days := days_of(table):
         bouts = runs_of_days(days, rows_by(table, keys).values(), PAUSES["bout"])
         table.columns["bout"] = bouts

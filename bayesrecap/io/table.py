@@ -129,6 +129,14 @@ class Table:
         """Say that the answer may be wrong. Only the first warning on a ``topic`` is kept."""
         self.warnings.setdefault(topic or text, text)
 
+    def part_by(self, *columns: str) -> None:
+        """Group the rows by these columns too, since they separate studies."""
+        self.options = replace(self.options, by=(*self.options.by, *columns))
+        self.remark(
+            f"The rows are of several studies, kept apart by {' and '.join(columns)}; --where "
+            "chooses some, and --pool joins them."
+        )
+
     def skip(self, reason: str, rows: Rows) -> None:
         if len(rows):
             lines = dict.fromkeys(self.lines[row] for row in rows)

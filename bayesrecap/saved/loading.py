@@ -1,8 +1,6 @@
 """`load`: check a file, and hand it to the reader of its format."""
 
 import json
-import subprocess
-import sys
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -13,6 +11,7 @@ from bayesrecap.data.validation import InputError
 from bayesrecap.results.record import Decoder, NeedsScheme
 from bayesrecap.results.writing import FORMAT, SEAL_MARK, seal_of
 from bayesrecap.saved.format_1 import read_format_1
+from bayesrecap.saved.structure import check_sizes, try_reading
 from bayesrecap.schemes.base import Family
 
 _HOMES = (
@@ -28,17 +27,6 @@ _HOMES = (
 
 _SEAL_LENGTH = len(seal_of(b""))
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_SECONDS_TO_READ = 3  # and one more for each of these many bytes:
-_BYTES_A_SECOND = 5 * 10**6
-
-_TRIAL_READING = """
-import faulthandler, sys, h5py
-faulthandler.dump_traceback_later(float(sys.argv[2]), exit=True)
-def read(name, item):
-    dict(item.attrs), isinstance(item, h5py.Dataset) and item[()]
-with h5py.File(sys.argv[1], "r") as file:
-    read("", file), file.visititems(read)
-"""
 
 
 def load(path: str | Path, *, scheme: Family | None = None) -> Any:
@@ -109,12 +97,9 @@ def _check(path: Path) -> bool:
     if seal.startswith(SEAL_MARK):
         if seal != seal_of(body):
             raise ValueError("it fails its checksum")
+        check_sizes(path)
         return True
-    # One wrong byte can hang or crash the HDF5 library, so another process tries it first.
-    seconds = _SECONDS_TO_READ + len(content) / _BYTES_A_SECOND
-    command = [sys.executable, "-P", "-c", _TRIAL_READING, str(path), str(seconds)]
-    if subprocess.run(command, capture_output=True, check=False).returncode:
-        raise ValueError("its structure cannot be read")
+    try_reading(path)
     return False
 
 

@@ -57,8 +57,18 @@ class DesignMatrix:
     ) -> None:
         self._formula, self._weights, self._per_sd = formula, weights, per_sd
         self._factors = list(dict.fromkeys(x for term in formula.terms for x in term))
+        try:
+            with np.errstate(over="raise", divide="raise", invalid="raise"):
+                self._fit_to(covariates)
+        except FloatingPointError:
+            raise InputError(
+                f"the numbers in {', '.join(formula.covariates)} are too large or too small to "
+                "work with; give them in other units"
+            ) from None
+
+    def _fit_to(self, covariates: Mapping[str, Array]) -> None:
         self._codings = [self._coding(x, covariates[x.covariate]) for x in self._factors]
-        terms = tuple(tuple(map(self._factors.index, term)) for term in formula.terms)
+        terms = tuple(tuple(map(self._factors.index, term)) for term in self._formula.terms)
         levels = tuple(0 if x.levels is None else len(x.levels) for x in self._codings)
         self._products = {self._label(column): column for column in _contrasts(terms, levels)}
 

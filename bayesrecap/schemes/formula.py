@@ -5,7 +5,7 @@ transform is first replaced by a placeholder, and anything else but operators is
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -32,8 +32,8 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 
-_MOST_NAMES, _MOST_CROSSINGS, _MOST_CHARACTERS = 30, 6, 1000
-"""Each * can double the terms, so a short formula could otherwise take hours to expand."""
+_MOST_NAMES, _MOST_CROSSINGS, _MOST_CHARACTERS, _MOST_TERMS = 30, 6, 1000, 1000
+"""Each * or : multiplies the terms, so a short formula could otherwise take hours to expand."""
 
 
 class Factor(NamedTuple):
@@ -101,6 +101,8 @@ def _parsed(text: str) -> Formula:
     words = _with_placeholders(text, factors)
     if len(factors) > _MOST_NAMES or words.count("*") > _MOST_CROSSINGS:
         raise ValueError(f"give at most {_MOST_NAMES} names and {_MOST_CROSSINGS} signs *")
+    if _terms_in(words) > _MOST_TERMS:
+        raise ValueError(f"it expands to over {_MOST_TERMS:,} terms; leave out interactions")
     if words == ["1"]:
         return Formula()  # with no need to wait for formulaic's import
     import formulaic
@@ -120,6 +122,33 @@ def _parsed(text: str) -> Formula:
         raise ValueError("an offset cannot be part of an interaction")
     with_slopes = tuple(term for term in terms if term not in offsets)
     return Formula(with_slopes, tuple(term[0].covariate for term in offsets))
+
+
+def _terms_in(words: Iterable[str]) -> int:
+    """The most terms that these words can expand to, before any repeats are dropped."""
+    # Within each open bracket: the terms before the last + or -, the product of one more than
+    # the terms of each operand of * since then, and the terms of the operand that is being read.
+    brackets, before = [[0, 1, 0]], ""
+    for word in words:
+        if word in ("+", "-") and before in (":", "*"):
+            continue  # a sign, which does not end the product
+        before = word
+        if word == "(":
+            brackets.append([0, 1, 0])
+        elif word in ("+", "-"):
+            brackets[-1] = [_total(*brackets[-1]), 1, 0]
+        elif word == "*":
+            summed, crossed, last = brackets[-1]
+            brackets[-1] = [summed, crossed * (last + 1), 0]
+        elif word != ":":
+            is_closed = word == ")" and len(brackets) > 1
+            terms = _total(*brackets.pop()) if is_closed else word.count("+") + 1
+            brackets[-1][2] = max(brackets[-1][2], 1) * max(terms, 1)
+    return sum(_total(*bracket) for bracket in brackets)
+
+
+def _total(summed: int, crossed: int, last: int) -> int:
+    return summed + crossed * (last + 1) - 1
 
 
 def _with_placeholders(text: str, factors: list[Factor]) -> list[str]:

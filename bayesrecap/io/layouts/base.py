@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from bayesrecap.io.cells import label_key
-from bayesrecap.io.occasions import Unordered, are_occasions, numbered, places
+from bayesrecap.io.occasions import Unordered, are_occasions, places, stem_of
 from bayesrecap.io.roles import PASSES, canonical, is_named, words_in
 from bayesrecap.io.table import Rows, Table, once
 from bayesrecap.schemes.closed import MAX_OCCASIONS
@@ -82,7 +82,7 @@ def is_pass(table: Table, column: str) -> bool:
 
 
 def is_numbered_pass(text: str) -> bool:
-    return (numbered(text) or ("", 0))[0] in ("pass", "run", "haul", "sweep")
+    return stem_of(text) in ("pass", "run", "haul", "sweep")
 
 
 def names_passes(table: Table, column: str) -> bool:

@@ -53,14 +53,6 @@ def _numbers_occasions(table: Table) -> bool:
     return column != stamp_column(table) and (is_plain or table.is_told("occasion"))
 
 
-def _group_by(table: Table, column: str) -> None:
-    table.options = replace(table.options, by=(*table.options.by, column))
-    table.remark(
-        f"The rows are of several studies, kept apart by {column}; --where chooses some, and "
-        "--pool joins them."
-    )
-
-
 def trapping_keys(table: Table) -> list[str]:
     """The grouping columns that say where and when the cameras were out."""
     return [table.named(x) for x in table.options.by if table.has(x) and not describes_animals(x)]
@@ -87,7 +79,7 @@ def _part_by_columns(table: Table) -> None:
         is_term = canonical(column) in map(canonical, table.options.terms)
         if not is_named(column, "year") or pause > NEW_YEAR_PAUSE or is_term:
             tidy_labels(table, column)
-            _group_by(table, column)
+            table.part_by(column)
 
 
 def _part_by_pauses(table: Table, deployments: Deployments) -> None:
@@ -108,7 +100,7 @@ def _part_by_pauses(table: Table, deployments: Deployments) -> None:
     table.columns[name], table.used[name] = [labels[k] for k in spell], None
     table.spells = name, dict(zip(labels, spells, strict=True))
     if not is_asked:
-        _group_by(table, name)
+        table.part_by(name)
 
 
 def chosen_times(table: Table) -> list[str]:

@@ -11,6 +11,7 @@ from bayesrecap.data.validation import show
 from bayesrecap.io.cells import MISSING, label_key
 from bayesrecap.io.layouts.usage import has_usage_by_occasion
 from bayesrecap.io.moments import DAY, deployment_columns, moments_in
+from bayesrecap.io.projection import points_in
 from bayesrecap.io.roles import canonical, is_named, words_in
 from bayesrecap.io.table import Rows, Table, once
 from bayesrecap.numerics.special import Array
@@ -101,9 +102,7 @@ def place_columns(table: Table) -> list[str]:
 
 def station_column(table: Table, rows: Rows, x: str, y: str) -> str | None:
     """The best of the `place_columns` under which each name keeps to one place."""
-    points = list(
-        zip(table.numbers(x, rows, unit="°"), table.numbers(y, rows, unit="°"), strict=True)
-    )
+    points = list(map(tuple, points_in(table, x, y, rows).tolist()))
     columns = place_columns(table)
     for name in columns:
         names = [table.columns[name][row] for row in rows]

@@ -66,7 +66,7 @@ def detections(table: Table) -> Layout:
         if label and not rows:
             table.remark(f"There are traps but no captures for {' '.join(label.values())}.")
         scale = 1.0 if listed.unit == DEGREES else METRES.get(options.units or "", 1.0)
-        tags = np.array([log.tags[animal] for animal in log.animal[captures.rows]], dtype=str)
+        tags = np.array([log.tags[animal] for animal in log.animal[captures.rows]], dtype=object)
         return Detections(
             listed.with_usage(usage, scale),
             animal=tags.tolist(),

@@ -9,8 +9,15 @@ from bayesrecap.io.cells import is_number, label_key
 from bayesrecap.io.layouts.deployments import place_columns
 from bayesrecap.io.layouts.positions import TrapList
 from bayesrecap.io.lengths import DEGREES, scale_of, unit_of
-from bayesrecap.io.projection import are_degrees, needs_projection, points_in, projected
+from bayesrecap.io.projection import (
+    are_degrees,
+    gaps_between,
+    needs_projection,
+    points_in,
+    projected,
+)
 from bayesrecap.io.roles import canonical
+from bayesrecap.io.secr import PLACE
 from bayesrecap.io.table import Rows, Table
 from bayesrecap.numerics.special import Array
 
@@ -29,11 +36,11 @@ def traps_of(table: Table, rows: Rows, listed: TrapList) -> Array:
     else:
         name = _name_column(table, rows, set(number))
     x, y = table.find("x"), table.find("y")
-    if "field 4" in table.columns:  # a secr file does not say which it has
+    if PLACE in table.columns:  # a secr file does not say which it has
         name, x, y = (
-            ("field 4", None, None)
+            (PLACE, None, None)
             if _names_traps(table, rows, traps)
-            else (None, "field 4", _fifth_field(table))
+            else (None, PLACE, _fifth_field(table))
         )
     if name is None and x and y:
         return _nearest(table, rows, listed, x, y)
@@ -45,7 +52,7 @@ def traps_of(table: Table, rows: Rows, listed: TrapList) -> Array:
             )
         return number[key]
 
-    column = name if name == "field 4" else table.take(name or table.require("trap"), "trap")
+    column = name if name == PLACE else table.take(name or table.require("trap"), "trap")
     return np.array(table.parse(column, rows, convert), dtype=int)
 
 
@@ -74,9 +81,8 @@ def _nearest(table: Table, rows: Rows, listed: TrapList, x: str, y: str) -> Arra
         raise needs_projection(table.source)
     else:
         places = projected(table, x, y, rows, traps.projection)
-    tree = KDTree(traps.points)
-    gaps, nearest = tree.query(places)
-    spacing = np.median(tree.query(traps.points, k=2)[0][:, 1])
+    gaps, nearest = KDTree(traps.points).query(places)
+    spacing = np.median(gaps_between(traps.points))
     for i in np.flatnonzero(gaps > _AT_THE_TRAP * spacing)[:1]:
         raise table.error(
             f"there is no trap at ({points[i, 0]:.10g}, {points[i, 1]:.10g}); correct it, or add "
@@ -90,7 +96,7 @@ def _names_traps(table: Table, rows: Rows, traps: Traps) -> bool:
     """Whether the fourth field of a secr file is a trap's name, and not its x."""
     if (fifth := _fifth_field(table)) is None:
         return True
-    pairs = [(table.columns["field 4"][row], table.columns[fifth][row]) for row in rows]
+    pairs = [(table.columns[PLACE][row], table.columns[fifth][row]) for row in rows]
     if not all(is_number(text) for pair in set(pairs) for text in pair):
         return True
     known = set(traps.names)
@@ -101,5 +107,5 @@ def _names_traps(table: Table, rows: Rows, traps: Traps) -> bool:
 
 def _fifth_field(table: Table) -> str | None:
     names = list(table.columns)
-    following = names[names.index("field 4") + 1 :]
+    following = names[names.index(PLACE) + 1 :]
     return next((name for name in following if name not in ("year", "season", "bout")), None)

@@ -20,7 +20,13 @@ from bayesrecap.io.layouts.tags import tag_column
 from bayesrecap.io.layouts.usage import Usage, usage_of
 from bayesrecap.io.lengths import DEGREES, scale_of, unit_of
 from bayesrecap.io.moments import stamp_column
-from bayesrecap.io.projection import are_degrees, points_in, projected, projection_of
+from bayesrecap.io.projection import (
+    are_degrees,
+    gaps_between,
+    points_in,
+    projected,
+    projection_of,
+)
 from bayesrecap.io.roles import is_named, words_in
 from bayesrecap.io.selection import one_spelling, rows_by, varies
 from bayesrecap.io.table import Rows, Table, once
@@ -82,7 +88,7 @@ def grids_in(traps: Traps) -> Array:
     from scipy.spatial import KDTree
 
     tree = KDTree(traps.points)
-    spacing = np.median(tree.query(traps.points, k=2)[0][:, 1])
+    spacing = np.median(gaps_between(traps.points))
     return connected_components(tree.sparse_distance_matrix(tree, _FAR_APART * spacing))[1]
 
 
@@ -173,7 +179,7 @@ def trap_list(
         unit, points = DEGREES, projected(table, x, y, firsts, projection)
     else:
         unit = unit_of(table, x, y) or (None if unit == DEGREES else unit)
-        points = scale_of(table, unit) * np.transpose([table.numbers(j, firsts) for j in (x, y)])
+        points = scale_of(table, unit) * points_in(table, x, y, firsts)
     covariates = _covariates(table, each, is_log)
     traps = Traps(*points.T, names=names, covariates=covariates, projection=projection)
     if deployed is None:

@@ -23,6 +23,7 @@ from bayesrecap.io.layouts.effort import effort_table
 from bayesrecap.io.nights import as_nights, join_times, night_cut
 from bayesrecap.io.occasions import are_dates, places
 from bayesrecap.io.roles import canonical, is_named
+from bayesrecap.io.secr import PLACE
 from bayesrecap.io.selection import Key, describes_animals, fill_down, rows_by
 from bayesrecap.io.table import Table
 from bayesrecap.numerics.special import Array
@@ -150,7 +151,7 @@ class Occasions:
             is_numbered = max(self.name_of, default=0) <= _HIGHEST_NUMBER
             start = min([1, *order]) if is_numbered else min(order, default=1)
             return list(range(start, start + told))
-        if "field 4" in self.table.columns:  # secr numbers each session's occasions from 1
+        if PLACE in self.table.columns:  # secr numbers each session's occasions from 1
             check_occasions(self.table, last := max(order, default=0))
             return list(range(1, last + 1))
         gaps = [at for at, then in pairwise(order) if then > at + 1 and at in self.name_of]

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 from bayesrecap.data.counts import Summary
 from bayesrecap.io.layouts.base import Label, Layout, refuse_total
-from bayesrecap.io.occasions import numbered
+from bayesrecap.io.occasions import numbered, stem_of
 from bayesrecap.io.table import Rows, Table
 
 _KINDS = {
@@ -44,7 +44,7 @@ def two_samples(table: Table) -> tuple[str, str, str] | None:
 
 
 def counts_unmarked(name: str) -> bool:
-    return bool(re.search(_KINDS["new"], (numbered(name) or ("", 0))[0]))
+    return bool(re.search(_KINDS["new"], stem_of(name)))
 
 
 def is_about_marks(name: str) -> bool:

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from bayesrecap.data.traps import Traps
 from bayesrecap.data.validation import InputError
@@ -31,8 +30,9 @@ from bayesrecap.io.layouts.usage import Usage
 from bayesrecap.io.layouts.wide import binary_share
 from bayesrecap.io.lengths import unit_of
 from bayesrecap.io.occasions import are_dates
-from bayesrecap.io.projection import look_like_degrees, projection_of
+from bayesrecap.io.projection import gaps_between, look_like_degrees, projection_of
 from bayesrecap.io.roles import canonical, is_named, words_in
+from bayesrecap.io.secr import PLACE
 from bayesrecap.io.selection import Key, describes_animals, rows_by, rows_by_label, tidy_labels
 from bayesrecap.io.table import Table, once
 
@@ -147,7 +147,7 @@ class TrapFiles:
     def _holding_traps_of(self, session: str) -> list[int]:
         """The tables that list the most of the traps at which a session has captures."""
         main = self.main
-        column = main.find("trap") or "field 4"
+        column = main.find("trap") or PLACE
         if column not in main.columns:
             return []
         pairs = zip(main.columns[self.session], main.columns[column], strict=True)
@@ -275,7 +275,7 @@ def _as_list(traps: Traps) -> TrapList:
 def _refuse_degrees(listed: TrapList) -> None:
     traps, points = listed.traps, listed.traps.points
     if look_like_degrees(points):
-        gap = np.median(KDTree(points).query(points, k=2)[0][:, 1])
+        gap = np.median(gaps_between(points))
         error = InputError(
             f"{listed.name}: traps such as ({traps.x[0]:g}, {traps.y[0]:g}) are {gap:.2g} apart, "
             "which looks like degrees; if x is the longitude and y the latitude, say --units "

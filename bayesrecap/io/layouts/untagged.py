@@ -104,7 +104,7 @@ def _released_unmarked(table: Table, flag: str, is_marked: Array, when: Array) -
     for column in table.candidates("clipped"):
         if column != flag and keys_of(table, column) <= YES | NO and keys_of(table, column) & YES:
             keys = table.parse(table.take(column, "clipped"), table.every, label_key)
-            return ~is_marked & ~np.isin(keys, list(YES)) & (when < when.max())
+            return ~is_marked & np.array([key not in YES for key in keys]) & (when < when.max())
     table.remark("Every unmarked animal was taken as marked and released.")
     return np.zeros(len(when), dtype=bool)
 

@@ -9,7 +9,7 @@ import numpy as np
 from bayesrecap.data.validation import InputError
 from bayesrecap.io.cells import MISSING, brief
 from bayesrecap.io.headers import UNNAMED
-from bayesrecap.io.layouts.base import occasion_column, places_in
+from bayesrecap.io.layouts.base import check_occasions, occasion_column, places_in
 from bayesrecap.io.layouts.states import state_column, states_in
 from bayesrecap.io.layouts.wide import binary_share, in_order, series_in
 from bayesrecap.io.occasions import are_dates
@@ -124,6 +124,7 @@ def _row_for_each_occasion(table: Table, each: Sequence[Rows]) -> Usage:
         )
     place, cells = places_in(table, occasion), table.columns[occasion]
     order = sorted({place[cells[row]] for rows in each for row in rows})
+    check_occasions(table, len(order))
     matrix = np.zeros((len(each), len(order)))
     for trap, rows in enumerate(each):
         listed = np.searchsorted(order, [place[cells[row]] for row in rows])

@@ -27,6 +27,7 @@ from bayesrecap.io.occasions import (
     is_weekday,
     numbered,
     places,
+    stem_of,
 )
 from bayesrecap.io.roles import PASSES, canonical, is_named, words_in
 from bayesrecap.io.splitting import LONGEST_CLOSED, PAUSES
@@ -106,7 +107,7 @@ def _is_effort_stem(stem: str) -> bool:
 
 
 def _are_passes(table: Table, names: list[str]) -> bool:
-    stem = (numbered(names[0]) or ("", 0))[0]
+    stem = stem_of(names[0])
     share = np.mean([binary_share(table, name) for name in names])
     if is_pass_stem(stem):
         return bool(share < 1) or not table.find("tag")
