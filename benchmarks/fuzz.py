@@ -154,7 +154,7 @@ def workbooks_to_damage():
     for engine in ("openpyxl", "odf"):
         with pd.ExcelWriter(book := io.BytesIO(), engine=engine) as writer:
             log.set_index([["wood"] * 5, "tag"]).to_excel(writer)
-        books.append(book.getvalue())
+        books.append(mutations.zipped(mutations.unzipped(book.getvalue())))
     sheet = (old := xlwt.Workbook()).add_sheet("log")
     for i, row in enumerate([list(log), *log.to_numpy().tolist()]):
         for j, cell in enumerate(row):

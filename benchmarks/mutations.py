@@ -131,8 +131,7 @@ def of_workbook(content, rng):
     """Damage to its bytes or, in a zipped one, to a value in its XML."""
     if not content.startswith(b"PK") or rng.random() < 0.1:
         return of_bytes(content, rng)
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        parts = {name: archive.read(name) for name in archive.namelist()}
+    parts = unzipped(content)
     name = rng.choice([x for x in parts if re.search("sheet|content|workbook|Strings", x)])
     for _ in range(rng.choice([1, 1, 2, 4])):
         text = parts[name].decode(errors="replace")
@@ -146,10 +145,15 @@ def of_workbook(content, rng):
     return zipped(parts)
 
 
+def unzipped(content):
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        return {name: archive.read(name) for name in archive.namelist()}
+
+
 def zipped(parts):
     with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
         for name, part in parts.items():
-            archive.writestr(name, part)
+            archive.writestr(zipfile.ZipInfo(name), part)  # undated, so that it is repeatable
     return packed.getvalue()
 
 

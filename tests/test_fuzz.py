@@ -4,15 +4,17 @@ import io
 import json
 import subprocess
 import sys
-import zipfile
 
 import h5py
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial.distance import cdist
 
 import bayesrecap as br
+from bayesrecap.io.layouts.positions import grids_in
 from bayesrecap.io.masks import read_mask
 from bayesrecap.io.workbook_cells import _xlsx_filled
 from bayesrecap.results.writing import SEAL_MARK, seal_of
@@ -100,6 +102,43 @@ def test_tags_that_replace_each_other_in_a_circle_are_one_animal():
     assert br.read(io.StringIO(text)).summary().frequencies == (2, 0, 0, 1)
 
 
+CAMERAS = {"station": ["A", "B"], "x": [0, 9], "y": [0, 0], "start": ["2026-06-01"] * 2}
+PHOTO = {"tag": ["a"], "station": ["A"], "date": ["2026-06-02"]}
+
+
+def test_an_occasion_longer_than_the_study_is_the_whole_study():
+    data = br.read(PHOTO, traps=CAMERAS | {"end": ["2026-06-04", "2026-06-02"]}, occasion_length=7)
+    assert data.usage.tolist() == [[1.0], [0.5]]
+
+
+def test_a_deployment_can_be_quoted_to_the_end_of_the_calendar():
+    with pytest.raises(br.InputError, match="up to 9999-12-31"):
+        br.read(PHOTO | {"date": ["2025-06-02"]}, traps=CAMERAS | {"end": ["9999-12-31"] * 2})
+
+
+def test_efforts_that_overflow_when_pooled_are_refused():
+    times = {"session": [1, 1, 2, 2], "night": [1, 2, 1, 2]}
+    effort = times | {"effort": [1e308, 1.5e308, 1, 1]}
+    with pytest.raises(br.InputError, match="effort on occasion 1 is inf"):
+        br.read(times | {"tag": list("aaab")}, open="pooled", effort=effort)
+
+
+def test_a_list_in_place_of_a_cell_is_refused():
+    with pytest.raises(br.InputError, match=r"row 3: column 'catch' is '\[3\]'"):
+        br.read({"catch": [5, [3]]})
+
+
+@given(
+    st.lists(st.tuples(*[st.sampled_from([0, 1, 2, 9, 40, 41, 500])] * 2), min_size=1, unique=True)
+)
+def test_grids_are_those_that_all_the_distances_give(places):
+    traps = br.Traps(*zip(*places, strict=True))
+    distances = cdist(places, places)
+    spacing = np.median(np.where(distances > 0, distances, np.inf).min(axis=1))
+    assume(not np.isclose(distances, 15 * spacing).any())
+    assert grids_in(traps).tolist() == connected_components(distances <= 15 * spacing)[1].tolist()
+
+
 CAPPED = """
 import json, resource, sys
 import bayesrecap as br, formulaic, h5py, python_calamine, shapely, xarray, xlrd
@@ -121,17 +160,6 @@ for call, path, options in json.load(sys.stdin):
 """
 
 
-def rezipped(content, name, old, new):
-    with zipfile.ZipFile(io.BytesIO(content)) as source:
-        parts = {x: source.read(x) for x in source.namelist()}
-    assert old in parts[name]
-    parts[name] = parts[name].replace(old, new, 1)
-    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
-        for key, part in parts.items():
-            archive.writestr(key, part)
-    return packed.getvalue()
-
-
 def with_a_vast_variable(name):
     body, is_sealed, _ = (ROOT / "tests" / "saved" / name).read_bytes().partition(SEAL_MARK)
     with h5py.File(buffer := io.BytesIO(body), "r+") as file:
@@ -143,15 +171,21 @@ def with_a_vast_variable(name):
 def oversized(fuzz):
     """Each call, its file and its options, under some words of its refusal."""
     *_, xlsx, ods, _ = fuzz.workbooks_to_damage()
+
+    def rezipped(content, name, old, new):
+        parts = fuzz.mutations.unzipped(content)
+        return fuzz.mutations.zipped(parts | {name: parts[name].replace(old, new, 1)})
+
     far = b'<row r="1048576"><c r="XFD1048576"><v>1</v></c></row></sheetData>'
     repeated = b"""<table:table-row table:number-rows-repeated="999999"><table:table-cell
         table:number-columns-repeated="999" office:value-type="float" office:value="1"/>
         </table:table-row></table:table>"""
-    cameras = {"station": ["A", "B"], "x": [0, 9], "y": [0, 0], "start": ["1026-06-01"] * 2}
-    cameras["end"] = ["9999-12-31"] * 2
+    cameras = CAMERAS | {"end": ["9999-12-31"] * 2}
     square = [[0, 0], [1e7, 0], [1e7, 1e7], [0, 1e7]]
     names = "(" + "+".join(f"c{j}" for j in range(25)) + ")"
     long_label = "ch,kind\n" + "11,a\n" * 10**5 + "10," + "b" * 1999
+    header, wide_rows = ",".join(f"y{j}" for j in range(2000)), ("\n" + "1," * 1001) * 60 + "\n"
+    photo, sheet = "tag,station,date\na,A,2026-06-01\n", "xl/worksheets/sheet1.xml"
     return [
         ("is too large", "read", "ch,freq\n11,1000000001\n", {}),
         ("is too large", "read", "times_caught,individuals\n1000000000,3\n", {}),
@@ -159,30 +193,12 @@ def oversized(fuzz):
         ("is too large", "read", LOG, {"occasions": 10**9}),
         ("the most is 400", "read", "tag,night,field 4\na,1,A\na,999999999,A\n", {}),
         ("the most is 400", "read", "catch\n" + "5\n9\n" * 5000, {}),
-        (
-            "more than 400",
-            "read",
-            "tag,station,date\na,A,2026-06-01\n",
-            {"traps": cameras, "occasion_length": 1},
-        ),
+        ("more than 400", "read", photo, {"traps": cameras, "occasion_length": 1}),
         ("5,000,000 rows", "read", "catch" + "\n" * 2 * 10**7, {}),
         ("2,000 columns", "read", "11" + " 1" * 10**4 + ";\n", {}),
-        (
-            "stray cells",
-            "read",
-            ",".join(f"y{j}" for j in range(2000))
-            + "\n"
-            + ("1," * 1001 + "1\n") * 60
-            + "1,0\n" * 10**5,
-            {},
-        ),
+        ("stray cells", "read", header + wide_rows + "1,0\n" * 10**5, {}),
         ("too long for a label", "read", long_label, {"covariates": ["kind"]}),
-        (
-            "column 16,384",
-            "read",
-            rezipped(xlsx, "xl/worksheets/sheet1.xml", b"</sheetData>", far),
-            {},
-        ),
+        ("column 16,384", "read", rezipped(xlsx, sheet, b"</sheetData>", far), {}),
         ("column 999", "read", rezipped(ods, "content.xml", b"</table:table>", repeated), {}),
         ("too many", "mask", json.dumps({"type": "Polygon", "coordinates": [square]}), {}),
         ("over 1,000 terms", "formula", ":".join([names] * 9), {}),

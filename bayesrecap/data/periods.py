@@ -18,6 +18,7 @@ def starts_of(periods: Any) -> Array:
     return np.cumsum(periods) - periods
 
 
+@np.errstate(over="ignore")  # `Histories` refuses a sum that is infinite
 def pooled(data: Histories) -> Histories:
     """One occasion for each primary period, at its mean time: an animal was caught in it or not.
 

@@ -29,15 +29,20 @@ def rows_of(given: Any) -> Iterable[Iterable[Any]]:
     if hasattr(given, "to_list") and not _is_labelled(given):  # a Series
         given = given.to_list()
     if isinstance(given, Mapping) or hasattr(given, "items"):
-        columns = {name: list(x) if np.ndim(x) else [x] for name, x in given.items()}
+        columns = {name: list(x) if _is_several(x) else [x] for name, x in given.items()}
         if len({len(column) for column in columns.values()}) > 1:
             raise InputError("the columns differ in length; give a value for every row")
         return [list(columns), *zip(*columns.values(), strict=True)]
     if isinstance(given, list | tuple | np.ndarray) and getattr(given, "shape", None) != ():
-        if len(given) and not np.ndim(given[0]) and not isinstance(given[0], str):
+        if len(given) and not _is_several(given[0]) and not isinstance(given[0], str):
             return [["catch"], *([as_text(x) or "NA"] for x in given)]
-        return [row if np.ndim(row) else [row] for row in given]
+        return [row if _is_several(row) else [row] for row in given]
     raise InputError(f"cannot read {show(given)}; give a path, a DataFrame, an array or a dict")
+
+
+def _is_several(value: Any) -> bool:
+    """NumPy raises an error for a list that holds lists of different lengths."""
+    return isinstance(value, list | tuple) or np.ndim(value) > 0
 
 
 def categories_in(given: Any) -> set[str]:

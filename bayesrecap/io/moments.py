@@ -35,7 +35,8 @@ _NOT_AN_EDGE = frozenset(("problem", "event", "photo", "image", "record", "data"
 
 
 def written_moment(at: float) -> str:
-    moment = datetime.min + timedelta(seconds=at - DAY)
+    last = DAY * (datetime.max.toordinal() + 1) - 1  # a span may end as the calendar does
+    moment = datetime.min + timedelta(seconds=min(max(at, DAY), last) - DAY)
     return f"{moment:%Y-%m-%d %H:%M}".removesuffix(" 00:00")
 
 

@@ -140,7 +140,7 @@ class Calendar:
                 "dated records are cut into occasions by --occasion-length; leave --occasions out"
             )
         span = max(
-            (math.ceil(x.end.max() / DAY) - x.start.min() // DAY for x in self.out.values()),
+            (math.ceil(x.end.max() / DAY) - int(x.start.min() // DAY) for x in self.out.values()),
             default=1,
         )
         least = math.ceil(span / MAX_OCCASIONS)

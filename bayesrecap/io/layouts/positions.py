@@ -84,12 +84,19 @@ class TrapList:
 
 def grids_in(traps: Traps) -> Array:
     """The number of each trap's grid, from 0. Grids are far apart for their traps' spacing."""
+    from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
-    from scipy.spatial import KDTree
+    from scipy.spatial import Delaunay
 
-    tree = KDTree(traps.points)
-    spacing = np.median(gaps_between(traps.points))
-    return connected_components(tree.sparse_distance_matrix(tree, _FAR_APART * spacing))[1]
+    points = traps.points - traps.points.mean(axis=0)
+    size = len(points)
+    # The shortest link between any two sets of traps is a side of one of these triangles.
+    corners = Delaunay(points, qhull_options="QJ").simplices if size > 3 else [range(size)]
+    ends = np.array([np.ravel(corners), np.roll(corners, 1, axis=1).ravel()])
+    lengths = np.linalg.norm(points[ends[0]] - points[ends[1]], axis=1)
+    ends = ends[:, lengths <= _FAR_APART * np.median(gaps_between(points))]
+    links = coo_array((np.ones(ends.shape[1]), tuple(ends)), shape=(size, size))
+    return connected_components(links, directed=False)[1]
 
 
 def has_positions(table: Table) -> bool:
