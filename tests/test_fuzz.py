@@ -116,6 +116,11 @@ def test_a_deployment_can_be_quoted_to_the_end_of_the_calendar():
         br.read(PHOTO | {"date": ["2025-06-02"]}, traps=CAMERAS | {"end": ["9999-12-31"] * 2})
 
 
+def test_stated_occasions_cannot_outrun_the_calendar():
+    with pytest.raises(br.InputError, match="after the year 9999"):
+        br.read({"tag": ["a"], "date": ["9999-12-31"]}, occasions=5, open=True)
+
+
 def test_efforts_that_overflow_when_pooled_are_refused():
     times = {"session": [1, 1, 2, 2], "night": [1, 2, 1, 2]}
     effort = times | {"effort": [1e308, 1.5e308, 1, 1]}
@@ -182,6 +187,7 @@ def oversized(fuzz):
         </table:table-row></table:table>"""
     cameras = CAMERAS | {"end": ["9999-12-31"] * 2}
     square = [[0, 0], [1e7, 0], [1e7, 1e7], [0, 1e7]]
+    sliver = [[0, 0], [1e9, 0], [0, 1e-4]]
     names = "(" + "+".join(f"c{j}" for j in range(25)) + ")"
     long_label = "ch,kind\n" + "11,a\n" * 10**5 + "10," + "b" * 1999
     header, wide_rows = ",".join(f"y{j}" for j in range(2000)), ("\n" + "1," * 1001) * 60 + "\n"
@@ -201,6 +207,7 @@ def oversized(fuzz):
         ("column 16,384", "read", rezipped(xlsx, sheet, b"</sheetData>", far), {}),
         ("column 999", "read", rezipped(ods, "content.xml", b"</table:table>", repeated), {}),
         ("too many", "mask", json.dumps({"type": "Polygon", "coordinates": [square]}), {}),
+        ("too many", "mask", json.dumps({"type": "Polygon", "coordinates": [sliver]}), {}),
         ("over 1,000 terms", "formula", ":".join([names] * 9), {}),
         ("over 1,000 characters", "formula", "(" * 10**5 + "a" + ")" * 10**5, {}),
         ("variables claim", "load", with_a_vast_variable("format-2-Mh.nc"), {}),

@@ -36,8 +36,12 @@ def centres_in(table: Table, habitat: Any, spacing: float) -> Array:
 
     shapely.prepare(habitat)
     low, high = np.reshape(habitat.bounds, (2, 2))
-    too_many = table.error(f"cells of {spacing:.4g} m would be too many; give a wider spacing")
-    if habitat.area > MOST_CELLS * spacing**2:
+    too_many = table.error(
+        f"cells of {spacing:.4g} m would be too many; give a wider spacing, or check the corners"
+    )
+    each = shapely.bounds(shapely.get_parts(habitat))
+    longest = np.nanmax(each[:, 2:] - each[:, :2])  # a stray corner makes a sliver of little area
+    if habitat.area > MOST_CELLS * spacing**2 or longest > MOST_CELLS * spacing:
         raise too_many
     tiles = np.zeros((1, 2))
     for level in range(math.ceil(math.log2((high - low).max() / spacing)), 0, -1):

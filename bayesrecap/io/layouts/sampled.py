@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from datetime import date
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -150,6 +151,10 @@ class Occasions:
         if told := self.table.options.occasions:
             is_numbered = max(self.name_of, default=0) <= _HIGHEST_NUMBER
             start = min([1, *order]) if is_numbered else min(order, default=1)
+            if self.are_dates and start + told - 1 > date.max.toordinal():
+                raise self.table.error(
+                    f"{told} days from {written(start)} end after the year 9999; correct the dates"
+                )
             return list(range(start, start + told))
         if PLACE in self.table.columns:  # secr numbers each session's occasions from 1
             check_occasions(self.table, last := max(order, default=0))
