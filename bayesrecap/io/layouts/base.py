@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from bayesrecap.io.cells import label_key
-from bayesrecap.io.occasions import Unordered, are_occasions, numbered, places
+from bayesrecap.io.occasions import Unordered, are_occasions, places, stem_of
 from bayesrecap.io.roles import PASSES, canonical, is_named, words_in
-from bayesrecap.io.table import Rows, Table
+from bayesrecap.io.table import Rows, Table, once
 from bayesrecap.schemes.closed import MAX_OCCASIONS
 
 Label = dict[str, str]
@@ -82,7 +82,7 @@ def is_pass(table: Table, column: str) -> bool:
 
 
 def is_numbered_pass(text: str) -> bool:
-    return (numbered(text) or ("", 0))[0] in ("pass", "run", "haul", "sweep")
+    return stem_of(text) in ("pass", "run", "haul", "sweep")
 
 
 def names_passes(table: Table, column: str) -> bool:
@@ -91,7 +91,8 @@ def names_passes(table: Table, column: str) -> bool:
     return 1 < len(values) <= _MOST_KINDS and sum(map(is_numbered_pass, values)) > 1
 
 
-def places_in(table: Table, column: str, others: Sequence[str] = ()) -> dict[str, int]:
+@once
+def places_in(table: Table, column: str, others: tuple[str, ...] = ()) -> dict[str, int]:
     """`places` for a column's labels, and any others that are written the same way."""
     cells = table.columns[column]
     labels = table.converted(column, dict.fromkeys(cells), str)
