@@ -8,7 +8,15 @@ import numpy as np
 
 from bayesrecap.data.captures import Histories, checked_periods
 from bayesrecap.data.periods import pooled
-from bayesrecap.data.validation import InputError, Unsupported, hold, listed, one_of, positive
+from bayesrecap.data.validation import (
+    InputError,
+    Unsupported,
+    hold,
+    listed,
+    one_of,
+    positive,
+    whole,
+)
 from bayesrecap.schemes.base import Family, Scheme
 from bayesrecap.schemes.formula import Factor, Formula, parse_formula
 from bayesrecap.schemes.open_population.entry import Entry
@@ -42,6 +50,9 @@ class OpenFamily(Family):
         if self.intervals is not None:
             each = listed(self.intervals, "the intervals")
             hold(self, intervals=tuple(positive(x, "an interval") for x in each))
+        if (occasions := getattr(self, "occasions", None)) is not None:
+            what = "the number of occasions"
+            hold(self, occasions=whole(occasions, what, least=3, most=_MOST_PERIODS))
         self._formulas()  # which refuses any that cannot be read
 
     def _formulas(self, held: Sequence[str] = ()) -> dict[str, Formula]:
@@ -73,6 +84,10 @@ class OpenFamily(Family):
         )
 
     def _periods(self, data: Histories) -> Sequence[int]:
+        if (stated := getattr(self, "occasions", None)) not in (None, data.occasions):
+            raise InputError(
+                f"the data have {data.occasions} occasions, not {stated}; leave out occasions="
+            )
         return [1] * data.occasions
 
     def _as_given(self, data: Histories) -> Histories:
@@ -92,7 +107,10 @@ class OpenFamily(Family):
         Scheme
         """
         if data is None or isinstance(data, Scheme):
-            raise InputError(f"to simulate {self.title} studies, use design.simulate_histories")
+            raise InputError(
+                f"{self.title} needs capture histories, which only CJS, JollySeber and "
+                "RobustDesign simulate; give one of those to design.simulate"
+            )
         data = self._as_given(histories_of(data, self.title))
         calendar = calendar_of(data, self._periods(data), self.intervals)
         formulas = self._formulas([*data.covariates, *data.occasion_covariates])
@@ -154,6 +172,8 @@ class CJS(OpenFamily):
         An interval has the covariates of the occasion that starts it.
     intervals
         The time from each occasion to the next. By default from the data's times, or else 1.
+    occasions
+        Their number, which is needed only to simulate.
 
     Notes
     -----
@@ -186,6 +206,8 @@ class CJS(OpenFamily):
     phi: str = "~ 1"
     p: str = "~ 1"
     intervals: Sequence[float] | None = None
+    _: KW_ONLY
+    occasions: int | None = None
     title = "CJS"
 
 
@@ -198,7 +220,7 @@ class JollySeber(OpenFamily):
 
     Parameters
     ----------
-    phi, p, intervals
+    phi, p, intervals, occasions
         As for `CJS`, but with no time since marking. The animals' covariates must be categories.
     entry
         A formula for when animals first appear. "~ time" leaves that free. "~ 1" is a steady rate
@@ -234,6 +256,8 @@ class JollySeber(OpenFamily):
     p: str = "~ 1"
     entry: str = "~ time"
     intervals: Sequence[float] | None = None
+    _: KW_ONLY
+    occasions: int | None = None
     title = "Jolly-Seber"
 
 
