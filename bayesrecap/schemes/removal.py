@@ -24,6 +24,8 @@ that hardly falls to one in which the first pass takes everything, in steps of 1
 _TOO_FEW_TO_TELL = 3
 """With no more passes than this, a model that frees the first pass fits any catches."""
 
+_MOST_PASSES = 1000
+
 
 @dataclass(frozen=True)
 class Removal(Family):
@@ -68,7 +70,9 @@ class Removal(Family):
     def __post_init__(self) -> None:
         hold(self, k=whole(self.k, "k", least=1, most=100))
         if self.passes is not None:
-            hold(self, passes=whole(self.passes, "the number of passes", least=2, most=1000))
+            hold(
+                self, passes=whole(self.passes, "the number of passes", least=2, most=_MOST_PASSES)
+            )
 
     @property
     def name(self) -> str:
@@ -94,6 +98,7 @@ class Removal(Family):
             effort = (1.0,) * passes
         else:
             effort = _relative_effort(_passes(data).effort or (1.0,))
+        whole(len(effort), "the number of passes", most=_MOST_PASSES)
         if self.passes not in (None, len(effort)):
             raise InputError(
                 f"the data have {len(effort)} passes but the scheme has {self.passes}; "

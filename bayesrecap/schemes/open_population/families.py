@@ -33,7 +33,8 @@ from bayesrecap.schemes.open_population.terms import (
     of_survival,
 )
 
-_MOST_PERIODS = 200
+MOST_PERIODS = 200
+MOST_OCCASIONS = 2000  # in all the periods of a robust design
 _MOST_CELLS = 5 * 10**6
 RESPONSES = {"phi": ("phi", "Phi", "S"), "p": ("p",), "entry": ("entry", "pent", "b")}
 
@@ -52,7 +53,7 @@ class OpenFamily(Family):
             hold(self, intervals=tuple(positive(x, "an interval") for x in each))
         if (occasions := getattr(self, "occasions", None)) is not None:
             what = "the number of occasions"
-            hold(self, occasions=whole(occasions, what, least=3, most=_MOST_PERIODS))
+            hold(self, occasions=whole(occasions, what, least=3, most=MOST_PERIODS))
         self._formulas()  # which refuses any that cannot be read
 
     def _formulas(self, held: Sequence[str] = ()) -> dict[str, Formula]:
@@ -136,12 +137,17 @@ class OpenFamily(Family):
         self, data: Histories, calendar: Calendar, named: Sequence[str], has_entry: bool
     ) -> None:
         least = 2 if calendar.is_robust and not has_entry else 3
-        if not least <= calendar.periods <= _MOST_PERIODS:
+        if not least <= calendar.periods <= MOST_PERIODS:
             raise Unsupported(
-                f"{self.title} needs from {least} to {_MOST_PERIODS} sampled "
+                f"{self.title} needs from {least} to {MOST_PERIODS} sampled "
                 f"{'periods' if calendar.is_robust else 'occasions'}, and the data have "
                 f"{calendar.periods}; "
                 + ("fit a closed model" if calendar.periods < least else "pool some of them")
+            )
+        if len(calendar.occasions) > MOST_OCCASIONS:
+            raise Unsupported(
+                f"{self.title} takes at most {MOST_OCCASIONS:,} sampled occasions, and the data "
+                f"have {len(calendar.occasions):,}; pool some of them"
             )
         if not data.animals:
             raise Unsupported(f"{self.title} needs some captures, and nothing was caught")
