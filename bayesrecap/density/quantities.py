@@ -107,7 +107,7 @@ def abundance_in(spread: Spread, region: Any) -> dict[str, Quantity]:
 def _abundance_parts(spread: Spread, shares: list[Array], region: Any) -> tuple[Array, ...]:
     """By session: the expected number, each animal's chance of being inside, and those missed."""
     scheme, theta, sums = spread.scheme, spread.theta, spread.scheme.sums
-    density = spread.density[:, None] * np.exp(scheme.relative_density(theta, NUMPY)[0])
+    density = spread.by_habitat
     chance_seen = -np.expm1(-scheme.exposure(theta))
     expected, seen = np.zeros((2, len(density), len(shares)))
     for number, stratum in enumerate(scheme.designs.strata):
@@ -122,8 +122,7 @@ def _abundance_parts(spread: Spread, shares: list[Array], region: Any) -> tuple[
         seen[:, stratum.session] += in_cells @ hectares[cells]
 
     session = session_of_animals(scheme)
-    first_cell = np.cumsum([0, *map(len, shares)])[session[sums.places.owner]]
-    inside = np.concatenate(shares)[first_cell + sums.cell]
+    inside = np.concatenate(shares)[cells_of_places(scheme)]
     is_inside = np.ones((len(density), len(session)))
     if inside.min() < 1:
         is_inside = sums.places.sum(chance_of_places(scheme, theta) * inside, NUMPY)
@@ -133,6 +132,12 @@ def _abundance_parts(spread: Spread, shares: list[Array], region: Any) -> tuple[
 
 def session_of_animals(scheme: Spatial) -> Array:
     return np.repeat(np.arange(len(scheme.masks)), [x.animals for x in scheme.sessions.values()])
+
+
+def cells_of_places(scheme: Spatial) -> Array:
+    """The cell of each animal's each place, among those of all the sessions' masks in a row."""
+    first_cell = np.cumsum([0, *(len(mask.x) for mask in scheme.masks)])
+    return first_cell[session_of_animals(scheme)[scheme.sums.places.owner]] + scheme.sums.cell
 
 
 def chance_of_places(scheme: Spatial, theta: Theta) -> Array:

@@ -17,7 +17,9 @@ from bayesrecap.schemes.spatial.simulation import simulate_captures
 _BUFFER = 6  # in usual distances of a capture from the centre, beyond which next to none is made
 _MISSED_TAIL = 1e-4  # the share of a hazard rate function's captures that its buffer may miss
 _MOST_PAIRS = 5e7  # of a simulated animal and a trap; each array of them then takes 400 MB
-_MAX_OCCASIONS = 400  # as many as `Detections` takes
+
+MOST_OCCASIONS = 400
+"""As many as `Detections` takes."""
 
 
 def simulate_detections(
@@ -73,7 +75,7 @@ def simulate_detections(
     function = SpatialModel(detector, detection or ("hn" if lambda0 is None else "hhn")).function
     link = _link(function, g0, lambda0)
     sigma, z = positive(sigma, "sigma"), positive(z, "z")
-    occasions = whole(occasions, "the number of occasions", least=1, most=_MAX_OCCASIONS)
+    occasions = whole(occasions, "the number of occasions", least=1, most=MOST_OCCASIONS)
     rng, points = np.random.default_rng(seed), traps.points
     if mask is None:
         buffer = sigma * _buffer(function, z)
@@ -138,5 +140,6 @@ def _centres_in(mask: Mask, density: Any, traps: int, rng: np.random.Generator) 
 def _check_size(animals: float, traps: int) -> None:
     if animals * traps > _MOST_PAIRS:
         raise InputError(
-            f"that would follow about {animals:,.0f} animals; use a lower density or fewer traps"
+            f"that would follow about {animals:,.0f} animals at {traps:,} traps, over the limit of "
+            f"{_MOST_PAIRS:,.0f} pairs; use a lower density or fewer traps"
         )

@@ -13,7 +13,7 @@ from typing import Any, Self
 import numpy as np
 
 from bayesrecap.numerics.optimize import curvature, positive_inverse
-from bayesrecap.numerics.special import Array
+from bayesrecap.numerics.special import NUMPY, Array
 from bayesrecap.priors.parameters import range_of
 from bayesrecap.priors.ranges import PROBABILITY
 from bayesrecap.problem.likelihood import conditional_log_likelihood
@@ -43,6 +43,11 @@ class Spread(ABC):
     @property
     def theta(self) -> Theta:
         return theta_at(self.scheme, self.free)
+
+    @property
+    def by_habitat(self) -> Array:
+        """The density per hectare at each value (rows), in each row of its formula's design."""
+        return self.density[:, None] * np.exp(self.scheme.relative_density(self.theta, NUMPY)[0])
 
     def in_pieces(self) -> Iterator[Self]:
         """So that what is worked out for every place or cell fits in memory."""

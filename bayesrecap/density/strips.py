@@ -6,16 +6,13 @@ from functools import partial
 
 import numpy as np
 from scipy.optimize import least_squares
-from scipy.spatial import ConvexHull, KDTree, QhullError
+from scipy.spatial import ConvexHull, KDTree, QhullError, distance
 
 from bayesrecap.bayes.fitting import fit
+from bayesrecap.data.mask import SQUARE_METRES_PER_HECTARE
 from bayesrecap.data.traps import Detections
 from bayesrecap.data.validation import Unsupported, positive
-from bayesrecap.density.movement import (
-    longest_moves,
-    no_estimate,
-    without_movement,
-)
+from bayesrecap.density.movement import paths
 from bayesrecap.frequentist.classical_fit import classical
 from bayesrecap.frequentist.estimate import Estimate, estimate_of
 from bayesrecap.numerics.special import Array, Tensor
@@ -23,6 +20,7 @@ from bayesrecap.results.quantity import from_draws, quantity
 from bayesrecap.results.uncertainty import Drawn, LogNormalLimits
 from bayesrecap.schemes.base import Family
 from bayesrecap.schemes.closed import Closed
+from bayesrecap.schemes.spatial.scheme import NO_MOVEMENT
 from bayesrecap.schemes.status import EMPTY_NOTE, FEW
 
 _UNEVEN = "The traps were not all used alike, which this method ignores. Use the spatial ones."
@@ -42,7 +40,26 @@ def _outline(points: Array) -> tuple[float, float]:
 
 
 def _hectares(area: Tensor, perimeter: Tensor, width: Tensor) -> Array:
-    return (area + perimeter * width + math.pi * width**2) / 1e4
+    return (area + perimeter * width + math.pi * width**2) / SQUARE_METRES_PER_HECTARE
+
+
+def _longest_moves(data: Detections) -> Array:
+    """The greatest distance between two captures, for each animal caught twice or more."""
+    return np.array([distance.pdist(path).max() for path in paths(data) if len(path) > 1])
+
+
+def _no_estimate(method: str, data: Detections, status: str, note: str) -> Estimate:
+    """A result with no density and no limits, whose status and note say why."""
+    return estimate_of(method, data.animals, status, note, quantity("density", np.nan))
+
+
+def _without_movement(method: str, data: Detections) -> Estimate | None:
+    """The result of a study that caught nothing or saw no movement; None for any other."""
+    if _longest_moves(data).any():
+        return None
+    if data.animals == 0:
+        return _no_estimate(method, data, "empty", EMPTY_NOTE)
+    return _no_estimate(method, data, "unbounded", NO_MOVEMENT)
 
 
 def boundary_strip(
@@ -90,15 +107,15 @@ def boundary_strip(
     30.0
     """
     error = positive(width_se, "the width's standard error", or_zero=True)
-    moves = longest_moves(data)
-    if (width is None or not data.animals) and (refusal := without_movement("strip", data)):
+    moves = _longest_moves(data)
+    if (width is None or not data.animals) and (refusal := _without_movement("strip", data)):
         return refusal
     try:
         post = fit(
             scheme or Closed("Mh" if data.occasions > 2 else "M0"), data.histories(), seed=seed
         )
     except Unsupported as reason:
-        return no_estimate("strip", data, "failed", f"Not fitted: {reason}.")
+        return _no_estimate("strip", data, "failed", f"Not fitted: {reason}.")
     status, note, sizes = post.status, post.note, post.draws["N"].ravel()
     if width is None:
         width = moves.mean() / 2
@@ -166,7 +183,7 @@ def nested_subgrids(data: Detections) -> Estimate:
     >>> nested_subgrids(data).status
     'weak'
     """
-    refuse, points = partial(no_estimate, "subgrids", data), data.traps.points
+    refuse, points = partial(_no_estimate, "subgrids", data), data.traps.points
     places = _grid_places(points)
     if not data.animals:
         return refuse("empty", EMPTY_NOTE)

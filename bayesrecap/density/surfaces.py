@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from bayesrecap.data.mask import cell_area
 from bayesrecap.data.validation import one_of
-from bayesrecap.density.quantities import chance_of_places, session_of_animals
+from bayesrecap.density.quantities import cells_of_places, chance_of_places, session_of_animals
 from bayesrecap.density.spread import Spread
 from bayesrecap.numerics.special import NUMPY, Array
 from bayesrecap.schemes.spatial.scheme import Spatial
@@ -37,7 +37,7 @@ def surface_of(spread: Spread, session: int, level: float) -> "pd.DataFrame":
     few, columns = spread.thinned(_DRAWS_OF_DENSITY), []
     matrix = scheme.designs.of["D"].matrix
     slopes = few.theta.get("D_slope", np.empty((len(few.density), 0)))
-    in_first_row = [x.density * np.exp(_log_relative(x)[:, 0]) for x in few.in_pieces()]
+    in_first_row = [x.by_habitat[:, 0].copy() for x in few.in_pieces()]
     for some in np.array_split(kinds, 1 + kinds.shape[1] // _HABITATS_AT_ONCE, axis=1):
         relative = sum(np.exp(slopes @ (matrix[own] - matrix[0]).T) for own in some)
         density = np.concatenate(in_first_row)[:, None] * relative
@@ -48,10 +48,6 @@ def surface_of(spread: Spread, session: int, level: float) -> "pd.DataFrame":
     table = {"x": mask.x, "y": mask.y, "density": estimate, "lower": lower, "upper": upper}
     table |= {"cv": np.sqrt(np.expm1(log_se**2)), "realised": _realised(spread, session)}
     return pd.DataFrame(table)
-
-
-def _log_relative(spread: Spread) -> Array:
-    return spread.scheme.relative_density(spread.theta, NUMPY)[0]
 
 
 def _mean_chance_of_places(spread: Spread) -> Array:
@@ -67,7 +63,7 @@ def _realised(spread: Spread, session: int) -> Array:
     caught = np.bincount(sums.cell[is_own], _mean_chance_of_places(spread)[is_own], len(mask.x))
     few, missed = spread.typical(_DRAWS_OF_CENTRES), np.zeros(len(mask.x))
     for piece in few.in_pieces():
-        density = piece.density[:, None] * np.exp(_log_relative(piece))
+        density = piece.by_habitat
         unseen = np.exp(-scheme.exposure(piece.theta))
         for number, stratum in enumerate(scheme.designs.strata):
             if stratum.session == session:
@@ -83,9 +79,7 @@ def centres_of(spread: Spread, level: float) -> "pd.DataFrame":
 
     scheme, places = spread.scheme, spread.scheme.sums.places
     session, chance = session_of_animals(scheme), _mean_chance_of_places(spread)
-    first_cell = np.cumsum([0, *(len(mask.x) for mask in scheme.masks)])
-    points = np.vstack([mask.points for mask in scheme.masks])
-    points = points[first_cell[session[places.owner]] + scheme.sums.cell]
+    points = np.vstack([mask.points for mask in scheme.masks])[cells_of_places(scheme)]
     mean = places.sum(chance * points.T, NUMPY).T
 
     # A centre may be anywhere in its cell, which adds spacing²/6 to its squared distance.

@@ -2,6 +2,7 @@
 
 from bayesrecap.design.beliefs import Belief
 from bayesrecap.design.broken import BrokenAssumptions
+from bayesrecap.design.costs import Costs
 from bayesrecap.design.grids import GridPlan, plan_grid
 from bayesrecap.design.histories import simulate_histories
 from bayesrecap.design.occasions import OccasionsPlan, plan_occasions
@@ -10,7 +11,7 @@ from bayesrecap.design.search import Plan
 from bayesrecap.design.spatial import SpatialDesign
 from bayesrecap.design.spatial_beliefs import DensityBelief
 from bayesrecap.design.spatial_plans import DensityPlan, plan_density
-from bayesrecap.design.stations import Costs, SelfMarkingPlan, plan_self_marking
+from bayesrecap.design.stations import SelfMarkingPlan, plan_self_marking
 from bayesrecap.design.study import simulate
 from bayesrecap.design.trapping import TrappingPlan, plan_trapping
 

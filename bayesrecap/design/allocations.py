@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from scipy.interpolate import CubicSpline
 
 from bayesrecap.data.validation import InputError, positive, show, whole
 from bayesrecap.design.beliefs import Belief
+from bayesrecap.design.costs import Costs
 from bayesrecap.frequentist.information import standard_error
 from bayesrecap.numerics.special import Array, log1mexp
 from bayesrecap.priors.parameters import LogNormal
@@ -36,48 +36,6 @@ _FINE_SHARES = np.linspace(0.01, 0.99, 197)  # in steps of 0.005
 _COARSE_SHARES = np.linspace(0.06, 0.9, 15)  # in steps of 0.06
 _FEW_SHARES = np.linspace(0.2, 0.56, 4)  # for open designs, whose precision takes longer to find
 _FINE_SHARES_UP_TO = 12  # devices, where one trap more or fewer matters
-
-
-@dataclass(frozen=True, kw_only=True)
-class Costs:
-    """The prices of a study, in any one currency, for the planners.
-
-    Parameters
-    ----------
-    trap, station : float, optional
-        The price of each trap, and of each marking station.
-    colour : float, optional
-        The price of each colour that is used.
-    day : float, optional
-        The price of each day of the study, or of each occasion or pass.
-    check : float, optional
-        The price of emptying all the traps once.
-    device_day : float, optional
-        The price of running one trap or station for one day.
-
-    Notes
-    -----
-    Each price is 0 by default. T traps and S stations of K colours, checked C times in d days,
-    cost::
-
-        trap·T + station·S + colour·K + check·C + (day + device_day·(T + S))·d
-
-    Examples
-    --------
-    >>> Costs(trap=12, station=8, day=40).day
-    40
-    """
-
-    trap: float = 0
-    station: float = 0
-    colour: float = 0
-    day: float = 0
-    check: float = 0
-    device_day: float = 0
-
-    def __post_init__(self) -> None:
-        for field in fields(self):
-            positive(getattr(self, field.name), f"the cost of a {field.name}", or_zero=True)
 
 
 class Allocation(NamedTuple):

@@ -16,9 +16,9 @@ from scipy.special import logit
 
 from bayesrecap.data.mask import SQUARE_METRES_PER_HECTARE
 from bayesrecap.data.validation import InputError, positive, whole
-from bayesrecap.design.spatial import MOST_OCCASIONS
+from bayesrecap.density.simulation import MOST_OCCASIONS
+from bayesrecap.design.choices import is_list, one_or_more
 from bayesrecap.design.spatial_beliefs import DensityBelief, middle_of, model_of
-from bayesrecap.design.truths import is_list, one_or_more
 from bayesrecap.numerics.special import NUMPY, Array
 from bayesrecap.schemes.spatial.detection import hazard_from
 from bayesrecap.schemes.spatial.model import SpatialModel

@@ -6,8 +6,9 @@ from typing import Any, cast
 import numpy as np
 from scipy.special import bdtr, ndtri
 
-from bayesrecap.design.allocations import Allocation, Costs, large_sample_cv
+from bayesrecap.design.allocations import Allocation, large_sample_cv
 from bayesrecap.design.beliefs import Belief, in_trials, typical
+from bayesrecap.design.costs import Costs
 from bayesrecap.design.open_allocations import (
     open_cv,
     open_trials,

@@ -7,12 +7,23 @@ from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future
 from contextlib import contextmanager
 from typing import Any
 
-from bayesrecap.data.validation import InputError
+from bayesrecap.data.validation import InputError, show
 
 PATIENCE = 60.0
 """The seconds for which a study waits for a worker, once all have left its cluster."""
 
 _SECONDS_BETWEEN_LOOKS = 1.0
+
+
+def executor_of(given: Any) -> Executor | None:
+    """An executor as it is, or that of a Dask client, whose own futures are of another kind."""
+    if hasattr(given, "get_executor"):
+        return given.get_executor(pure=False)
+    if given is not None and not hasattr(given, "submit"):
+        raise InputError(
+            f"the executor is {show(given)}; give a Dask Client, or a concurrent.futures executor"
+        )
+    return given
 
 
 def completed(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from bayesrecap.data.validation import InputError, one_of, positive, probability, show, whole
-from bayesrecap.design.guidelines import FEWEST_ANIMALS, TOO_SMALL, guidelines
+from bayesrecap.design.guidelines import FEWEST_ANIMALS, TOO_SMALL, guidelines, on_crowding
 
 UNIT_AREA = {"metres": 10_000, "feet": 43_560}
 """A hectare in square metres, and an acre in square feet."""
@@ -20,7 +20,6 @@ _LEAST_SUBGRID_CATCH = 100  # different animals on the whole grid; the chapter s
 _INNER_CATCH = 50  # on the innermost subgrid, which has half the lines
 _SHARE_CAUGHT = 0.68  # in the chapter's example of seven occasions at p = 0.15
 _MOST_LINES = 100  # of a grid that is offered
-_CROWDED = 0.5  # the share of single traps that are filled on one occasion
 
 
 @dataclass(frozen=True)
@@ -179,13 +178,14 @@ def plan_grid(
             f"Traps are more than √2 W = {widest_spacing:.3g} {units} apart, so some animals will "
             "meet none."
         )
-    if p is not None and (density or needed / area) * area * p > _CROWDED * rows * columns:
-        warnings.append("Over half of the traps would be filled; set two or more at each station.")
+    assumed = density or needed / area
+    if p is not None:
+        warnings += on_crowding(assumed * area * p, rows * columns)
 
     # A grid that was found is for N. One that was given may be meant for more.
     per_area = "per hectare" if units == "metres" else "per acre"
     for_density = max(rows, columns, _TOO_FEW_LINES_IN_ALL // 2 + 1)
-    for_subgrids = layout.lines_for_subgrids(density or needed / area)
+    for_subgrids = layout.lines_for_subgrids(assumed)
     subgrid_density = layout.density_for_subgrids(rows, columns)
     shortfalls = []
     if min(rows, columns) < _FEWEST_LINES or rows + columns <= _TOO_FEW_LINES_IN_ALL:
@@ -194,7 +194,7 @@ def plan_grid(
             f"{_FEWEST_LINES} each way, and more than {_TOO_FEW_LINES_IN_ALL} rows and columns "
             "together."
         )
-    is_sparse = (density or needed / area) < subgrid_density
+    is_sparse = assumed < subgrid_density
     if min(rows, columns) < _SUBGRID_LINES or is_sparse:
         remedy = (
             f"need {for_subgrids} x {for_subgrids} traps"
@@ -203,7 +203,7 @@ def plan_grid(
         )
         if min(rows, columns) >= _SUBGRID_LINES:
             on_this_grid = f"need at least {subgrid_density:.3g} {per_area} on this grid"
-            remedy = f"{on_this_grid}; at {density or needed / area:.3g} they {remedy}"
+            remedy = f"{on_this_grid}; at {assumed:.3g} they {remedy}"
         shortfalls.append(
             f"Nested subgrids {remedy}, to catch {_INNER_CATCH} animals on the inner one if "
             f"{share_caught:.0%} are caught."

@@ -5,6 +5,7 @@ FEWEST_OCCASIONS, FEWEST_PASSES = 5, 3
 TOO_SMALL = f"A population below {FEWEST_ANIMALS} is too small to estimate."
 
 _MOST_CLOSED_OCCASIONS = 10
+_CROWDED = 0.5  # captures for each trap and occasion
 _FEW_DEATHS, _MANY_DEATHS = 0.05, 0.2  # as shares of all the captures
 
 
@@ -55,6 +56,16 @@ def on_deaths(share: float) -> list[str]:
             "--model removal)."
         )
     return [f"Trap deaths are {share:.0%} of the captures. {advice}"]
+
+
+def on_crowding(captures: float, trap_occasions: int) -> list[str]:
+    """What follows if traps that each hold one animal are expected to make this many captures."""
+    if captures <= _CROWDED * trap_occasions:
+        return []
+    return [
+        "Traps that hold one animal would often be full, and catch fewer than this plan expects; "
+        "set two or more at each place."
+    ]
 
 
 def _fewest_occasions(p: float, removal: bool) -> int:

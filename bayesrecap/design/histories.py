@@ -7,7 +7,9 @@ import numpy as np
 
 from bayesrecap.data.captures import Histories
 from bayesrecap.data.validation import InputError, counts, one_each, positive, show, whole
+from bayesrecap.design.choices import is_list
 from bayesrecap.numerics.special import Array
+from bayesrecap.schemes.open_population.families import MOST_OCCASIONS
 
 _MOST_TRIALS = 10**8  # of an animal on an occasion
 
@@ -24,7 +26,7 @@ def simulate_histories(
     *,
     phi: Any,
     p: Any,
-    occasions: int = 1,
+    occasions: int | Sequence[int] = 1,
     intervals: Sequence[float] | None = None,
     gamma_leave: float = 0,
     gamma_stay_away: float | None = None,
@@ -42,7 +44,7 @@ def simulate_histories(
     p
         The chance of capture on one occasion: one number, or one for each period.
     occasions
-        In each period. More than one makes a robust design.
+        In a period: one number, or one for each. More than one makes a robust design.
     intervals
         The time from each period to the next. By default 1.
     gamma_leave, gamma_stay_away
@@ -66,21 +68,20 @@ def simulate_histories(
     ((3, 3, 3), 100)
     """
     periods = len(entries := counts(entries, "entry"))
-    occasions = whole(occasions, "the occasions in a period", least=1)
-    if periods < 2 or sum(entries) * periods * occasions > _MOST_TRIALS:
-        raise InputError(
-            "give two or more periods, and at most 100 million animals times occasions"
-        )
+    if periods < 2:
+        raise InputError("an open study has two or more periods; give the entries in each")
+    what = "the occasions in a period"
+    each = one_each(occasions, periods, "number", "period") if is_list(occasions) else [occasions]
+    sizes = np.resize([whole(x, what, least=1, most=MOST_OCCASIONS) for x in each], periods)
+    check_size(sum(entries), int(sizes.sum()))
     gaps = np.ones(periods - 1)
     if intervals is not None:
         gaps[:] = [
             positive(x, "an interval") for x in one_each(intervals, len(gaps), "interval", "gap")
         ]
-    survival, capture = _chances(phi, "phi", periods - 1) ** gaps, _chances(p, "p", periods)
+    survival, capture = chances(phi, "phi", periods - 1) ** gaps, chances(p, "p", periods)
     stay_away = gamma_leave if gamma_stay_away is None else gamma_stay_away
-    leave, remain_away, loss = (
-        _chances(x, "a chance", 1) for x in (gamma_leave, stay_away, losses)
-    )
+    leave, remain_away, loss = (chances(x, "a chance", 1) for x in (gamma_leave, stay_away, losses))
 
     rng, entry = np.random.default_rng(seed), np.repeat(np.arange(periods), entries)
     is_alive, is_away, is_lost = np.zeros((3, len(entry)), dtype=bool)
@@ -91,23 +92,39 @@ def simulate_histories(
             is_away = is_alive & (rng.random(len(entry)) < np.where(is_away, remain_away, leave))
         is_alive |= entry == period
         abundance.append(np.sum(is_alive & ~is_away))
-        for _ in range(occasions):
+        for _ in range(sizes[period]):
             captures.append(is_alive & ~is_away & (rng.random(len(entry)) < capture[period]))
             is_lost |= captures[-1] & (rng.random(len(entry)) < loss)
             is_alive &= ~is_lost
 
     table = np.column_stack(captures)
     was_caught = table.any(axis=1)
-    # The occasions of one period are taken to be at all but the same time.
-    within = np.arange(occasions) * 1e-9 * gaps.min()
-    times = None if intervals is None else (np.append(0, gaps.cumsum())[:, None] + within).ravel()
-    sizes = [occasions] * periods if occasions > 1 else None
-    data = Histories(table[was_caught], dead=is_lost[was_caught], times=times, periods=sizes)
+    timing = timing_of(sizes.tolist(), None if intervals is None else gaps)
+    data = Histories(table[was_caught], dead=is_lost[was_caught], **timing)
     return SimulatedStudy(data, np.array(abundance))
 
 
-def _chances(given: Any, name: str, size: int) -> Array:
-    each = one_each(given, size, name, "period or interval") if np.ndim(given) else [given] * size
+def timing_of(sizes: Sequence[int], gaps: Any) -> dict[str, Any]:
+    """The ``times`` and ``periods`` of `Histories`, from each period's occasions and any gaps."""
+    times = None
+    if gaps is not None:  # the occasions of one period are taken to be at all but the same time
+        within = np.concatenate([np.arange(size) for size in sizes]) * 1e-9 * min(gaps)
+        times = np.repeat(np.append(0, np.cumsum(gaps)), sizes) + within
+    return {"times": times, "periods": sizes if max(sizes) > 1 else None}
+
+
+def check_size(animals: int, occasions: int) -> None:
+    """Refuse a study that is too large to follow animal by animal."""
+    if animals * occasions > _MOST_TRIALS:
+        raise InputError(
+            f"{animals:,} animals on {occasions:,} occasions are too many to simulate one by one; "
+            f"give at most {_MOST_TRIALS:,} animals times occasions"
+        )
+
+
+def chances(given: Any, name: str, size: int) -> Array:
+    """One number or ``size`` of them, each from 0 to 1 inclusive, as that many."""
+    each = one_each(given, size, name, "period or interval") if is_list(given) else [given] * size
     if any(positive(x, name, or_zero=True) > 1 for x in each):
         raise InputError(f"{name} is {show(given)}; it must lie from 0 to 1")
     return np.array(each, dtype=float)

@@ -17,7 +17,7 @@ MEASURES = {
 }
 
 
-def measure(outcomes: Array, method: int, population: float) -> dict[str, tuple[float, float]]:
+def measure(outcomes: Array, method: int, truth: float) -> dict[str, tuple[float, float]]:
     """Each of `MEASURES` and its error.
 
     A trial with no answer at all counts as a miss and as useless, and is left out of the rest. One
@@ -25,16 +25,16 @@ def measure(outcomes: Array, method: int, population: float) -> dict[str, tuple[
     """
     estimate, lower, upper = (outcomes[name][:, method] for name in ("estimate", "lower", "upper"))
     useless = outcomes["useless"] | ~np.isfinite(estimate) | ~np.isfinite(upper)
-    covered = (lower <= population) & (population <= upper)
+    covered = (lower <= truth) & (truth <= upper)
     estimate = estimate[~np.isnan(estimate)]
     width = (upper - lower)[~np.isnan(upper)]
     mean, mean_error = average(estimate)
-    mse, mse_error = average((estimate - population) ** 2)
+    mse, mse_error = average((estimate - truth) ** 2)
     rmse = mse**0.5
     rmse_error = mse_error / (2 * rmse) if mse else 0.0  # by the delta method
     return {
         "mean": (mean, mean_error),
-        "bias": (mean - population, mean_error),
+        "bias": (mean - truth, mean_error),
         "rmse": (rmse, rmse_error),
         "median": _median(estimate),
         "width": average(width),

@@ -11,7 +11,7 @@ from scipy.special import betainc, betaincinv
 from bayesrecap.data import validation
 from bayesrecap.data.validation import InputError, whole
 from bayesrecap.design.guidelines import TOO_SMALL, expected_catch, guidelines, on_deaths
-from bayesrecap.design.trapping import MOST_USELESS
+from bayesrecap.design.target import MOST_USELESS
 from bayesrecap.design.trapping_trials import (
     MOST_OCCASIONS,
     USUAL_ACTIVITY_CV,

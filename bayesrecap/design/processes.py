@@ -68,7 +68,10 @@ def process_of(given: object) -> Process:
     if isinstance(given, Process):
         return given
     if not isinstance(given, Family):
-        raise InputError(f"the scheme is {show(given)}; give one such as SelfMarking('A')")
+        raise InputError(
+            f"the scheme is {show(given)}; give one such as SelfMarking('A'), or for density "
+            "design.SpatialDesign(traps)"
+        )
     return Ideal(given.bind(), given)
 
 

@@ -62,6 +62,20 @@ def shortlist(
     return sorted(dict.fromkeys([*most_precise, *neighbours]), key=rank)
 
 
+def scan(
+    offers: Mapping[Design, Offer], meets_target: Callable[[Design], bool]
+) -> tuple[Design | None, list[Design], list[Design]]:
+    """For designs that the formula cannot rank, try each in turn from the cheapest.
+
+    It gives the first that meets the target, if any; all up to the one after it; and all after it.
+    """
+    by_cost = sorted(offers, key=offers.__getitem__)
+    for position, design in enumerate(by_cost):
+        if meets_target(design):
+            return design, by_cost[: position + 2], by_cost[position + 1 :]
+    return None, by_cost, []
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan:
     """What every planner returns.

@@ -1,6 +1,6 @@
-"""Spatial designs, and their trials. A trial is simulated where it is fitted, from its own seed."""
+"""Spatial designs, and their trials."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -10,22 +10,18 @@ from bayesrecap.data.mask import Mask
 from bayesrecap.data.traps import Detections, Traps
 from bayesrecap.data.validation import InputError, hold, one_of, show, whole
 from bayesrecap.density.masks import Prepared, prepared
-from bayesrecap.density.simulation import simulate_detections
+from bayesrecap.density.simulation import MOST_OCCASIONS, simulate_detections
 from bayesrecap.density.spatial import mle_under, posterior_under
-from bayesrecap.design.trials import blank_outcomes, outcome_for
+from bayesrecap.design.one_by_one import OneByOne, refuse_given
+from bayesrecap.design.trials import record, trial_options
 from bayesrecap.numerics.special import Array
 from bayesrecap.priors.parameters import Beta, LogNormal
 from bayesrecap.schemes.spatial.model import SpatialModel
 from bayesrecap.schemes.theta import Parameter
 from bayesrecap.workflows.methods import Options
 
-MOST_OCCASIONS = 400
-"""As many as `Detections` takes."""
-
 _METHODS = ("posterior", "mle")
 _USUAL_OCCASIONS = 5
-_DRAWS = 1000  # from each posterior
-_SEEDS = 2**53  # below which a float holds any whole number
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -109,58 +105,45 @@ def parameter_names(model: SpatialModel) -> list[str]:
 
 
 @dataclass(frozen=True)
-class SpatialAnalyst:
-    """Simulates and fits trials. Each is a row of a seed, the density and `parameter_names`."""
+class SpatialAnalyst(OneByOne):
+    """Its abundance is the density per hectare."""
 
     design: SpatialDesign
     methods: Sequence[str]
     options: Options
-    chunk = 4  # trials in one piece of work
+    quantity = "density"
 
     @property
-    def outcome(self) -> np.dtype:
-        return outcome_for(self.methods)
+    def sizes(self) -> dict[str, int]:
+        return dict.fromkeys(parameter_names(self.design._model), 1)
 
-    def trials(self, density: Array, values: Mapping[str, Any], rng: np.random.Generator) -> Array:
-        """A row for each true density."""
-        truths = [values[name] for name in parameter_names(self.design._model)]
-        seeds = rng.integers(_SEEDS, size=len(density))
-        return np.column_stack(np.broadcast_arrays(seeds, density, *truths))
+    def run_trial(
+        self,
+        outcome: Array,
+        seed: int,
+        abundance: float,
+        values: Mapping[str, Array],
+        rng: np.random.Generator,
+    ) -> None:
+        """One with no move between traps, or no fit, is useless."""
+        study = self._prepared(self._simulated(seed, abundance, values))
+        if study.scheme is None:
+            outcome["useless"] = True
+            return
+        for column, method in enumerate(self.methods):
+            own = trial_options(self.options, rng)
+            result = (
+                mle_under(study)
+                if method == "mle"
+                else posterior_under(study, draws=own.draws, priors=own.priors, seed=own.seed)
+            )
+            record(outcome, column, result[self.quantity], own.level)
+            outcome["useless"] |= result.status == "unbounded"
 
-    def draws(
-        self, settings: Sequence[tuple[float, Any]], replicates: int, seed: Sequence[int]
-    ) -> Iterator[tuple[int, Array]]:
-        """The trials of each setting, with its number."""
-        for j, (density, values) in enumerate(settings):
-            rng = np.random.default_rng([*seed, j])
-            yield j, self.trials(np.full(replicates, density), values, rng)
-
-    def __call__(self, trials: Array, seed: Sequence[int]) -> Array:
-        """The outcome of each. One with no move between traps, or no fit, is useless."""
-        outcomes, rng = blank_outcomes(len(trials), self.outcome), np.random.default_rng(seed)
-        for outcome, trial in zip(outcomes, trials, strict=True):
-            study = self._prepared(self._simulated(*trial.tolist()))
-            if study.scheme is None:
-                outcome["useless"] = True
-                continue
-            for column, method in enumerate(self.methods):
-                options = {"priors": self.options.priors, "seed": int(rng.integers(2**31))}
-                result = (
-                    mle_under(study)
-                    if method == "mle"
-                    else posterior_under(study, draws=_DRAWS, **options)
-                )
-                lower, upper = result.interval(self.options.level)
-                outcome["estimate"][column] = result.estimate
-                outcome["se"][column] = result["density"].se
-                outcome["lower"][column], outcome["upper"][column] = lower, upper
-                outcome["useless"] |= result.status == "unbounded"
-        return outcomes
-
-    def _simulated(self, seed: float, density: float, *values: float) -> Detections:
+    def _simulated(self, seed: int, density: float, values: Mapping[str, Array]) -> Detections:
         design = self.design
-        truth: dict[str, Any] = dict(zip(parameter_names(design._model), values, strict=True))
-        truth |= {"occasions": design.occasions, "mask": design.mask, "seed": int(seed)}
+        truth: dict[str, Any] = {name: value.item() for name, value in values.items()}
+        truth |= {"occasions": design.occasions, "mask": design.mask, "seed": seed}
         return simulate_detections(
             design.traps, density, detector=design.detector, detection=design.detection, **truth
         )
@@ -178,9 +161,7 @@ def spatial_analyst(
     """From the arguments of `simulate`, of which ``unsupported`` must be left as they are."""
     unsupported["likelihood"] = options.likelihood != "conditional"
     unsupported["a prior for N"] = not {"N", "D", "density"}.isdisjoint(options.priors or ())
-    for name, is_given in unsupported.items():
-        if is_given:
-            raise InputError(f"{name} does not apply to a spatial design; leave it out")
+    refuse_given("a spatial design", unsupported)
     asked = [methods] if isinstance(methods, str) else methods
     if asked is None or list(asked) == ["all"]:
         asked = _METHODS

@@ -1,6 +1,5 @@
 """The planner for density: how many traps or cameras, how far apart, and for how long."""
 
-import shlex
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -13,15 +12,14 @@ from bayesrecap.bayes.fitting import choose_seed
 from bayesrecap.data.mask import SQUARE_METRES_PER_HECTARE
 from bayesrecap.data.traps import Traps
 from bayesrecap.data.validation import InputError, show, whole
-from bayesrecap.design.allocations import Costs
 from bayesrecap.design.arrays import Catch, Layout, best_layouts, formula_cvs
-from bayesrecap.design.guidelines import FEWEST_ANIMALS
+from bayesrecap.design.costs import Costs, within_budget
+from bayesrecap.design.guidelines import FEWEST_ANIMALS, on_crowding
 from bayesrecap.design.measures import measure, precision_in
 from bayesrecap.design.search import Offer, Plan, efficient_frontier, shortlist
 from bayesrecap.design.spatial import SpatialAnalyst, SpatialDesign
 from bayesrecap.design.spatial_beliefs import DensityBelief, for_trials, middle_of, model_of
-from bayesrecap.design.target import Target
-from bayesrecap.design.trapping import MOST_USELESS, within_budget
+from bayesrecap.design.target import MOST_USELESS, Target, on_useless
 from bayesrecap.design.trials import analyse
 from bayesrecap.numerics.special import Array
 from bayesrecap.workflows.methods import Options
@@ -36,7 +34,6 @@ _LONGEST_JUMP = 1.5  # in CV, from one simulated design to the next
 _OTHER_LENGTH = 1.5  # the least factor by which an alternative is longer or shorter
 _RANGE_IN_SIGMAS = 2.45  # the radius that holds 95% of a half-normal's activity
 _MOST_IN_RANGE, _MOST_IN_LEAST_CATCH = 1000, 300  # animals; more of both is a slip in the units
-_CROWDED = 0.5  # captures for each trap and occasion
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -302,18 +299,15 @@ def _of_another_length(chosen: Layout, offers: Mapping[Layout, Offer]) -> list[L
 
 
 def _in_words(best: Mapping[str, Any], target: Target, met: bool, replicates: int) -> str:
+    unit = "occasions" if best["occasions"] > 1 else "occasion"
     design = (
         f"{best['traps']} traps in a grid of {best['rows']} x {best['columns']}, "
-        f"{best['spacing']:,g} m apart, for {best['occasions']} occasion"
-        + "s"
-        * (best["occasions"] > 1)
+        f"{best['spacing']:,g} m apart, for {best['occasions']} {unit}"
     )
     text = target.verdict(design, best["chance"], met, "traps, occasions or money")
     if np.isfinite(best["median_cv"]):
         text += f" The median CV of those {replicates} studies was {best['median_cv']:.2f}."
-    if best["useless"] > MOST_USELESS:
-        text += f" {best['useless']:.0%} of the studies gave no upper limit."
-    return text
+    return text + on_useless(best["useless"])
 
 
 def _warnings(layout: Layout, catch: Catch, detector: str) -> tuple[str, ...]:
@@ -323,11 +317,8 @@ def _warnings(layout: Layout, catch: Catch, detector: str) -> tuple[str, ...]:
             f"Only about {catch.animals:.0f} animals and {catch.recaptures:.0f} recaptures are "
             f"expected. With under {FEWEST_ANIMALS} of either, the model can hardly be checked."
         )
-    if detector == "multi" and sum(catch) > _CROWDED * layout.traps * layout.occasions:
-        warnings.append(
-            "Traps that hold one animal would often be full, and catch fewer than this plan "
-            "expects; set two or more at each place."
-        )
+    if detector == "multi":
+        warnings += on_crowding(sum(catch), layout.traps * layout.occasions)
     return tuple(warnings)
 
 
@@ -337,5 +328,4 @@ def _command(layout: Layout, belief: DensityBelief, target: Target, level: float
     words += ["--detection", belief.detection]
     for name, value in middle_of(belief).items():
         words += [f"--{name}", f"{value:.4g}"]
-    words += ["--method", "mle", *target.options, *["--level", f"{level:g}"] * (level != 0.95)]
-    return shlex.join(["bayesrecap", "simulate", *words, "--replicates", "200"])
+    return target.command([*words, "--method", "mle"], level, replicates=200)

@@ -10,15 +10,11 @@ import numpy as np
 from bayesrecap.bayes.fitting import choose_seed
 from bayesrecap.data.marks import MAX_COLOURS
 from bayesrecap.data.validation import InputError, show, whole
-from bayesrecap.design.allocations import (
-    Allocation,
-    Costs,
-    affordable,
-    cautious_cv,
-    study_lengths,
-)
+from bayesrecap.design.allocations import Allocation, affordable, cautious_cv, study_lengths
 from bayesrecap.design.assessment import assess, command_for, in_words
 from bayesrecap.design.beliefs import Belief, openness_of, typical
+from bayesrecap.design.choices import one_or_more
+from bayesrecap.design.costs import Costs
 from bayesrecap.design.open_allocations import open_cv, scheme_of
 from bayesrecap.design.search import Offer, Plan, efficient_frontier, shortlist
 from bayesrecap.design.target import Target
@@ -166,9 +162,9 @@ def plan_self_marking(
             "an open population leaves the checks no means to estimate attractiveness; measure "
             "it, and give a value or a range"
         )
-    if open and checks == 1:
+    if open and np.ndim(checks) == 0 and checks == 1:
         checks = _CHECKS_IF_OPEN
-    asked = checks if isinstance(checks, list | tuple | range) and len(checks) else [checks]
+    asked = one_or_more(checks, "number of checks")
     fewest = 2 if open or attractiveness == "estimate" else 1
     visits = sorted(
         {whole(n, "the number of checks", least=fewest, most=_MAX_CHECKS) for n in asked}

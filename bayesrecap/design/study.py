@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import Executor
 from functools import partial
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
@@ -13,36 +12,32 @@ import numpy as np
 from bayesrecap import __version__
 from bayesrecap.bayes.fitting import choose_seed
 from bayesrecap.data.validation import InputError, positive, whole
-from bayesrecap.design.cluster import PATIENCE
+from bayesrecap.design.cluster import PATIENCE, executor_of
+from bayesrecap.design.counts import (
+    COUNTS_PER_BATCH,
+    FOR_ANALYSIS,
+    FOR_DATA,
+    FOR_TESTS,
+    analyst_of,
+    draw_counts,
+    powers_of,
+)
 from bayesrecap.design.measures import MEASURES, average, chance_of, measure, median_cv
-from bayesrecap.design.processes import Process, columns_for, is_useless, process_of
+from bayesrecap.design.one_by_one import OneByOne
+from bayesrecap.design.processes import Process
 from bayesrecap.design.spatial import SpatialDesign, spatial_analyst
+from bayesrecap.design.survival import OpenDesign, open_analyst
 from bayesrecap.design.target import Target
-from bayesrecap.design.trials import Analyst, analyse
-from bayesrecap.design.truths import truths
+from bayesrecap.design.trials import Analyst, Block, analyse
+from bayesrecap.design.truths import Source, truths
 from bayesrecap.numerics.special import Array
-from bayesrecap.problem.problem import without_data
 from bayesrecap.schemes.base import Family
 from bayesrecap.schemes.candidates import candidate_schemes, model_labels
-from bayesrecap.schemes.forms import Turnover
-from bayesrecap.workflows.methods import Options, choose_methods
+from bayesrecap.workflows.methods import Options
 from bayesrecap.workflows.mixing import AVERAGE
 
 if TYPE_CHECKING:
     import xarray as xr
-
-_COUNTS_PER_BATCH = 2**20  # that are held at once, which bounds memory
-_LEAST_USABLE_SHARE = 1e-3  # of the trials, for which `require_marked` will wait
-_SHORTFALL_ALLOWED = 20  # usable trials below that share, so that bad luck does not end a study
-
-# The last entry of a seed, which keeps the random numbers of each purpose apart.
-_FOR_DATA, _FOR_ANALYSIS, _FOR_TESTS = 1, 2, 3
-
-Setting = tuple[int, Mapping[str, Array]]
-"""The true N, and the true value of each parameter."""
-
-Block = tuple[int, Array]
-"""The index of a setting, and a row of counts or an outcome for each of some of its trials."""
 
 
 def simulate(
@@ -59,7 +54,7 @@ def simulate(
     likelihood: str = "conditional",
     priors: Mapping[str, Any] | None = None,
     seed: int | None = None,
-    executor: Executor | None = None,
+    executor: Any = None,
     progress: bool = True,
     cv: float | None = None,
     within: float | None = None,
@@ -71,13 +66,17 @@ def simulate(
     ----------
     schemes
         A scheme, `BrokenAssumptions`, `Scenario` or `SpatialDesign`, a list of them, or a dict that
-        names them.
+        names them. A scheme must state the size of its study, as ``Closed("M0", occasions=5)``,
+        ``Lists(lists=3)`` and ``CJS(occasions=6)`` do.
     population
         The true N, or a list of values. For an open scheme it is the number ever present.
         For a `SpatialDesign` it is the true density per hectare.
     parameters
         The true value of each parameter by name, or a list of values. Every combination is run. One
-        value of a vector parameter is a list inside the list.
+        value of a vector parameter is a list inside the list. `CJS`, `JollySeber` and
+        `RobustDesign` take "phi", "p" and any chances of emigration, as `simulate_histories` does.
+        They may also take "entry", the share of the population that first appears in each period.
+        By default recruits make up for the deaths.
     replicates
         The number of trials of each combination.
     methods
@@ -99,8 +98,8 @@ def simulate(
     seed
         It gives the same result on any executor. By default one is chosen, and recorded.
     executor
-        Any ``concurrent.futures`` executor, such as a Dask client's ``get_executor()``. By default
-        the work runs on this machine's cores.
+        A Dask client, or any ``concurrent.futures`` executor. By default the work runs on this
+        machine's cores.
     progress
         Whether to show a progress bar during a long study.
     cv, within
@@ -116,7 +115,9 @@ def simulate(
         ``rmse``, ``median``, ``width``, ``median_width``, ``coverage`` and ``useless``, each with
         its Monte Carlo error as ``<name>_mcse``. The method "average" adds ``selected_M0`` and so
         on: how often each model had the most weight. A `SpatialDesign` has the dimension
-        ``density`` in place of population, and adds ``cv``, the median CV of its estimates.
+        ``density`` in place of population, and adds ``cv``, the median CV of its estimates. The
+        attribute ``quantity`` names what was measured, which is what a fit leads with: "survival"
+        for `CJS` and for a `RobustDesign` without entry.
 
     Notes
     -----
@@ -142,6 +143,9 @@ def simulate(
     {'scheme': 1, 'population': 1, 'p': 2, 'estimator': 3}
     >>> bool(study.coverage.sel(estimator="posterior").min() > 0.93)
     True
+    >>> birds = br.CJS(occasions=5)
+    >>> simulate(birds, 300, {"phi": 0.7, "p": 0.5}, methods="mle", replicates=5, seed=1).quantity
+    'survival'
     """
     from tqdm import tqdm
 
@@ -149,13 +153,10 @@ def simulate(
     options = Options(level, likelihood, priors)
     seed = choose_seed(seed)
     grid = truths(schemes, population, parameters)
-    of_counts = {"analyse_as": analyse_as, "require_marked": require_marked, "test_fit": test_fit}
-    analysts: list[Any] = [
-        spatial_analyst(process, methods, options, **of_counts)
-        if isinstance(process, SpatialDesign)
-        else _analyst(process, analyse_as, methods, options, test_fit)
-        for process in grid.processes
-    ]
+    executor = executor_of(executor)
+    of_counts = {"require_marked": require_marked, "test_fit": test_fit}
+    analysts = [_analyst(x, methods, options, analyse_as, of_counts) for x in grid.processes]
+    quantity = _quantity_of(analysts)
     estimators = list(dict.fromkeys(method for analyst in analysts for method in analyst.methods))
 
     # The axes are the scheme i, its setting j, the estimator, and then a value and its error.
@@ -164,7 +165,7 @@ def simulate(
     target, patience = Target.of(cv, within, None), positive(patience, "the patience")
     if target.kind:
         measures["chance"] = np.full_like(measures["mean"], np.nan)
-    if is_spatial := "density" in grid.coords:
+    if is_spatial := quantity == "density":
         measures["cv"] = np.full_like(measures["mean"], np.nan)
     powers: dict[str, Array] = defaultdict(lambda: np.full((*shape, 2), np.nan))
 
@@ -172,25 +173,27 @@ def simulate(
     with tqdm(total=trials, unit=" trials", delay=2, mininterval=0.5, disable=not progress) as bar:
         for i, (process, analyst) in enumerate(zip(grid.processes, analysts, strict=True)):
             settings = grid.settings[i]
-            if isinstance(process, SpatialDesign):
-                draws = analyst.draws(settings, replicates, (seed, i, _FOR_DATA))
+            if isinstance(process, Process):
+                draws = draw_counts(
+                    process, analyst, settings, replicates, require_marked, (seed, i)
+                )
             else:
-                draws = _draws(process, analyst, settings, replicates, require_marked, (seed, i))
+                draws = analyst.draws(settings, replicates, (seed, i, FOR_DATA))
             run = partial(
                 analyse, analyst, executor=executor, advance=bar.update, patience=patience
             )
             for j, outcomes in _outcomes(run, draws, (seed, i)):
-                true_population, _ = settings[j]
+                truth = analyst.truth(settings[j])
                 if test_fit and isinstance(process, Process):
-                    rng = np.random.default_rng([seed, i, j, _FOR_TESTS])
-                    by_test = _powers(process, analyst, outcomes, true_population, replicates, rng)
+                    rng = np.random.default_rng([seed, i, j, FOR_TESTS])
+                    by_test = powers_of(process, analyst, outcomes, truth, replicates, rng)
                     for name, value_and_error in by_test.items():
                         powers[name][i, j] = value_and_error
                 if AVERAGE in analyst.methods:
                     for k, model in enumerate(model_labels(candidate_schemes(analyst.scheme))):
                         powers[f"selected_{model}"][i, j] = average(outcomes["selected"] == k)
                 for column, method in enumerate(analyst.methods):
-                    found = measure(outcomes, column, true_population)
+                    found = measure(outcomes, column, truth)
                     if target.kind:
                         found["chance"] = chance_of(target, outcomes, column, level)
                     if is_spatial:
@@ -200,6 +203,7 @@ def simulate(
 
     provenance = {
         "bayesrecap_version": __version__,
+        "quantity": quantity,
         "replicates": replicates,
         "seed": seed,
         "level": level,
@@ -210,74 +214,26 @@ def simulate(
     return _dataset(measures | powers, grid.coords, estimators, provenance)
 
 
-def _powers(
-    process: Process,
-    analyst: Analyst,
-    outcomes: Array,
-    population: int,
-    replicates: int,
-    rng: np.random.Generator,
-) -> dict[str, tuple[float, float]]:
-    """How often each test rejects, and the error: the process's own tests, or the test of fit."""
-    rejections = process._rejections(population, replicates, rng)
-    if rejections:
-        return {f"power_{test}": average(rejected) for test, rejected in rejections.items()}
-    if analyst.test_fit:
-        return {"power": average(outcomes["rejected"])}
-    return {"power": (np.nan, np.nan)}
-
-
 def _analyst(
-    process: Process, family: Family | None, methods: Any, options: Options, test_fit: bool
-) -> Analyst:
-    """The scheme and the methods by which the data of one process are analysed."""
-    scheme = process.scheme
-    if family is not None:
-        scheme = family.bind(scheme) if isinstance(family, Family) else process_of(family).scheme
-    columns_for(scheme, process.scheme)  # raises now if the process lacks a count that is needed
-    problem = without_data(scheme, options.priors)
-    testable = test_fit and problem.spare_counts > 0 and not process._methods
-    if methods is None and family is None:
-        methods = process._methods
-    further_methods = [AVERAGE] if candidate_schemes(scheme) else []
-    methods = choose_methods([scheme], methods, further_methods)
-    # The population of a process that is not itself an open scheme is the number at the start.
-    is_open, was_open = (isinstance(x.abundance_rule, Turnover) for x in (scheme, process.scheme))
-    return Analyst(scheme, methods, options, testable, "N_start" if is_open > was_open else "N")
+    process: Source, methods: Any, options: Options, analyse_as: Any, of_counts: dict[str, bool]
+) -> Any:
+    """What analyses one process's trials. Only counts take the options ``of_counts``."""
+    if isinstance(process, SpatialDesign):
+        return spatial_analyst(process, methods, options, analyse_as=analyse_as, **of_counts)
+    if isinstance(process, OpenDesign):
+        return open_analyst(process, methods, options, analyse_as, **of_counts)
+    return analyst_of(process, analyse_as, methods, options, of_counts["test_fit"])
 
 
-def _draws(
-    process: Process,
-    analyst: Analyst,
-    settings: Sequence[Setting],
-    replicates: int,
-    usable_only: bool,
-    seed: Sequence[int],
-) -> Iterator[Block]:
-    """Blocks of simulated counts, each with the number of its setting."""
-    columns = columns_for(analyst.scheme, process.scheme)
-    largest_block = max(_COUNTS_PER_BATCH // len(process.scheme.cells), 1)
-    for j, (population, values) in enumerate(settings):
-        rng = np.random.default_rng([*seed, j, _FOR_DATA])
-        drawn, kept = 0, 0
-        while kept < replicates:
-            # Draw enough to finish, if trials go on being usable as often as they have been.
-            wanted = replicates - kept
-            enough = wanted * (drawn + 1) // (kept + 1)
-            size = min(largest_block, replicates, enough)
-            counts = process._draw(np.full(size, population), values, rng)[:, columns]
-            if usable_only:
-                counts = counts[~is_useless(analyst.scheme, counts)][:wanted]
-            drawn += size
-            kept += len(counts)
-            if drawn * _LEAST_USABLE_SHARE > kept + _SHORTFALL_ALLOWED:
-                at = ", ".join(f"{name} = {value}" for name, value in values.items())
-                raise InputError(
-                    f"with N = {population:,} and {at}, only {kept} of {drawn:,} trials of "
-                    f"{process._label} had a marked animal; leave that setting out, or count all "
-                    "trials"
-                )
-            yield j, counts
+def _quantity_of(analysts: Sequence[Analyst | OneByOne]) -> str:
+    """What the study measures. N at the start is the N of a closed scheme."""
+    names = list(dict.fromkeys(analyst.quantity for analyst in analysts))
+    if len(names) > 1 and "survival" in names:
+        raise InputError(
+            "some of these schemes give survival and others N; simulate them apart, or compare "
+            "their survival with analyse_as=CJS()"
+        )
+    return min(names)
 
 
 def _outcomes(
@@ -288,7 +244,7 @@ def _outcomes(
     def analysed() -> Iterator[Block]:
         for number, batch in enumerate(_batches(draws)):
             settings, blocks = zip(*batch, strict=True)
-            batch_seed = (*seed, number, _FOR_ANALYSIS)
+            batch_seed = (*seed, number, FOR_ANALYSIS)
             outcomes = run(np.concatenate(blocks), batch_seed)
             block_ends = np.cumsum([len(block) for block in blocks])
             yield from zip(settings, np.split(outcomes, block_ends[:-1]), strict=True)
@@ -298,12 +254,12 @@ def _outcomes(
 
 
 def _batches(draws: Iterator[Block]) -> Iterator[list[Block]]:
-    """Consecutive blocks, gathered until they hold `_COUNTS_PER_BATCH` counts."""
+    """Consecutive blocks, gathered until they hold `COUNTS_PER_BATCH` counts."""
     batch, size = [], 0
     for j, counts in draws:
         batch.append((j, counts))
         size += counts.size
-        if size >= _COUNTS_PER_BATCH:
+        if size >= COUNTS_PER_BATCH:
             yield batch
             batch, size = [], 0
     if batch:
@@ -326,8 +282,7 @@ def _dataset(
         value, error = array[..., 0], array[..., 1]
         if name in MEASURES:
             dims, meaning = (*coords, "estimator"), MEASURES[name]
-            if "density" in coords:
-                meaning = meaning.replace("true N", "true density")
+            meaning = meaning.replace("true N", f"true {provenance['quantity']}")
         elif name == "cv":
             dims, meaning = (*coords, "estimator"), "median coefficient of variation"
         elif name == "chance":

@@ -1,6 +1,7 @@
 """The precision that a study should have, and how a set of trials measures up to it."""
 
 import math
+import shlex
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,6 +15,9 @@ from bayesrecap.numerics.special import Array
 USUAL_POWER = 0.8
 """The chance with which an interval must be within its target, unless the user states one. It is
 also the share of the trials that a plan's column ``within`` speaks for."""
+
+MOST_USELESS = 0.05
+"""A design with a higher chance of giving no upper limit meets no target."""
 
 _CV_PROBABILITY = 0.5  # a planned CV is usually that of a typical study
 
@@ -77,6 +81,11 @@ class Target:
         """As the command line gives it."""
         return [f"--{self.kind}", f"{self.value:g}"] if self.kind else []
 
+    def command(self, words: list[str], level: float, replicates: int) -> str:
+        """The command that tests a design, which the words describe, against this target."""
+        words = [*words, *self.options, *["--level", f"{level:g}"] * (level != 0.95)]
+        return shlex.join(["bayesrecap", "simulate", *words, "--replicates", str(replicates)])
+
     def verdict(self, design: str, chance: float, met: bool, remedy: str) -> str:
         """A plan's first sentences."""
         if not self.kind:
@@ -91,3 +100,8 @@ class Target:
             f"No design within these limits gives {goal} with probability {self.probability:g}. "
             f"The best is: {design}. {did_so} Allow more {remedy}, or relax the target."
         )
+
+
+def on_useless(share: float) -> str:
+    """What a plan's note adds, if too many of its studies gave no upper limit."""
+    return f" {share:.0%} of the studies gave no upper limit." if share > MOST_USELESS else ""

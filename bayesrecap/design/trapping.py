@@ -1,7 +1,6 @@
 """The planner for live trapping and removal: how many occasions, and how much effort on each."""
 
-import shlex
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
@@ -9,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesrecap.bayes.fitting import choose_seed
-from bayesrecap.data.validation import InputError, positive, show, whole
+from bayesrecap.data.validation import InputError, show, whole
 from bayesrecap.data.validation import probability as checked_probability
-from bayesrecap.design.allocations import Costs
 from bayesrecap.design.beliefs import Belief, in_trials, openness_of, typical
+from bayesrecap.design.choices import is_list, one_or_more
+from bayesrecap.design.costs import Costs, within_budget
 from bayesrecap.design.guidelines import FEWEST_OCCASIONS, FEWEST_PASSES, guidelines, on_deaths
-from bayesrecap.design.search import Offer, Plan, efficient_frontier, shortlist
-from bayesrecap.design.target import USUAL_POWER, Target
+from bayesrecap.design.search import Offer, Plan, efficient_frontier, scan, shortlist
+from bayesrecap.design.target import MOST_USELESS, USUAL_POWER, Target, on_useless
 from bayesrecap.design.trapping_trials import (
     MOST_OCCASIONS,
     USUAL_ACTIVITY_CV,
@@ -23,9 +23,6 @@ from bayesrecap.design.trapping_trials import (
     run_trials,
 )
 from bayesrecap.numerics.special import Array
-
-MOST_USELESS = 0.05
-"""A design with a higher chance of giving no upper limit meets no target."""
 
 _REPLICATES = 600  # which give a chance of 0.8 a Monte Carlo error of 0.016
 _SCREENING, _SCREENING_ERROR = 100, 0.15  # trials for a first look, and three times their error
@@ -170,27 +167,22 @@ def plan_trapping(
     def meets_target(design: _Design) -> bool:
         return bool(target.kind) and _is_enough(row_of(design), target.probability, MOST_USELESS)
 
-    def may_do(design: _Design) -> bool:
+    def will_do(design: _Design) -> bool:
+        """`meets_target`, after a first look with a few trials."""
         roughly = row_of(design, _SCREENING)
-        return _is_enough(roughly, target.probability - _SCREENING_ERROR, 3 * MOST_USELESS)
+        may_do = _is_enough(roughly, target.probability - _SCREENING_ERROR, 3 * MOST_USELESS)
+        return may_do and meets_target(design)
 
-    def covers(row: dict[str, Any]) -> bool:
-        return row["coverage_if_unequal"] >= level - _FAIR_COVERAGE
+    def covers(design: _Design) -> bool:
+        return row_of(design)["coverage_if_unequal"] >= level - _FAIR_COVERAGE
 
     safer = None
-    if removal:
-        # Each further pass brings in another model, which can widen the interval. So the formula
-        # cannot rank these designs, and each is tried in turn, at first with a few trials.
-        by_cost = sorted(offers, key=offers.__getitem__)
-        winners = (x for x in by_cost if target.kind and may_do(x) and meets_target(x))
-        winner = next(winners, None)
-        tried = by_cost if winner is None else by_cost[: by_cost.index(winner) + 2]
+    if removal:  # each further pass brings in another model, which can widen the interval
+        winner, tried, dearer = scan(offers, will_do)
         ranked = sorted(tried, key=lambda design: _rank(row_of(design, _SCREENING)))
         shown = sorted(ranked[:_RUNNERS_UP], key=lambda design: _rank(row_of(design)))
-        if winner is not None and not covers(row_of(winner)):
-            dearer = by_cost[by_cost.index(winner) + 1 :]
-            sound = (x for x in dearer if may_do(x) and meets_target(x) and covers(row_of(x)))
-            safer = next(sound, None)
+        if winner is not None and not covers(winner):
+            safer = next((x for x in dearer if will_do(x) and covers(x)), None)
         designs = list(dict.fromkeys([winner or shown[0], *filter(None, [safer]), *shown]))
     else:
         designs = shortlist(offers, meets_target, lambda x: row_of(x)["chance"], others=1)
@@ -204,20 +196,11 @@ def plan_trapping(
     words = ["--model", "removal" if removal else "M0", "--occasions", str(chosen.occasions)]
     words += ["--population", str(size), "--p", f"{best['p']:.4g}", "--method"]
     words.append("posterior" if simplest else "average")
-    words += [*target.options, *["--level", f"{level:g}"] * (level != 0.95)]
     return TrappingPlan(
         met=met,
         note=note,
         table=pd.DataFrame(map(row_of, designs)),
-        command=shlex.join(
-            [
-                "bayesrecap",
-                "simulate",
-                *words,
-                "--replicates",
-                "1000" if removal or simplest else "200",
-            ]
-        ),
+        command=target.command(words, level, 1000 if removal or simplest else 200),
         seed=seed,
         _target=target,
         _level=level,
@@ -245,39 +228,15 @@ def _affordable(
     traps: Any, occasions: Any, removal: bool, budget: Any, costs: Costs | None
 ) -> dict[_Design, float]:
     """The designs within the limits, with their costs."""
-
-    def each(given: Any) -> list[Any]:
-        return list(given) if np.ndim(given) and len(given) else [given]
-
-    numbers = [
-        whole(x, "the number of occasions", least=2, most=MOST_OCCASIONS) for x in each(occasions)
-    ]
-    if not np.ndim(occasions):
+    each = one_or_more(occasions, "number of occasions")
+    numbers = [whole(x, "the number of occasions", least=2, most=MOST_OCCASIONS) for x in each]
+    if not is_list(occasions):
         fewest = FEWEST_PASSES if removal else FEWEST_OCCASIONS
         numbers = list(range(min(fewest, numbers[0]), numbers[0] + 1))
-    efforts = [whole(x, "the number of traps", least=1) for x in each(traps)]
+    each = one_or_more(traps, "number of traps")
+    efforts = [whole(x, "the number of traps", least=1) for x in each]
     designs = [_Design(effort, number) for effort in efforts for number in numbers]
     return within_budget(designs, budget, Costs(device_day=1) if costs is None else costs)
-
-
-def within_budget(designs: Iterable[Any], budget: Any, costs: Costs) -> dict[Any, float]:
-    """Of designs that have ``traps`` and ``occasions``, the affordable ones, with their costs."""
-    if not isinstance(costs, Costs):
-        raise InputError(f"the costs are {show(costs)}; give Costs(trap=..., day=...)")
-    if costs.station or costs.colour:
-        raise InputError("this study has no stations or colours; price a trap, day or device_day")
-    prices = {
-        x: costs.trap * x.traps
-        + (costs.day + costs.check + costs.device_day * x.traps) * x.occasions
-        for x in designs
-    }
-    most = np.inf if budget is None else positive(budget, "the budget")
-    if most < min(prices.values()):
-        raise InputError(
-            f"the budget is {most:g}, but the cheapest design costs {min(prices.values()):g}; "
-            "raise it, or allow fewer traps or occasions"
-        )
-    return {design: price for design, price in prices.items() if price <= most}
 
 
 def _named(row: dict[str, Any], removal: bool) -> str:
@@ -292,8 +251,7 @@ def _in_words(
     design = f"{_named(best, removal)}, at p = {best['p']:.2g}"
     chance = min(best["chance"], best["chance_if_unequal"])
     text = target.verdict(design, chance, met, f"{unit} or effort")
-    if best["useless"] > MOST_USELESS:
-        text += f" {best['useless']:.0%} of the studies gave no upper limit."
+    text += on_useless(best["useless"])
     differ = f"differ in activity with a CV of {activity_cv:g}"
     if target.kind and activity_cv:
         text += (

@@ -4,10 +4,10 @@ Chunks and their seeds depend on the data alone, never on the executor or its si
 """
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from bayesrecap.design.processes import columns_for, is_useless
 from bayesrecap.frequentist.goodness import p_values
 from bayesrecap.numerics.special import Array
 from bayesrecap.problem.problem import Problem, without_data
+from bayesrecap.results.quantity import Quantity
 from bayesrecap.schemes.base import Scheme
 from bayesrecap.schemes.candidates import candidate_schemes
 from bayesrecap.workflows.methods import Fits, Options, run
@@ -34,6 +35,12 @@ _ANSWERS = ("estimate", "se", "lower", "upper")
 _SIGNIFICANCE = 0.05
 _BOOTSTRAP = 199  # with the data themselves that makes 200, of which 5% is a whole number
 
+Setting = tuple[Any, Mapping[str, Array]]
+"""The true N or density, and the true value of each parameter."""
+
+Block = tuple[int, Array]
+"""The index of a setting, and a row or an outcome for each of some of its trials."""
+
 
 def outcome_for(methods: Sequence[str]) -> np.dtype:
     """The record of one trial, with each method's answers."""
@@ -47,6 +54,18 @@ def blank_outcomes(trials: int, outcome: np.dtype) -> Array:
     for name in _ANSWERS:
         outcomes[name] = np.nan
     return outcomes
+
+
+def record(outcome: Array, column: int, found: Quantity, level: float) -> None:
+    """Write one method's answers into the record of one trial."""
+    answers = found.estimate, found.se, *found.interval(level)
+    for name, value in zip(_ANSWERS, answers, strict=True):
+        outcome[name][column] = value
+
+
+def trial_options(options: Options, rng: np.random.Generator) -> Options:
+    """With a fresh seed, and posteriors that are just fine enough."""
+    return replace(options, seed=int(rng.integers(2**31)), nodes=NODES, draws=_DRAWS)
 
 
 class Analyses(Protocol):
@@ -88,6 +107,10 @@ class Analyst:
         that_fit = _COUNTS_PER_CHUNK // len(self.scheme.cells)
         return max(min(_CHUNK, that_fit), 1)
 
+    def truth(self, setting: Setting) -> float:
+        """The true value of the ``quantity``."""
+        return setting[0]
+
     @property
     def _problem(self) -> Problem:
         return without_data(self.scheme, self.options.priors)
@@ -96,7 +119,7 @@ class Analyst:
         """The `outcome` of each row of counts."""
         problem = self._problem.with_counts(counts)
         rng = np.random.default_rng(seed)
-        options = replace(self.options, seed=int(rng.integers(2**31)), nodes=NODES, draws=_DRAWS)
+        options = trial_options(self.options, rng)
 
         outcomes = blank_outcomes(len(counts), self.outcome)
         for column, method in enumerate(self.methods):
@@ -108,10 +131,7 @@ class Analyst:
                 fits = run(method, problem, options)
             if self.quantity != "N":
                 for row in np.flatnonzero(problem.caught).tolist():
-                    found = fits.result(row)[self.quantity]
-                    values = found.estimate, found.se, *found.interval(options.level)
-                    for name, value in zip(_ANSWERS, values, strict=True):
-                        outcomes[name][row, column] = value
+                    record(outcomes[row], column, fits.result(row)[self.quantity], options.level)
                 continue
             outcomes["estimate"][:, column] = fits.estimate
             outcomes["se"][:, column] = fits.se

@@ -1,5 +1,7 @@
 """The true values that a simulation study runs over, checked before any work starts."""
 
+import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,11 +9,18 @@ from typing import Any
 import numpy as np
 
 from bayesrecap.data.validation import InputError, positive, show, whole
+from bayesrecap.design.choices import MOST_SETTINGS, is_list, one_or_more
 from bayesrecap.design.processes import Process, process_of
 from bayesrecap.design.spatial import SpatialDesign
+from bayesrecap.design.survival import OpenDesign
+from bayesrecap.design.trials import Setting
 from bayesrecap.numerics.special import Array
 from bayesrecap.priors.parameters import range_of
+from bayesrecap.schemes.open_population.families import OpenFamily
 from bayesrecap.schemes.theta import Parameter
+
+Source = Process | SpatialDesign | OpenDesign
+"""Of simulated data."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,8 +28,8 @@ class Truths:
     """Labelled processes, each with every setting's (N or density, parameters), in grid order."""
 
     coords: dict[str, list[Any]]
-    processes: Sequence[Process | SpatialDesign]
-    settings: list[list[tuple[Any, dict[str, Array]]]]
+    processes: Sequence[Source]
+    settings: list[list[Setting]]
 
 
 def truths(schemes: Any, population: Any, parameters: Mapping[str, Any]) -> Truths:
@@ -28,7 +37,7 @@ def truths(schemes: Any, population: Any, parameters: Mapping[str, Any]) -> Trut
     given = one_or_more(
         list(schemes.values()) if isinstance(schemes, Mapping) else schemes, "scheme"
     )
-    processes = [x if isinstance(x, SpatialDesign) else process_of(x) for x in given]
+    processes = list(map(_source_of, given))
     is_spatial = [isinstance(x, SpatialDesign) for x in given]
     if any(is_spatial) != all(is_spatial):
         raise InputError("a spatial design gives a density and the others N; simulate them apart")
@@ -40,48 +49,58 @@ def truths(schemes: Any, population: Any, parameters: Mapping[str, Any]) -> Trut
         else whole(x, "the population", least=1)
         for x in one_or_more(population, abundance)
     ]
-    wanted = {p.name for process in processes for p in process._parameters}
-    if not isinstance(parameters, Mapping) or set(parameters) != wanted:
-        raise InputError(
-            f"the true parameters are {show(parameters)}; give a value, or a list of values, "
-            f"for exactly these: {', '.join(sorted(wanted)) or 'none'}"
-        )
+    _check_names(parameters, processes)
     axes = {name: one_or_more(values, name) for name, values in parameters.items()}
+    combinations = math.prod(map(len, [processes, sizes, *axes.values()]))
+    if combinations > MOST_SETTINGS:
+        raise InputError(
+            f"these values make {combinations:,} combinations; give at most {MOST_SETTINGS:,}"
+        )
     settings = [_settings(process, sizes, axes) for process in processes]
     coords: dict[str, list[Any]] = {"scheme": labels, abundance: sizes}
     coords |= {name: _labels(values) for name, values in axes.items()}
     for name, values in coords.items():
-        repeated = [value for value in values if values.count(value) > 1]
+        repeated = [value for value, times in Counter(values).items() if times > 1]
         if repeated:
             raise InputError(f"{name} {show(repeated[0])} is given twice; list each value once")
     return Truths(coords, processes, settings)
 
 
-def _settings(
-    process: Process | SpatialDesign, sizes: list[Any], axes: dict[str, list[Any]]
-) -> list[tuple[Any, dict[str, Array]]]:
+def _source_of(given: Any) -> Source:
+    if isinstance(given, OpenFamily):
+        return OpenDesign.of(given)
+    return given if isinstance(given, SpatialDesign) else process_of(given)
+
+
+def _check_names(parameters: Any, processes: Sequence[Source]) -> None:
+    needed, optional = set(), set()
+    for process in processes:
+        if isinstance(process, OpenDesign):
+            optional.add("entry")
+            needed |= set(process.sizes) - optional
+        else:
+            needed |= {parameter.name for parameter in process._parameters}
+    if not isinstance(parameters, Mapping) or not needed <= set(parameters) <= needed | optional:
+        raise InputError(
+            f"the true parameters are {show(parameters)}; give a value, or a list of values, "
+            f"for exactly these: {', '.join(sorted(needed)) or 'none'}"
+            + "".join(f", and if you wish {name}" for name in optional)
+        )
+
+
+def _settings(process: Source, sizes: list[Any], axes: dict[str, list[Any]]) -> list[Setting]:
     """N or the density, and the parameters that this process uses, at each point of the grid."""
     grid_shape = [len(values) for values in axes.values()]
-    settings = []
+    settings: list[Setting] = []
     for size in sizes:
         for indices in np.ndindex(*grid_shape):
             point = {name: axes[name][i] for name, i in zip(axes, indices, strict=True)}
-            true_values = {p.name: _true(p, point[p.name]) for p in process._parameters}
+            if isinstance(process, OpenDesign):
+                true_values = process.true_values(size, point)
+            else:
+                true_values = {p.name: _true(p, point[p.name]) for p in process._parameters}
             settings.append((size, true_values))
     return settings
-
-
-def is_list(value: Any) -> bool:
-    is_sequence = isinstance(value, Sequence) and not isinstance(value, str)
-    is_array = bool(getattr(value, "ndim", 0))
-    return is_sequence or is_array
-
-
-def one_or_more(values: Any, what: str) -> list[Any]:
-    given = list(values) if is_list(values) else [values]
-    if not given:
-        raise InputError(f"no {what} was given; give at least one")
-    return given
 
 
 def _labels(values: list[Any]) -> list[Any]:
