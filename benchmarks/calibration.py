@@ -17,7 +17,9 @@ import bayesrecap as br
 from bayesrecap.bayes.engine import batch_integrator, solve
 from bayesrecap.density.masks import prepared
 from bayesrecap.design.processes import process_of
+from bayesrecap.priors.pooled import LEAST_SPREAD, Pooled
 from bayesrecap.problem.problem import without_data
+from bayesrecap.schemes.open_population.scheme import GAMMAS
 from bayesrecap.schemes.spatial.model import SpatialModel
 
 BELIEF = br.Between(40, 400)
@@ -30,9 +32,14 @@ SCHEMES = {
     "Mh2": br.Closed("Mh", heterogeneity="mixture", occasions=5),
     "removal": br.Removal(passes=4),
     "removal-2": br.Removal(k=2, passes=4),
+    "open": br.SelfMarking([{"red": 3}, {"blue": 3}, {"green": 2}], times=[3, 7, 10], open=True),
+    "arrivals": br.SelfMarking("D", times=[1, 2], open="arrivals"),
+    "lists": br.Lists(lists=4),
+    "one-pair": br.Lists([(1, 3)], lists=3),
 }
 TRIALS = {"exact": 1000, "importance": 200, "nuts": 10, "joint": 4}
 SITE_TRIALS = 40
+MARKED = 20  # new animals in each period, for the models that take those as given
 
 
 def draw(prior, rng, size=()):
@@ -43,6 +50,9 @@ def draw(prior, rng, size=()):
         return np.abs(rng.normal(0, prior.sigma, size))
     if isinstance(prior, br.LogitNormal):
         return special.expit(rng.normal(rng.normal(prior.mu, prior.sigma), prior.spread, size))
+    if isinstance(prior, Pooled):
+        about = rng.normal(0, np.hypot(rng.normal(), LEAST_SPREAD), size)
+        return special.expit(rng.logistic() + about - about.mean())
     if isinstance(prior, br.Between):
         return rng.negative_binomial(prior.r, -np.expm1(prior.log_c), size)
     normal = rng.normal(prior.mu, prior.sigma, size)
@@ -100,7 +110,8 @@ def covariates(sampler, rng):
 def spatial(detector, sampler, rng):
     """The ranks of density and of sigma. Centres are simulated anywhere, not on the mask."""
     scheme = None
-    priors = {"g0": br.Beta(6, 14), "sigma": br.LogNormal(np.log(18), 0.15)}
+    height = {"lambda0": br.LogNormal(-1, 0.4)} if detector == "count" else {"g0": br.Beta(6, 14)}
+    priors = {**height, "sigma": br.LogNormal(np.log(18), 0.15)}
     belief = br.Between(10**7, 3 * 10**7)  # in 10^6 hectares; a gamma prior on density
     while scheme is None:  # leaving out data sets by what they hold changes no posterior
         true, density = {x: draw(priors[x], rng).item() for x in priors}, draw(belief, rng) / 1e6
@@ -111,6 +122,63 @@ def spatial(detector, sampler, rng):
     priors["N"] = br.Between(round(10 * scheme.area), round(30 * scheme.area))
     draws = posterior(scheme, scheme.count(data), priors, sampler, rng)
     return rank(density, draws["N"] / scheme.area, rng), rank(true["sigma"], draws["sigma"], rng)
+
+
+def rates_of(family, periods, rng):
+    """The true rates of an open model, from the priors that its docstring states."""
+
+    def chance(formula, size):
+        return draw(Pooled(), rng, size) if "time" in formula else rng.random()
+
+    gammas = GAMMAS[getattr(family, "emigration", "none")]
+    true = {"phi": chance(family.phi, periods - 1) ** (1 / np.mean(family.intervals or 1))}
+    if getattr(family, "entry", None) or "time" not in family.p:
+        true["p"] = chance(family.p, periods)
+    else:  # the first p is in neither the likelihood nor the pooled prior
+        true["p"] = np.append(0.5, chance(family.p, periods - 1))
+    return true | {name: rng.random() for name in gammas}
+
+
+def last_ranks(true, draws, rng):
+    """Of the last entry of each true value."""
+    last = {name: draws[name].reshape(draws["N"].size, -1)[:, -1] for name in true}
+    return tuple(rank(np.ravel(true[name])[-1], last[name], rng) for name in true)
+
+
+def survival(family, occasions, sampler, rng):
+    """The ranks of phi, p and any emigration, where single animals are followed.
+
+    The likelihood takes first captures as given, so their numbers must say nothing of the truth.
+    Plenty of animals are simulated, and the same number of new ones kept from each period.
+    """
+    true, starts = rates_of(family, len(occasions), rng), np.cumsum([0, *occasions[:-1]])
+    plenty = np.ceil(5 * MARKED / (1 - (1 - true["p"]) ** np.array(occasions))).astype(int)
+    design = {"occasions": occasions, "intervals": family.intervals, "seed": rng.integers(2**31)}
+    every = br.design.simulate_histories(plenty, **true, **design).data
+    first = np.digitize(every.captures.argmax(axis=1), starts)
+    kept = sum(
+        rng.multivariate_hypergeometric(every.frequency * (first == j), MARKED)
+        for j in np.unique(first)
+    )
+    data = br.Histories(every.captures, frequency=kept)
+    scheme = family.bind(data)
+    return last_ranks(true, posterior(scheme, scheme.count(data), None, sampler, rng), rng)
+
+
+def entry(family, occasions, sampler, rng):
+    """The ranks of N, phi, p, and the numbers really present and recruited in the last period."""
+    periods, study = len(occasions), None
+    while study is None or not study.data.animals:
+        true, size, first = rates_of(family, periods, rng), draw(BELIEF, rng), rng.random()
+        shares = np.append(first, (1 - first) * rng.dirichlet(np.ones(periods - 1)))
+        entries = rng.multinomial(size, shares)
+        study = br.design.simulate_histories(
+            entries, **true, occasions=occasions, seed=rng.integers(2**31)
+        )
+    scheme = family.bind(study.data)
+    draws = posterior(scheme, scheme.count(study.data), {"N": BELIEF}, sampler, rng)
+    true = {"N": size, **true, "abundance": study.abundance, "recruits": entries}
+    return last_ranks(true, draws, rng)
 
 
 def sites(sampler, rng):
@@ -133,6 +201,15 @@ STUDIES = {
     "covariates": covariates,
     "spatial": partial(spatial, "multi"),
     "proximity": partial(spatial, "proximity"),
+    "count": partial(spatial, "count"),
+    "CJS": partial(survival, br.CJS(intervals=[1, 2, 0.5, 1.5]), [1] * 5),
+    "CJS-time": partial(survival, br.CJS("~ time", "~ time"), [1] * 5),
+    "robust": partial(survival, br.RobustDesign((3, 2, 3, 3)), [3, 2, 3, 3]),
+    "random": partial(survival, br.RobustDesign((3,) * 4, emigration="random"), [3] * 4),
+    "markov": partial(survival, br.RobustDesign((3,) * 5, emigration="markov"), [3] * 5),
+    "Jolly-Seber": partial(entry, br.JollySeber(), [1] * 5),
+    "Jolly-Seber-time": partial(entry, br.JollySeber("~ time", "~ time"), [1] * 4),
+    "robust-entry": partial(entry, br.RobustDesign((2,) * 4, entry="~ time"), [2] * 4),
     "sites": sites,
 }
 
@@ -140,7 +217,7 @@ STUDIES = {
 def offers(name, sampler):
     if name == "sites":
         return sampler == "nuts"
-    if name not in SCHEMES:  # the spatial model has no form with N free
+    if name not in SCHEMES:  # of these, only the one with covariates is run with N free
         return sampler != "exact" and (sampler != "joint" or name == "covariates")
     return sampler != "exact" or bool(batch_integrator(without_data(SCHEMES[name].bind())))
 
@@ -154,10 +231,10 @@ def p_value(ranks):
 
 
 def report(label, ranks, more=""):
-    first, second = np.transpose(ranks)
+    each = np.transpose(ranks)
     print(
-        f"{label:26} {len(first):5} trials: P = {p_value(first):.3f} and {p_value(second):.3f}; N "
-        f"inside the 95% interval {np.mean(np.abs(first - 0.5) < 0.475):.3f}{more}",
+        f"{label:28} {len(ranks):5} trials: P = {', '.join(f'{p_value(x):.3f}' for x in each)}; "
+        f"the first inside its 95% interval {np.mean(np.abs(each[0] - 0.5) < 0.475):.3f}{more}",
         flush=True,
     )
 
@@ -175,7 +252,7 @@ def main(words):
                 gaps = np.subtract(ranks, list(pool.map(partial(trial, name, "auto"), seeds)))
                 more = f"; against the default, at most {np.abs(gaps).max():.3f} apart"
             report(f"{sampler}, {name}", ranks, more)
-            every += ranks
+            every += [each[:2] for each in ranks]
         if every:
             report(f"{sampler}, all", every)
 
