@@ -14,6 +14,8 @@ from bayesrecap.data.validation import InputError
 from bayesrecap.io.display import paragraph, parameters_table
 from bayesrecap.io.formats import FORMATS, as_csv, as_json
 
+PICTURES = (".png", ".svg", ".pdf")
+
 _INPUTS = ("file", "effort", "pilot", "station_counts", "rates", "mask", "region")
 _TARGETS = ("output", "report", "plot", "save", "map", "centres")
 
@@ -68,7 +70,7 @@ def check_targets(arguments: argparse.Namespace) -> None:
             continue
         if os.path.isdir(path) or not os.path.isdir(Path(path).parent) or not path:  # noqa: PTH112
             raise InputError(f"--{option} is {path!r}; name a file in a folder that exists")
-        if option == "plot" and Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
+        if option == "plot" and Path(path).suffix.lower() not in PICTURES:
             raise InputError(f"--plot is {path!r}; end it in .png, .svg or .pdf")
         for other in taken:
             if _same(path, other):
@@ -87,12 +89,16 @@ def _same(path: str, other: str) -> bool:
         return os.path.realpath(path) == os.path.realpath(other)
 
 
+def format_of(arguments: argparse.Namespace) -> str:
+    ending = Path(arguments.output or "").suffix.lower()[1:]
+    return arguments.format or (ending if ending in FORMATS else "table")
+
+
 def emit(
     arguments: argparse.Namespace, rows: Sequence[Mapping[str, Any]], table: Callable[[], str]
 ) -> None:
     """Print or write the rows in the format asked for."""
-    ending = Path(arguments.output or "").suffix.lower()[1:]
-    form = arguments.format or (ending if ending in FORMATS else "table")
+    form = format_of(arguments)
     text = table() if form == "table" else {"json": as_json, "csv": as_csv}[form](rows)
     if arguments.output is None:
         sys.stdout.write(text)

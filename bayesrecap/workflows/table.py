@@ -10,6 +10,7 @@ import numpy as np
 
 from bayesrecap.data.validation import InputError, Unsupported
 from bayesrecap.frequentist.classical_fit import classical_for
+from bayesrecap.numerics.threads import one_thread
 from bayesrecap.problem.problem import Problem, stacked
 from bayesrecap.results.result import Result
 from bayesrecap.schemes.candidates import model_labels
@@ -26,6 +27,7 @@ from bayesrecap.workflows.parallel import each_result
 Group = tuple[Label, Any]
 
 _BATCH = 250  # data sets at a time, which bounds memory
+_SLOW_BATCH, _FEWEST_TASKS = 8, 6  # for models with several parameters, so that all cores get work
 _LONG_WORK = 24  # fits of models with several parameters, which take a few seconds in all
 _ROWS_ONLY = Wanted()
 
@@ -65,7 +67,7 @@ def estimate_groups(
         places = list(members)
         slow_models = sum(not problem.is_simple for problem in members[places[0]])
         slow_fits += slow_models * len(places)
-        size = 1 if slow_models else _BATCH
+        size = _slow_batch(len(places), wanted) if slow_models else _BATCH
         for own in (places[start : start + size] for start in range(0, len(places), size)):
             problems = [stacked(each) for each in zip(*(members[x] for x in own), strict=True)]
             labels = [groups[place][0] for place in own]
@@ -75,6 +77,11 @@ def estimate_groups(
         advance(len(finished))
     name = AVERAGE if models.average else getattr(models.families[0], "name", "")
     return _with_failures(groups, [outcomes[place] for place in range(len(groups))], name)
+
+
+def _slow_batch(groups: int, wanted: Wanted) -> int:
+    """Likelihood searches gain from a batch, if every group needs them for the same models."""
+    return min(max(groups // _FEWEST_TASKS, 1), _SLOW_BATCH) if wanted.every_model else 1
 
 
 def _with_failures(
@@ -108,6 +115,7 @@ class _Batch:
     options: Options
     wanted: Wanted
 
+    @one_thread
     def __call__(self) -> list[Outcome | Exception]:
         """Each group's outcome, or the error that stopped it."""
         try:
@@ -133,8 +141,11 @@ class _Fitted:
             self.averages = Averages(batch.problems, batch.options, not batch.models.families)
         doubts = self.doubts = Doubts(batch.problems)
         self.fits: dict[tuple[str, str], Fits] = {}
+        self.is_brief = self.averages is not None and not batch.wanted.every_model
         for k, (model, problem) in enumerate(zip(self.names, batch.problems, strict=True)):
             for method in batch.methods:
+                if self.is_brief and (method == "posterior" or not self._is_ever_best(k)):
+                    continue
                 if self.averages and method == "posterior":
                     fits: Fits = self.averages.posteriors[k]
                 elif method in methods_for(problem.scheme):
@@ -149,6 +160,10 @@ class _Fitted:
         if self.averages:
             self.fits[AVERAGE, "posterior"] = self.averages.checked(doubts)
         self.limits = {key: fits.limits(batch.options.level) for key, fits in self.fits.items()}
+
+    def _is_ever_best(self, model: int) -> bool:
+        assert self.averages
+        return model in map(self.averages.best, range(len(self.batch.places)))
 
     def outcome(self, i: int) -> Outcome:
         wanted, level = self.batch.wanted, self.batch.options.level
@@ -166,8 +181,14 @@ class _Fitted:
         details = self._details(i) if is_detailed else None
         kept = results if wanted.results else {}
         label, answer = self.batch.labels[i], _answer(kept)
-        outcome = Outcome(label, list(rows.values()), parameters, kept, answer, details, turnover)
+        main = [*self._names_alone(i), *rows.values()]
+        outcome = Outcome(label, main, parameters, kept, answer, details, turnover)
         return replace(outcome, looks_open=self.doubts.has_found_open(i))
+
+    def _names_alone(self, i: int) -> list[Row]:
+        """What stands for the models' own posteriors, where those are not wanted."""
+        lead = {"group": dict(self.batch.labels[i]), "method": "posterior"}
+        return [{**lead, "model": name} for name in self.names if self.is_brief]
 
     def _row(self, key: tuple[str, str], i: int) -> Row:
         (model, method), fits, (lower, upper) = key, self.fits[key], self.limits[key]
@@ -183,7 +204,7 @@ class _Fitted:
             if model != AVERAGE:
                 at = self.names.index(model), i
                 row["weight"] = float(self.averages.weight[at])
-                row["aicc"] = float(self.averages.aicc[at])
+                row["aicc"] = np.nan if self.is_brief else float(self.averages.aicc[at])
         return row | naming("N" if name == "N" else "D")
 
     def _details(self, i: int) -> Details:
