@@ -12,7 +12,7 @@ from helpers import ROOT
 
 STUDY = runpy.run_path(str(ROOT / "benchmarks" / "calibration.py"))
 QUICK = {"self-marking": 300, "checks": 1000, "Mt": 150, "removal": 150, "Mtb": 40, "Mh-beta": 40}
-QUICK |= {"covariates": 40, "spatial": 15}
+QUICK |= {"covariates": 40, "spatial": 15, "CJS": 20, "Jolly-Seber": 10}
 
 
 @pytest.mark.parametrize("name", QUICK)

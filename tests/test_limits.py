@@ -69,6 +69,7 @@ CALLS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="it caps memory as Linux does")
 def test_a_refusal_needs_little_memory():
     done = subprocess.run(

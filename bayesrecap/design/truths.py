@@ -51,7 +51,7 @@ def truths(schemes: Any, population: Any, parameters: Mapping[str, Any]) -> Trut
     ]
     _check_names(parameters, processes)
     axes = {name: one_or_more(values, name) for name, values in parameters.items()}
-    combinations = math.prod(map(len, [processes, sizes, *axes.values()]))
+    combinations = len(processes) * len(sizes) * math.prod(map(len, axes.values()))
     if combinations > MOST_SETTINGS:
         raise InputError(
             f"these values make {combinations:,} combinations; give at most {MOST_SETTINGS:,}"
