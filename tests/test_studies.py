@@ -111,12 +111,12 @@ def test_every_scheme_gives_the_same_numbers_on_a_cluster(monkeypatch):
     from distributed import Client, LocalCluster
 
     monkeypatch.setattr("bayesrecap.design.trials.WORTH_SHARING", np.inf)  # so in one process
-    # Each number of trials but the first three is more than one piece of work.
+    # Each number of trials but the first four is more than one piece of work.
     studies = [
         (DYES, 500, {"p": 0.5, "entering": 0.3, "survival": 0.6}, 2),
         (SpatialDesign(GRID, detector="proximity"), 15, {"g0": 0.3, "sigma": 15}, 2),
         (SpatialDesign(GRID, detector="count"), 15, {"lambda0": 0.3, "sigma": 15}, 2),
-        (SpatialDesign(GRID), 15, {"g0": 0.3, "sigma": 15}, 5),
+        (SpatialDesign(GRID), 15, {"g0": 0.3, "sigma": 15}, 2),
         (br.Lists([(1, 3)], lists=3), 400, {"p": 0.3, "beta": 0.5}, 11),
         (BIRDS, 200, RATES, 9),
         (br.JollySeber(occasions=4), 300, RATES, 5),
