@@ -159,8 +159,6 @@ def give_up(*_):
 
 def measured(fit):
     """The CPU seconds, the peak megabytes, and anything that is wrong."""
-    if fit.func is br.fit_sites:
-        fit(draws=16)  # which compiles the model
     signal.signal(signal.SIGPROF, give_up)
     signal.setitimer(signal.ITIMER_PROF, PATIENCE)
     start = time.process_time()

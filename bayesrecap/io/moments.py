@@ -1,7 +1,7 @@
 """Dates with their times of day: when a camera took a record, and when it was out."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import suppress
 from datetime import datetime, timedelta
 
@@ -10,9 +10,9 @@ import numpy as np
 from bayesrecap.data.validation import InputError, show
 from bayesrecap.io.cells import MISSING, is_number
 from bayesrecap.io.nights import time_column, with_colon
-from bayesrecap.io.occasions import Unordered, are_dates, dates_of
+from bayesrecap.io.occasions import Unordered, are_dates, dates_of, hour_of
 from bayesrecap.io.roles import canonical, words_in
-from bayesrecap.io.table import Moments, Table
+from bayesrecap.io.table import Moments, Table, once
 
 DAY = 86_400
 """Seconds."""
@@ -35,7 +35,8 @@ _NOT_AN_EDGE = frozenset(("problem", "event", "photo", "image", "record", "data"
 
 
 def written_moment(at: float) -> str:
-    moment = datetime.min + timedelta(seconds=at - DAY)
+    last = DAY * (datetime.max.toordinal() + 1) - 1  # a span may end as the calendar does
+    moment = datetime.min + timedelta(seconds=min(max(at, DAY), last) - DAY)
     return f"{moment:%Y-%m-%d %H:%M}".removesuffix(" 00:00")
 
 
@@ -65,6 +66,7 @@ def stamp_column(table: Table) -> str | None:
     return next((x for x in named if x not in edges and _holds_dates(table, x)), None)
 
 
+@once
 def deployment_columns(table: Table) -> tuple[str, str] | None:
     """The columns that say when each trap was put out and taken in."""
 
@@ -95,7 +97,8 @@ def shared_order(columns: Iterable[tuple[Table, str]]) -> str | None:
     return first if all(dates == readings[str(first)] for dates in readings.values()) else None
 
 
-def moments_in(table: Table, column: str, others: Sequence[str] = ()) -> Moments:
+@once
+def moments_in(table: Table, column: str, others: tuple[str, ...] = ()) -> Moments:
     """A column of dates. ``others`` are columns whose dates are written in the same way."""
     texts, codes = table.coded(column)
     label = table.converted(column, [text for text in texts if text not in MISSING], _as_date)
@@ -152,7 +155,4 @@ def _seconds(text: str) -> float:
     clock = re.search(pattern, with_colon(text), re.IGNORECASE)
     if not clock or int(clock[1]) > 24:
         raise InputError(f"the time is {show(text)}; write it as 21:30")
-    hour = int(clock[1])
-    if clock[4]:
-        hour = hour % 12 + (12 if clock[4].lower() == "p" else 0)
-    return 3600 * hour + 60 * int(clock[2]) + int(clock[3] or 0)
+    return 3600 * hour_of(clock[1], clock[4]) + 60 * int(clock[2]) + int(clock[3] or 0)

@@ -114,7 +114,7 @@ def maximize(
         f there.
     inverse : array of shape (problems, variables, variables)
         The method's approximation of the inverse curvature. It is good enough to restart with, but
-        not for standard errors: use `curvature` for those. Newton's method needs none, and gives NaN.
+        not for standard errors: use `curvature` for those. From Newton's method it is NaN.
 
     Examples
     --------
@@ -144,6 +144,16 @@ def maximize_from_each(
     is_highest = values >= values.max(axis=1, keepdims=True) - TIE
     best = search[np.arange(len(starts)), is_highest.argmax(axis=1)]
     return x[best], value[best], inverse[best]
+
+
+def modes(f: Objective, start: Array, tolerance: float) -> tuple[Array, Array, Array]:
+    """As `maximize`, but with the `curvature` near each maximum in place of the inverse."""
+    if not isinstance(f, Differentiable):
+        x, value, _ = maximize(f, start, tolerance)
+        return x, value, curvature(f, x)
+    rows = np.arange(len(start))
+    x, there = newton(f.derivatives, start, rows, np.full(len(rows), tolerance), f.is_log)
+    return x, there.value, there.curvature
 
 
 @one_thread

@@ -20,10 +20,16 @@ from bayesrecap.io.layouts.tags import tag_column
 from bayesrecap.io.layouts.usage import Usage, usage_of
 from bayesrecap.io.lengths import DEGREES, scale_of, unit_of
 from bayesrecap.io.moments import stamp_column
-from bayesrecap.io.projection import are_degrees, points_in, projected, projection_of
+from bayesrecap.io.projection import (
+    are_degrees,
+    gaps_between,
+    points_in,
+    projected,
+    projection_of,
+)
 from bayesrecap.io.roles import is_named, words_in
 from bayesrecap.io.selection import one_spelling, rows_by, varies
-from bayesrecap.io.table import Rows, Table
+from bayesrecap.io.table import Rows, Table, once
 from bayesrecap.numerics.special import Array
 
 _FAR_APART = 15  # spacings
@@ -78,12 +84,19 @@ class TrapList:
 
 def grids_in(traps: Traps) -> Array:
     """The number of each trap's grid, from 0. Grids are far apart for their traps' spacing."""
+    from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
-    from scipy.spatial import KDTree
+    from scipy.spatial import Delaunay
 
-    tree = KDTree(traps.points)
-    spacing = np.median(tree.query(traps.points, k=2)[0][:, 1])
-    return connected_components(tree.sparse_distance_matrix(tree, _FAR_APART * spacing))[1]
+    points = traps.points - traps.points.mean(axis=0)
+    size = len(points)
+    # The shortest link between any two sets of traps is a side of one of these triangles.
+    corners = Delaunay(points, qhull_options="QJ").simplices if size > 3 else [range(size)]
+    ends = np.array([np.ravel(corners), np.roll(corners, 1, axis=1).ravel()])
+    lengths = np.linalg.norm(points[ends[0]] - points[ends[1]], axis=1)
+    ends = ends[:, lengths <= _FAR_APART * np.median(gaps_between(points))]
+    links = coo_array((np.ones(ends.shape[1]), tuple(ends)), shape=(size, size))
+    return connected_components(links, directed=False)[1]
 
 
 def has_positions(table: Table) -> bool:
@@ -130,6 +143,7 @@ def sessions_of(table: Table) -> list[str]:
     return [name for name in named if len(table.values(name)) > 1 and not table.options.pool]
 
 
+@once
 def is_a_log(table: Table) -> bool:
     """Whether a table with coordinates has a row for each capture, and not for each trap."""
     occasion = stamp_column(table) if deployed_in(table) else occasion_column(table)
@@ -172,7 +186,7 @@ def trap_list(
         unit, points = DEGREES, projected(table, x, y, firsts, projection)
     else:
         unit = unit_of(table, x, y) or (None if unit == DEGREES else unit)
-        points = scale_of(table, unit) * np.transpose([table.numbers(j, firsts) for j in (x, y)])
+        points = scale_of(table, unit) * points_in(table, x, y, firsts)
     covariates = _covariates(table, each, is_log)
     traps = Traps(*points.T, names=names, covariates=covariates, projection=projection)
     if deployed is None:
@@ -195,6 +209,7 @@ def _covariates(table: Table, each: Sequence[Rows], is_log: bool) -> dict[str, l
     return found
 
 
+@once
 def _goes_with_places(table: Table, column: str) -> bool:
     """Whether a column of a log keeps its value at each place, but not for each animal."""
     tag = tag_column(table, occasion_column(table) or column) or table.require("tag")

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from bayesrecap.data.traps import Traps
 from bayesrecap.data.validation import InputError
@@ -31,10 +30,11 @@ from bayesrecap.io.layouts.usage import Usage
 from bayesrecap.io.layouts.wide import binary_share
 from bayesrecap.io.lengths import unit_of
 from bayesrecap.io.occasions import are_dates
-from bayesrecap.io.projection import look_like_degrees, projection_of
+from bayesrecap.io.projection import gaps_between, look_like_degrees, projection_of
 from bayesrecap.io.roles import canonical, is_named, words_in
-from bayesrecap.io.selection import Key, describes_animals, rows_by, tidy_labels
-from bayesrecap.io.table import Table
+from bayesrecap.io.secr import PLACE
+from bayesrecap.io.selection import Key, describes_animals, rows_by, rows_by_label, tidy_labels
+from bayesrecap.io.table import Table, once
 
 
 class TrapFiles:
@@ -147,7 +147,7 @@ class TrapFiles:
     def _holding_traps_of(self, session: str) -> list[int]:
         """The tables that list the most of the traps at which a session has captures."""
         main = self.main
-        column = main.find("trap") or "field 4"
+        column = main.find("trap") or PLACE
         if column not in main.columns:
             return []
         pairs = zip(main.columns[self.session], main.columns[column], strict=True)
@@ -172,13 +172,7 @@ class TrapFiles:
 
     def _listed(self, table: Table, label: Label) -> TrapList:
         wanted = tuple(label_key(label[name]) for name in self.shared)
-        groups = rows_by(table, list(self.shared.values()))
-        rows = [
-            row
-            for key, own in groups.items()
-            if tuple(map(label_key, key)) == wanted
-            for row in own
-        ]
+        rows = rows_by_label(table, *self.shared.values()).get(wanted, [])
         if not rows and self.shared:
             where = ", ".join(f"{name} {label[name]!r}" for name in self.shared)
             raise table.error(f"there are no traps for {where}; add them")
@@ -208,7 +202,7 @@ class TrapFiles:
         timed = [
             x
             for x in varied
-            if are_dates(table.values(x)) or is_named(x, "usage", "effort", "duration")
+            if _holds_dates(table, x) or is_named(x, "usage", "effort", "duration")
         ]
         if timed and usage is None:
             main.warn(
@@ -225,6 +219,11 @@ class TrapFiles:
         spare = [column for column in spare if column not in flags]
         if others := [column for column in spare if usage is not None or column not in timed]:
             main.remark(f"Not used in {name}: {brief(others)}.", "spare columns of traps")
+
+
+@once
+def _holds_dates(table: Table, column: str) -> bool:
+    return are_dates(table.values(column))
 
 
 def trap_tables(main: Table) -> list[Table | Traps]:
@@ -276,7 +275,7 @@ def _as_list(traps: Traps) -> TrapList:
 def _refuse_degrees(listed: TrapList) -> None:
     traps, points = listed.traps, listed.traps.points
     if look_like_degrees(points):
-        gap = np.median(KDTree(points).query(points, k=2)[0][:, 1])
+        gap = np.median(gaps_between(points))
         error = InputError(
             f"{listed.name}: traps such as ({traps.x[0]:g}, {traps.y[0]:g}) are {gap:.2g} apart, "
             "which looks like degrees; if x is the longitude and y the latitude, say --units "

@@ -27,10 +27,11 @@ from bayesrecap.io.occasions import (
     is_weekday,
     numbered,
     places,
+    stem_of,
 )
 from bayesrecap.io.roles import PASSES, canonical, is_named, words_in
 from bayesrecap.io.splitting import LONGEST_CLOSED, PAUSES
-from bayesrecap.io.table import Rows, Table
+from bayesrecap.io.table import Rows, Table, once
 from bayesrecap.numerics.special import Array
 
 _DATES = "dates:"  # the stem of columns that are headed by dates
@@ -106,7 +107,7 @@ def _is_effort_stem(stem: str) -> bool:
 
 
 def _are_passes(table: Table, names: list[str]) -> bool:
-    stem = (numbered(names[0]) or ("", 0))[0]
+    stem = stem_of(names[0])
     share = np.mean([binary_share(table, name) for name in names])
     if is_pass_stem(stem):
         return bool(share < 1) or not table.find("tag")
@@ -115,6 +116,7 @@ def _are_passes(table: Table, names: list[str]) -> bool:
     return canonical(names[0]) in ORDINALS and bool(share < _MOSTLY)
 
 
+@once
 def binary_share(table: Table, name: str) -> float:
     """The share of a column's cells that say yes, no or nothing."""
     cells = table.columns[name]
