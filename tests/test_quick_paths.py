@@ -129,9 +129,9 @@ def test_an_mle_does_not_depend_on_the_others_in_its_batch(model):
 
 def test_a_sample_that_is_stopped_and_taken_up_again_ends_the_same():
     problem = bind(br.Closed("Mh2"), captures(1))
-    sampler = ImportanceSampler(problem, 4000, np.random.default_rng(1))
-    assert 400 <= sampler.sample(400).effective < sampler.sample(1500).effective < 4000
-    whole = importance_sample(problem, 4000, np.random.default_rng(1))
+    sampler = ImportanceSampler(problem, 8000, np.random.default_rng(1))
+    assert 400 <= sampler.sample(400).effective < sampler.sample(1500).effective < 8000
+    whole = importance_sample(problem, 8000, np.random.default_rng(1))
     np.testing.assert_array_equal(sampler.sample().weight, whole.weight)
 
 

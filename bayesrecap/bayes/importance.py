@@ -20,20 +20,21 @@ from bayesrecap.problem.likelihood import LEAST_LOG_UNSEEN, log_likelihood_parts
 from bayesrecap.problem.objective import objective
 from bayesrecap.problem.peaks import first_guess, guesses_given, local_peaks
 from bayesrecap.problem.problem import Problem
-from bayesrecap.schemes.forms import has_population
-from bayesrecap.schemes.theta import log_prior_at
+from bayesrecap.schemes.forms import ThroughTime, has_population
+from bayesrecap.schemes.theta import dimension, log_prior_at
 
 _SLICES = np.array([-4, -2.8, -1.8, -0.9, 0, 0.9, 1.8, 2.8, 4, 5.5, 7.5])  # in SDs of z
 _NOWHERE = np.empty(0)
 _FIRST_ROUND, _LEAST_ROUND = 1000, 200  # draws
 _NEAR_ENOUGH = 0.05  # in log density, to the peak of a slice
+_MANY = 12  # parameters, whose small errors of shape then add up
 _PATIENCE = 40  # proposals for each effective draw, before giving up
 _STARVED = 0.3  # the share of draws that are effective, below which components are added
 _HEAVIEST = [0, 1, 2, 4, 8, 16, 32, 64]  # the ranks of the draws at which they are
 _NEGLIGIBLE_MODE = 15  # the fall in log density, from the highest mode, at which one is ignored
 _SAME_MODE = 2  # standard deviations, within which two searches have found one mode
-_PILOTS, _PILOT_DRAWS = 12, 4000  # to which the proposal of pooled logits is matched
-_STARVED_IF_MATCHED = 0.04  # since more components then gain little, and cost much
+_PILOTS, _PILOT_DRAWS = 12, 4000  # to which the proposal of an open population is matched
+_STARVED_IF_MANY = 0.04  # since more components then gain little, and cost much
 
 
 def log_posterior(problem: Problem, free: Array) -> tuple[Array, Array]:
@@ -96,15 +97,21 @@ class ImportanceSampler:
 
     def __init__(self, problem: Problem, effective: int, rng: np.random.Generator) -> None:
         self.problem, self.effective, self.rng = problem, effective, rng
-        self._is_matched = bool(pooled_in(problem))
-        proposal = _first_proposal(problem)
-        self._proposal = _matched(problem, proposal, rng) if self._is_matched else proposal
+        proposal, has_many = _first_proposal(problem), dimension(problem.scheme) > _MANY
+        is_through_time = isinstance(problem.scheme.abundance_rule, ThroughTime)
+        is_matched = bool(pooled_in(problem)) or (is_through_time and has_many)
+        if is_matched:
+            proposal = _matched(problem, proposal, rng)
+        elif has_many:
+            proposal = proposal.corrected_along_axes(_objective(problem))
+        self._proposal = proposal
+        self._starved = _STARVED_IF_MANY if is_matched or has_many else _STARVED
 
         components, size = self._proposal.centre.shape
         self._drawn, self._log_components = np.zeros(components), np.empty((components, 0))
         self._log_density, nothing = np.empty(0), np.empty(0)
         self._sample = Weighted(np.empty((0, size)), nothing, nothing)
-        self._draw(max(effective / 2, _FIRST_ROUND) if self._is_matched else _FIRST_ROUND)
+        self._draw(max(effective / 2, _FIRST_ROUND) if is_matched else _FIRST_ROUND)
 
     def sample(self, enough: float = np.inf) -> Weighted:
         """The finished sample, or the first that is worth ``enough`` draws."""
@@ -112,7 +119,7 @@ class ImportanceSampler:
             if self._drawn.sum() >= _PATIENCE * self.effective:
                 break
             size, worth = len(self._sample.free), self._sample.effective
-            if worth < (_STARVED_IF_MATCHED if self._is_matched else _STARVED) * size:
+            if worth < self._starved * size:
                 self._extend()
             shortfall = 1.1 * self.effective / worth - 1
             self._draw(max(size * min(shortfall, 1), _LEAST_ROUND))

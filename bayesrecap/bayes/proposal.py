@@ -11,9 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
+from bayesrecap.numerics.optimize import Objective
 from bayesrecap.numerics.special import Array, logsumexp
 
 _LEAST_PRECISION = 0.02  # so that no component is wider than about 7 on the free scale
+_ALONG_AXIS = np.linspace(-7, 7, 21)  # standard deviations
 _KEPT_SHARE = 0.2  # of a component's old share, when it is matched to a sample
 _LEAST_SHARE = 0.005
 
@@ -56,6 +58,25 @@ class Proposal(NamedTuple):
     def log_density(self, free: Array, drawn: Array) -> Array:
         """Of all the components together, each times the number ``drawn`` from it."""
         return log_mixture(self.log_components(free), drawn)
+
+    def corrected_along_axes(self, log_density: Objective) -> "Proposal":
+        """With the mean and spread that the density has along each axis through the main centre.
+
+        The logit of a chance that few animals fix is skewed, and wider than its curvature implies.
+        """
+        main = self.share.argmax()
+        centre, covariance = self.centre[main], self.root[main] @ self.root[main].T
+        along_axis = 1 / np.linalg.inv(covariance).diagonal()  # the variance, given the others
+        steps = _ALONG_AXIS * np.sqrt(along_axis)[:, None]  # (axes, points)
+        points = centre + steps[..., None] * np.eye(len(centre))[:, None]
+        with np.errstate(all="ignore"):
+            values = np.nan_to_num(log_density(points, np.zeros(len(centre), int)), nan=-np.inf)
+        weight = np.exp(values - logsumexp(values)[:, None])
+        mean = np.vecdot(weight, steps)
+        variance = np.vecdot(weight, (steps - mean[:, None]) ** 2)
+
+        widening = np.sqrt(1 + np.maximum(variance - along_axis, 0) / covariance.diagonal())
+        return Proposal(self.centre + mean, widening[:, None] * self.root, self.share)
 
     def matched_to(self, free: Array, weight: Array) -> "Proposal":
         """With each component moved towards the weighted draws that it accounts for.

@@ -60,7 +60,7 @@ class Profile:
         is_confirmed = np.zeros(len(problem), dtype=bool)
         if shortcut and likelihood == "conditional":
             is_confirmed = self._take_where_confirmed(*shortcut)
-        if not is_confirmed.all():
+        if not (is_confirmed.any() and is_confirmed.all()):
             peaks = self._peak(likelihood, ~is_confirmed)
             self._report(
                 np.where(is_confirmed, self.missed, peaks) if is_confirmed.any() else peaks
