@@ -38,7 +38,6 @@ SCHEMES = {
     "one-pair": br.Lists([(1, 3)], lists=3),
 }
 TRIALS = {"exact": 1000, "importance": 200, "nuts": 10, "joint": 4}
-SITE_TRIALS = 40
 MARKED = 20  # new animals in each period, for the models that take those as given
 
 
@@ -191,7 +190,7 @@ def sites(sampler, rng):
         rate = np.exp(rng.normal(level, abs(rng.normal(0, 0.5)), 6))
         counts = process_of(scheme)._draw(population, {"p": np.exp(-np.minimum(rate, 600))}, rng)
     catches = {i: dict(zip(scheme.cells, row, strict=True)) for i, row in enumerate(counts)}
-    found = br.fit_sites(scheme, catches, draws=2400, seed=rng.integers(2**31))
+    found = br.fit_sites(scheme, catches, sampler=sampler, draws=2400, seed=rng.integers(2**31))
     total, rates = sum(found.draws.values()), found.idata["posterior"]["rate"].to_numpy()
     return rank(population.sum(), total, rng), rank(rate[0], rates[..., 0], rng)
 
@@ -216,7 +215,7 @@ STUDIES = {
 
 def offers(name, sampler):
     if name == "sites":
-        return sampler == "nuts"
+        return sampler == "importance"
     if name not in SCHEMES:  # of these, only the one with covariates is run with N free
         return sampler != "exact" and (sampler != "joint" or name == "covariates")
     return sampler != "exact" or bool(batch_integrator(without_data(SCHEMES[name].bind())))
@@ -246,9 +245,9 @@ def main(words):
         for name in [x for x in STUDIES if x in words] or STUDIES:
             if not offers(name, sampler):
                 continue
-            seeds, more = range(SITE_TRIALS if name == "sites" else TRIALS[sampler]), ""
+            seeds, more = range(TRIALS[sampler]), ""
             ranks = list(pool.map(partial(trial, name, sampler), seeds))
-            if sampler in ("nuts", "joint") and name != "sites":
+            if sampler in ("nuts", "joint"):
                 gaps = np.subtract(ranks, list(pool.map(partial(trial, name, "auto"), seeds)))
                 more = f"; against the default, at most {np.abs(gaps).max():.3f} apart"
             report(f"{sampler}, {name}", ranks, more)

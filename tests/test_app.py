@@ -306,9 +306,15 @@ def test_cancel_ends_the_command(page, server):
     page.select_option("#example", "sites")
     says(page, "#account", "Read simulated-streams.csv")
     page.click("#study_run")
+
+    def children():
+        return psutil.Process(server.pid).children(recursive=True)
+
+    until(lambda: any("sites" in child.cmdline() for child in children()))
+    running = children()
+    running[0].suspend()  # or it might finish first
     says(page, "#study_clock", "0:02")
-    running = psutil.Process(server.pid).children(recursive=True)
-    assert "sites" in running[0].cmdline()
+    running[0].resume()
     page.click("#study_cancel")
     says(page, "#study_status", "Cancelled")
     until(lambda: not any(x.is_running() and x.status() != "zombie" for x in running))

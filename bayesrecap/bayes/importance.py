@@ -14,6 +14,7 @@ import numpy as np
 from bayesrecap.bayes.missed import log_odds_missed
 from bayesrecap.bayes.pooling import at_each_spread, pooled_in, with_fixed_spreads
 from bayesrecap.bayes.proposal import Proposal, inverse_root, log_mixture
+from bayesrecap.numerics import differences
 from bayesrecap.numerics.optimize import Objective, curvature, modes
 from bayesrecap.numerics.special import Array, logsumexp, softplus
 from bayesrecap.problem.likelihood import LEAST_LOG_UNSEEN, log_likelihood_parts
@@ -28,6 +29,7 @@ _NOWHERE = np.empty(0)
 _FIRST_ROUND, _LEAST_ROUND = 1000, 200  # draws
 _NEAR_ENOUGH = 0.05  # in log density, to the peak of a slice
 _MANY = 12  # parameters, whose small errors of shape then add up
+_STEP = 1e-3  # of a numerical derivative
 _PATIENCE = 40  # proposals for each effective draw, before giving up
 _STARVED = 0.3  # the share of draws that are effective, below which components are added
 _HEAVIEST = [0, 1, 2, 4, 8, 16, 32, 64]  # the ranks of the draws at which they are
@@ -223,10 +225,8 @@ def _by_spreads(problem: Problem) -> Proposal:
 
 def _slices(problem: Problem, mode: Array, root: Array) -> Proposal:
     """A component at the peak of each slice across z, near a mode of covariance root·rootᵀ."""
-    steps = 1e-3 * np.eye(mode.shape[1])
-    z = log_posterior(problem, np.vstack([mode, mode + steps, mode - steps]))[1]
-    above, below = np.split(z[1:], 2)
-    z_gradient = (above - below) / 2e-3
+    z = log_posterior(problem, differences.around(mode[0], _STEP))[1]
+    z_gradient = differences.slopes(z, _STEP)
     z_sd = max(float(np.linalg.norm(z_gradient @ root)), 1e-6)
     places = z[0] + z_sd * _SLICES
     widths = z_sd * np.gradient(_SLICES) * 0.7

@@ -13,7 +13,7 @@ from bayesrecap.bayes.proposal import Proposal, inverse_root
 from bayesrecap.numerics.optimize import curvature, maximize
 from bayesrecap.numerics.special import Array
 from bayesrecap.problem.curve import conditional_form
-from bayesrecap.problem.likelihood import conditional_log_likelihood
+from bayesrecap.problem.objective import conditional_objective
 from bayesrecap.problem.problem import Problem
 from bayesrecap.schemes.theta import dimension, log_prior_at, starting_point
 
@@ -37,10 +37,11 @@ class SharedSample(NamedTuple):
 def shared_sample(problem: Problem, rng: np.random.Generator) -> SharedSample:
     scheme, counts = problem.scheme, problem.counts.astype(float)
     picked = counts[rng.integers(len(counts), size=_COMPONENTS)]
+    log_likelihood = conditional_objective(scheme, picked)
 
     def log_density(free: Array, rows: Array) -> Array:
         log_prior = log_prior_at(scheme, problem.priors, free)
-        return conditional_log_likelihood(scheme, picked, free, rows) + log_prior
+        return log_likelihood(free, rows) + log_prior
 
     modes, _, _ = maximize(log_density, np.tile(starting_point(scheme), (_COMPONENTS, 1)), 0.05)
     roots = _WIDENING * inverse_root(curvature(log_density, modes))

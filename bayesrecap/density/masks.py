@@ -5,7 +5,6 @@ only if it does not serve over the plausible values of the parameters.
 """
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from bayesrecap.density.cautions import cautions_of, check_detector, check_overl
 from bayesrecap.density.movement import paths
 from bayesrecap.numerics.optimize import curvature, maximize, positive_inverse
 from bayesrecap.numerics.special import NUMPY, Array
-from bayesrecap.problem.likelihood import conditional_log_likelihood
+from bayesrecap.problem.objective import conditional_objective
 from bayesrecap.schemes.spatial.detection import hazard_from
 from bayesrecap.schemes.spatial.model import OF_PLACES, Sessions, SpatialModel, sessions_of
 from bayesrecap.schemes.spatial.scheme import NO_MOVEMENT, Spatial
@@ -127,7 +126,7 @@ def _settled(
         spacing = max(spacing, reach / _MOST_STEPS_IN_REACH)
         masks = habitat or _masks_around(sessions, reach, spacing)
         scheme = Spatial(data, model, masks, reach, rough_sigma, habitat is not None)
-        log_likelihood = partial(conditional_log_likelihood, scheme, counts)
+        log_likelihood = conditional_objective(scheme, counts)
         start = starting_point(scheme)[None] if free is None else free
         free = maximize(log_likelihood, start, _ROUGH_FIT)[0]
         covariance = positive_inverse(curvature(log_likelihood, free)[0])

@@ -7,7 +7,6 @@ summed up by the quantiles of a posterior's draws, or by the delta method about 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -16,7 +15,7 @@ from bayesrecap.numerics.optimize import curvature, positive_inverse
 from bayesrecap.numerics.special import NUMPY, Array
 from bayesrecap.priors.parameters import range_of
 from bayesrecap.priors.ranges import PROBABILITY
-from bayesrecap.problem.likelihood import conditional_log_likelihood
+from bayesrecap.problem.objective import conditional_objective
 from bayesrecap.results.quantity import Coords, Quantity, from_draws, quantity
 from bayesrecap.results.uncertainty import LogNormalLimits, Wald
 from bayesrecap.schemes.spatial.scheme import Spatial
@@ -142,7 +141,7 @@ class Delta(Spread):
 def about_mle(scheme: Spatial, free: Array) -> Delta:
     """The density is n over the effective area at θ, and log n has the variance 1/n."""
     caught = len(scheme.cells)
-    given_capture = partial(conditional_log_likelihood, scheme, np.ones((1, caught)))
+    given_capture = conditional_objective(scheme, np.ones((1, caught)))
     variances, directions = np.linalg.eigh(
         positive_inverse(curvature(given_capture, free[None])[0])
     )

@@ -1,15 +1,14 @@
 """The standard error of the estimate of N, from the expected information."""
 
-from functools import partial
-
 import numpy as np
 from scipy.special import expit
 
+from bayesrecap.numerics import differences
 from bayesrecap.numerics.logistic import solve_weighted
 from bayesrecap.numerics.optimize import curvature
 from bayesrecap.numerics.special import NUMPY, Array, softplus
 from bayesrecap.problem.curve import conditional_form
-from bayesrecap.problem.likelihood import conditional_log_likelihood
+from bayesrecap.problem.objective import conditional_objective
 from bayesrecap.problem.problem import Problem
 from bayesrecap.schemes.base import Scheme
 from bayesrecap.schemes.forms import Binomials, PerAnimal, Regression, ThroughTime
@@ -57,29 +56,24 @@ def _information(problem: Problem, free: Array, tabulate: bool) -> tuple[Array, 
     derivatives alone. Where nothing can be expected, as after trap deaths, the observed serves.
     So it does for open populations, as in other programs.
     """
-    scheme, size = problem.scheme, free.shape[1]
+    scheme = problem.scheme
     can_expect = scheme.can_simulate and not isinstance(scheme.abundance_rule, ThroughTime)
     if tabulate and scheme.is_table and (curve := problem.curve) is not None:
         values, slopes = curve(free[:, 0]), curve.slope(free)
         expected_slopes = np.exp(values[:, None, :-1]) * slopes[..., :-1]
     else:
-        points = free[:, None] + _STEP * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
-        around = conditional_form(scheme, points)
-        values, slopes = around[:, 0], _central_differences(around)
+        points = differences.around(free, _STEP)
+        nearby = conditional_form(scheme, points)
+        values, slopes = nearby[:, 0], differences.slopes(nearby, _STEP, axis=1)
         if can_expect:
-            expected_slopes = _central_differences(scheme.expected(theta_at(scheme, points)))
+            expected = scheme.expected(theta_at(scheme, points))
+            expected_slopes = differences.slopes(expected, _STEP, axis=1)
     if can_expect:
         information = np.einsum("baj,bcj->bac", expected_slopes, slopes[..., :-1])
     else:
-        information = curvature(partial(conditional_log_likelihood, scheme, problem.counts), free)
+        information = curvature(conditional_objective(scheme, problem.counts), free)
         information /= problem.caught[:, None, None]
     return values[:, -1], slopes[..., -1], information
-
-
-def _central_differences(values: Array) -> Array:
-    """From values at a point, a step up each axis, and a step down each."""
-    up, down = np.split(values[:, 1:], 2, axis=1)
-    return (up - down) / (2 * _STEP)
 
 
 def _variance_along(gradient: Array, information: Array) -> Array:

@@ -18,7 +18,8 @@ from bayesrecap.frequentist.conditional import missed_at, mle_by_search
 from bayesrecap.numerics.optimize import curvature, maximize, positive_inverse
 from bayesrecap.numerics.search import find_root
 from bayesrecap.numerics.special import Array
-from bayesrecap.problem.likelihood import conditional_log_likelihood, log_likelihood_parts
+from bayesrecap.problem.likelihood import log_likelihood_parts
+from bayesrecap.problem.objective import conditional_objective
 from bayesrecap.problem.problem import Problem
 
 LogShare = Callable[[Array], Array]
@@ -41,7 +42,7 @@ class PoissonProfile:
         self._scheme, self._counts = problem.scheme, problem.counts
         self.caught = problem.caught.astype(float)
         self.free, _ = mle_by_search(self._scheme, self._counts)
-        given_capture = partial(conditional_log_likelihood, self._scheme, self._counts)
+        given_capture = conditional_objective(self._scheme, self._counts)
         self._covariance = positive_inverse(curvature(given_capture, self.free))
         self.missed = missed_at(self._scheme, self._counts, self.free)
         self._intervals: dict[float, tuple[Array, Array]] = {}

@@ -16,8 +16,8 @@ from bayesrecap.frequentist.lists import list_estimates
 from bayesrecap.frequentist.profile import LIKELIHOODS, Profile, conditional_fit
 from bayesrecap.numerics.special import NUMPY, Array
 from bayesrecap.numerics.threads import one_thread
-from bayesrecap.problem.likelihood import conditional_log_likelihood
 from bayesrecap.problem.limits import has_upper_limit
+from bayesrecap.problem.objective import conditional_objective
 from bayesrecap.problem.problem import Problem, prepare
 from bayesrecap.results.registry import saved_as
 from bayesrecap.results.uncertainty import Clamped, Limits, LogNormalLimits, Unknown
@@ -192,5 +192,5 @@ def _highest_likelihood(problem: Problem) -> Array:
     fitted = problem.where(problem.caught > 0)
     free = np.nan_to_num(conditional_fit(fitted), posinf=_LARGEST_FREE, neginf=-_LARGEST_FREE)
     rows = np.arange(len(fitted))
-    peak = conditional_log_likelihood(problem.scheme, fitted.counts, free[:, None], rows)[:, 0]
+    peak = conditional_objective(problem.scheme, fitted.counts)(free[:, None], rows)[:, 0]
     return scatter(peak, problem.caught > 0)

@@ -1,13 +1,11 @@
 """The parameters other than N at a frequentist estimate, with their large-sample intervals."""
 
-from functools import partial
-
 import numpy as np
 
 from bayesrecap.numerics.optimize import curvature
 from bayesrecap.numerics.special import NUMPY, Array
 from bayesrecap.priors.parameters import range_of
-from bayesrecap.problem.likelihood import conditional_log_likelihood
+from bayesrecap.problem.objective import conditional_objective
 from bayesrecap.problem.problem import Problem
 from bayesrecap.results.quantity import Quantity, quantity, unlabelled
 from bayesrecap.results.uncertainty import Drawn, Wald
@@ -52,7 +50,7 @@ def quantities_at(problem: Problem, free: Array, has_limits: bool) -> list[Quant
 
 def _covariance(problem: Problem, free: Array) -> Array:
     """The inverse of the observed information, with NaN for what it does not determine."""
-    log_likelihood = partial(conditional_log_likelihood, problem.scheme, problem.counts)
+    log_likelihood = conditional_objective(problem.scheme, problem.counts)
     with np.errstate(all="ignore"):
         (information,) = curvature(log_likelihood, np.clip(free, -_EDGE, _EDGE)[None])
     is_known = information.diagonal() > _LEAST_INFORMATION

@@ -174,7 +174,8 @@ def _maximize(
 def curvature(f: Objective, x: Array, step: float = 2e-3) -> Array:
     """Minus the matrix of second derivatives of each function; if unknown, `by_differences`."""
     if isinstance(f, Differentiable):
-        return f.derivatives(x, np.arange(len(x))).curvature
+        with np.errstate(all="ignore"):
+            return f.derivatives(x, np.arange(len(x))).curvature
     return by_differences(f, x, step).curvature
 
 

@@ -31,16 +31,6 @@ def log_likelihood_parts(scheme: Scheme, free: Array, counts: Array) -> tuple[Ar
     return total, log_unseen
 
 
-def conditional_log_likelihood(scheme: Scheme, counts: Array, free: Array, rows: Array) -> Array:
-    """The log likelihood given the number caught, Σ x_j log π_j − n·log(1 − p0).
-
-    ``free`` has the shape (rows, points, θ), and ``rows`` says which counts each row is for.
-    """
-    total, log_unseen = log_likelihood_parts(scheme, free, counts[rows])
-    log_seen = log1mexp(np.minimum(log_unseen, -1e-300))
-    return total - scheme.caught(counts[rows])[:, None] * log_seen
-
-
 def conditional_at(scheme: Scheme, counts: Array, free: Array) -> tuple[Array, Array]:
     """One data set's log likelihood given capture, and log p0, at points of any shape."""
     points = free.reshape(1, -1, free.shape[-1])

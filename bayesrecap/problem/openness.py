@@ -9,7 +9,6 @@ likelihood ratio tests under nonstandard conditions. Journal of the American Sta
 Association 82, 605-610.
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +17,7 @@ from scipy.special import chdtrc
 from bayesrecap.numerics.optimize import maximize
 from bayesrecap.numerics.special import Array
 from bayesrecap.problem.large_sample import covariance_at, log_gradients, variance_along
-from bayesrecap.problem.likelihood import conditional_log_likelihood
+from bayesrecap.problem.objective import conditional_objective
 from bayesrecap.problem.peaks import search_start
 from bayesrecap.schemes.base import Scheme
 from bayesrecap.schemes.open_population.scheme import OpenLikelihood
@@ -94,7 +93,7 @@ def closure_tests(scheme: SelfMarking, counts: Array) -> ClosureTests:
         turnover = np.tile(logit * np.array(signs), (len(free), 1))
         return np.hstack([np.clip(free[:, :1], -5, 30), turnover, free[:, 1:]])
 
-    of_closed, of_open = (partial(conditional_log_likelihood, x, counts) for x in (closed, opened))
+    of_closed, of_open = (conditional_objective(x, counts) for x in (closed, opened))
     free, closed_peak, _ = maximize(of_closed, search_start(closed, counts), _TOLERANCE)
     _, open_peak, _ = maximize(of_open, with_turnover(free, _SLIGHTLY_OPEN), _TOLERANCE)
     ratio = np.maximum(2 * (open_peak - closed_peak), 0)
@@ -137,7 +136,7 @@ def _imprecision(scheme: SelfMarking, counts: Array) -> list[str]:
 
     def log_density(free: Array, rows: Array) -> Array:
         log_prior = log_prior_at(scheme, priors, free)
-        return conditional_log_likelihood(scheme, counts, free, rows) + log_prior
+        return conditional_objective(scheme, counts)(free, rows) + log_prior
 
     free, _, _ = maximize(log_density, search_start(scheme, counts), _TOLERANCE)
     covariance = covariance_at(scheme, free) / scheme.caught(counts)[:, None, None]
@@ -180,8 +179,8 @@ def _allows_fast_losses(scheme: SelfMarking, counts: Array, mode: Array) -> Arra
 
     def at_fast_loss(others: Array, rows: Array) -> Array:
         free = np.insert(others, place, fast[rows, None], axis=-1)
-        return conditional_log_likelihood(scheme, counts, free, rows)
+        return conditional_objective(scheme, counts)(free, rows)
 
-    _, peak, _ = maximize(partial(conditional_log_likelihood, scheme, counts), mode, _TOLERANCE)
+    _, peak, _ = maximize(conditional_objective(scheme, counts), mode, _TOLERANCE)
     _, there, _ = maximize(at_fast_loss, np.delete(mode, place, axis=1), _TOLERANCE)
     return is_unbounded(peak, there)

@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from bayesrecap.numerics.optimize import Objective, maximize
 from bayesrecap.numerics.special import Array
-from bayesrecap.problem.likelihood import conditional_log_likelihood
+from bayesrecap.problem.objective import conditional_objective
 from bayesrecap.schemes.base import BoundScheme, Scheme
 from bayesrecap.schemes.theta import dimension, starting_point
 
@@ -21,10 +21,7 @@ _TOLERANCE = 1e-3
 
 def search_start(scheme: Scheme, counts: Array) -> Array:
     """A free θ for each data set, from which a search reaches the conditional MLE."""
-
-    def log_likelihood(free: Array, rows: Array) -> Array:
-        return conditional_log_likelihood(scheme, counts, free, rows)
-
+    log_likelihood = conditional_objective(scheme, counts)
     rows = np.arange(len(counts))
     middle = np.tile(starting_point(scheme), (len(counts), 1))
     if dimension(scheme) == 1:
