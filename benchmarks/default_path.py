@@ -133,14 +133,14 @@ def main(data, python=sys.executable):
             row(work, ours, rcapture(path), "Rcapture", target)
 
         estimate = [sys.executable, "-m", "bayesrecap", "estimate", "--seed", 1]
-        for work, path, repeats, target in [
-            ("`estimate`, hares", data / "hare.csv", 4, 2.5),
-            ("`estimate`, cottontails on 18 occasions", data / "cottontail.csv", 1, 6),
-            ("`estimate`, 53 small groups", folder / "groups.csv", 1, 10),
+        for work, words, repeats, target in [
+            ("`estimate`, hares", [data / "hare.csv"], 4, 2.5),
+            ("`estimate`, cottontails on 18 occasions", [data / "cottontail.csv"], 1, 6),
+            ("`estimate`, 53 small groups", [folder / "groups.csv", "--by", "site"], 1, 10),
         ]:
-            ours, theirs = (median_seconds([*estimate, path], x, repeats) for x in (HERE, old))
+            ours, theirs = (median_seconds([*estimate, *words], x, repeats) for x in (HERE, old))
             row(work, ours, theirs, "first release", target)
-            every_row = median_seconds([*estimate, path, "--format", "json"], HERE, repeats)
+            every_row = median_seconds([*estimate, *words, "--format", "json"], HERE, repeats)
             row("The same, with every model's rows", every_row, theirs, "first release")
 
         version = "import importlib.metadata as m; print(m.version('pymc')[0])"

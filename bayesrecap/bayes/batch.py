@@ -95,10 +95,11 @@ class Posteriors:
     def verdict(self, row: int) -> tuple[str, str]:
         if row not in self._verdicts:
             missed = self.estimate[row] - self.problem.caught[row]
-            self._verdicts[row] = verdict(self.problem, row, missed, self._fault(row))
+            self._verdicts[row] = verdict(self.problem, row, missed, self.fault(row))
         return self._verdicts[row]
 
-    def _fault(self, row: int) -> str:
+    def fault(self, row: int) -> str:
+        """Why one data set's posterior cannot be trusted, if it cannot."""
         if not (self.exists[row] or self._is_empty[row]):
             return f"Refused: {improper_error(self.problem)}."
         return self._solution(row).fault if self._integral is None else ""

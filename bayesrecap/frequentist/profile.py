@@ -141,6 +141,8 @@ class Profile:
         for point in range(3, np.searchsorted(self._grid, self._scan_end.max(initial=0)) + 1):
             missed = self._grid[point]
             rows = self._rows[(missed > _FAR_OUT * self.caught) & (missed <= self._scan_end)]
+            so_far = self._profile[rows, :point]
+            rows = rows[so_far[:, -1] > so_far.max(axis=1, initial=-np.inf) - _FALLEN_AWAY / 2]
             earlier_fall, fall = -np.diff(self._profile[rows, point - 2 : point + 1]).T
             rows = rows[fall > 2 * np.maximum(earlier_fall, 0) + _CLIFF]
             if len(rows):

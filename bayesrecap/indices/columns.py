@@ -14,6 +14,8 @@ from bayesrecap.io.selection import rows_by, tidy_labels, varies
 from bayesrecap.io.surveys import night_column, warn_of_spare_counts
 from bayesrecap.io.table import Rows, Table
 
+_MOST_STATIONS = 10**6
+
 
 def station_counts(given: Any, options: ReadOptions) -> list[int]:
     """The animals at each station. A column of stations says how many share each count."""
@@ -23,7 +25,12 @@ def station_counts(given: Any, options: ReadOptions) -> list[int]:
     counts = table.counts(table.require("count"), table.every)
     for name in table.spare_counts():
         if canonical(name) in ("stations", "frequency", "freq"):
-            stations = table.counts(name, table.every, most=10**6)
+            stations = table.counts(name, table.every, most=_MOST_STATIONS)
+            if sum(stations) > _MOST_STATIONS:
+                raise table.error(
+                    f"column {name!r} adds up to {sum(stations):,} stations, and at most "
+                    f"{_MOST_STATIONS:,} are read; check that it is a number of stations"
+                )
             return [n for n, times in zip(counts, stations, strict=True) for _ in range(times)]
     return counts
 

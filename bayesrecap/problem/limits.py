@@ -14,10 +14,11 @@ from bayesrecap.problem.objective import OfUnseen, log_seen, objective
 from bayesrecap.problem.peaks import guesses_given, search_start, search_starts
 from bayesrecap.problem.problem import Problem
 from bayesrecap.schemes.forms import Binomials
-from bayesrecap.schemes.status import is_unbounded
+from bayesrecap.schemes.status import CRITICAL_DROP, is_unbounded
 
 _PENALTIES = (0.02, 0.2, 2)  # tightened by steps, so that the search keeps near the profile
-_TOLERANCE, _ROUGH_TOLERANCE = 1e-4, 1e-3
+_TOLERANCE, _ROUGH_TOLERANCE = 1e-4, 0.01
+_CLOSE_CALL = 0.3  # in log likelihood, within which a rough search is not trusted
 _CONFLICT = 5.41  # the fall in log likelihood at which a test rejects at 0.1%
 _STIFFEST = 50  # penalty, which holds the log odds to within about 0.1
 _POINTS = 40  # at which a closed form looks for the peak
@@ -87,7 +88,9 @@ def _search_from_guesses(
     penalised = _penalised(
         problem, counts, lambda z, rows: penalty[rows] * np.minimum(z - far_odds, 0) ** 2
     )
-    _, (at_peak, far_away), _ = maximize_from_each(penalised, starts, _ROUGH_TOLERANCE)
+    free, (at_peak, far_away), _ = maximize_from_each(penalised, starts, _ROUGH_TOLERANCE)
+    if abs(at_peak - far_away - CRITICAL_DROP) < _CLOSE_CALL:
+        _, (at_peak, far_away), _ = maximize(penalised, free, _TOLERANCE)
     return max(at_peak, far_away), far_away
 
 

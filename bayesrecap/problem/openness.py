@@ -133,10 +133,10 @@ def _imprecision(scheme: SelfMarking, counts: Array) -> list[str]:
     names, priors = [x.name for x in scheme.parameters], default_priors(scheme)
     if not len(counts) or {"attractiveness", "survival"} <= set(names):
         return [""] * len(counts)  # those two leave no upper limit, and that status says why
+    log_likelihood = conditional_objective(scheme, counts)
 
     def log_density(free: Array, rows: Array) -> Array:
-        log_prior = log_prior_at(scheme, priors, free)
-        return conditional_objective(scheme, counts)(free, rows) + log_prior
+        return log_likelihood(free, rows) + log_prior_at(scheme, priors, free)
 
     free, _, _ = maximize(log_density, search_start(scheme, counts), _TOLERANCE)
     covariance = covariance_at(scheme, free) / scheme.caught(counts)[:, None, None]
@@ -176,11 +176,12 @@ def _allows_fast_losses(scheme: SelfMarking, counts: Array, mode: Array) -> Arra
     """Whether the likelihood allows a loss twice that at the mode, and too fast for the prior."""
     place = [x.name for x in scheme.parameters].index("survival")
     fast = np.minimum(2 * mode[:, place], -_FAST_LOSS)  # a logit this low is about −μT
+    log_likelihood = conditional_objective(scheme, counts)
 
     def at_fast_loss(others: Array, rows: Array) -> Array:
         free = np.insert(others, place, fast[rows, None], axis=-1)
-        return conditional_objective(scheme, counts)(free, rows)
+        return log_likelihood(free, rows)
 
-    _, peak, _ = maximize(conditional_objective(scheme, counts), mode, _TOLERANCE)
+    _, peak, _ = maximize(log_likelihood, mode, _TOLERANCE)
     _, there, _ = maximize(at_fast_loss, np.delete(mode, place, axis=1), _TOLERANCE)
     return is_unbounded(peak, there)

@@ -121,13 +121,13 @@ class LogIntegrals:
         rows, size, place = *free.shape, self.place
 
         # The score of each term, of shape (rows, nodes, groups, θ).
-        score = -(p @ self.design_by_group).reshape(*shares.shape, size)
+        score = (-p @ self.design_by_group).reshape(*shares.shape, size)
         if self.kind:  # ε is proportional to σ or the gap, so it is its own derivative in their log
             score[..., place] = (score[..., place] + self.captures) * epsilon[..., None]
         if self.kind == "mixture":
             share, rest = expit(free[:, place + 1]), expit(-free[:, place + 1])
             score[:, 0, :, place + 1], score[:, 1, :, place + 1] = -share[:, None], rest[:, None]
-        mean_score = np.einsum("rng,rngi->rgi", shares, score)
+        mean_score = (shares.swapaxes(1, 2)[:, :, None] @ score.swapaxes(1, 2))[:, :, 0]
         gradient = number @ mean_score
 
         # The mean information, Σ trials · p (1 − p) · x xᵀ, where x is a row of the design.
@@ -143,12 +143,12 @@ class LogIntegrals:
         if self.kind == "mixture":
             curvature[..., place + 1, place + 1] = number.sum(axis=2) * (share * rest)[:, None]
 
-        # Less the variance of the score.
-        score -= mean_score[:, None]
+        # Less the variance of the score, which is its mean square less the square of its mean.
+        curvature += (mean_score.swapaxes(1, 2)[:, None] * number[:, :, None]) @ mean_score[:, None]
         for result, own in enumerate((slice(0, -1), slice(-1, None))):
-            departure = score[:, :, own].reshape(rows, -1, size)
-            weighted = departure * at_node[:, result, :, own].reshape(rows, -1, 1)
-            curvature[:, result] -= weighted.swapaxes(1, 2) @ departure
+            scores = score[:, :, own].reshape(rows, -1, size)
+            weighted = scores * at_node[:, result, :, own].reshape(rows, -1, 1)
+            curvature[:, result] -= weighted.swapaxes(1, 2) @ scores
         return gradient, curvature
 
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 AVERAGE = "average"
-_ENDLESS = 1e15  # a number missed that stands for infinity
+ENDLESS = 1e15  # a number missed that stands for infinity
 _MOST_CUTTINGS = 80
 _POINTS_AT_ONCE = 32  # since a call of every model's cdf costs more than its points do
 
@@ -32,15 +32,19 @@ class Blend:
     weight: Array
 
     def cdf(self, missed: Array, rows: Array) -> Array:
+        return (self.weight[:, rows] * self.each_cdf(missed, rows)).sum(axis=0)
+
+    def each_cdf(self, missed: Array, rows: Array) -> Array:
+        """The `cdf` of each part (rows), which is 0 for one that does not exist."""
         each = [0 * missed if part is None else part.cdf(missed, rows) for part in self.parts]
-        return (self.weight[:, rows] * np.nan_to_num(each)).sum(axis=0)
+        return np.nan_to_num(each)
 
     def quantile(self, level: float) -> Array:
         """By cutting the range of whole numbers into parts, on a log scale, again and again."""
         rows = np.arange(self.weight.shape[1])
         cuts = max(_POINTS_AT_ONCE // len(rows), 1)
         shares = np.arange(1, cuts + 1)[:, None] / (cuts + 1)
-        low, high = np.full(len(rows), -1.0), np.full(len(rows), _ENDLESS)
+        low, high = np.full(len(rows), -1.0), np.full(len(rows), ENDLESS)
         for _ in range(_MOST_CUTTINGS):
             if not (high - low > 1).any():
                 break
@@ -50,7 +54,7 @@ class Blend:
             below = self.cdf(points.ravel(), np.tile(rows, cuts)).reshape(points.shape)
             high = np.minimum(np.where(below >= level, points, np.inf).min(axis=0), high)
             low = np.where(points < high, points, low).max(axis=0)
-        return np.select([np.isnan(self.weight[0]), high < _ENDLESS], [np.nan, high], np.inf)
+        return np.select([np.isnan(self.weight[0]), high < ENDLESS], [np.nan, high], np.inf)
 
     def only(self, row: int) -> "Blend":
         return Blend(tuple(one_row(part, row) for part in self.parts), self.weight[:, [row]])

@@ -15,7 +15,7 @@ from bayesrecap.problem.problem import Problem
 from bayesrecap.results.uncertainty import Limits, tails
 from bayesrecap.schemes.candidates import closed_model_of, model_labels
 from bayesrecap.workflows.blend import AVERAGE as AVERAGE
-from bayesrecap.workflows.blend import Average, Blend
+from bayesrecap.workflows.blend import ENDLESS, Average
 from bayesrecap.workflows.doubts import Doubted, Doubts
 from bayesrecap.workflows.methods import Options
 from bayesrecap.workflows.weights import as_precise_as_needed, by_aicc, by_probability
@@ -104,41 +104,64 @@ class Averages:
             return self._parts[0].verdict(row)
         by_weight = [k for k in np.argsort(-weight) if weight[k] >= _NEGLIGIBLE]
 
-        def having(status: str) -> list[int]:
-            return [k for k in by_weight if self._parts[k].verdict(row)[0] == status]
-
-        failed, open_ended = having("failed"), having("unbounded")
+        failed = [k for k in by_weight if self._parts[k].fault(row)]
         if weight[failed].sum() >= _ONE_TAIL:
             return "failed", (
                 f"The posterior failed its checks for {self._named(failed)}. Name the models to "
                 "fit."
             )
-        bounded = [k for k in by_weight if k not in open_ended]
-        status, note = self._parts[(bounded or by_weight)[0]].verdict(row)
-        open_weight = weight[open_ended].sum()
-        is_unbounded = open_weight > 1 - _IN_CONTENTION
-        if bounded and (is_unbounded or self._raise_upper_limit(open_ended, row)):
+
+        # Testing a model for an upper limit takes a search, so each is tested only if that matters.
+        bounded = next((k for k in by_weight if not self._is_open_ended(k, row)), None)
+        status, note = self._parts[by_weight[0] if bounded is None else bounded].verdict(row)
+        is_unbounded = self._are_mostly_open_ended(by_weight, row)
+        if bounded is not None and (is_unbounded or self._raise_upper_limit(by_weight, row)):
+            open_ended = [k for k in by_weight if self._is_open_ended(k, row)]
             status = "unbounded" if is_unbounded else "weak"
             note = (
-                f"Models with {open_weight:.0%} of the weight ({self._named(open_ended)}) get no "
-                "upper limit from the data, so the upper end rests on their priors."
+                f"Models with {weight[open_ended].sum():.0%} of the weight "
+                f"({self._named(open_ended)}) get no upper limit from the data, so the upper end "
+                "rests on their priors."
             )
         elif status == "boundary" and self.estimate[row] > self._caught[row]:
             status, note = "ok", ""
         return status, " ".join(filter(None, [note, *self._remarks(row, by_weight)]))
 
+    def _is_open_ended(self, model: int, row: int) -> bool:
+        return self._parts[model].verdict(row)[0] == "unbounded"
+
+    def _are_mostly_open_ended(self, models: Sequence[int], row: int) -> bool:
+        weight = self.weight[:, row]
+        at_most = weight[list(models)].sum()
+        for model in models:
+            at_most -= 0 if self._is_open_ended(model, row) else weight[model]
+            if at_most <= 1 - _IN_CONTENTION:
+                return False
+        return True
+
     def _raise_upper_limit(self, models: Sequence[int], row: int) -> bool:
-        """Whether the upper 95% limit would be materially lower without these models."""
-        if not models:
+        """Whether the upper 95% limit would be materially lower without the open-ended models.
+
+        It would if the others put at most 2.5% of their weight beyond that lower limit. So each has
+        a surplus, or a deficit, of weight within the limit, and theirs must not sum to a deficit.
+        """
+        blend, caught = self.blend.only(row), self._caught[row]
+        upper = caught + blend.quantile(1 - _ONE_TAIL)
+        lower_limit = np.minimum(np.ceil(upper / _MATERIAL) - 1, ENDLESS)
+        if lower_limit < caught:
             return False
-        blend = self.blend.only(row)
-        others = blend.weight.copy()
-        others[models] = 0
-        without = Blend(blend.parts, others / others.sum())
-        upper, upper_without = (
-            self._caught[row] + x.quantile(1 - _ONE_TAIL).item() for x in (blend, without)
-        )
-        return bool(upper > _MATERIAL * upper_without)
+        within = blend.each_cdf(lower_limit - caught, np.zeros(1, dtype=int))[:, 0]
+        surplus = blend.weight[:, 0] * (within - (1 - _ONE_TAIL))
+
+        # The best case leaves out every model that has a deficit, and keeps all the others.
+        in_deficit = sorted((k for k in models if surplus[k] < 0), key=lambda k: surplus[k])
+        total = surplus.sum() - surplus[in_deficit].sum()
+        for model in (*in_deficit, *(k for k in models if k not in in_deficit)):
+            if total < 0:
+                return False
+            is_left_out = self._is_open_ended(model, row)
+            total -= abs(surplus[model]) if is_left_out != (model in in_deficit) else 0
+        return bool(total >= 0)
 
     def _remarks(self, row: int, by_weight: Sequence[int]) -> list[str]:
         weight, remarks = self.weight[:, row], []
