@@ -12,6 +12,7 @@ from scipy import optimize, special, stats
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import bayesrecap as br
+from bayesrecap.bayes.batch import Posteriors
 from bayesrecap.bayes.importance import ImportanceSampler, importance_sample
 from bayesrecap.cli import main
 from bayesrecap.frequentist.likelihood import mle_batch
@@ -133,6 +134,15 @@ def test_a_sample_that_is_stopped_and_taken_up_again_ends_the_same():
     assert 400 <= sampler.sample(400).effective < sampler.sample(1500).effective < 8000
     whole = importance_sample(problem, 8000, np.random.default_rng(1))
     np.testing.assert_array_equal(sampler.sample().weight, whole.weight)
+
+
+@pytest.mark.parametrize("model", ["M0", "Mt", "Mb"])
+@pytest.mark.parametrize("prior", [br.Reciprocal(), br.Between(40, 90)], ids=str)
+def test_the_evidence_as_a_sum_over_n_equals_that_by_sampling(model, prior):
+    data = br.Histories(captures(2), dead=np.arange(len(captures(2))) % 9 == 0)
+    problem = bind(br.Closed(model), data, {"N": prior, "p": br.Beta(2, 3)})
+    sampled = importance_sample(problem, 8000, np.random.default_rng(1)).log_evidence
+    assert Posteriors(problem, 16, 1, 2048).log_evidence(0) == pytest.approx(sampled, abs=0.02)
 
 
 def test_the_short_table_has_the_numbers_of_the_full_one(tmp_path, capsys):

@@ -48,6 +48,7 @@ class Posteriors:
 
         self._is_empty = has_no_posterior(problem)
         self.exists, self._integral = ~self._is_empty, None
+        self._exact_evidence = np.full(len(problem), np.nan)
         if batch_integrator(problem):
             self._integral = self._integrate(nodes)
         else:
@@ -62,6 +63,8 @@ class Posteriors:
         while integrate and self.exists.any():
             integral = integrate(self.problem.where(self.exists), nodes)
             if not integral.improper.any():
+                if integral.log_evidence is not None:
+                    self._exact_evidence[self.exists] = integral.log_evidence
                 return integral.missed
             self.exists[self.exists] = ~integral.improper
         return None
@@ -107,7 +110,8 @@ class Posteriors:
     def log_evidence(self, row: int) -> float:
         """One data set's log marginal likelihood, for comparing this model with others."""
         problem = for_comparison(self.problem.only(row))
-        known = self._solution(row).log_evidence if self._integral is None else np.nan
+        is_sampled = self._integral is None
+        known = self._solution(row).log_evidence if is_sampled else self._exact_evidence[row]
         if problem.priors == self.problem.priors and not np.isnan(known):
             return known
         if row not in self._log_evidence:

@@ -4,7 +4,8 @@ Under the prior 1/N, N sums out and leaves the likelihood given capture, so the 
 
     ∫ Π (π_j(θ) / (1 − p0(θ)))^x_j · prior(θ) dθ
 
-times a factor that every model of the same data shares. The mean importance weight estimates it.
+times a factor that every model of the same data shares. The mean importance weight estimates it,
+and for a product of binomials it is a sum over N.
 
 References
 ----------

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.special import betaincinv, logit
+from scipy.special import betaincinv, betaln, gammaln, logit
 
 from bayesrecap.bayes.missed import Missed, Mixture, Tabulated, draw_missed, log_odds_missed
 from bayesrecap.numerics.search import find_support
@@ -26,12 +26,13 @@ class Integral:
     """Posteriors of the number missed. Where ``improper`` is true they mean nothing.
 
     ``draw`` turns uniform numbers, of shape (draws, 1 + the length of θ), into the first data
-    set's numbers missed and free θ.
+    set's numbers missed and free θ. ``log_evidence`` is as in `bayesrecap.bayes.evidence`, if found.
     """
 
     missed: Missed
     improper: Array
     draw: Draw
+    log_evidence: Array | None = None
 
 
 def _tail(end: Array, inner: Array, step: Array) -> tuple[Array, Array]:
@@ -126,7 +127,12 @@ def over_population(problem: Problem, nodes: int) -> Integral:
     after, is_endless = _tail(far[:, -1], far[:, -9], grid[-1] - grid[-9])
     table = Tabulated(missed, below / (below[:, -1] + after)[:, None])
     draw = partial(_draw_population_first, table, alpha[0], beta[0], form.unseen)
-    return Integral(table, is_endless & (high == grid[-1]), draw)
+
+    # The factors that do not vary with N: the rest of each beta function, over that of its prior.
+    constants = np.where(form.unseen > 0, gammaln(alpha), betaln(alpha, beta))
+    constants -= [betaln(prior.alpha, prior.beta) for prior in each]
+    log_sum = top[:, 0] + np.log(below[:, -1] + after) - gammaln(problem.caught + belief.r)
+    return Integral(table, is_endless & (high == grid[-1]), draw, log_sum + constants.sum(axis=1))
 
 
 def _draw_population_first(

@@ -15,7 +15,7 @@ from bayesrecap.bayes.missed import log_odds_missed
 from bayesrecap.bayes.pooling import at_each_spread, pooled_in, with_fixed_spreads
 from bayesrecap.bayes.proposal import Proposal, inverse_root, log_mixture
 from bayesrecap.numerics import differences
-from bayesrecap.numerics.optimize import Objective, curvature, modes
+from bayesrecap.numerics.optimize import Differentiable, Objective, curvature, modes
 from bayesrecap.numerics.special import Array, logsumexp, softplus
 from bayesrecap.problem.likelihood import LEAST_LOG_UNSEEN, log_likelihood_parts
 from bayesrecap.problem.objective import objective
@@ -27,9 +27,10 @@ from bayesrecap.schemes.theta import dimension, log_prior_at
 _SLICES = np.array([-4, -2.8, -1.8, -0.9, 0, 0.9, 1.8, 2.8, 4, 5.5, 7.5])  # in SDs of z
 _NOWHERE = np.empty(0)
 _FIRST_ROUND, _LEAST_ROUND = 1000, 200  # draws
-_NEAR_ENOUGH = 0.05  # in log density, to the peak of a slice
+_NEAR_MODE, _NEAR_SLICE = 0.05, 0.3  # in log density, within which a search has found a peak
 _MANY = 12  # parameters, whose small errors of shape then add up
 _STEP = 1e-3  # of a numerical derivative
+_STRIDE = 0.6  # of the way along a straight line to each slice, where its search starts
 _PATIENCE = 40  # proposals for each effective draw, before giving up
 _STARVED = 0.3  # the share of draws that are effective, below which components are added
 _HEAVIEST = [0, 1, 2, 4, 8, 16, 32, 64]  # the ranks of the draws at which they are
@@ -184,7 +185,7 @@ def _first_proposal(problem: Problem) -> Proposal:
     if pooled_in(problem) or not has_population(problem.scheme.abundance_rule):
         return _by_spreads(problem)
     if not problem.scheme.needs_restarts:
-        mode, _, precision = modes(log_density, _start(problem), _NEAR_ENOUGH)
+        mode, _, precision = modes(log_density, _start(problem), _NEAR_MODE)
         return _slices(problem, mode, inverse_root(precision)[0])
     (peaks,), (values,) = local_peaks(log_density, problem.scheme, 1)
     found: list[tuple[Array, Array, float]] = []
@@ -233,8 +234,12 @@ def _slices(problem: Problem, mode: Array, root: Array) -> Proposal:
     log_density_of_slice = _objective(problem, places, widths)
 
     one_sd_of_z = root @ (z_gradient @ root) / z_sd
-    start = mode + 0.6 * np.outer(_SLICES, one_sd_of_z)
-    centres, log_peaks, precisions = modes(log_density_of_slice, start, _NEAR_ENOUGH)
+    moves = _STRIDE * np.outer(_SLICES, one_sd_of_z)
+    if isinstance(log_density_of_slice, Differentiable):  # ridges are straight in σ, not log σ
+        grows = log_density_of_slice.is_log & (moves > 0)
+        moves[grows] = np.log1p(moves[grows])
+    start = mode + moves
+    centres, log_peaks, precisions = modes(log_density_of_slice, start, _NEAR_SLICE)
     roots = inverse_root(precisions)
     log_mass = 0.8 * (log_peaks + np.linalg.slogdet(roots)[1])  # flattened, to favour the tails
     return Proposal(centres, roots, np.exp(log_mass - logsumexp(log_mass)))
