@@ -26,7 +26,7 @@ class Integral:
     """Posteriors of the number missed. Where ``improper`` is true they mean nothing.
 
     ``draw`` turns uniform numbers, of shape (draws, 1 + the length of θ), into the first data
-    set's numbers missed and free θ. ``log_evidence`` is as in `bayesrecap.bayes.evidence`, if found.
+    set's numbers missed and free θ. ``log_evidence`` is as in `bayesrecap.bayes.evidence`.
     """
 
     missed: Missed
