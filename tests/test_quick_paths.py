@@ -128,6 +128,14 @@ def test_an_mle_does_not_depend_on_the_others_in_its_batch(model):
     )
 
 
+@pytest.mark.parametrize("model", ["Mtb", "Mh", "Mtbh", "Mbh2"])
+def test_searches_can_start_when_nothing_was_caught(model):
+    nothing = br.Histories(np.zeros((0, 5), dtype=int))
+    post = br.fit(br.Closed(model), nothing, priors={"N": br.Between(20, 200)}, draws=400, seed=1)
+    assert post.status == "empty"
+    assert post.estimate < 110  # the prior's median is below this, and the data can only lower it
+
+
 def test_a_sample_that_is_stopped_and_taken_up_again_ends_the_same():
     problem = bind(br.Closed("Mh2"), captures(1))
     sampler = ImportanceSampler(problem, 8000, np.random.default_rng(1))

@@ -9,6 +9,7 @@ import numpy as np
 from bayesrecap.bayes.fitting import choose_seed, posterior_of
 from bayesrecap.bayes.posterior import Posterior
 from bayesrecap.data.validation import InputError, probability, show
+from bayesrecap.numerics.threads import one_thread
 from bayesrecap.priors.choice import choose, describe, is_plain
 from bayesrecap.priors.parameters import Beta, HalfNormal, Normal
 from bayesrecap.priors.population import Between, Flat, Reciprocal
@@ -80,6 +81,7 @@ class Sensitivity:
         return f"{text}\n{self.note}"
 
 
+@one_thread
 def prior_sensitivity(
     scheme: Family,
     data: Any,

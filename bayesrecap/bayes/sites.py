@@ -18,6 +18,7 @@ from bayesrecap.bayes.site_verdicts import verdict_of_fit, verdicts_of_sites
 from bayesrecap.bayes.survey import Survey, survey_of
 from bayesrecap.data.validation import InputError, one_of, probability, show, whole
 from bayesrecap.numerics.special import Array
+from bayesrecap.numerics.threads import one_thread
 from bayesrecap.results.quantity import Quantity, from_draws
 from bayesrecap.results.registry import saved_as
 from bayesrecap.results.result import Result, for_arviz, with_status
@@ -269,6 +270,7 @@ class Sites(Result):
         return np.sum([self.draws[name] for name in self._names(sites)], axis=0)
 
 
+@one_thread
 def fit_sites(
     scheme: Family,
     sites: Mapping[Any, Any],

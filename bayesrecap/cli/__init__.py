@@ -26,6 +26,7 @@ from bayesrecap.cli import (
 )
 from bayesrecap.data.validation import DataWarning, InputError
 from bayesrecap.io.display import printable
+from bayesrecap.numerics.threads import one_thread
 
 COMMANDS = (estimate, check, sites, index, density, simulate, plan, foodweb, app)
 
@@ -81,7 +82,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         results.check_targets(arguments)
         with _warnings_as_remarks():
-            arguments.run(arguments)
+            one_thread(arguments.run)(arguments)
         sys.stdout.flush()
     except InputError as error:
         print(f"bayesrecap: error: {printable(str(error))}", file=sys.stderr)

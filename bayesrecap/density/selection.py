@@ -9,6 +9,7 @@ from bayesrecap.data.validation import InputError, listed, show
 from bayesrecap.density.masks import prepared
 from bayesrecap.density.results import SpatialEstimate, scheme_of
 from bayesrecap.density.spatial import mle_under
+from bayesrecap.numerics.threads import one_thread
 from bayesrecap.schemes.spatial.design import traits_of
 from bayesrecap.schemes.spatial.model import SpatialModel, sessions_of
 from bayesrecap.schemes.theta import dimension
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+@one_thread
 def compare_models(
     data: Any, models: Sequence[str], *, detector: str = "multi", mask: Any = None
 ) -> "pd.DataFrame":

@@ -11,6 +11,7 @@ from bayesrecap.density.masks import Prepared, prepared
 from bayesrecap.density.results import SpatialEstimate, SpatialPosterior, mle_quantities
 from bayesrecap.frequentist.likelihood import mle_batch
 from bayesrecap.frequentist.parameters import quantities_at
+from bayesrecap.numerics.threads import one_thread
 from bayesrecap.problem.likelihood import conditional_at
 from bayesrecap.problem.problem import bind
 from bayesrecap.results.lazy import Lazy, known
@@ -23,6 +24,7 @@ from bayesrecap.schemes.theta import dimension
 _METHOD = "spatial-mle"
 
 
+@one_thread
 def spatial_mle(
     data: Any,
     *,
@@ -115,6 +117,7 @@ def mle_under(study: Prepared) -> SpatialEstimate:
     )
 
 
+@one_thread
 def fit_spatial(
     data: Any,
     *,

@@ -19,6 +19,7 @@ from bayesrecap.density.strips import boundary_strip, nested_subgrids
 from bayesrecap.density.studies import Study
 from bayesrecap.frequentist.estimate import Estimate
 from bayesrecap.io.areas import HECTARES_IN
+from bayesrecap.numerics.threads import one_thread
 from bayesrecap.results.quantity import Entry, Quantity, entries
 from bayesrecap.results.result import Result
 from bayesrecap.schemes.spatial.model import SpatialModel, sessions_of
@@ -100,6 +101,7 @@ def _attempt(*arguments: Any) -> Outcome | Exception:
         return error
 
 
+@one_thread
 def outcome_of(study: Study, choices: DensityChoices, wanted: Wanted) -> Outcome:
     """Of one study, by each method. The results are kept only if they or details are wanted."""
     data, level = study.data, probability(choices.level, "the level")

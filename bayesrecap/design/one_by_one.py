@@ -13,6 +13,7 @@ import numpy as np
 from bayesrecap.data.validation import InputError
 from bayesrecap.design.trials import Block, Setting, blank_outcomes, outcome_for
 from bayesrecap.numerics.special import Array
+from bayesrecap.numerics.threads import one_thread
 
 _SEEDS = 2**53  # below which a float holds any whole number
 
@@ -67,6 +68,7 @@ class OneByOne(ABC):
             rng = np.random.default_rng([*seed, j])
             yield j, self.trials(np.full(replicates, float(abundance)), values, rng)
 
+    @one_thread
     def __call__(self, trials: Array, seed: Sequence[int]) -> Array:
         """The outcome of each."""
         outcomes, rng = blank_outcomes(len(trials), self.outcome), np.random.default_rng(seed)

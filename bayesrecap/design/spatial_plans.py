@@ -22,6 +22,7 @@ from bayesrecap.design.spatial_beliefs import DensityBelief, for_trials, middle_
 from bayesrecap.design.target import MOST_USELESS, Target, on_useless
 from bayesrecap.design.trials import analyse
 from bayesrecap.numerics.special import Array
+from bayesrecap.numerics.threads import one_thread
 from bayesrecap.workflows.methods import Options
 
 _USUAL_CV = 0.2
@@ -72,6 +73,7 @@ class DensityPlan(Plan):
     warnings: tuple[str, ...]
 
 
+@one_thread
 def plan_density(
     belief: DensityBelief,
     *,

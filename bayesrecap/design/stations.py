@@ -18,6 +18,7 @@ from bayesrecap.design.costs import Costs
 from bayesrecap.design.open_allocations import open_cv, scheme_of
 from bayesrecap.design.search import Offer, Plan, efficient_frontier, shortlist
 from bayesrecap.design.target import Target
+from bayesrecap.numerics.threads import one_thread
 from bayesrecap.priors.parameters import LogNormal
 from bayesrecap.schemes.self_marking import SelfMarking
 from bayesrecap.workflows.methods import Options
@@ -67,6 +68,7 @@ class SelfMarkingPlan(Plan):
     marks: Any
 
 
+@one_thread
 def plan_self_marking(
     belief: Belief,
     *,

@@ -31,6 +31,7 @@ from bayesrecap.design.target import Target
 from bayesrecap.design.trials import Analyst, Block, analyse
 from bayesrecap.design.truths import Source, truths
 from bayesrecap.numerics.special import Array
+from bayesrecap.numerics.threads import one_thread
 from bayesrecap.schemes.base import Family
 from bayesrecap.schemes.candidates import candidate_schemes, model_labels
 from bayesrecap.workflows.methods import Options
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
+@one_thread
 def simulate(
     schemes: Any,
     population: Any,

@@ -23,6 +23,7 @@ from bayesrecap.design.trapping_trials import (
     run_trials,
 )
 from bayesrecap.numerics.special import Array
+from bayesrecap.numerics.threads import one_thread
 
 _REPLICATES = 600  # which give a chance of 0.8 a Monte Carlo error of 0.016
 _SCREENING, _SCREENING_ERROR = 100, 0.15  # trials for a first look, and three times their error
@@ -65,6 +66,7 @@ class _Design(NamedTuple):
         return np.clip(-np.expm1(-belief.rate * self.traps), *_P_LIMITS)
 
 
+@one_thread
 def plan_trapping(
     belief: Belief,
     *,

@@ -16,6 +16,7 @@ from bayesrecap.design.cluster import PATIENCE, completed
 from bayesrecap.design.processes import columns_for, is_useless
 from bayesrecap.frequentist.goodness import p_values
 from bayesrecap.numerics.special import Array
+from bayesrecap.numerics.threads import one_thread
 from bayesrecap.problem.problem import Problem, without_data
 from bayesrecap.results.quantity import Quantity
 from bayesrecap.schemes.base import Scheme
@@ -115,6 +116,7 @@ class Analyst:
     def _problem(self) -> Problem:
         return without_data(self.scheme, self.options.priors)
 
+    @one_thread
     def __call__(self, counts: Array, seed: Sequence[int]) -> Array:
         """The `outcome` of each row of counts."""
         problem = self._problem.with_counts(counts)

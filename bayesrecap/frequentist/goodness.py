@@ -10,6 +10,7 @@ from bayesrecap.data.validation import InputError, whole
 from bayesrecap.frequentist.information import off_edge
 from bayesrecap.frequentist.profile import conditional_fit
 from bayesrecap.numerics.special import Array
+from bayesrecap.numerics.threads import one_thread
 from bayesrecap.problem.openness import CLOSURE_LEVEL, can_test_closure, closure_tests
 from bayesrecap.problem.problem import Problem, prepare
 from bayesrecap.schemes.base import Family, Scheme
@@ -135,6 +136,7 @@ def closure_test_of(problem: Problem) -> FitTest:
     return FitTest("closed population", float(statistic), df, float(p_value), note)
 
 
+@one_thread
 def bootstrap_test(problem: Problem, replicates: int, rng: np.random.Generator) -> FitTest:
     """`goodness_of_fit` on a checked data set."""
     name, df, scheme = "goodness of fit", problem.spare_counts, problem.scheme

@@ -28,6 +28,7 @@ from bayesrecap.data.validation import (
 from bayesrecap.indices.gridded import Gridded, LogGrid
 from bayesrecap.indices.index import check_filled, density_from_hazard, exponent
 from bayesrecap.numerics.special import Array
+from bayesrecap.numerics.threads import one_thread
 from bayesrecap.priors.population import Reciprocal
 from bayesrecap.results.registry import saved_as
 from bayesrecap.results.result import with_status
@@ -103,6 +104,7 @@ class _Year:
     is_bounded: bool
 
 
+@one_thread
 def fit_variability(
     series: Sequence[Any], *, trap_nights: Any = None, sprung: Any = 0, k: float | None = None
 ) -> Variability:

@@ -156,7 +156,7 @@ def _step(
     """The best step in the box, its length along the longest axis, and its predicted gain."""
     bend, axes = np.linalg.eigh(curvature)
     slope = (gradient[:, None] @ axes)[:, 0]
-    noise = NOISE * np.abs(bend).max(axis=1, keepdims=True) + 1e-300
+    noise = NOISE * np.abs(bend).max(axis=1, keepdims=True) + 1e-200
     along = slope / np.maximum(bend, noise)
     radius = radius[:, None]
     along = np.minimum(np.maximum(along, -radius), radius)

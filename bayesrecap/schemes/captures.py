@@ -59,6 +59,7 @@ LEAST_OCCASIONS_FOR_MIXTURE = 4
 POOLED_OCCASIONS = LogitNormal(-1, 2, spread=0.7)
 """The prior of a p for each occasion, in every model that has another effect too."""
 
+_MOST_DERIVATIVES = 100  # parameters, since the memory for them grows as the cube
 _NAME_SUFFIXES = {"mixture": "2", "beta": "-beta"}
 
 
@@ -241,7 +242,7 @@ class Captures(Blocks):
     def guesses_given(self, counts: Array, missed: Array) -> Array | None:
         if not self._has_derivatives:
             return None
-        caught = self.caught(counts)
+        caught = np.maximum(self.caught(counts), 1)  # a stated prior gives even 0 a posterior
         study = Study(caught + missed, caught, self._recaptures(counts), self.occasions)
         by_occasion = np.zeros((len(counts), 1))
         if "t" in self.model:
@@ -253,7 +254,7 @@ class Captures(Blocks):
 
     @property
     def _has_derivatives(self) -> bool:
-        return self.shape != "beta" and dimension(self) > 1
+        return self.shape != "beta" and 1 < dimension(self) <= _MOST_DERIVATIVES
 
     def part_derivatives(self, counts: Array) -> PartDerivatives | None:
         if not self._has_derivatives:

@@ -25,6 +25,9 @@ from bayesrecap.numerics.special import NUMPY, Array
 from bayesrecap.priors.ranges import PROBABILITY
 from bayesrecap.schemes.heterogeneity import DISTRIBUTIONS, at_risk, quadrature
 
+_SCORES_AT_ONCE = 2**19
+_NODES = {None: 1, "mixture": 2, "logit-normal": 50}  # roughly
+
 
 class Linear(NamedTuple):
     """Values that are offset + design @ θ, in the free θ."""
@@ -77,6 +80,18 @@ class LogIntegrals:
 
     def __call__(self, free: Array, animals: Array) -> tuple[Quadratic, Quadratic]:
         """At a free θ in each row, with the number of ``animals`` in each group."""
+        scores_per_row = _NODES[self.kind] * len(self.captures) * free.shape[1]
+        size = max(_SCORES_AT_ONCE // scores_per_row, 1)
+        if len(free) <= size:
+            return self._at(free, animals)
+        blocks = [self._at(free[i:][:size], animals[i:][:size]) for i in range(0, len(free), size)]
+        total, unseen = (
+            Quadratic(*map(np.concatenate, zip(*each, strict=True)))
+            for each in zip(*blocks, strict=True)
+        )
+        return total, unseen
+
+    def _at(self, free: Array, animals: Array) -> tuple[Quadratic, Quadratic]:
         logits = self.logits.at(free)
         epsilon, log_weight = self._nodes(free, logits)
         logits = logits[:, None] + epsilon[..., None]  # (rows, nodes, logits)
