@@ -26,6 +26,8 @@ from bayesrecap.schemes.heterogeneity import log_integrals
 from bayesrecap.schemes.odds_integrals import quick_log_integrals
 from bayesrecap.schemes.theta import dimension
 
+from helpers import ROOT, A
+
 
 def captures(seed, animals=60, occasions=5, sigma=0.8):
     rng = np.random.default_rng(seed)
@@ -164,6 +166,14 @@ def test_the_short_table_has_the_numbers_of_the_full_one(tmp_path, capsys):
     shown = [float(short[i]) for i in (1, 2, 4)]
     assert shown == [average[key] for key in ("estimate", "lower", "upper")]
     assert (short[5], short[-1]) == (average["status"], f"({best['model']})")
+
+
+def test_pooled_sites_keep_the_statistics_that_the_first_release_gave():
+    released = br.load(ROOT / "tests" / "saved" / "format-2-sites.nc").idata["sample_stats"]
+    sites = {i: {"unmarked": 60 + 9 * i, "red": 8 + i} for i in range(4)}
+    stats = br.fit_sites(A, sites, draws=800, seed=1).idata["sample_stats"]
+    assert set(stats.data_vars) == set(released.data_vars)
+    np.testing.assert_array_equal(stats["energy"], -stats["lp"])
 
 
 def blas_threads():

@@ -21,6 +21,16 @@ SAMPLERS = ("auto", "importance", "nuts")
 _MOST_SHARED = 50  # parameters, beyond which importance sampling is too likely to fail to be tried
 _LEAST_WORTH = 0.25  # of the draws asked for, which the weights must be worth
 
+# NUTS's statistics as they are for a draw that took no steps, for programs that read them.
+_NO_STEPS = {
+    **dict.fromkeys(("n_steps", "tree_depth", "index_in_trajectory", "divergences"), 0),
+    **dict.fromkeys(("step_size", "step_size_bar", "acceptance_rate"), np.nan),
+    **dict.fromkeys(("energy_error", "max_energy_error"), 0.0),
+    **dict.fromkeys(("largest_eigval", "smallest_eigval"), np.nan),
+    **dict.fromkeys(("perf_counter_start", "perf_counter_diff", "process_time_diff"), np.nan),
+    "reached_max_treedepth": False,
+}
+
 Trace = dict[str, dict[str, Any]]
 """The groups "posterior" and "sample_stats", each as `xarray.Dataset.to_dict` gives it."""
 
@@ -73,6 +83,13 @@ def _trace(survey: Survey, variables: Named, log_density: Array, rng: np.random.
     trace = {"posterior": _group(survey, drawn, dims), "sample_stats": _group(survey, stats, {})}
     trace["posterior"]["attrs"]["sampler"] = "importance"
     return trace
+
+
+def as_if_by_nuts(stats: Any) -> Any:
+    """An importance sample's ``sample_stats`` with all of NUTS's names. It has no momentum."""
+    lp = stats["lp"]
+    constants = {name: lp.copy(data=np.full(lp.shape, x)) for name, x in _NO_STEPS.items()}
+    return stats.assign(energy=-lp, **constants)
 
 
 def _group(survey: Survey, drawn: Mapping[str, Array], dims: Mapping[str, str]) -> dict[str, Any]:

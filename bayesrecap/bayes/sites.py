@@ -13,7 +13,7 @@ from bayesrecap.bayes.model_draws import COUNTS_DATA
 from bayesrecap.bayes.site_cells import cells_of, data_of
 from bayesrecap.bayes.site_predictions import effects_in_words, predictions
 from bayesrecap.bayes.site_priors import checked_priors
-from bayesrecap.bayes.site_sampling import SAMPLERS, Trace, sample_sites
+from bayesrecap.bayes.site_sampling import SAMPLERS, Trace, as_if_by_nuts, sample_sites
 from bayesrecap.bayes.site_verdicts import verdict_of_fit, verdicts_of_sites
 from bayesrecap.bayes.survey import Survey, survey_of
 from bayesrecap.data.validation import InputError, one_of, probability, show, whole
@@ -107,7 +107,10 @@ class Sites(Result):
     @cached_property
     def idata(self) -> Any:
         """The sampler's output with N added, in ArviZ's container."""
-        return for_arviz({name: group.copy(deep=True) for name, group in self._groups().items()})
+        groups = {name: group.copy(deep=True) for name, group in self._groups().items()}
+        if self.sampler == "importance":
+            groups["sample_stats"] = as_if_by_nuts(groups["sample_stats"])
+        return for_arviz(groups)
 
     @cached_property
     def model(self) -> Any:

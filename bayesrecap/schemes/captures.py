@@ -365,8 +365,8 @@ class Captures(Blocks):
             cause = "No animal was recaptured, so the data give only a lower limit."
         else:
             cause = (
-                f"Under {name} these data fit ever larger populations, so they give only a "
-                "lower limit."
+                f"Under {name} these data cannot rule out a far larger population, so they give "
+                "only a lower limit."
             )
         return f"{cause} Add occasions or traps."
 
