@@ -173,27 +173,32 @@ def measured(fit):
     return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, fault
 
 
+def apart(work):
+    """In a process of its own. A lasting pool would fork it from a thread, and might deadlock."""
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        return pool.apply(work)
+
+
 def main(words):
     survival(br.CJS())().summary()  # which loads what every fit needs
     print("| Fit | What grows | CPU seconds | Ratio | Peak MB |\n" + "| --- " * 5 + "|", flush=True)
-    with multiprocessing.get_context("fork").Pool(1, maxtasksperchild=1) as apart:
-        at_usual = {}
-        for fit, make, name, usual, large in ROWS:
-            if words and not any(word in f"{fit} {name}" for word in words):
-                continue
+    at_usual = {}
+    for fit, make, name, usual, large in ROWS:
+        if words and not any(word in f"{fit} {name}" for word in words):
+            continue
 
-            def run(size, make=make, name=name):
-                return apart.apply(measured, [apart.apply(make, kwds={name: size})])
+        def run(size, make=make, name=name):
+            return apart(partial(measured, apart(partial(make, **{name: size}))))
 
-            if fit not in at_usual:
-                at_usual[fit] = run(usual)
-            seconds, peaks, faults = zip(at_usual[fit], run(large), strict=True)
-            print(
-                f"| {fit} | {name.capitalize()}, {usual:,} to {large:,} | "
-                f"{seconds[0]:.2f}{faults[0]}, {seconds[1]:.2f}{faults[1]} | "
-                f"{seconds[1] / seconds[0]:.1f} | {peaks[0]:.0f}, {peaks[1]:.0f} |",
-                flush=True,
-            )
+        if fit not in at_usual:
+            at_usual[fit] = run(usual)
+        seconds, peaks, faults = zip(at_usual[fit], run(large), strict=True)
+        print(
+            f"| {fit} | {name.capitalize()}, {usual:,} to {large:,} | "
+            f"{seconds[0]:.2f}{faults[0]}, {seconds[1]:.2f}{faults[1]} | "
+            f"{seconds[1] / seconds[0]:.1f} | {peaks[0]:.0f}, {peaks[1]:.0f} |",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":
