@@ -136,6 +136,13 @@ def test_searches_can_start_when_nothing_was_caught(model):
     post = br.fit(br.Closed(model), nothing, priors={"N": br.Between(20, 200)}, draws=400, seed=1)
     assert post.status == "empty"
     assert post.estimate < 110  # the prior's median is below this, and the data can only lower it
+    assert br.frequentist.mle(br.Closed(model), nothing).status == "empty"
+
+
+@pytest.mark.parametrize("priors", [None, {"N": br.Between(20, 200)}], ids=["1/N", "range"])
+def test_an_average_of_nothing_is_empty(priors):
+    nothing = br.Frequencies([0, 0, 0, 0])
+    assert br.average_models(nothing, priors=priors, seed=1).status == "empty"
 
 
 def test_a_sample_that_is_stopped_and_taken_up_again_ends_the_same():

@@ -57,14 +57,11 @@ class Profile:
 
         shortcut = self._engine.conditional_mle()
         self._scan(self._must_pass(shortcut))
-        is_confirmed = np.zeros(len(problem), dtype=bool)
+        missed, is_confirmed = np.zeros(len(problem)), np.zeros(len(problem), dtype=bool)
         if shortcut and likelihood == "conditional":
-            is_confirmed = self._take_where_confirmed(*shortcut)
-        if not (is_confirmed.any() and is_confirmed.all()):
-            peaks = self._peak(likelihood, ~is_confirmed)
-            self._report(
-                np.where(is_confirmed, self.missed, peaks) if is_confirmed.any() else peaks
-            )
+            missed, is_confirmed = shortcut[0], self._take_where_confirmed(*shortcut)
+        if not (len(problem) and is_confirmed.all()):
+            self._report(np.where(is_confirmed, missed, self._peak(likelihood, ~is_confirmed)))
         if self._engine.is_general and (ties := self._ties_with_catch(likelihood)).size:
             self.missed[ties] = 0
             self._report(self.missed)

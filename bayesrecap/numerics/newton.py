@@ -73,6 +73,8 @@ def newton(
     The variables that ``is_log`` marks are the logs of positive numbers, such as a standard
     deviation. The steps are taken in those numbers, in which 0 is near and ridges are straight.
     """
+    if not len(start):
+        return start, Quadratic(np.empty(0), start, np.empty((0, len(is_log), len(is_log))))
     least = np.where(is_log, np.log(LEAST_POSITIVE), -BOUND)
     x = np.maximum(start, least)
     here = _finite(f, x, rows)

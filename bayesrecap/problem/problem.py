@@ -100,9 +100,11 @@ class Problem:
     def remembered(self, work: Callable[..., T], *arguments: Hashable) -> T:
         """``work(self, *arguments)``, unless it was last done for these same counts."""
         key = self.counts.astype(float).tobytes(), arguments
-        if work not in self._known or self._known[work][0] != key:
-            self._known[work] = key, work(self, *arguments)
-        return self._known[work][1]
+        last_key, outcome = self._known.get(work, (None, None))  # read once: threads may share it
+        if last_key != key:
+            outcome = work(self, *arguments)
+            self._known[work] = key, outcome
+        return outcome
 
     def with_counts(self, counts: Array) -> "Problem":
         """The same scheme and priors, for other data sets."""

@@ -142,15 +142,15 @@ class Averages:
     def _raise_upper_limit(self, models: Sequence[int], row: int) -> bool:
         """Whether the upper 95% limit would be materially lower without the open-ended models.
 
-        It would if the others put at most 2.5% of their weight beyond that lower limit. So each has
-        a surplus, or a deficit, of weight within the limit, and theirs must not sum to a deficit.
+        It would if the others put at most 2.5% of their weight beyond the reduced limit. So each
+        has a surplus, or a deficit, of weight within the limit, and they must not sum to a deficit.
         """
         blend, caught = self.blend.only(row), self._caught[row]
         upper = caught + blend.quantile(1 - _ONE_TAIL)
-        lower_limit = np.minimum(np.ceil(upper / _MATERIAL) - 1, ENDLESS)
-        if lower_limit < caught:
+        reduced = np.minimum(np.ceil(upper / _MATERIAL) - 1, ENDLESS)
+        if reduced < caught:
             return False
-        within = blend.each_cdf(lower_limit - caught, np.zeros(1, dtype=int))[:, 0]
+        within = blend.each_cdf(reduced - caught, np.zeros(1, dtype=int))[:, 0]
         surplus = blend.weight[:, 0] * (within - (1 - _ONE_TAIL))
 
         # The best case leaves out every model that has a deficit, and keeps all the others.
