@@ -17,7 +17,7 @@ from bayesrecap.bayes.proposal import Proposal, inverse_root, log_mixture
 from bayesrecap.numerics import differences
 from bayesrecap.numerics.optimize import Differentiable, Objective, curvature, modes
 from bayesrecap.numerics.special import Array, logsumexp, softplus
-from bayesrecap.problem.likelihood import LEAST_LOG_UNSEEN, log_likelihood_parts
+from bayesrecap.problem.likelihood import LEAST_LOG_UNSEEN, parts_at
 from bayesrecap.problem.objective import objective
 from bayesrecap.problem.peaks import first_guess, guesses_given, local_peaks
 from bayesrecap.problem.problem import Problem
@@ -42,9 +42,7 @@ _STARVED_IF_MANY = 0.04  # since more components then gain little, and cost much
 
 def log_posterior(problem: Problem, free: Array) -> tuple[Array, Array]:
     """One data set's log density of the free θ with N summed out, and the log odds missed."""
-    points = free.reshape(1, -1, free.shape[-1])
-    parts = log_likelihood_parts(problem.scheme, points, problem.counts[:1])
-    total, log_unseen = (x.reshape(free.shape[:-1]) for x in parts)
+    total, log_unseen = parts_at(problem.scheme, problem.counts[0], free)
     of_missed, odds = _with_n_summed_out(problem, log_unseen)
     return total + of_missed + log_prior_at(problem.scheme, problem.priors, free), odds
 

@@ -56,6 +56,9 @@ without a line search if the share that it gains is within this margin of the us
 STALL_FACTOR = 100
 """A step has stalled if it gains less than the tolerance divided by this."""
 
+NUMBERS_AT_ONCE = 2**23
+"""In the points of one call for a curvature, which grow as the cube of the variables."""
+
 TIE = 1e-7
 """Two searches that end closer in value than this may have found one peak."""
 
@@ -202,7 +205,8 @@ def by_differences(f: Objective, x: Array, step: float = 2e-3) -> Quadratic:
     """
     problems, variables = x.shape
     i, j, moves = _moves(variables)
-    values = f(x[:, None] + step * moves, np.arange(problems))
+    blocks = np.array_split(moves, 1 + problems * moves.size // NUMBERS_AT_ONCE)
+    values = np.hstack([f(x[:, None] + step * block, np.arange(problems)) for block in blocks])
     centre, above, below = values[:, :1], values[:, 1::2], values[:, 2::2]
 
     gradient = (above - below)[:, :variables] / (2 * step)
@@ -218,11 +222,11 @@ def by_differences(f: Objective, x: Array, step: float = 2e-3) -> Quadratic:
 @cache
 def _moves(variables: int) -> tuple[Array, Array, Array]:
     """Each pair of axes i ≤ j. The moves are none, and then ± each axis and each pair's sum."""
-    axes = np.eye(variables)
+    axes = np.eye(variables, dtype=np.int8)  # small, since they are kept
     i, j = np.triu_indices(variables)
     forward = np.vstack([axes, axes[i] + axes[j]])
     both_ways = np.stack([forward, -forward], axis=1).reshape(-1, variables)
-    return i, j, np.vstack([np.zeros(variables), both_ways])
+    return i, j, np.vstack([np.zeros_like(axes[0]), both_ways])
 
 
 def positive_inverse(curvatures: Array) -> Array:

@@ -31,12 +31,18 @@ def log_likelihood_parts(scheme: Scheme, free: Array, counts: Array) -> tuple[Ar
     return total, log_unseen
 
 
-def conditional_at(scheme: Scheme, counts: Array, free: Array) -> tuple[Array, Array]:
-    """One data set's log likelihood given capture, and log p0, at points of any shape."""
+def parts_at(scheme: Scheme, counts: Array, free: Array) -> tuple[Array, Array]:
+    """One data set's `log_likelihood_parts`, at points of any shape."""
     points = free.reshape(1, -1, free.shape[-1])
     total, log_unseen = log_likelihood_parts(scheme, points, counts[None])
-    log_unseen = np.clip(log_unseen.reshape(free.shape[:-1]), LEAST_LOG_UNSEEN, -1e-300)
-    return total.reshape(free.shape[:-1]) - scheme.caught(counts) * log1mexp(log_unseen), log_unseen
+    return total.reshape(free.shape[:-1]), log_unseen.reshape(free.shape[:-1])
+
+
+def conditional_at(scheme: Scheme, counts: Array, free: Array) -> tuple[Array, Array]:
+    """One data set's log likelihood given capture, and log p0, at points of any shape."""
+    total, log_unseen = parts_at(scheme, counts, free)
+    log_unseen = np.clip(log_unseen, LEAST_LOG_UNSEEN, -1e-300)
+    return total - scheme.caught(counts) * log1mexp(log_unseen), log_unseen
 
 
 def animals_per_count(scheme: Scheme) -> Array:

@@ -9,7 +9,7 @@ from bayesrecap.numerics.newton import Quadratic
 from bayesrecap.numerics.optimize import Differentiable, Objective, by_differences
 from bayesrecap.numerics.special import Array, log1mexp
 from bayesrecap.priors.parameters import range_of
-from bayesrecap.problem.likelihood import log_likelihood_parts
+from bayesrecap.problem.likelihood import log_likelihood_parts, parts_at
 from bayesrecap.schemes.base import BoundScheme, Scheme
 from bayesrecap.schemes.forms import PartDerivatives
 
@@ -36,8 +36,7 @@ def objective(
 
     def values(free: Array, rows: Array) -> Array:
         if len(counts) == 1:
-            parts = log_likelihood_parts(scheme, free.reshape(1, -1, free.shape[-1]), counts)
-            total, log_unseen = (x.reshape(free.shape[:2]) for x in parts)
+            total, log_unseen = parts_at(scheme, counts[0], free)
         else:
             total, log_unseen = log_likelihood_parts(scheme, free, counts[rows])
         total += of_unseen(log_unseen, rows)

@@ -19,11 +19,10 @@ class Lazy(Generic[T]):
     def __init__(self, function: Callable[..., T], *arguments: Any) -> None:
         self._work: tuple[Callable[..., T], tuple[Any, ...]] | None = function, arguments
 
-    @one_thread
     def __call__(self) -> T:
         if (work := self._work) is not None:
             function, arguments = work
-            self._value, self._work = function(*arguments), None
+            self._value, self._work = one_thread(function)(*arguments), None
         return self._value
 
 
